@@ -1,0 +1,82 @@
+// The estimators, over all bands.
+#include "bindings.hpp"
+#include "mtsift/estimate.hpp"
+#include "mtsift/separation.hpp"
+
+namespace mtsift::python {
+namespace {
+
+using BandEstimator = Estimate (*)(const BandData&, const Roles&, const RobustOptions&,
+                                   const Workers&);
+
+void bind_band_estimator(py::module_& module, const char* name, BandEstimator estimator) {
+  module.def(
+      name,
+      [estimator](const std::vector<BandData>& bands, const Roles& roles, Weights weights,
+                  int threads) {
+        return released(threads, [&](const Workers& workers) {
+          return map_bands(bands, workers, [&](const BandData& band) {
+            return estimator(band, roles, {weights}, workers);
+          });
+        });
+      },
+      "bands"_a, "roles"_a, "weights"_a, "threads"_a);
+}
+
+void bind_separation(py::module_& module) {
+  py::enum_<SeparationMode>(module, "SeparationMode")
+      .value("automatic", SeparationMode::automatic)
+      .value("ls_ls", SeparationMode::ls_ls)
+      .value("rr_ls", SeparationMode::rr_ls)
+      .value("rr_rr", SeparationMode::rr_rr);
+  py::class_<SeparatedBand>(module, "SeparatedBand")
+      .def_readonly("signal", &SeparatedBand::signal)
+      .def_readonly("noise", &SeparatedBand::noise)
+      .def_readonly("separation", &SeparatedBand::separation)
+      .def_readonly("separation_covariance", &SeparatedBand::separation_covariance)
+      .def_readonly("unsmoothed", &SeparatedBand::unsmoothed)
+      .def_readonly("textbook_covariance", &SeparatedBand::textbook_covariance)
+      .def_readonly("shares", &SeparatedBand::shares)
+      .def_readonly("axes", &SeparatedBand::axes)
+      .def_readonly("axis_powers", &SeparatedBand::axis_powers)
+      .def_readonly("resolved", &SeparatedBand::resolved);
+  py::class_<Separation>(module, "Separation")
+      .def_readonly("mode", &Separation::mode)
+      .def_readonly("swapped", &Separation::swapped)
+      .def_readonly("bands", &Separation::bands);
+  module.def(
+      "signal_noise_separation",
+      [](const std::vector<BandData>& bands, const Roles& roles, SeparationMode mode, bool smooth,
+         bool may_swap, Weights weights, int threads) {
+        return released(threads, [&](const Workers& workers) {
+          return signal_noise_separation(bands, roles, {mode, smooth, may_swap}, {weights},
+                                         workers);
+        });
+      },
+      "bands"_a, "roles"_a, "mode"_a, "smooth"_a, "may_swap"_a, "weights"_a, "threads"_a);
+}
+
+}  // namespace
+
+void bind_estimators(py::module_& module) {
+  py::class_<Roles>(module, "Roles")
+      .def(py::init<int, int, int, int, int, std::vector<std::vector<int>>, std::vector<int>>(),
+           "ex"_a, "ey"_a, "bz"_a, "bx"_a, "by"_a, "references"_a, "others"_a)
+      .def_readonly("references", &Roles::references)
+      .def("needs", &Roles::needs, "all_references"_a = false)
+      .def("equalised", &Roles::equalised);
+  py::class_<Estimate>(module, "Estimate")
+      .def_readonly("period", &Estimate::period)
+      .def_readonly("response", &Estimate::response)
+      .def_readonly("covariance", &Estimate::covariance)
+      .def_readonly("outputs", &Estimate::outputs)
+      .def_readonly("sources", &Estimate::sources)
+      .def_readonly("eigenvalues", &Estimate::eigenvalues)
+      .def_readonly("reference_coherence", &Estimate::reference_coherence);
+  bind_band_estimator(module, "remote_reference", remote_reference);
+  bind_band_estimator(module, "admittance", admittance);
+  bind_band_estimator(module, "multi_station", multi_station);
+  bind_separation(module);
+}
+
+}  // namespace mtsift::python

@@ -1,0 +1,50 @@
+// Robust regression on any rows of a band.
+#include "bindings.hpp"
+#include "mtsift/irls.hpp"
+
+namespace mtsift::python {
+
+void bind_regression(py::module_& module) {
+  py::enum_<Weights>(module, "Weights")
+      .value("none", Weights::none)
+      .value("huber", Weights::huber)
+      .value("bisquare", Weights::bisquare)
+      .value("bounded", Weights::bounded);
+  py::enum_<Status>(module, "Status")
+      .value("converged", Status::converged)
+      .value("not_converged", Status::not_converged)
+      .value("collinear", Status::collinear)
+      .value("no_data", Status::no_data);
+  py::class_<Fit::Output>(module, "Output")
+      .def_readonly("status", &Fit::Output::status)
+      .def_readonly("count", &Fit::Output::count)
+      .def_readonly("coherence", &Fit::Output::coherence)
+      .def_readonly("scale", &Fit::Output::scale)
+      .def_property_readonly("block_times",
+                             [](const Fit::Output& output) { return to_array(output.block_times); })
+      .def_property_readonly("block_weights", [](const Fit::Output& output) {
+        return to_array(output.block_weights);
+      });
+  py::class_<Fit>(module, "Fit")
+      .def_readonly("coefficients", &Fit::coefficients)
+      .def_readonly("outputs", &Fit::outputs)
+      .def("covariance", &Fit::covariance);
+
+  module.def(
+      "regress",
+      [](const std::vector<BandData>& bands, const Mix& outputs, const Mix& inputs,
+         const Mix& references, Weights weights, int threads, double tolerance,
+         int max_iterations) {
+        return released(threads, [&](const Workers& workers) {
+          return map_bands(bands, workers, [&](const BandData& band) {
+            return regress(band, {outputs, inputs, references, {}},
+                           {weights, tolerance, max_iterations}, workers);
+          });
+        });
+      },
+      "bands"_a, "outputs"_a, "inputs"_a, "references"_a, "weights"_a, "threads"_a,
+      "tolerance"_a = RobustOptions().tolerance,
+      "max_iterations"_a = RobustOptions().max_iterations);
+}
+
+}  // namespace mtsift::python

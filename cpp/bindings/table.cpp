@@ -1,0 +1,56 @@
+// Delimited text.
+#include "mtsift/table.hpp"
+
+#include "bindings.hpp"
+
+namespace mtsift::python {
+namespace {
+
+// The values by column, the times, the number of lines, and any fault as (kind, line, field).
+py::tuple parsed(std::string_view text, const TableFormat& format, int threads) {
+  const std::size_t capacity = count_lines(text);
+  const bool timed = format.fields.find('t') != std::string::npos;
+  Array<double> values(
+      {static_cast<std::size_t>(std::ranges::count(format.fields, 'v')), capacity});
+  Array<std::int64_t> times(timed ? capacity : 0);
+  const TableRows rows = released(
+      threads, [&, cells = writable(values), moments = writable(times)](const Workers& workers) {
+        return parse_table(text, format, cells, moments, workers);
+      });
+  const py::slice used(0, static_cast<py::ssize_t>(rows.rows), 1);
+  py::object fault = py::none();
+  if (rows.fault) {
+    constexpr std::array kinds{"fields", "number", "time"};
+    fault = py::make_tuple(kinds[static_cast<int>(rows.fault->kind)], rows.fault->line,
+                           rows.fault->field);
+  }
+  return py::make_tuple(values[py::make_tuple(py::ellipsis(), used)], times[used], rows.lines,
+                        fault);
+}
+
+py::bytes formatted(const Array<std::int64_t>& times, const std::vector<Array<double>>& columns,
+                    char separator, int threads) {
+  return released(threads,
+                  [&, moments = view(times), cells = views(columns)](const Workers& workers) {
+                    return format_table(moments, cells, separator, workers);
+                  });
+}
+
+}  // namespace
+
+void bind_table(py::module_& module) {
+  py::enum_<DateOrder>(module, "DateOrder")
+      .value("unknown", DateOrder::unknown)
+      .value("ymd", DateOrder::ymd)
+      .value("dmy", DateOrder::dmy)
+      .value("mdy", DateOrder::mdy);
+  py::class_<TableFormat>(module, "TableFormat")
+      .def(py::init<char, char, std::string, DateOrder, std::vector<std::string>>(), "separator"_a,
+           "decimal"_a, "fields"_a, "order"_a, "headers"_a);
+  module.def("parse_number", parse_number, "text"_a, "decimal"_a);
+  module.def("parse_time", parse_time, "text"_a, "order"_a);
+  module.def("parse_table", parsed, "text"_a, "format"_a, "threads"_a);
+  module.def("format_table", formatted, "times"_a, "columns"_a, "separator"_a, "threads"_a);
+}
+
+}  // namespace mtsift::python

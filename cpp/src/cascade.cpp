@@ -1,0 +1,309 @@
+// SegmentWriter: each block is transformed and decimated while it is in the cache.
+#include <algorithm>
+#include <cmath>
+#include <numbers>
+
+#include "mtsift/error.hpp"
+#include "mtsift/resample.hpp"
+#include "mtsift/spectra.hpp"
+#include "store.hpp"
+
+namespace mtsift {
+namespace {
+
+using Block = std::span<const std::span<const double>>;
+
+// Samples beyond a block's own that decimation and the bridging of gaps look at.
+constexpr std::size_t kHalo = 2 * kDecimationTaps + 8;
+
+// One segment on one level.
+struct Stage {
+  Level* level;
+  std::size_t level_index, part_index;
+  Level::Part* part;
+  std::size_t length, tiles, next_tile = 0;
+  std::vector<std::vector<std::complex<float>>> gains;  // by channel and kept bin
+  // Below the first level, the samples [origin, filled) wait here, `capacity` apart by channel.
+  Buffer<double> waiting{};
+  std::size_t capacity = 0, origin = 0, filled = 0;
+
+  std::size_t tile_samples() const { return static_cast<std::size_t>(kTileWindows) * level->hop; }
+  double* at(int channel, std::size_t sample) const {
+    return waiting.data() + channel * capacity + (sample - origin);
+  }
+};
+
+struct Scratch {
+  std::vector<float> fft, tiles, copied;
+  std::vector<WindowState> states;
+};
+
+// Undoes the difference and the decimation filters, and scales to units per root hertz.
+std::complex<double> density_gain(const Level& level, double frequency) {
+  std::complex<double> gain = std::polar(1.0, 2 * std::numbers::pi * frequency) - 1.0;
+  for (int depth = 0; depth < level.depth; ++depth)
+    gain *= decimation_gain(frequency /= kDecimation);
+  return std::sqrt(2 / level.sample_rate) / gain;
+}
+
+void turn_rows(float* x, float* y, const Eigen::Matrix2f& matrix) {
+  for (int i = 0; i < kRowFloats; ++i) {
+    const float old_x = x[i];
+    x[i] = matrix(0, 0) * old_x + matrix(0, 1) * y[i];
+    y[i] = matrix(1, 0) * old_x + matrix(1, 1) * y[i];
+  }
+}
+
+void copy_rows(const Level& source, int channel, std::size_t first_tile, std::size_t count,
+               float* out, std::size_t tile_stride, std::size_t bin_stride,
+               std::vector<float>& scratch) {
+  for (int bin = 0; bin < source.bins; ++bin) {
+    const float* rows =
+        source.read(source.first_bin + bin, first_tile, count, scratch) + channel * kRowFloats;
+    for (std::size_t tile = 0; tile < count; ++tile) {
+      std::copy_n(rows + tile * source.tile_floats(), kRowFloats,
+                  out + bin * bin_stride + tile * tile_stride);
+    }
+  }
+}
+
+}  // namespace
+
+struct SegmentWriter::Cascade {
+  const WindowedFft& fft;
+  Calibration calibration;
+  std::size_t block_length;
+  std::vector<Stage> stages{};
+  std::vector<Scratch> scratches{};
+
+  void calibrate(Stage& stage) const {
+    const Level& level = *stage.level;
+    stage.gains.resize(level.channels);
+    for (int k = 0; k < level.bins; ++k) {
+      const int bin = level.first_bin + k;
+      const auto common = density_gain(level, static_cast<double>(bin) / fft.length());
+      for (int channel = 0; channel < level.channels; ++channel) {
+        const auto gain =
+            calibration.gains.empty() ? 1.0 : calibration.gains[level.depth](channel, bin);
+        const bool usable = std::isfinite(std::norm(gain));
+        stage.part->usable(channel, k) = usable;
+        stage.gains[channel].emplace_back(usable ? gain * common : 0.0);
+      }
+    }
+    for (const auto& copy : calibration.copies) {
+      const Level& source = copy.source->levels()[stage.level_index];
+      stage.part->usable.row(copy.channel) =
+          source.parts[stage.part_index].usable.row(copy.source_channel);
+    }
+    for (const auto& turn : calibration.turns) {
+      auto& usable = stage.part->usable;
+      usable.row(turn.y) = usable.row(turn.x) = (usable.row(turn.x) && usable.row(turn.y)).eval();
+    }
+  }
+
+  const Calibration::Copy* copy_for(int channel) const {
+    const auto found = std::ranges::find(calibration.copies, channel, &Calibration::Copy::channel);
+    return found == calibration.copies.end() ? nullptr : &*found;
+  }
+
+  // The samples that the tiles [first, last) need.
+  std::pair<std::size_t, std::size_t> range(const Stage& stage, std::size_t first,
+                                            std::size_t last) const {
+    const std::size_t from = first * stage.tile_samples(), to = last * stage.tile_samples();
+    return {from - std::min(from, kHalo), std::min(stage.length, to + fft.length() + kHalo)};
+  }
+
+  std::size_t block_end(const Stage& stage) const {
+    return std::min(stage.tiles, stage.next_tile +
+                                     std::max<std::size_t>(1, block_length / stage.tile_samples()));
+  }
+
+  // Where the next level's samples from this tile begin. The last tile takes all that is left.
+  std::size_t decimated_start(std::size_t depth, std::size_t tile) const {
+    const Stage& stage = stages[depth];
+    const std::size_t all = stages[depth + 1].length;
+    return tile == stage.tiles ? all : std::min(all, tile * stage.tile_samples() / kDecimation);
+  }
+
+  void decimate_tiles(std::size_t depth, int channel, std::span<const double> samples,
+                      std::size_t origin, std::size_t first, std::size_t last,
+                      std::span<const WindowState> states) const {
+    const std::size_t from = decimated_start(depth, first), to = decimated_start(depth, last);
+    const std::span out(stages[depth + 1].at(channel, from), to - from);
+    decimate(samples, from * kDecimation - origin, out);
+    // A stuck stretch becomes a gap, or it would pass for data in the longer windows.
+    const std::size_t each = stages[depth].level->hop / kDecimation;
+    for (std::size_t window = 0; window < states.size(); ++window) {
+      if (states[window] != WindowState::stuck) continue;
+      for (std::size_t i = window * each; i < std::min(out.size(), (window + 1) * each); ++i) {
+        out[i] = std::numeric_limits<double>::quiet_NaN();
+      }
+    }
+  }
+
+  void run_tiles(std::size_t depth, Block block, std::size_t origin, std::size_t first,
+                 std::size_t last, Scratch& scratch) const {
+    const Stage& stage = stages[depth];
+    Level& level = *stage.level;
+    const std::size_t count = last - first, windows = count * kTileWindows;
+    const std::size_t bin_floats = count * level.tile_floats();
+    const std::size_t bin_stride = bin_floats + 16;  // so that bins fall in different cache sets
+    const std::size_t first_tile = stage.part->first_tile + first;
+    scratch.tiles.resize(std::max(scratch.tiles.size(), level.bins * bin_stride));
+    scratch.states.resize(windows);
+    const auto row = [&](std::size_t tile, int channel) {
+      return scratch.tiles.data() + tile * level.tile_floats() + channel * kRowFloats;
+    };
+    const auto valid = [&](int channel) {
+      return level.valid.data() + channel * level.windows() + first_tile * kTileWindows;
+    };
+
+    for (int channel = 0; channel < level.channels; ++channel) {
+      if (const auto* copy = copy_for(channel)) {
+        const Level& source = copy->source->levels()[stage.level_index];
+        std::copy_n(source.valid.data() + copy->source_channel * source.windows() +
+                        first_tile * kTileWindows,
+                    windows, valid(channel));
+        copy_rows(source, copy->source_channel, first_tile, count, row(0, channel),
+                  level.tile_floats(), bin_stride, scratch.copied);
+        continue;
+      }
+      for (std::size_t tile = first; tile < last; ++tile) {
+        const auto left =
+            std::min<std::size_t>(kTileWindows, stage.part->windows - tile * kTileWindows);
+        fft.transform_tile(block[channel].data() + (tile * stage.tile_samples() - origin),
+                           static_cast<int>(left), level.hop, level.first_bin, stage.gains[channel],
+                           row(tile - first, channel), bin_stride,
+                           &scratch.states[(tile - first) * kTileWindows], scratch.fft);
+      }
+      if (std::ranges::count(calibration.may_rest, channel)) {
+        std::ranges::replace(scratch.states, WindowState::stuck, WindowState::good);
+      }
+      std::ranges::transform(scratch.states, valid(channel),
+                             [](WindowState state) { return state == WindowState::good; });
+      if (depth + 1 < stages.size()) {
+        decimate_tiles(depth, channel, block[channel], origin, first, last, scratch.states);
+      }
+    }
+    for (const auto& turn : calibration.turns) {
+      for (std::size_t i = 0; i < windows; ++i)
+        valid(turn.y)[i] = valid(turn.x)[i] &= valid(turn.y)[i];
+      const Eigen::Matrix2f matrix = turn.matrix.cast<float>();
+      for (int bin = 0; bin < level.bins; ++bin) {
+        for (std::size_t tile = 0; tile < count; ++tile) {
+          turn_rows(row(tile, turn.x) + bin * bin_stride, row(tile, turn.y) + bin * bin_stride,
+                    matrix);
+        }
+      }
+    }
+    for (int bin = 0; bin < level.bins; ++bin) {
+      level.store->write((bin * level.tiles + first_tile) * level.tile_floats(),
+                         {scratch.tiles.data() + bin * bin_stride, bin_floats});
+    }
+  }
+
+  // Does the stage's next block of tiles, then whatever that makes ready on the levels below.
+  void advance(std::size_t depth, Block block, std::size_t origin, const Workers& workers) {
+    Stage& stage = stages[depth];
+    const std::size_t first = stage.next_tile, last = block_end(stage);
+    const std::size_t each = stage.level->store->on_disk() ? 32 : 8;  // a file wants larger writes
+    scratches.resize(workers.threads());
+    workers.run_ranges(last - first, each, [&](std::size_t from, std::size_t to, int worker) {
+      run_tiles(depth, block, origin, first + from, first + to, scratches[worker]);
+    });
+    stage.next_tile = last;
+    if (depth + 1 == stages.size()) return;
+
+    Stage& below = stages[depth + 1];
+    below.filled = decimated_start(depth, last);
+    while (below.next_tile < below.tiles &&
+           range(below, below.next_tile, block_end(below)).second <= below.filled) {
+      std::vector<std::span<const double>> waiting;
+      for (int channel = 0; channel < below.level->channels; ++channel) {
+        waiting.emplace_back(below.at(channel, below.origin), below.filled - below.origin);
+      }
+      advance(depth + 1, waiting, below.origin, workers);
+      const std::size_t needed = std::min(below.filled, range(below, below.next_tile, 0).first);
+      for (int channel = 0; channel < below.level->channels; ++channel) {
+        if (copy_for(channel)) continue;
+        std::copy(below.at(channel, needed), below.at(channel, below.filled),
+                  below.at(channel, below.origin));
+      }
+      below.origin = needed;
+    }
+  }
+};
+
+SegmentWriter::SegmentWriter(Spectra& spectra, std::size_t segment, Calibration calibration,
+                             std::size_t block_length)
+    : cascade_(new Cascade{spectra.fft_, std::move(calibration), block_length}) {
+  const Calibration& given = cascade_->calibration;
+  const int window = spectra.fft_.length(), channels = spectra.channels_;
+  require(given.gains.empty() || std::ssize(given.gains) == spectra.depths(segment),
+          "a calibration needs gains for every depth");
+  for (const auto& gains : given.gains) {
+    require(gains.rows() == channels && gains.cols() == window / 2 + 1,
+            "a calibration needs a gain for every channel and bin");
+  }
+  for (const auto& turn : given.turns) {
+    require(std::min(turn.x, turn.y) >= 0 && std::max(turn.x, turn.y) < channels,
+            "a calibration turns a channel that is not there");
+  }
+
+  for (const auto& copy : given.copies) {
+    require(copy.channel >= 0 && copy.channel < channels && copy.source_channel >= 0 &&
+                copy.source_channel < copy.source->channels() &&
+                copy.source->segments() == spectra.segments() &&
+                copy.source->fft().length() == window,
+            "a channel can be copied only from spectra of the same segments");
+  }
+
+  std::size_t length = spectra.segments_.at(segment).length;
+  for (Level& level : spectra.levels_) {
+    const auto part = std::ranges::lower_bound(level.parts, segment, {}, &Level::Part::segment);
+    if (part == level.parts.end() || part->segment != segment) continue;
+    Stage stage{&level,
+                static_cast<std::size_t>(&level - spectra.levels_.data()),
+                static_cast<std::size_t>(part - level.parts.begin()),
+                &*part,
+                length,
+                (part->windows + kTileWindows - 1) / kTileWindows,
+                0,
+                {}};
+    cascade_->calibrate(stage);
+    if (level.depth > 0) {
+      // A block of its own, and what one block of the level above adds.
+      stage.capacity =
+          std::min(length, block_length + block_length / kDecimation + 16 * window + 4 * kHalo);
+      stage.waiting = Buffer<double>(channels * stage.capacity);
+    }
+    cascade_->stages.push_back(std::move(stage));
+    length = decimated_length(length);
+  }
+}
+
+SegmentWriter::~SegmentWriter() = default;
+
+bool SegmentWriter::done() const {
+  const auto& stages = cascade_->stages;
+  return stages.empty() || stages[0].next_tile == stages[0].tiles;
+}
+
+std::pair<std::size_t, std::size_t> SegmentWriter::wanted() const {
+  require(!done(), "the segment is already written");
+  const Stage& top = cascade_->stages[0];
+  return cascade_->range(top, top.next_tile, cascade_->block_end(top));
+}
+
+void SegmentWriter::push(Block samples, const Workers& workers) {
+  const auto [first, last] = wanted();
+  require(std::ssize(samples) == cascade_->stages[0].level->channels,
+          "a block needs every channel");
+  for (int channel = 0; channel < std::ssize(samples); ++channel) {
+    require(samples[channel].size() == last - first || cascade_->copy_for(channel),
+            "a block must hold the samples that are wanted");
+  }
+  cascade_->advance(0, samples, first, workers);
+}
+
+}  // namespace mtsift

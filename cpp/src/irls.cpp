@@ -1,0 +1,329 @@
+// The iteration runs on a sample of the band, where passes are cheap and medians affordable. A
+// large band then needs about two passes over all its coefficients.
+#include "mtsift/irls.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numbers>
+#include <utility>
+
+#include "irls_state.hpp"
+#include "linalg.hpp"
+#include "mtsift/error.hpp"
+#include "sandwich.hpp"
+#include "tiles.hpp"
+
+namespace mtsift {
+namespace {
+
+using Masks = std::vector<std::vector<std::uint8_t>>;  // by piece and window
+using simd::Shape;
+
+// The whitened rows that the kernels work on: inputs, references, screens, then outputs.
+struct Design {
+  struct RowScreen {
+    int first_row, rows;
+    Screen::Kind kind;
+  };
+
+  Mix rows;
+  int inputs, reference_row = 0;
+  Eigen::Index absent = 0;  // inputs that are left out on purpose
+  Whitening input_whitening;
+  std::vector<RowScreen> screens{};
+
+  Design(const Sample& sample, const Regression& regression, Weights weights)
+      : inputs(static_cast<int>(regression.inputs.rows())),
+        input_whitening(whiten(sample, regression.inputs)) {
+    append(product(input_whitening.matrix, regression.inputs));
+    absent = (regression.inputs.rowwise().squaredNorm().array() == 0).count();
+    if (regression.references.rows() > 0) {
+      reference_row =
+          append(product(whiten(sample, regression.references).matrix, regression.references));
+    }
+    // Leverage goes by the references alone. Weights that looked at noisy inputs would be
+    // correlated with the residuals, and bias the estimate.
+    if (!regression.screens && weights == Weights::bounded) {
+      screens.push_back({reference_row, inputs, Screen::Kind::leverage});
+    }
+    for (const Screen& screen : regression.screens.value_or(std::vector<Screen>())) {
+      screens.push_back({append(screen.rows), static_cast<int>(screen.rows.rows()), screen.kind});
+    }
+  }
+
+  int append(const Mix& more) {
+    const auto first = static_cast<int>(rows.rows());
+    rows = stack(rows, more);
+    return first;
+  }
+
+  void screen(simd::Tiles tiles, float* weights, float* powers) const {
+    for (const auto& [first_row, count, kind] : screens) {
+      apply_screen(tiles, first_row, count, kind, weights, powers);
+    }
+  }
+};
+
+struct Output {
+  Eigen::Index index;
+  Masks masks;
+  double size;  // by which its row was divided
+  IrlsState state;
+  bool converged = true, finished = false;
+  std::vector<BinSums> by_bin{};  // of all pieces
+  simd::RegressionSums sums{};
+  std::optional<BlockSums> by_block{};
+
+  // On the sample.
+  simd::Tiles tiles{};
+  std::vector<float> prior{}, powers{};
+  std::optional<Quantiles> quantiles{};
+  double median = 0;
+
+  simd::RegressionSums sample_pass() {
+    simd::RegressionPass pass = state.next_pass(prior.data());
+    pass.powers = powers.data();
+    simd::RegressionSums sample_sums{};
+    simd::kernels().regress(tiles, pass, sample_sums);
+    return sample_sums;
+  }
+
+  double median_residual() {
+    sample_pass();
+    return quantiles->of(powers, 0.5);
+  }
+};
+
+std::vector<int> channels_in(const Mix& row) {
+  std::vector<int> channels;
+  for (int channel = 0; channel < row.cols(); ++channel) {
+    if (row(0, channel) != 0.0) channels.push_back(channel);
+  }
+  return channels;
+}
+
+// Least squares, then Huber's weights, which have one solution, then the bisquare from there.
+bool iterate_on_sample(Output& output, double independent, double tolerance,
+                       const RobustOptions& options) {
+  IrlsState& state = output.state;
+  const double freedom = independent / std::max(1.0, independent - state.pass.inputs);
+  const auto variance_from = [&](double share) {
+    return freedom * output.quantiles->of(output.powers, share) / -std::log(1 - share);
+  };
+  const auto converge = [&](double within) {
+    for (int iteration = 0; iteration < options.max_iterations; ++iteration) {
+      const simd::RegressionSums sums = output.sample_pass();
+      const double distance = state.step(sums);
+      const double next =
+          state.shape == Shape::huber ? variance_from(0.5) : freedom * bisquare_variance(sums);
+      if (std::max(distance, 2 * state.rescale(next)) < within) return true;
+    }
+    return false;
+  };
+
+  state.step(output.sample_pass());
+  if (options.weights == Weights::none) return true;
+  output.sample_pass();
+  state.begin(Shape::huber, variance_from(0.5));
+  if (options.weights == Weights::huber) return converge(tolerance);
+  converge(std::max(tolerance, 0.5));
+  // The lower quartile finds the quiet coefficients even when they are a minority.
+  state.begin(Shape::bisquare, variance_from(independent > 60 ? 0.25 : 0.5));
+  return converge(tolerance);
+}
+
+// Sums over the whole band for each output that is not finished.
+void pass_over_band(const BandData& band, const Design& design, std::vector<Output>& outputs,
+                    const Workers& workers) {
+  alignas(64) std::array<float, kChunkWindows> shared{}, prior{}, powers{};
+  const std::size_t floats = kChunkTiles * (design.inputs + 1) * kRowFloats;
+  const Buffer<float> by_window(outputs.size() * floats);
+  for (std::size_t index = 0, bins_before = 0; index < band.pieces.size();
+       bins_before += band.pieces[index++].bins()) {
+    const auto& piece = band.pieces[index];
+    ChunkReader reader(band, piece, design.rows);
+    for (std::size_t first = 0; first < piece.level->tiles; first += kChunkTiles) {
+      const auto kept = reader.chunk_of(piece.keep, first);
+      if (!any(kept)) continue;
+      if (first % (16 * kChunkTiles) == 0) workers.checkpoint();
+      std::fill_n(by_window.data(), outputs.size() * floats, 0.0F);
+      for (int bin = 0; bin < piece.bins(); ++bin) {
+        const simd::Tiles tiles = reader.read(first, bin);
+        simd::Tiles ahead = reader.after(first, bin);
+        shared.fill(static_cast<float>(piece.weights[bin]));
+        design.screen(tiles, shared.data(), powers.data());
+        for (std::size_t i = 0; i < outputs.size(); ++i) {
+          Output& output = outputs[i];
+          if (output.finished) continue;
+          const auto mask = reader.chunk_of(output.masks[index], first);
+          for (std::size_t k = 0; k < mask.size(); ++k) prior[k] = shared[k] * mask[k];
+          simd::RegressionPass pass = output.state.next_pass(prior.data());
+          pass.ahead = std::exchange(ahead, {});
+          if (output.by_block) pass.by_window = by_window.data() + i * floats;
+          simd::kernels().regress(tiles, pass, output.by_bin[bins_before + bin].sums);
+        }
+      }
+      for (std::size_t i = 0; i < outputs.size(); ++i) {
+        if (outputs[i].finished || !outputs[i].by_block) continue;
+        outputs[i].by_block->add(by_window.data() + i * floats, index, first * kTileWindows,
+                                 kept.size());
+      }
+    }
+  }
+}
+
+void polish(const BandData& band, const Design& design, const Blocks& blocks, bool sampled_all,
+            std::vector<Output>& outputs, const RobustOptions& options, const Workers& workers) {
+  for (int pass = 0; !std::ranges::all_of(outputs, &Output::finished); ++pass) {
+    for (Output& output : outputs) {
+      if (output.finished) continue;
+      output.by_bin.clear();
+      for (const auto& piece : band.pieces) {
+        for (const double offset : piece.offsets) output.by_bin.push_back({offset});
+      }
+      if (sampled_all || pass > 0) output.by_block.emplace(design.inputs, blocks);
+    }
+    pass_over_band(band, design, outputs, workers);
+    for (Output& output : outputs) {
+      if (output.finished) continue;
+      IrlsState& state = output.state;
+      output.sums = total(output.by_bin);
+      if (pass == 0) state.begin(state.shape, state.variance);
+      double distance = state.step(output.sums);
+      if (sampled_all) {
+        output.finished = true;
+        continue;
+      }
+      if (state.shape != Shape::flat) {
+        // The whole band tells how far off the scale was, and the sample how the step moves it.
+        const double measured =
+            state.shape == Shape::bisquare ? bisquare_variance(output.sums) : state.variance;
+        distance = std::max(distance, 2 * state.rescale(measured));
+        const double before = std::exchange(output.median, output.median_residual());
+        if (before > 0) state.rescale(state.variance * output.median / before);
+      }
+      // A step from this close leaves only a few per cent of its length to go.
+      output.converged = distance < 25 * options.tolerance;
+      output.finished = output.by_block && (output.converged || pass >= options.max_iterations / 4);
+    }
+  }
+}
+
+void record(const Output& output, const Design& design, const BandData& band,
+            Eigen::Index first_block, Fit& fit) {
+  const simd::RegressionSums& sums = output.sums;
+  if (!(sums.weight > 0 && sums.power > 0)) return;
+  int lost = 0;
+  const Eigen::MatrixXcd restore = output.size * design.input_whitening.matrix.transpose();
+  const Eigen::MatrixXcd sensitivity =
+      product(restore, inverse_normal(sums, design.inputs, &lost)) * weight_feedback(sums);
+  const Eigen::MatrixXcd scores =
+      output.by_block->scores(band.independent_count() * sums.weight / sums.prior);
+  const bool robust = output.state.shape != Shape::flat;
+  const double variance = product(inverse_normal(sums, design.inputs), scores).squaredNorm();
+  const Eigen::VectorXcd shift = robust ? centring(output.by_bin, design.inputs, variance)
+                                        : Eigen::VectorXcd::Zero(design.inputs);
+  fit.coefficients.row(output.index) =
+      product(restore, output.state.coefficients + shift).transpose();
+  // The shift is a first-order one, and good to about a third.
+  fit.influence.block(output.index * design.inputs, first_block + scores.cols(), design.inputs, 1) =
+      product(restore, shift / 3);
+  fit.influence.block(output.index * design.inputs, first_block, design.inputs, scores.cols()) =
+      product(sensitivity, scores);
+
+  Fit::Output& result = fit.outputs[output.index];
+  result.status = lost > design.absent ? Status::collinear
+                  : output.converged   ? Status::converged
+                                       : Status::not_converged;
+  result.count = sums.weight;
+  result.scale =
+      output.size * std::sqrt(robust ? output.state.variance : sums.residual_power / sums.weight);
+  const std::complex<double> shared(sums.output_power - sums.output_residual[0],
+                                    sums.output_residual[1]);
+  const double predicted = sums.output_power - 2 * sums.output_residual[0] + sums.residual_power;
+  result.coherence =
+      predicted > 0 ? std::min(1.0, std::norm(shared) / (sums.output_power * predicted)) : 0;
+  output.by_block->describe(result);
+}
+
+// Fits some of the outputs, and gives them new columns of the influence.
+void fit_outputs(const BandData& band, const Regression& regression,
+                 const std::vector<Eigen::Index>& chosen, const RobustOptions& options,
+                 const Workers& workers, Fit& fit) {
+  const Blocks blocks(band);
+  const Eigen::Index first_block = fit.influence.cols();
+  fit.influence.conservativeResizeLike(
+      Eigen::MatrixXcd::Zero(fit.influence.rows(), first_block + blocks.count() + 1));
+  if (chosen.empty()) return;
+
+  const Sample sample(band);
+  Design design(sample, regression, options.weights);
+  std::vector<Output> outputs;
+  std::vector<float> powers(sample.weights().size());
+  for (const Eigen::Index index : chosen) {
+    const Mix row = regression.outputs.row(index);
+    Masks masks;
+    for (auto& piece : band.narrowed({{channels_in(row)}}).pieces)
+      masks.push_back(std::move(piece.keep));
+    simd::kernels().power(sample.mixed(row).view(), 0, 1, powers.data());
+    const double median = Quantiles(sample.weights(masks)).of(powers, 0.5),
+                 size = median > 0 ? std::sqrt(median) : 1;
+    outputs.push_back({index,
+                       std::move(masks),
+                       size,
+                       {design.inputs, design.append(row / size), 0, design.reference_row}});
+  }
+
+  const TileBuffer tiles = sample.mixed(design.rows);
+  for (Output& output : outputs) {
+    output.tiles = tiles.view();
+    output.prior = sample.weights(output.masks);
+    output.powers.resize(output.prior.size());
+    design.screen(tiles.view(), output.prior.data(), powers.data());
+    output.quantiles.emplace(output.prior);
+    output.converged = iterate_on_sample(output, sample.independent_count(),
+                                         options.tolerance * (sample.complete() ? 1 : 10), options);
+    if (!sample.complete()) output.median = output.median_residual();
+  }
+  polish(band, design, blocks, sample.complete(), outputs, options, workers);
+  for (const Output& output : outputs) record(output, design, band, first_block, fit);
+}
+
+}  // namespace
+
+Eigen::MatrixXcd Fit::covariance() const { return product(influence, influence.adjoint()); }
+
+Fit regress(const BandData& band, const Regression& regression, const RobustOptions& options,
+            const Workers& workers) {
+  const Eigen::Index inputs = regression.inputs.rows(), outputs = regression.outputs.rows();
+  const Eigen::Index references = regression.references.rows();
+  require(inputs == 2 || inputs == 4, "a regression takes two or four inputs");
+  require(references == 0 || references == inputs,
+          "a regression takes as many references as inputs, or none");
+  require(regression.inputs.cols() == band.channels && regression.outputs.cols() == band.channels &&
+              (references == 0 || regression.references.cols() == band.channels),
+          "a mix needs a column for each channel");
+
+  constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
+  Fit fit{Eigen::MatrixXcd::Constant(outputs, inputs, {kNan, kNan}),
+          Eigen::MatrixXcd(outputs * inputs, 0), std::vector<Fit::Output>(outputs)};
+  // An output that is mostly gaps gets a sample and blocks of its own.
+  std::vector<Eigen::Index> common;
+  std::vector<std::pair<Eigen::Index, BandData>> sparse;
+  for (Eigen::Index index = 0; index < outputs; ++index) {
+    BandData own = band.narrowed({{channels_in(regression.outputs.row(index))}});
+    if (!own.enough() || own.independent_count() < 2.0 * static_cast<double>(inputs)) continue;
+    if (2 * own.windows() > band.windows()) {
+      common.push_back(index);
+    } else {
+      sparse.emplace_back(index, std::move(own));
+    }
+  }
+  fit_outputs(band, regression, common, options, workers, fit);
+  for (const auto& [index, own] : sparse)
+    fit_outputs(own, regression, {index}, options, workers, fit);
+  return fit;
+}
+
+}  // namespace mtsift

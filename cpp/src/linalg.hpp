@@ -1,0 +1,29 @@
+// Decompositions of small complex matrices. They are slow to compile, so it is done once.
+#pragma once
+
+#include <Eigen/Core>
+
+namespace mtsift {
+
+// Of a Hermitian matrix, the largest first.
+struct Eigenpairs {
+  Eigen::VectorXd values;
+  Eigen::MatrixXcd vectors;
+};
+
+Eigenpairs eigenpairs(const Eigen::MatrixXcd& hermitian);
+
+Eigen::MatrixXcd inverse(const Eigen::MatrixXcd& matrix);
+
+// Principal components of unit power, strongest first, as combinations of the rows that have this
+// crosspower. Those weaker than `floor` times the strongest are zero.
+Eigen::MatrixXcd components(const Eigen::MatrixXcd& crosspower, double floor = 1e-9);
+
+// The matrix that takes x to a x b, for x and the result flattened row by row.
+Eigen::MatrixXcd sandwiching(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b);
+
+// a b, and a b a^H.
+Eigen::MatrixXcd product(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b);
+Eigen::MatrixXcd transformed(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b);
+
+}  // namespace mtsift

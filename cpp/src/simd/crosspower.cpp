@@ -1,0 +1,58 @@
+// Linear combinations, powers and crosspowers of the rows of tiles.
+#include "vector.hpp"
+
+namespace mtsift::simd::MTSIFT_ISA {
+namespace {
+
+template <int kTerms, bool kAdd>
+void mix_terms(Tiles tiles, const Term* given, float* out, int out_rows) {
+  Term terms[kTerms];
+  for (int i = 0; i < kTerms; ++i) terms[i] = given[i];
+  for_each_vector(tiles, 0, tiles.count, [&](const float* data, std::size_t tile, int lane) {
+    float* row = out + tile * out_rows * kRow + lane;
+    Complex sum = kAdd ? load_row(row) : Complex{};
+    for (const Term& term : terms) {
+      sum = add_times(sum, load_row(data + term.source * kRow), term.re, term.im);
+    }
+    store_row(row, sum);
+  });
+}
+
+}  // namespace
+
+void mix(Tiles tiles, const Term* terms, int count, float* out, int out_rows) {
+  int done = 2 - count % 2;
+  (done == 1 ? mix_terms<1, false> : mix_terms<2, false>)(tiles, terms, out, out_rows);
+  for (; done < count; done += 2) mix_terms<2, true>(tiles, terms + done, out, out_rows);
+}
+
+void power(Tiles tiles, int first_row, int rows, float* out) {
+  for_each_vector(tiles, 0, tiles.count, [&](const float* data, std::size_t tile, int lane) {
+    Floats sum{};
+    for (int row = first_row; row < first_row + rows; ++row) {
+      sum += norm(load_row(data + row * kRow));
+    }
+    store(out + tile * kTile + lane, sum);
+  });
+}
+
+void crosspower(Tiles tiles, const float* weights, double* sums) {
+  for_each_sum(tiles.count, [&](std::size_t first, std::size_t last) {
+    for (int j = 0; j < tiles.rows; ++j) {
+      // Two rows at a time share the weighted factor; an odd one out is done twice.
+      for (int i = j; i < tiles.rows; i += 2) {
+        const int next = i + 1 < tiles.rows ? i + 1 : i;
+        Complex sum{}, next_sum{};
+        for_each_vector(tiles, first, last, [&](const float* data, std::size_t tile, int lane) {
+          const Complex weighted = load_row(data + j * kRow) * load(weights + tile * kTile + lane);
+          sum = add_times_conjugate(sum, load_row(data + i * kRow), weighted);
+          next_sum = add_times_conjugate(next_sum, load_row(data + next * kRow), weighted);
+        });
+        add_total(sums + 2 * (j * tiles.rows + i), sum);
+        if (next != i) add_total(sums + 2 * (j * tiles.rows + next), next_sum);
+      }
+    }
+  });
+}
+
+}  // namespace mtsift::simd::MTSIFT_ISA

@@ -1,0 +1,105 @@
+// The inner loops, which are compiled once for each instruction set.
+//
+// The files of this folder include neither Eigen nor the standard library's templates: the linker
+// keeps one copy of an inline function, and it could be the copy built for AVX-512.
+#pragma once
+
+#include <cstddef>
+#include <cstdint>
+
+namespace mtsift::simd {
+
+constexpr int kTile = 16;        // windows
+constexpr int kRow = 2 * kTile;  // floats
+constexpr int kTaps = 36;
+
+struct FftPlan {
+  int length;
+  const float* taper;
+  const float* twiddles;  // exp(-2 pi i k / length) as (re, im), for k < length
+  const int* positions;   // where each bin of the half-length transform ends up
+};
+
+struct FftTile {
+  const double* samples;
+  int windows, hop, first_bin, bins;
+  const float* gains;  // (re, im) by bin
+  float* out;
+  std::size_t bin_stride;
+  std::uint8_t* states;  // as WindowState
+  float* scratch;        // 34 * length + 16 floats
+};
+
+// Tiles of `rows` rows each.
+struct Tiles {
+  const float* data;
+  int rows;
+  std::size_t count;
+};
+
+// Adds (re + i im) times the row `source` to a row that is being mixed.
+struct Term {
+  int source;
+  float re, im;
+};
+
+// Weights as functions of u, a power in units of its ordinary value.
+enum class Shape { flat, huber, bisquare, leverage };
+constexpr float kHuberLimit = 2.25F;     // 1.5 standard deviations
+constexpr float kBisquareLimit = 18.0F;  // 97 % efficient on Gaussian noise
+constexpr float kLeverageLimit = 10.0F;  // where the weight has fallen to a half
+
+struct RegressionPass {
+  int inputs;                                // 2 or 4
+  int output_row, input_row, reference_row;  // the first of each
+  float coefficients[8];                     // (re, im) by input
+  float inverse_variance;
+  Shape shape;
+  const float* prior;  // by window
+  float* powers;       // if not null, gets each squared residual
+  float* by_window;    // if not null, gains inputs + 1 rows a tile: scores, then (weight, power)
+  Tiles ahead;         // fetched into the cache meanwhile
+};
+
+// With weights w, residuals r, output y, inputs x and references z.
+struct RegressionSums {
+  double normal[4][4][2];  // [j][k]: w x_k conj(z_j)
+  double score[4][2];      // w r conj(z_j)
+  double prior, weight, residual_power, output_power;
+  double output_residual[2];  // w y conj(r)
+  double power, slope;        // w |z|^2, and the same with d(w u)/du in place of w
+};
+
+struct Rotation {
+  const double *field[3], *tilt[2], *heading;  // heading may be null
+  double* out[3];
+  double scales[3];  // to radians, for the two tilts and the heading
+  double heading_offset;
+  bool dips;              // else pitch and roll
+  double residual[3][3];  // taken from each output: a constant, and a multiple of each tilt
+};
+
+struct Kernels {
+  void (*decimate)(const double* samples, const double* taps, double* out, std::size_t count);
+  // Row p of `table` holds `taps` weights for the fraction p / phases; taps is a multiple of 8.
+  void (*interpolate)(const double* samples, double first, double step, const double* table,
+                      int taps, int phases, double* out, std::size_t count);
+  // out[i] += sum of taps[k] * samples[i + k]
+  void (*add_filtered)(const double* samples, const double* taps, int length, double* out,
+                       std::size_t count);
+  void (*rotate)(Rotation, std::size_t first, std::size_t last);
+  void (*windowed_fft)(FftPlan, FftTile);
+  // Writes one row of each tile at `out`, whose tiles have `out_rows` rows.
+  void (*mix)(Tiles, const Term* terms, int count, float* out, int out_rows);
+  // The summed power of some rows, by window.
+  void (*power)(Tiles, int first_row, int rows, float* out);
+  // weights *= shape(powers * scale)
+  void (*weigh)(const float* powers, float scale, Shape, float* weights, std::size_t count);
+  // Adds to the lower triangle of a column-major complex matrix.
+  void (*crosspower)(Tiles, const float* weights, double* sums);
+  void (*regress)(Tiles, const RegressionPass&, RegressionSums&);
+};
+
+const Kernels& kernels();
+
+}  // namespace mtsift::simd

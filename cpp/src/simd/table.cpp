@@ -1,0 +1,10 @@
+// One instruction set's kernels, as a table.
+#include "vector.hpp"
+
+namespace mtsift::simd::MTSIFT_ISA {
+
+extern const Kernels table;
+const Kernels table{decimate, interpolate, add_filtered, rotate,     windowed_fft,
+                    mix,      power,       weigh,        crosspower, regress};
+
+}  // namespace mtsift::simd::MTSIFT_ISA

@@ -1,0 +1,156 @@
+// A real FFT with one window in each vector lane, which leaves the butterflies free of shuffles.
+#include "vector.hpp"
+
+namespace mtsift::simd::MTSIFT_ISA {
+namespace {
+
+// Prewhitens in float64, after which float32 is enough.
+void difference(const FftTile& tile, int length, float* out) {
+  const int used = (tile.windows - 1) * tile.hop + length;
+  const double* samples = tile.samples;
+  for (int i = 0; i < used; ++i) out[i] = static_cast<float>(samples[i + 1] - samples[i]);
+  for (int i = used; i < (kTile - 1) * tile.hop + length; ++i) out[i] = 0;
+}
+
+template <int... kPlaces>
+FourFloats shuffle(FourFloats a, FourFloats b) {
+#ifdef __clang__
+  return __builtin_shufflevector(a, b, kPlaces...);
+#else
+  return __builtin_shuffle(a, b, decltype(a < b){kPlaces...});
+#endif
+}
+
+// out[i][lane] = series[lane * hop + i], by 4 x 4 blocks.
+void transpose(const float* series, int hop, int length, float* out) {
+  for (int lane = 0; lane < kLanes; lane += 4) {
+    const float* from = series + lane * hop;
+    for (int i = 0; i < length; i += 4) {
+      const auto a = load_as<FourFloats>(from + i), b = load_as<FourFloats>(from + hop + i);
+      const auto c = load_as<FourFloats>(from + 2 * hop + i);
+      const auto d = load_as<FourFloats>(from + 3 * hop + i);
+      const FourFloats ab0 = shuffle<0, 4, 1, 5>(a, b), ab1 = shuffle<2, 6, 3, 7>(a, b);
+      const FourFloats cd0 = shuffle<0, 4, 1, 5>(c, d), cd1 = shuffle<2, 6, 3, 7>(c, d);
+      float* to = out + i * kLanes + lane;
+      store(to, shuffle<0, 1, 4, 5>(ab0, cd0));
+      store(to + kLanes, shuffle<2, 3, 6, 7>(ab0, cd0));
+      store(to + 2 * kLanes, shuffle<0, 1, 4, 5>(ab1, cd1));
+      store(to + 3 * kLanes, shuffle<2, 3, 6, 7>(ab1, cd1));
+    }
+  }
+}
+
+// Even and odd samples are the real and imaginary parts of a series of half the length.
+Complex get(const float* work, int i) {
+  return {load(work + 2 * i * kLanes), load(work + (2 * i + 1) * kLanes)};
+}
+
+void put(float* work, int i, Complex value) {
+  store(work + 2 * i * kLanes, value.re);
+  store(work + (2 * i + 1) * kLanes, value.im);
+}
+
+Floats mean_of(const float* work, int length) {
+  Complex even{}, odd{};
+  for (int i = 0; i < length / 2; i += 2) {
+    even = even + get(work, i);
+    odd = odd + get(work, i + 1);
+  }
+  return (even.re + even.im + odd.re + odd.im) / static_cast<float>(length);
+}
+
+// One radix-4 step of decimation in frequency, on the points i + (0, 1, 2, 3) * quarter.
+template <bool kTwiddled, class Read>
+inline void butterfly(float* work, int i, int quarter, const float* twiddles, int turn, Read read) {
+  const Complex a = read(i), b = read(i + quarter);
+  const Complex c = read(i + 2 * quarter), d = read(i + 3 * quarter);
+  const Complex sum = a + c, other_sum = b + d, gap = a - c, other_gap = b - d;
+  const Complex turned{other_gap.im, -other_gap.re};
+  const auto put_turned = [&](int k, Complex value) {
+    if (kTwiddled) value = times(value, twiddles[2 * k * turn], twiddles[2 * k * turn + 1]);
+    put(work, i + k * quarter, value);
+  };
+  put(work, i, sum + other_sum);
+  put_turned(1, gap + turned);
+  put_turned(2, sum - other_sum);
+  put_turned(3, gap - turned);
+}
+
+// Detrends and tapers on the way into the first step. Returns the windows' energy. Meanwhile the
+// samples at the address `ahead`, which the next tile will need, come into the cache.
+Floats transform(const FftPlan& plan, Floats mean, float* work, std::uintptr_t ahead) {
+  const int half = plan.length / 2;
+  const float *taper = plan.taper, *twiddles = plan.twiddles;
+  Complex energy{};
+  const auto tapered = [&](int i) {
+    for (int line = 0; line < kLanes * 8; line += 64) {
+      __builtin_prefetch(reinterpret_cast<const void*>(ahead + i * kLanes * 8 + line));
+    }
+    const Complex raw = get(work, i);
+    const Complex value{(raw.re - mean) * taper[2 * i], (raw.im - mean) * taper[2 * i + 1]};
+    energy = {energy.re + value.re * value.re, energy.im + value.im * value.im};
+    return value;
+  };
+  const auto plain = [&](int i) { return get(work, i); };
+
+  for (int i = 0; i < half / 4; ++i) butterfly<true>(work, i, half / 4, twiddles, 2 * i, tapered);
+  int size = half / 4;
+  for (; size > 4; size /= 4) {
+    for (int i = 0; i < size / 4; ++i) {
+      for (int first = 0; first < half; first += size) {
+        butterfly<true>(work, first + i, size / 4, twiddles, i * (plan.length / size), plain);
+      }
+    }
+  }
+  for (int first = 0; first < half; first += size) {
+    if (size == 4) {
+      butterfly<false>(work, first, 1, twiddles, 0, plain);
+    } else {
+      const Complex a = get(work, first), b = get(work, first + 1);
+      put(work, first, a + b);
+      put(work, first + 1, a - b);
+    }
+  }
+  return energy.re + energy.im;
+}
+
+}  // namespace
+
+void windowed_fft(const FftPlan plan, const FftTile tile) {
+  const int half = plan.length / 2;
+  const auto misalignment = reinterpret_cast<std::uintptr_t>(tile.scratch) % 64 / sizeof(float);
+  float* work = tile.scratch + (16 - misalignment);
+  float* series = work + kTile * plan.length;
+  difference(tile, plan.length, series);
+
+  for (int lane = 0; lane < kTile; lane += kLanes) {
+    transpose(series + lane * tile.hop, tile.hop, plan.length, work);
+    const Floats mean = mean_of(work, plan.length);
+    const Floats energy = transform(plan, mean, work,
+                                    reinterpret_cast<std::uintptr_t>(tile.samples) +
+                                        sizeof(double) * (kTile + lane) * tile.hop);
+    // A straight line is as stuck as a constant: it is how gaps are often filled.
+    const auto finite = energy < 1e26F, good = finite & (energy > 1e-10F * mean * mean);
+    for (int i = 0; i < kLanes; ++i) {
+      tile.states[lane + i] = lane + i >= tile.windows || !finite[i] ? 0 : good[i] ? 1 : 2;
+    }
+    Floats used{};
+    for (int i = 0; i < kLanes; ++i) used[i] = static_cast<float>(lane + i);
+    const auto kept = good & (used < static_cast<float>(tile.windows));
+
+    // Untangles the even and the odd samples' transforms, for the wanted bins only.
+    for (int k = 0; k < tile.bins; ++k) {
+      const int bin = tile.first_bin + k;
+      const Complex a = get(work, plan.positions[bin & (half - 1)]);
+      const Complex b = get(work, plan.positions[(half - bin) & (half - 1)]);
+      const Complex even{a.re + b.re, a.im - b.im}, odd{a.im + b.im, b.re - a.re};
+      const Complex twice =
+          add_times(even, odd, plan.twiddles[2 * bin], plan.twiddles[2 * bin + 1]);
+      const Complex value = times(twice, 0.5F * tile.gains[2 * k], 0.5F * tile.gains[2 * k + 1]);
+      store_row(tile.out + k * tile.bin_stride + lane,
+                {kept ? value.re : Floats{}, kept ? value.im : Floats{}});
+    }
+  }
+}
+
+}  // namespace mtsift::simd::MTSIFT_ISA

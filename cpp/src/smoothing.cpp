@@ -1,0 +1,153 @@
+// Real and imaginary parts are stacked, so that a prior can tie them together.
+#include "smoothing.hpp"
+
+#include <Eigen/Cholesky>
+#include <algorithm>
+#include <cmath>
+
+namespace mtsift {
+namespace {
+
+using Eigen::ArrayXd;
+using Eigen::MatrixXd;
+
+MatrixXd twice(const MatrixXd& block) {
+  MatrixXd both = MatrixXd::Zero(2 * block.rows(), 2 * block.cols());
+  both.topLeftCorner(block.rows(), block.cols()) =
+      both.bottomRightCorner(block.rows(), block.cols()) = block;
+  return both;
+}
+
+Eigen::ArrayXXd distances(const ArrayXd& x, double length) {
+  return (x.replicate(1, x.size()) - x.transpose().replicate(x.size(), 1)).abs() / length;
+}
+
+// Induction is causal: a sum of relaxations 1 / (1 + i w tau) with real strengths, here smooth in
+// log tau. The phase then tells how the amplitude goes on into bands that are drowned in noise.
+MatrixXd causal_prior(const ArrayXd& log_periods, double length) {
+  constexpr double kStep = 0.2, kBeyond = 2.5;
+  const double first = log_periods.minCoeff() - kBeyond;
+  const auto count =
+      static_cast<Eigen::Index>((log_periods.maxCoeff() + kBeyond - first) / kStep) + 1;
+  const ArrayXd log_taus =
+      first + kStep * ArrayXd::LinSpaced(count, 0, static_cast<double>(count - 1));
+  MatrixXd relaxations(2 * log_periods.size(), count);
+  for (Eigen::Index k = 0; k < count; ++k) {
+    const ArrayXd x = (std::log(10.0) * (log_taus[k] - log_periods)).exp();
+    relaxations.col(k) << kStep / (1 + x.square()), -kStep * x / (1 + x.square());
+  }
+  const MatrixXd strengths = (-0.5 * distances(log_taus, length).square()).exp();
+  return relaxations * strengths * relaxations.transpose();
+}
+
+// For what is not causal, as when a clock is off: Matern 5/2 in both parts.
+MatrixXd free_prior(const ArrayXd& log_periods, double length) {
+  const Eigen::ArrayXXd r = std::sqrt(5.0) * distances(log_periods, length);
+  return twice(0.5 * (1 + r + r.square() / 3) * (-r).exp());
+}
+
+// Neighbouring bands hear some of the same frequencies, each bin through a lobe that is close to a
+// Gaussian.
+MatrixXd error_correlation(const std::vector<const BandData*>& bands) {
+  const auto overlap = [](const BandData& first, const BandData& second) {
+    const auto &a = first.pieces[0], &b = second.pieces[0];
+    const double step_a = a.level->sample_rate / first.fft->length(),
+                 step_b = b.level->sample_rate / second.fft->length();
+    const double spread = 0.62 * (step_a * step_a + step_b * step_b);
+    double sum = 0;
+    for (int i = 0; i < a.bins(); ++i) {
+      for (int k = 0; k < b.bins(); ++k) {
+        const double apart = (a.first_bin + i) * step_a - (b.first_bin + k) * step_b;
+        sum += a.weights[i] * b.weights[k] * std::exp(-std::min(100.0, apart * apart / spread));
+      }
+    }
+    return sum / std::sqrt(spread);
+  };
+  const Eigen::Index n = std::ssize(bands);
+  MatrixXd overlaps(n, n);
+  for (Eigen::Index i = 0; i < n; ++i) {
+    for (Eigen::Index k = 0; k <= i; ++k)
+      overlaps(i, k) = overlaps(k, i) = overlap(*bands[i], *bands[k]);
+  }
+  const Eigen::VectorXd scales = overlaps.diagonal().array().rsqrt();
+  // Weights differ from band to band, so not even equal bands would have equal errors.
+  return 0.9 * (scales.asDiagonal() * overlaps * scales.asDiagonal()) +
+         0.1 * MatrixXd::Identity(n, n);
+}
+
+struct Model {
+  MatrixXd prior;
+  double log_likelihood = 0;
+  std::vector<Eigen::LLT<MatrixXd>> factors{};  // by curve
+  MatrixXd means{}, variances{};
+};
+
+}  // namespace
+
+Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& estimates,
+                     const Workers& workers) {
+  const Eigen::Index n = std::ssize(bands), curves = estimates.values.cols();
+  ArrayXd log_periods(n);
+  for (Eigen::Index i = 0; i < n; ++i) log_periods[i] = -std::log10(bands[i]->frequency);
+  MatrixXd data(2 * n, curves);
+  data << estimates.values.real(), estimates.values.imag();
+  const MatrixXd correlation = error_correlation(bands);
+  std::vector<MatrixXd> errors;
+  for (Eigen::Index curve = 0; curve < curves; ++curve) {
+    const Eigen::VectorXd sizes = (estimates.variances.col(curve).array().max(1e-12) / 2).sqrt();
+    errors.push_back(twice(sizes.asDiagonal() * correlation * sizes.asDiagonal()));
+  }
+
+  std::vector<Model> models;
+  for (const bool causal : {true, false}) {
+    MatrixXd constant = twice(MatrixXd::Ones(n, n));
+    if (causal) constant.bottomRightCorner(n, n).setZero();
+    for (const double length : {0.15, 0.4, 1.0, 2.5}) {  // in decades
+      const MatrixXd shape =
+          causal ? causal_prior(log_periods, length) : free_prior(log_periods, 2 * length);
+      for (double size = 2; size > 0.002; size /= 2.5)
+        models.push_back({constant + size * size * shape});
+    }
+  }
+  workers.run(models.size(), [&](std::size_t i, int) {
+    Model& model = models[i];
+    for (Eigen::Index curve = 0; curve < curves; ++curve) {
+      const auto& factor = model.factors.emplace_back(model.prior + errors[curve]);
+      const Eigen::VectorXd standard = factor.matrixL().solve(data.col(curve));
+      const double term =
+          0.5 * standard.squaredNorm() + factor.matrixLLT().diagonal().array().log().sum();
+      model.log_likelihood -= factor.info() == Eigen::Success && std::isfinite(term) ? term : 1e300;
+    }
+  });
+  const double best = std::ranges::max(models, {}, &Model::log_likelihood).log_likelihood;
+  if (best <= -1e300) return estimates;
+  std::erase_if(models, [&](const Model& model) { return model.log_likelihood < best - 5; });
+
+  workers.run(models.size(), [&](std::size_t i, int) {
+    Model& model = models[i];
+    model.means = model.variances = data;
+    for (Eigen::Index curve = 0; curve < curves; ++curve) {
+      const auto lower = model.factors[curve].matrixL();
+      const MatrixXd explained = lower.solve(model.prior);
+      const Eigen::VectorXd standard = lower.solve(data.col(curve));
+      model.means.col(curve) = explained.transpose().lazyProduct(standard);
+      model.variances.col(curve) =
+          model.prior.diagonal() - explained.colwise().squaredNorm().transpose();
+    }
+  });
+  MatrixXd means = MatrixXd::Zero(2 * n, curves), variances = means;
+  double total = 0;
+  for (const Model& model : models) total += std::exp(model.log_likelihood - best);
+  for (const Model& model : models)
+    means += std::exp(model.log_likelihood - best) / total * model.means;
+  for (const Model& model : models) {
+    variances += std::exp(model.log_likelihood - best) / total *
+                 (model.variances.cwiseMax(0) + (model.means - means).cwiseAbs2());
+  }
+  Curves smooth{Eigen::MatrixXcd(n, curves), variances.topRows(n) + variances.bottomRows(n)};
+  smooth.values.real() = means.topRows(n);
+  smooth.values.imag() = means.bottomRows(n);
+  return smooth;
+}
+
+}  // namespace mtsift

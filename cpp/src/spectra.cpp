@@ -1,0 +1,112 @@
+#include "mtsift/spectra.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "mtsift/error.hpp"
+#include "mtsift/resample.hpp"
+#include "store.hpp"
+
+namespace mtsift {
+namespace {
+
+// Levels with fewer windows than this keep their lowest bins too, for the longest periods.
+constexpr std::size_t kManyWindows = 8192;
+
+Level& level_for(std::vector<Level>& levels, double rate, int depth, int window, int channels) {
+  for (Level& level : levels) {
+    if (level.base_rate == rate && level.depth == depth) return level;
+  }
+  Level& level = levels.emplace_back();
+  level.base_rate = rate;
+  level.sample_rate = rate / std::pow(kDecimation, depth);
+  level.depth = depth;
+  // More overlap wins a little accuracy, and from the third level on it costs almost nothing.
+  level.hop = window / (depth < 2 ? 2 : 4);
+  level.channels = channels;
+  return level;
+}
+
+}  // namespace
+
+const float* Level::read(int bin, std::size_t first_tile, std::size_t count,
+                         std::vector<float>& scratch) const {
+  return store->read(((bin - first_bin) * tiles + first_tile) * tile_floats(),
+                     count * tile_floats(), scratch);
+}
+
+Spectra::Spectra(std::vector<Segment> segments, int channels, const SpectraOptions& options)
+    : segments_(std::move(segments)), channels_(channels), fft_(options.window, options.taper) {
+  require(channels > 0, "spectra need a channel");
+  const int window = options.window;
+  for (std::size_t index = 0; index < segments_.size(); ++index) {
+    const Segment& segment = segments_[index];
+    require(segment.sample_rate > 0 && std::isfinite(segment.sample_rate),
+            "the sample rate must be a positive number");
+    double start = segment.start;
+    std::size_t length = segment.length;
+    for (int depth = 0; fft_.window_count(length, 1) > 0; ++depth) {
+      Level& level = level_for(levels_, segment.sample_rate, depth, window, channels);
+      const std::size_t windows = fft_.window_count(length, level.hop);
+      level.parts.push_back(
+          {index, level.tiles, windows, start + 0.5 * window / level.sample_rate, {}});
+      level.tiles += (windows + kTileWindows - 1) / kTileWindows;
+      start += 0.5 * (kDecimationTaps - 1) / level.sample_rate;
+      length = decimated_length(length);
+    }
+  }
+
+  // The deep levels are small, so they have first call on memory.
+  std::size_t memory = options.memory_limit;
+  for (auto level = levels_.rbegin(); level != levels_.rend(); ++level) {
+    const double highest = level->depth == 0 ? 0.29 : 0.25;
+    level->first_bin = level->windows() < kManyWindows ? 2 : std::max(2, 5 * window / 128);
+    level->bins = static_cast<int>(std::lround(highest * window)) + 1 - level->first_bin;
+    level->valid.assign(channels * level->windows(), 0);
+    for (Level::Part& part : level->parts) part.usable.setConstant(channels, level->bins, false);
+    const std::size_t floats = level->bins * level->tiles * level->tile_floats();
+    if (floats * sizeof(float) <= memory) {
+      memory -= floats * sizeof(float);
+      level->store = std::make_shared<Store>(floats);
+    } else {
+      level->store = std::make_shared<Store>(options.spill_folder);
+    }
+  }
+}
+
+int Spectra::depths(std::size_t segment) const {
+  int count = 0;
+  std::size_t length = segments_.at(segment).length;
+  for (; fft_.window_count(length, 1) > 0; length = decimated_length(length)) ++count;
+  return count;
+}
+
+bool Spectra::spilled() const {
+  return std::ranges::any_of(levels_, [](const Level& level) { return level.store->on_disk(); });
+}
+
+std::size_t Spectra::valid_windows(int channel) const {
+  require(channel >= 0 && channel < channels_, "a channel's index is out of range");
+  std::size_t count = 0;
+  for (const Level& level : levels_) {
+    const auto valid = std::span(level.valid).subspan(channel * level.windows(), level.windows());
+    count += std::ranges::count(valid, 1);
+  }
+  return count;
+}
+
+void Spectra::write(std::size_t segment, std::span<const std::span<const double>> samples,
+                    const Workers& workers, Calibration calibration) {
+  for (const auto& channel : samples) {
+    require(channel.size() == segments_.at(segment).length,
+            "every channel must have the segment's length");
+  }
+  for (SegmentWriter writer(*this, segment, std::move(calibration)); !writer.done();) {
+    const auto [first, last] = writer.wanted();
+    std::vector<std::span<const double>> block;
+    for (const auto& channel : samples) block.push_back(channel.subspan(first, last - first));
+    writer.push(block, workers);
+  }
+}
+
+}  // namespace mtsift

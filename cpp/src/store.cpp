@@ -1,0 +1,73 @@
+#include "store.hpp"
+
+#include <algorithm>
+#include <cerrno>
+#include <filesystem>
+#include <random>
+#include <system_error>
+
+#ifndef _WIN32
+#include <unistd.h>
+#endif
+
+#include "mtsift/error.hpp"
+
+namespace mtsift {
+
+Store::Store(const std::string& folder)
+    : folder_(folder.empty() ? std::filesystem::temp_directory_path().string() : folder) {
+  std::random_device random;
+  const std::string path =
+      folder_ + "/mtsift-" + std::to_string(random()) + std::to_string(random());
+#ifdef _WIN32
+  file_.reset(std::fopen(path.c_str(), "w+bxD"));  // D: deleted when closed
+#else
+  file_.reset(std::fopen(path.c_str(), "w+bx"));
+  if (file_) unlink(path.c_str());
+#endif
+  if (!file_) fail();
+}
+
+void Store::fail() const {
+  throw Error("cannot keep Fourier coefficients in " + folder_ + ": " +
+              std::generic_category().message(errno) +
+              ". Free some space, point TMPDIR at a larger disk, or raise memory_limit");
+}
+
+// Plain reads and writes, since the pages of a mapped file would count as resident memory.
+void Store::transfer(bool writing, std::size_t first, std::size_t count, float* values) const {
+#ifdef _WIN32
+  const std::scoped_lock lock(position_);
+  _fseeki64(file_.get(), first * sizeof(float), SEEK_SET);
+  const std::size_t moved = writing ? std::fwrite(values, sizeof(float), count, file_.get())
+                                    : std::fread(values, sizeof(float), count, file_.get());
+  if (moved != count) fail();
+#else
+  const int file = fileno(file_.get());
+  for (std::size_t done = 0, bytes = count * sizeof(float); done < bytes;) {
+    char* at = reinterpret_cast<char*>(values) + done;
+    const auto offset = static_cast<off_t>(first * sizeof(float) + done);
+    const ssize_t moved =
+        writing ? pwrite(file, at, bytes - done, offset) : pread(file, at, bytes - done, offset);
+    if (moved > 0) {
+      done += moved;
+    } else if (moved == 0 || errno != EINTR) {
+      fail();
+    }
+  }
+#endif
+}
+
+void Store::write(std::size_t first, std::span<const float> values) {
+  if (on_disk()) return transfer(true, first, values.size(), const_cast<float*>(values.data()));
+  std::ranges::copy(values, memory_.data() + first);
+}
+
+const float* Store::read(std::size_t first, std::size_t count, std::vector<float>& scratch) const {
+  if (!on_disk()) return memory_.data() + first;
+  if (scratch.size() < count) scratch.resize(count);
+  transfer(false, first, count, scratch.data());
+  return scratch.data();
+}
+
+}  // namespace mtsift

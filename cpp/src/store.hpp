@@ -1,0 +1,39 @@
+// An array of floats in memory or in a temporary file, which threads may use at once.
+#pragma once
+
+#include <cstdio>
+#include <mutex>
+#include <span>
+#include <string>
+#include <vector>
+
+#include "buffer.hpp"
+
+namespace mtsift {
+
+class Store {
+ public:
+  explicit Store(std::size_t count) : memory_(count) {}
+  // The file has no name, so it goes with the process however that ends.
+  explicit Store(const std::string& folder);
+
+  bool on_disk() const { return file_ != nullptr; }
+  void write(std::size_t first, std::span<const float> values);
+  const float* read(std::size_t first, std::size_t count, std::vector<float>& scratch) const;
+
+ private:
+  struct Close {
+    void operator()(std::FILE* file) const { std::fclose(file); }
+  };
+  void transfer(bool writing, std::size_t first, std::size_t count, float* values) const;
+  [[noreturn]] void fail() const;
+
+  Buffer<float> memory_;
+  std::unique_ptr<std::FILE, Close> file_;
+  std::string folder_;
+#ifdef _WIN32
+  mutable std::mutex position_;
+#endif
+};
+
+}  // namespace mtsift

@@ -1,0 +1,94 @@
+"""The command line."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+import time
+import warnings
+from collections.abc import Sequence
+from typing import Any
+
+from .. import __version__
+from .._context import PROGRESS, setting
+from .._errors import MtsiftError
+from . import estimate, inspect, series
+
+
+class _Progress:
+    """Shows up only once the work has taken a second."""
+
+    def __init__(self) -> None:
+        self._next, self._showing = time.monotonic() + 1, False
+
+    def __call__(self, task: str, share: float) -> None:
+        live = sys.stderr.isatty()
+        if share >= 1:
+            self.clear()
+        elif time.monotonic() > self._next:
+            self._next, self._showing = time.monotonic() + (0.1 if live else 5), live
+            bar = "#" * round(20 * share)
+            print(
+                f"\r{task:12} [{bar:20}] {share:.0%}" if live else f"{task}: {share:.0%}",
+                end="" if live else "\n",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def clear(self) -> None:
+        if self._showing:
+            print("\r" + " " * 42 + "\r", end="", file=sys.stderr, flush=True)
+        self._showing = False
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="mtsift",
+        description="Impedances and tippers from noisy magnetotelluric time series.",
+        allow_abbrev=False,
+    )
+    parser.add_argument("--version", action="version", version=f"mtsift {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="COMMAND")
+
+    def command(function: Any) -> argparse.ArgumentParser:
+        own = commands.add_parser(
+            function.__name__.rstrip("_"),
+            help=function.__doc__,
+            description=function.__doc__,
+            allow_abbrev=False,
+        )
+        own.set_defaults(function=function)
+        return own
+
+    for module in (estimate, series, inspect):
+        module.add_commands(command)
+    return parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Returns 0, or 1 if a station of a survey failed, 2 for bad input, and 130 after Ctrl-C."""
+    arguments, progress = build_parser().parse_args(argv), _Progress()
+
+    def say(text: str) -> None:
+        progress.clear()
+        print(text, file=sys.stderr)
+
+    try:
+        with warnings.catch_warnings(), setting(PROGRESS, progress):
+            warnings.filterwarnings("default", category=UserWarning)
+            warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
+            return arguments.function(arguments) or 0
+    except MtsiftError as error:
+        say(f"mtsift: error: {error}")
+    except MemoryError:
+        say(
+            "mtsift: error: out of memory. Lower --memory-limit, or convert text to MTH5, which is read in blocks"
+        )
+    except KeyboardInterrupt:
+        say("mtsift: interrupted")
+        return 130
+    except BrokenPipeError:  # as after `| head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return 2

@@ -1,0 +1,319 @@
+"""Commands that estimate: process, demo, compare, remotes and survey."""
+
+from __future__ import annotations
+
+import math
+import time
+from argparse import BooleanOptionalAction, Namespace
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from .. import motion, simulate
+from .._bands import Bands
+from .._compare import compare as compare_estimators
+from .._context import setting
+from .._errors import QUIET, MtsiftError, one_of, warn
+from .._estimators.classic import RemoteReference
+from .._estimators.separation import SignalNoiseSeparation
+from .._io import check_result_path
+from .._process import ESTIMATORS
+from .._process import process as process_station
+from .._ranking import rank_remotes
+from .._recording import Recording
+from .._separated import SeparatedTransferFunction
+from .._transfer_function import TransferFunction
+from ..motion._correct import METHODS
+from . import options
+from .options import Command, print_steps, write_all
+
+
+def add_commands(command: Command) -> None:
+    parser = command(process)
+    options.add_stations(parser)
+    parser.add_argument(
+        "-o",
+        "--output",
+        action="append",
+        default=[],
+        metavar="FILE",
+        help=".edi, .zrr, .xml, .csv or .json; may be repeated",
+    )
+    parser.add_argument("--plot", metavar="FILE", help="the sounding curves: .png, .pdf or .svg")
+    parser.add_argument(
+        "--report", metavar="FILE", help="one HTML page with all plots, steps and warnings"
+    )
+    parser.add_argument("--plot-usage", metavar="FILE", help="the windows kept and their weights")
+    parser.add_argument(
+        "--plot-separation",
+        metavar="FILE",
+        help="with signal-noise separation: T, and Z beside the noise's",
+    )
+    parser.add_argument(
+        "--rotate",
+        type=float,
+        default=0,
+        metavar="DEGREES",
+        help="turn the result's axes clockwise",
+    )
+    group = options.add_settings(parser)
+    group.add_argument("--estimator", choices=ESTIMATORS, help="by default chosen from the data")
+    group.add_argument(
+        "--sns-mode", choices=("ls-ls", "rr-ls", "rr-rr"), help="implies --estimator sns"
+    )
+    group.add_argument(
+        "--no-smooth", action="store_true", help="separate band by band; implies --estimator sns"
+    )
+    group.add_argument("--repair", action=BooleanOptionalAction, help="by default, if it helps")
+    group.add_argument(
+        "--all-remotes", action="store_true", help="keep even those that seem to share the noise"
+    )
+    group.add_argument(
+        "--no-check", action="store_true", help="do not look for wrong polarity, gain or clock"
+    )
+    options.add_tiltmeter(parser).add_argument(
+        "--motion", choices=(*METHODS, "none"), help="by default combined, where there is tilt"
+    )
+    options.add_filters(parser)
+
+    parser = command(demo)
+    parser.add_argument("case", nargs="?", choices=_CASES, default="marine")
+    parser.add_argument(
+        "-o", "--output", default=".", metavar="FOLDER", help="for demo.edi and demo.png"
+    )
+    parser.add_argument("--report", metavar="FILE")
+    parser.add_argument("--seed", type=int, default=0)
+
+    parser = command(compare)
+    options.add_stations(parser)
+    parser.add_argument(
+        "--estimators",
+        metavar="NAMES",
+        help=f"of {','.join(ESTIMATORS)}, each perhaps with :WEIGHTS; by default all that can run",
+    )
+    parser.add_argument(
+        "--with",
+        dest="others",
+        nargs="+",
+        default=[],
+        metavar="FILE",
+        help="other codes' results to lay over them",
+    )
+    parser.add_argument(
+        "--truth", metavar="FILE", help="a result to measure misfit and coverage against"
+    )
+    parser.add_argument("--plot", metavar="FILE")
+    options.add_settings(parser)
+    options.add_tiltmeter(parser).add_argument(
+        "--motion", choices=(*METHODS, "none"), default="combined"
+    )
+
+    parser = command(remotes)
+    options.add_stations(parser)
+    parser.add_argument("--plot", metavar="FILE")
+    options.add_settings(parser)
+
+    parser = command(survey)
+    parser.add_argument("file", help="the survey's TOML file")
+    parser.add_argument(
+        "--scheduler", metavar="ADDRESS", help="of a Dask cluster; by default it runs here"
+    )
+    parser.add_argument("--force", action="store_true", help="redo finished stations too")
+
+
+def _print_result(result: TransferFunction) -> None:
+    print(
+        f"{result.name}: {len(result)} periods from {result.periods[0]:.4g} to {result.periods[-1]:.5g} s"
+    )
+    print_steps(result.steps)
+    print(f"\n{result.table(math.ceil(len(result) / 12))}\n")
+
+
+def _diagnostics(
+    local: Recording, remote: Recording | None, method: str, tiltmeter: motion.Tiltmeter | None
+) -> motion.Diagnostics | None:
+    if method == "none" or "tilt_x" not in local:
+        return None
+    try:
+        with setting(QUIET, True):
+            return motion.diagnose(
+                local,
+                motion.correct(local, remote, method, tiltmeter=tiltmeter),
+                remote,
+                tiltmeter=tiltmeter,
+            )
+    except MtsiftError as error:
+        warn(f"the report has no motion diagnostics: {error}")
+        return None
+
+
+def process(arguments: Namespace) -> None:
+    """Estimate a station's impedance and tipper."""
+    for output in arguments.output:
+        check_result_path(output)
+    local, others = options.stations(
+        arguments,
+        [
+            *arguments.output,
+            arguments.plot,
+            arguments.report,
+            arguments.plot_usage,
+            arguments.plot_separation,
+        ],
+    )
+    estimator, tiltmeter = arguments.estimator, options.tiltmeter(arguments)
+    if arguments.sns_mode or arguments.no_smooth or arguments.plot_separation:
+        one_of(estimator or "sns", ["sns"], "with options of signal-noise separation, --estimator")
+        estimator = SignalNoiseSeparation(arguments.sns_mode, not arguments.no_smooth)
+    local = options.filtered(local, others, arguments)
+    result = process_station(
+        local, *others, estimator=estimator, motion=False if arguments.motion == "none" else arguments.motion, repair=arguments.repair,
+        choose_remotes=not arguments.all_remotes, check=not arguments.no_check, tiltmeter=tiltmeter, declination=arguments.declination,
+        **options.settings(arguments),
+    ).rotate(arguments.rotate)  # fmt: skip
+    _print_result(result)
+    remote = next((other for other in others if "bx" in other), None)
+    write_all(
+        *((output, result.write) for output in arguments.output),
+        (arguments.plot, result.plot),
+        (arguments.plot_usage, result.plot_usage),
+        (
+            arguments.report,
+            lambda path: result.report(
+                path, _diagnostics(local, remote, arguments.motion or "combined", tiltmeter)
+            ),
+        ),
+    )
+    if isinstance(result, SeparatedTransferFunction):
+        write_all((arguments.plot_separation, result.plot_separation))
+
+
+_CASES = {
+    "marine": ("motion", "a swinging seafloor station", "raw", "motion corrected"),
+    "railway": (
+        "railway",
+        "a station beside a railway",
+        "remote reference",
+        "signal-noise separation",
+    ),
+    "pipeline": ("pipeline", "a station beside a pipeline", "raw", "repaired"),
+    "clean": ("none", "a quiet station", "", "remote reference"),
+}
+
+
+def demo(arguments: Namespace) -> None:
+    """Simulate a survey, process it, and draw the result over the truth."""
+    from .._plot.sounding import plot_soundings
+
+    noise, what, before, after = _CASES[arguments.case]
+    folder = Path(arguments.output)
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise MtsiftError(f"cannot make the folder {folder}: {error.strerror}") from None
+    print(f"Simulating {what}: 6 days at 1 Hz, with one remote.")
+    case = simulate.survey(noise, samples=2**19, remotes=1, seed=arguments.seed)
+    started = time.perf_counter()
+    result = process_station(case.local, *case.remotes, bands=(bands := Bands(longest=5000)))
+    print(f"Processed in {time.perf_counter() - started:.1f} s.\n")
+    _print_result(result)
+    with setting(QUIET, True):
+        estimators = {before: RemoteReference(bands=bands)} if before else {}
+        shown = compare_estimators(
+            estimators,
+            case.local,
+            *case.remotes,
+            others={after: result},
+            truth=case.truth,
+            periods=(5, 1000),
+        )
+    for name, score in shown.scores.items():
+        print(f"{name}: {score.misfit:.1%} from the truth at 5 to 1000 s")
+    truth = case.truth(np.geomspace(result.periods[0], result.periods[-1], 100))
+    write_all(
+        (str(folder / "demo.edi"), result.write),
+        (
+            str(folder / "demo.png"),
+            lambda path: plot_soundings(shown, path, truth, f"Simulated data: {what}"),
+        ),
+        (
+            arguments.report,
+            lambda path: result.report(
+                path, _diagnostics(case.local, case.remotes[0], "combined", None)
+            ),
+        ),
+    )
+
+
+def compare(arguments: Namespace) -> None:
+    """Run estimators side by side on shared spectra."""
+    from .._io import read_result
+
+    local, others = options.stations(arguments, [arguments.plot])
+    if "tilt_x" in local and arguments.motion != "none":
+        local = motion.correct(
+            local,
+            others[0] if others else None,
+            arguments.motion,
+            tiltmeter=options.tiltmeter(arguments),
+        )
+    if arguments.declination is not None:
+        local = motion.orient(local, arguments.declination)
+    possible = [
+        name
+        for name in ESTIMATORS
+        if (others or name not in ("rr", "sns"))
+        and (name != "admittance" or ("ex" in local and "ey" in local))
+    ]
+    estimators = {}
+    for label in arguments.estimators.split(",") if arguments.estimators else possible:
+        name, _, weights = label.partition(":")
+        estimators[label] = ESTIMATORS[one_of(name, ESTIMATORS, "an estimator")](
+            **options.settings(arguments) | {"weights": weights or arguments.weights}
+        )
+    truth = read_result(arguments.truth) if arguments.truth else None
+    found = compare_estimators(
+        estimators,
+        local,
+        *others,
+        others=arguments.others,
+        truth=truth and truth.rotate(-truth.rotation),
+    )
+    print_steps(local.steps)
+    print(f"{found.table()}\n\nThe spectra took {found.spectra_seconds:.3f} s, once.")
+    write_all((arguments.plot, found.plot))
+
+
+def remotes(arguments: Namespace) -> None:
+    """Rank candidate remotes by the error that each gives."""
+    local, others = options.stations(arguments, [arguments.plot])
+    ranking = rank_remotes(local, *others, estimator=RemoteReference(**options.settings(arguments)))
+    print(ranking.table())
+    write_all((arguments.plot, ranking.plot))
+
+
+def survey(arguments: Namespace) -> int:
+    """Process all the stations of a survey file."""
+    from .._survey.run import Outcome, run_survey
+
+    def show(outcome: Outcome) -> None:
+        print(
+            f"{outcome.name}: {outcome.status}{outcome.message and ': ' + outcome.message}",
+            flush=True,
+        )
+        for message in outcome.warnings:
+            print(f"  warning: {message}", flush=True)
+
+    outcomes = run_survey(
+        arguments.file, arguments.scheduler, force=arguments.force, on_outcome=show
+    ).values()
+    counts, failed = (
+        Counter(outcome.status for outcome in outcomes),
+        [outcome.name for outcome in outcomes if outcome.status == "failed"],
+    )
+    print(
+        f"\n{counts['done']} done, {counts['skipped']} skipped, {len(failed)} failed"
+        + (f": {', '.join(failed)}" if failed else "")
+    )
+    return int(bool(failed))

@@ -1,0 +1,167 @@
+"""The command that describes files: info."""
+
+from __future__ import annotations
+
+import itertools
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from .._channels import field_unit
+from .._errors import MtsiftError
+from .._io import RESULT_MODULES, read_result
+from .._io.reader import make_recording, read_stations
+from .._io.traces import Content, Options
+from .._recording import Recording
+from .._response import Response
+from .._run import Run, azimuth_of
+from .._samples import blocks, read_block
+from .._time import duration_text, iso, seconds_between
+from .._transfer_function import text_table
+from . import options
+from .options import Command, print_steps, write_all
+
+
+def add_commands(command: Command) -> None:
+    parser = command(info)
+    parser.add_argument("files", nargs="+", metavar="FILE", help="time series, folders or results")
+    parser.add_argument(
+        "--plot",
+        metavar="FILE",
+        help="the series and their spectra; with several stations, their numbers go into the name",
+    )
+    options.add_reading(parser)
+
+
+def info(arguments: Namespace) -> None:
+    """Show the stations, channels, rates, spans, gaps and overlap in files."""
+    results = [
+        path
+        for path in arguments.files
+        if Path(path).suffix.lower() in RESULT_MODULES.keys() - {".csv"}
+    ]
+    for path in results:
+        result = read_result(path)
+        print(f"{path}: {result}")
+        print_steps(result.steps)
+    recordings = list(
+        _stations([path for path in arguments.files if path not in results], arguments)
+    )
+    for recording in recordings:
+        print(_describe(recording), end="\n\n")
+    for first, second in itertools.combinations(recordings[:12], 2):
+        if first.start is not None and second.start is not None:
+            shared = sum(_overlap(a, b) for a in first.runs for b in second.runs)
+            print(
+                f"{first.name} and {second.name}",
+                f"overlap for {duration_text(shared)}" if shared else "do not overlap",
+            )
+    for number, recording in enumerate(recordings, 1) if arguments.plot else ():
+        path = Path(arguments.plot)
+        write_all(
+            (
+                str(path.with_stem(f"{path.stem}_{number}") if len(recordings) > 1 else path),
+                recording.plot,
+            )
+        )
+
+
+def _stations(paths: Sequence[str], arguments: Namespace) -> Iterator[Recording]:
+    """Files that name no station are one if they fit together, and else one each."""
+    keywords = options.reading_keywords(arguments)
+    keywords["channels"] = keywords["channels"] and keywords["channels"].split(",")
+    named: dict[str, list[tuple[str, list[Content]]]] = {}
+    for path in paths:
+        source, station = options.split_station([path])
+        label, stations = read_stations(source, Options(**keywords, station=station))
+        for name, contents in stations.items():
+            if any(content.traces for content in contents):
+                named.setdefault(name, []).append((label, contents))
+    for name, files in named.items():
+        apart = [
+            make_recording(contents, Options(**keywords), label, name, {})
+            for label, contents in files
+        ]
+        try:
+            dated = len(files) > 1 and (
+                name or all(recording.start is not None for recording in apart)
+            )
+            yield from (
+                [
+                    make_recording(
+                        [c for _, contents in files for c in contents],
+                        Options(**keywords),
+                        files[0][0],
+                        name,
+                        {},
+                    )
+                ]
+                if dated
+                else apart
+            )
+        except MtsiftError:
+            yield from apart
+
+
+def _overlap(first: Run, second: Run) -> float:
+    offset = seconds_between(first.start, second.start)
+    return max(0.0, min(first.duration, offset + second.duration) - max(0.0, offset))
+
+
+def _describe(recording: Recording) -> str:
+    place = recording.position
+    where = (
+        f" at {place.latitude:.5f}, {place.longitude:.5f}, {place.elevation:g} m" if place else ""
+    )
+    runs = text_table({
+        "run": [str(number) for number in range(1, len(recording.runs) + 1)],
+        "start": ["-" if run.start is None else iso(run.start) for run in recording.runs],
+        "end": ["-" if run.end is None else iso(run.end) for run in recording.runs],
+        "length": [duration_text(run.duration) for run in recording.runs],
+        "rate/Hz": [f"{run.sample_rate:g}" for run in recording.runs],
+        "samples": [str(len(run)) for run in recording.runs],
+    })  # fmt: skip
+    rows = [_channel_row(recording, name) for name in recording.channels]
+    channels = text_table(
+        dict(
+            zip(
+                ("channel", "units", "azimuth", "least", "greatest", "gaps"),
+                zip(*rows, strict=True),
+                strict=True,
+            )
+        )
+    )
+    return f"station {recording.name}{where}\n{runs}\n{channels}"
+
+
+def _channel_row(recording: Recording, name: str) -> tuple[str, ...]:
+    low, high, missing, gaps = np.nan, np.nan, 0, 0
+    for run in recording.runs:
+        samples = run.channels[name].samples if name in run else ()
+        for start, stop in blocks(len(run)):
+            values = read_block(samples, start - 1, stop)
+            absent = np.isnan(values)
+            absent[0] &= start > 0
+            low, high = np.fmin(low, np.fmin.reduce(values)), np.fmax(high, np.fmax.reduce(values))
+            missing, gaps = (
+                missing + np.count_nonzero(absent[1:]),
+                gaps + np.count_nonzero(absent[1:] & ~absent[:-1]),
+            )
+    channel = next(run.channels[name] for run in recording.runs if name in run)
+    units = (
+        f"{channel.units} (no response)"
+        if channel.units
+        else (field_unit(name) or "-")
+        + " through a response" * (channel.response != Response(delay=channel.response.delay))
+    )
+    azimuth = f"{azimuth_of(name, channel):g}" if name in ("ex", "ey", "bx", "by") else "-"
+    return (
+        name,
+        units,
+        azimuth,
+        f"{low:.6g}",
+        f"{high:.6g}",
+        f"{gaps}, of {missing} samples" if gaps else "none",
+    )

@@ -1,0 +1,100 @@
+"""Commands that write time series: correct, separate, repair and filter."""
+
+from __future__ import annotations
+
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+
+from .. import filters, motion
+from .._timedomain.outliers import THRESHOLD
+from .._timedomain.repair import repair as repair_station
+from .._timedomain.separate import separate as separate_station
+from ..motion._correct import METHODS
+from . import options
+from .options import Command, print_steps, write_all
+
+_PARTS = ("signal", "correlated", "residual")
+
+
+def add_commands(command: Command) -> None:
+    def common(parser: ArgumentParser, plot: str) -> ArgumentParser:
+        options.add_stations(parser)
+        parser.add_argument(
+            "-o",
+            "--output",
+            required=True,
+            metavar="FILE",
+            help=".h5 for MTH5, or .txt or .csv, perhaps with .gz",
+        )
+        parser.add_argument("--plot", metavar="FILE", help=plot)
+        return parser
+
+    group = options.add_tiltmeter(common(command(correct), "the diagnostics"))
+    group.add_argument("--method", choices=METHODS, default="combined")
+    group.add_argument(
+        "--by-period", action="store_true", help="the full tilt response, in place of a constant"
+    )
+    common(command(separate), "an excerpt of the three parts")
+    common(command(repair), "the repaired series").add_argument(
+        "--threshold", type=float, default=THRESHOLD, help="in units of the local scatter"
+    )
+    options.add_filters(common(command(filter_), "the filtered series"))
+
+
+def correct(arguments: Namespace) -> None:
+    """Remove a seafloor station's motion noise, and write the series."""
+    local, remotes = options.stations(arguments, [arguments.output, arguments.plot])
+    remote, tiltmeter = remotes[0] if remotes else None, options.tiltmeter(arguments)
+    corrected = motion.correct(
+        local, remote, arguments.method, tiltmeter=tiltmeter, by_period=arguments.by_period
+    )
+    result = (
+        corrected
+        if arguments.declination is None
+        else motion.orient(corrected, arguments.declination)
+    )
+    print_steps(result.steps)
+    write_all((arguments.output, result.write))
+    if arguments.plot:
+        diagnostics = motion.diagnose(local, corrected, remote, tiltmeter=tiltmeter)
+        print(f"\n{diagnostics.table()}\n")
+        write_all((arguments.plot, diagnostics.plot))
+
+
+def separate(arguments: Namespace) -> None:
+    """Write a station as signal, correlated noise and residual: OUTPUT with those words in its name."""
+    output = Path(arguments.output)
+    ending = "".join(output.suffixes[-2 if output.suffix == ".gz" else -1 :])
+    paths = [
+        str(output.with_name(f"{output.name.removesuffix(ending)}_{part}{ending}"))
+        for part in _PARTS
+    ]
+    local, remotes = options.stations(arguments, [*paths, arguments.plot])
+    parts = separate_station(local, *remotes)
+    print_steps(parts.result.steps)
+    write_all(
+        *((path, part.write) for path, part in zip(paths, parts, strict=True)),
+        (arguments.plot, parts.plot),
+    )
+
+
+def repair(arguments: Namespace) -> None:
+    """Replace spikes and switching steps with their prediction, and write the series."""
+    local, remotes = options.stations(arguments, [arguments.output, arguments.plot])
+    repaired = repair_station(local, *remotes, threshold=arguments.threshold)
+    print_steps(repaired.steps)
+    write_all((arguments.output, repaired.write), (arguments.plot, repaired.plot))
+
+
+def filter_(arguments: Namespace) -> None:
+    """Filter a station, write the series, and tell which periods keep 90 % of their amplitude."""
+    local, remotes = options.stations(arguments, [arguments.output, arguments.plot])
+    filtered = options.filtered(local, remotes, arguments)
+    print_steps(filtered.steps)
+    write_all((arguments.output, filtered.write), (arguments.plot, filtered.plot))
+    if max(map(len, local.runs)) >= 256:
+        ranges = filters.passband(local, filtered).ranges or ()
+        print(
+            "periods that keep 90 % of their amplitude:",
+            ", ".join(f"{short:.4g} to {long:.4g} s" for short, long in ranges[:12]) or "none",
+        )

@@ -1,0 +1,223 @@
+"""The compiled kernels. cpp/bindings defines them, and cpp/include/mtsift explains them."""
+
+from collections.abc import Sequence
+from enum import Enum
+from typing import Literal
+
+from numpy.typing import ArrayLike
+
+from ._types import Array
+
+_Needs = Sequence[Sequence[Sequence[int]]]
+_Pairs = Sequence[tuple[float, float]]
+
+class Taper(Enum):
+    hann = ...
+    slepian = ...
+
+class Weights(Enum):
+    none = ...
+    huber = ...
+    bisquare = ...
+    bounded = ...
+
+class Status(Enum):
+    converged = ...
+    not_converged = ...
+    collinear = ...
+    no_data = ...
+
+class SeparationMode(Enum):
+    automatic = ...
+    ls_ls = ...
+    rr_ls = ...
+    rr_rr = ...
+
+class DateOrder(Enum):
+    unknown = ...
+    ymd = ...
+    dmy = ...
+    mdy = ...
+
+def instruction_sets() -> list[str]: ...
+def instruction_set() -> str: ...
+def use_instruction_set(name: str) -> None: ...
+def available_threads() -> int: ...
+def taper(taper: Taper, length: int) -> Array: ...
+def decimation_taps() -> list[float]: ...
+def decimate(samples: ArrayLike, threads: int) -> Array: ...
+def resample(samples: ArrayLike, first: float, step: float, count: int, threads: int) -> Array: ...
+def resample_reach(step: float) -> int: ...
+def add_filtered(
+    series: Sequence[ArrayLike], taps: Sequence[ArrayLike], count: int, threads: int
+) -> Array: ...
+def rerotate(
+    series: Sequence[ArrayLike],
+    dips: bool,
+    scales: Sequence[float],
+    mean_heading: float,
+    residual: Array,
+    threads: int,
+) -> list[Array]: ...
+def windowed_fft(
+    samples: ArrayLike, length: int, hop: int, first_bin: int, bins: int, taper: Taper, threads: int
+) -> Array: ...
+
+class Piece:
+    keep: Array
+    times: Array
+    hop_seconds: float
+
+class BandData:
+    frequency: float
+    pieces: list[Piece]
+    def windows(self) -> int: ...
+    def independent_count(self) -> float: ...
+    def enough(self) -> bool: ...
+    def restrict(self, piece: int, mask: Array) -> None: ...
+    def narrowed(self, needs: _Needs) -> BandData: ...
+    def sloped(self, channels: Sequence[int], slope: float) -> BandData: ...
+    def coefficients(self, rows: Array) -> tuple[Array, Array]: ...
+    def robust_crosspower(self, rows: Array) -> Array: ...
+    def crosspower(self, rows: Array, window_weights: ArrayLike) -> Array: ...
+    def grouped_crosspowers(self, piece: int, rows: Array, groups: Array) -> Array: ...
+
+class Observations:
+    band: BandData
+    def __init__(self, values: Array) -> None: ...
+
+class Segment:
+    sample_rate: float
+    def __init__(self, sample_rate: float, length: int, start: float) -> None: ...
+
+class SegmentWriter:
+    def done(self) -> bool: ...
+    def wanted(self) -> tuple[int, int]: ...
+    def push(self, block: Sequence[ArrayLike], threads: int) -> None: ...
+
+class Spectra:
+    def __init__(
+        self,
+        segments: Sequence[Segment],
+        channels: int,
+        window: int,
+        taper: Taper,
+        memory_limit: int,
+        spill_folder: str,
+    ) -> None: ...
+    def depths(self, segment: int) -> int: ...
+    def spilled(self) -> bool: ...
+    def valid_windows(self, channel: int) -> int: ...
+    def writer(
+        self,
+        segment: int,
+        gains: Sequence[Array],
+        turns: Sequence[tuple[int, int, Array]],
+        may_rest: Sequence[int],
+        copies: Sequence[tuple[int, Spectra, int]],
+        block_length: int,
+    ) -> SegmentWriter: ...
+    def gather(
+        self, edges: _Pairs, needs: _Needs, equalise: Sequence[int], excluded: _Pairs, threads: int
+    ) -> list[BandData]: ...
+
+def default_bands(segments: Sequence[Segment], per_decade: float) -> list[tuple[float, float]]: ...
+
+class Output:
+    status: Status
+    count: float
+    coherence: float
+    scale: float
+    block_times: Array
+    block_weights: Array
+
+class Fit:
+    coefficients: Array
+    outputs: list[Output]
+    def covariance(self) -> Array: ...
+
+def regress(
+    bands: Sequence[BandData],
+    outputs: Array,
+    inputs: Array,
+    references: Array,
+    weights: Weights,
+    threads: int,
+    tolerance: float = ...,
+    max_iterations: int = ...,
+) -> list[Fit]: ...
+
+class Roles:
+    references: list[list[int]]
+    def __init__(
+        self,
+        ex: int,
+        ey: int,
+        bz: int,
+        bx: int,
+        by: int,
+        references: Sequence[Sequence[int]],
+        others: Sequence[int],
+    ) -> None: ...
+    def needs(self, all_references: bool = False) -> list[list[list[int]]]: ...
+    def equalised(self) -> list[int]: ...
+
+class Estimate:
+    period: float
+    response: Array
+    covariance: Array
+    outputs: list[Output]
+    reference_coherence: Array
+    sources: int
+    eigenvalues: Array
+
+def remote_reference(
+    bands: Sequence[BandData], roles: Roles, weights: Weights, threads: int
+) -> list[Estimate]: ...
+def admittance(
+    bands: Sequence[BandData], roles: Roles, weights: Weights, threads: int
+) -> list[Estimate]: ...
+def multi_station(
+    bands: Sequence[BandData], roles: Roles, weights: Weights, threads: int
+) -> list[Estimate]: ...
+
+class SeparatedBand:
+    signal: Estimate
+    noise: Estimate
+    separation: Array
+    separation_covariance: Array
+    unsmoothed: Array
+    textbook_covariance: Array
+    shares: Array
+    axes: Array
+    axis_powers: Array
+    resolved: list[bool]
+
+class Separation:
+    mode: SeparationMode
+    swapped: bool
+    bands: list[SeparatedBand]
+
+def signal_noise_separation(
+    bands: Sequence[BandData],
+    roles: Roles,
+    mode: SeparationMode,
+    smooth: bool,
+    may_swap: bool,
+    weights: Weights,
+    threads: int,
+) -> Separation: ...
+
+class TableFormat:
+    def __init__(
+        self, separator: str, decimal: str, fields: str, order: DateOrder, headers: Sequence[str]
+    ) -> None: ...
+
+def parse_number(text: str, decimal: str) -> float | None: ...
+def parse_time(text: str, order: DateOrder) -> int | None: ...
+def parse_table(
+    text: bytes, format: TableFormat, threads: int
+) -> tuple[Array, Array, int, tuple[Literal["fields", "number", "time"], int, int] | None]: ...
+def format_table(
+    times: ArrayLike, columns: Sequence[ArrayLike], separator: str, threads: int
+) -> bytes: ...

@@ -1,0 +1,1 @@
+"""The estimators: settings with one method, `fit`."""

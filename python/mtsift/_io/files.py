@@ -1,0 +1,215 @@
+"""Opening, decoding and replacing files."""
+
+from __future__ import annotations
+
+import codecs
+import glob
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+import numpy as np
+
+from .._errors import MtsiftError
+from .._samples import Lazy
+from .._types import Array, PathLike
+
+LONGEST_LINE = 2**16
+MOST_COLUMNS = 1024
+LARGEST_RESULT_FILE = 2**26
+LARGEST_UNPACKED = 2**35
+# Measured series shrink by up to about 20 times. This applies from 32 MB on.
+HIGHEST_PACKING = 200
+
+_CHUNK = 2**23
+_PARTIAL = ".partial"
+
+
+@contextmanager
+def reading(path: object) -> Iterator[None]:
+    """Gives whatever goes wrong with a file's content as an MtsiftError that names the file."""
+    try:
+        yield
+    except MtsiftError as error:
+        if str(path) in str(error):
+            raise
+        raise MtsiftError(f"{path}: {error}") from None
+    except OSError as error:
+        raise MtsiftError(f"cannot read {path}: {error.strerror or error}") from None
+    except Exception as error:  # parsers of other libraries raise anything on damaged files
+        raise MtsiftError(
+            f"{path} is damaged or cut short ({type(error).__name__}: {str(error)[:200]})"
+        ) from error
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[Path]:
+    """A path to write to, which replaces the target only when it is complete."""
+    target = Path(os.path.realpath(path))
+    temporary = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}{_PARTIAL}")
+    try:
+        temporary.touch(exist_ok=False)
+        try:
+            yield temporary
+            temporary.replace(target)
+        finally:
+            temporary.unlink(missing_ok=True)
+    except OSError as error:
+        cure = (
+            "create its folder first"
+            if isinstance(error, FileNotFoundError)
+            else "choose another place"
+        )
+        raise MtsiftError(f"cannot write {path}: {error.strerror or error}; {cure}") from None
+
+
+def remove_partial(path: Path) -> None:
+    """Clears away what a killed writer of this file has left."""
+    for left in path.parent.glob(f".{glob.escape(path.name[:100])}.????????{_PARTIAL}"):
+        left.unlink(missing_ok=True)
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file, perhaps compressed, or a member of a zip archive."""
+
+    path: Path
+    member: str | None = None
+
+    def __str__(self) -> str:
+        return f"{self.path}:{self.member}" if self.member else str(self.path)
+
+    @property
+    def name(self) -> str:
+        name = Path(self.member or self.path).name
+        return name.rsplit(".", 1)[0] if name.lower().endswith((".gz", ".bz2", ".xz")) else name
+
+    def _open(self, stack: ExitStack) -> IO[bytes]:
+        import bz2
+        import gzip
+        import lzma
+        import zipfile
+
+        if self.member:
+            return stack.enter_context(
+                stack.enter_context(zipfile.ZipFile(self.path)).open(self.member)
+            )
+        file = stack.enter_context(self.path.open("rb"))
+        for magic, module in ((b"\x1f\x8b", gzip), (b"BZh9", bz2), (b"\xfd7zXZ", lzma)):
+            if file.peek(8).startswith(magic):
+                return stack.enter_context(module.open(file))  # type: ignore[no-any-return]
+        return file
+
+    def chunks(self, size: int = _CHUNK) -> Iterator[bytes]:
+        """The content, unpacked."""
+        stored, total = self.path.stat().st_size, 0
+        with ExitStack() as stack:
+            file = self._open(stack)
+            while chunk := file.read(size):
+                total += len(chunk)
+                if total > max(stored, min(LARGEST_UNPACKED, max(2**25, HIGHEST_PACKING * stored))):
+                    raise MtsiftError(
+                        f"it unpacks to over {HIGHEST_PACKING} times its size or {LARGEST_UNPACKED >> 30} GiB, "
+                        "which is the limit. If it really is a time series, unpack it first"
+                    )
+                yield chunk
+
+    def lines(self, size: int = _CHUNK) -> Iterator[bytes]:
+        """Chunks of whole lines, in an encoding that agrees with ASCII and with \\n at their ends."""
+        rest, decoder, old_mac = b"", None, None
+        for chunk in self.chunks(size):
+            if old_mac is None and (encoding := _wide_encoding(chunk)):
+                decoder = codecs.getincrementaldecoder(encoding)("replace")
+            text = decoder.decode(chunk).encode() if decoder else chunk
+            if old_mac is None:
+                text = text.removeprefix(codecs.BOM_UTF8)
+                old_mac = (
+                    text.count(b"\r", 0, LONGEST_LINE) > 2 * text.count(b"\n", 0, LONGEST_LINE) + 2
+                )
+            text = text.replace(b"\r", b"\n") if old_mac else text
+            end = text.rfind(b"\n") + 1
+            if end:
+                yield rest + text[:end]
+            rest = text[end:] if end else rest + text
+            if len(rest) > LONGEST_LINE:
+                raise MtsiftError(
+                    f"a line is longer than the limit of {LONGEST_LINE} characters, so this is no table with a row a sample"
+                )
+        if rest:
+            yield rest
+
+    def head(self) -> list[str]:
+        """The first lines: about a quarter of a megabyte."""
+        text = b""
+        for chunk in self.lines(4 * LONGEST_LINE):
+            text += chunk
+            if len(text) > 2 * LONGEST_LINE:
+                break
+        return [decode(line).rstrip("\r") for line in text.removesuffix(b"\n").split(b"\n")]
+
+
+def _wide_encoding(start: bytes) -> str | None:
+    if start.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if start.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
+    even, odd = (start[first:400:2] for first in (0, 1))
+    if (
+        len(odd) > 3
+        and min(even.count(0), odd.count(0)) == 0
+        and (even + odd).count(0) > 0.8 * len(odd)
+    ):
+        return "utf-16-le" if odd.count(0) else "utf-16-be"
+    return None
+
+
+def decode(text: bytes) -> str:
+    """Only names and units depend on the guess of Windows' code page."""
+    try:
+        return text.decode()
+    except UnicodeDecodeError:
+        return text.decode("cp1252", "replace")
+
+
+def read_text(path: PathLike) -> str:
+    """All of a small file."""
+    with Path(path).open("rb") as file:
+        content = file.read(LARGEST_RESULT_FILE + 1)
+    if len(content) > LARGEST_RESULT_FILE:
+        raise MtsiftError(
+            f"it is larger than the limit of {LARGEST_RESULT_FILE >> 20} MiB for a file of this kind"
+        )
+    encoding = _wide_encoding(content)
+    text = (
+        content.decode(encoding, "replace")
+        if encoding
+        else decode(content.removeprefix(codecs.BOM_UTF8))
+    )
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+@dataclass(eq=False)
+class FileSamples(Lazy):
+    """Binary samples that stay on disk."""
+
+    path: Path
+    stored: str  # their dtype
+    offset: int
+    length: int
+    scale: float = 1.0
+
+    def __len__(self) -> int:
+        return self.length
+
+    def block(self, start: int, stop: int) -> Array:
+        with reading(self.path), np.errstate(all="ignore"):
+            size = np.dtype(self.stored).itemsize
+            values = np.fromfile(
+                self.path, self.stored, stop - start, offset=self.offset + start * size
+            )
+            if len(values) < stop - start:
+                raise MtsiftError("it has become shorter since it was opened")
+            return np.asarray(values * np.float64(self.scale))

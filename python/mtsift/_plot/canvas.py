@@ -1,0 +1,77 @@
+"""What all figures share."""
+
+from __future__ import annotations
+
+import sys
+from contextvars import ContextVar
+from pathlib import Path
+from typing import Any
+
+from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.figure import Figure
+
+from .._errors import MtsiftError
+from .._io.files import atomic
+from .._types import PathLike
+
+# Okabe and Ito's colours, which stay apart for colour-blind readers.
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
+MARKERS = "osD^vPX"
+FAINT = "#999999"
+
+# Set while drawing figures that the user never gets.
+DETACHED: ContextVar[bool] = ContextVar("detached", default=False)
+
+
+def new_figure(width: float, height: float, path: PathLike | None) -> Figure:
+    """A figure of pyplot's if the user works with that, so that `show` finds it."""
+    if path is None and "matplotlib.pyplot" in sys.modules and not DETACHED.get():
+        return sys.modules["matplotlib.pyplot"].figure(
+            figsize=(width, height), layout="constrained"
+        )  # type: ignore[no-any-return]
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def literal(text: str) -> str:
+    """Users' text, which must not be taken for mathematics or for a hidden label."""
+    return " " * text.startswith("_") + text.replace("$", r"\$")
+
+
+def dress(axes: Any, x: str = "", y: str = "", legend: bool = False) -> None:
+    axes.set(xlabel=x, ylabel=y)
+    axes.grid(color="#e6e6e6", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    if legend:
+        axes.legend(fontsize="small", frameon=False)
+
+
+def time_unit(seconds: float) -> tuple[float, str]:
+    size, name = next(
+        (
+            (size, name)
+            for size, name in ((86400, "days"), (3600, "h"), (60, "min"))
+            if seconds > 3 * size
+        ),
+        (1, "s"),
+    )
+    return size, f"Time ({name})"
+
+
+def picture_format(path: PathLike) -> str:
+    ending = Path(path).suffix.lower().lstrip(".")
+    if ending not in FigureCanvasBase.get_supported_filetypes():
+        raise MtsiftError(
+            f"cannot save a figure as {path}: the name must end in .png, .pdf or .svg"
+        )
+    return ending
+
+
+def finish(figure: Figure, path: PathLike | None, title: str = "") -> Figure:
+    if title:
+        figure.suptitle(literal(title))
+    if path is not None:
+        ending = picture_format(path)
+        with atomic(path) as temporary:
+            figure.savefig(temporary, format=ending, dpi=130)
+    return figure

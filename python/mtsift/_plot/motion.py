@@ -1,0 +1,93 @@
+"""The motion of an instrument, and its correction."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from matplotlib.colors import LogNorm
+from matplotlib.figure import Figure
+
+from .._channels import field_unit
+from .._types import PathLike
+from .canvas import COLOURS, FAINT, dress, finish, new_figure
+from .quality import draw_map
+from .sounding import points
+
+if TYPE_CHECKING:
+    from ..motion import Diagnostics, TiltResponse
+
+
+def _draw_response(modulus: Any, phase: Any, found: TiltResponse) -> None:
+    for style, (i, j) in enumerate(((0, 0), (1, 1), (2, 0), (2, 1))):
+        values, errors = found.response[:, i, j], np.sqrt(found.response_var[:, i, j] / 2)
+        points(
+            modulus, found.periods, np.abs(values), errors, style, f"b{'xyz'[i]} on tilt_{'xy'[j]}"
+        )
+        modulus.axhline(abs(found.constant[i, j]), color=COLOURS[style], lw=0.7)
+        if phase is not None:
+            points(
+                phase,
+                found.periods,
+                (np.angle(values, deg=True) + 90) % 360 - 90,
+                np.degrees(np.arctan2(errors, np.abs(values))),
+                style,
+            )
+    modulus.set_ylim(0, 1.5 * max(np.abs(found.constant).max(), 1))
+    dress(modulus, y="Tilt response (nT/degree)")
+    modulus.legend(fontsize="small", frameon=False, ncols=2, loc="upper left")
+
+
+def plot_tilt_response(found: TiltResponse, path: PathLike | None) -> Figure:
+    figure = new_figure(6.4, 5.5, path)
+    modulus, phase = figure.subplots(2, sharex=True, height_ratios=[3, 2])
+    _draw_response(modulus, phase, found)
+    phase.set(ylim=(-90, 270), yticks=range(-90, 271, 90))
+    dress(phase, "Period (s)", "Phase (degrees)")
+    return finish(figure, path)
+
+
+def plot_diagnostics(found: Diagnostics, path: PathLike | None) -> Figure:
+    seconds, series = found.excerpt
+    figure = new_figure(11, 7 + 0.9 * len(series), path)
+    upper, lower = figure.subfigures(2, height_ratios=[7, 0.9 * len(series) + 0.6])
+    (spectrogram, coherence), (reduction, response) = upper.subplots(2, 2)
+
+    edges, periods, amplitudes = found.spectrogram
+    draw_map(
+        spectrogram,
+        edges,
+        periods,
+        amplitudes,
+        r"Tilt (degrees per $\sqrt{\mathrm{Hz}}$)",
+        norm=LogNorm() if (amplitudes > 0).any() else None,
+        cmap="magma",
+    )
+    for style, (name, curve) in enumerate(found.reduction.items()):
+        reduction.loglog(*curve, color=COLOURS[style], label=name)
+        coherence.semilogx(
+            *found.coherence[f"{name} with tilt"], color=COLOURS[style], lw=1, label=f"{name}, tilt"
+        )
+    for state, line in (("raw", ":"), ("corrected", "-")):
+        if curve := found.coherence.get(f"{state} by with the remote"):
+            coherence.semilogx(*curve, line, color="black", label=f"{state} by, remote")
+    if found.total_field:
+        coherence.semilogx(*found.total_field, "--", color=FAINT, label="|B|, tilt")
+    dress(reduction, "Period (s)", "Amplitude, raw over corrected", legend=True)
+    dress(coherence, "Period (s)", "Squared coherence")
+    coherence.legend(
+        fontsize="x-small", frameon=False, ncols=3, loc="lower center", bbox_to_anchor=(0.5, 1)
+    )
+    _draw_response(response, None, found.response)
+    response.set_xlabel("Period (s)")
+
+    panels = lower.subplots(len(series), 2, sharex=True, squeeze=False)
+    for row, (name, pair) in zip(panels, series.items(), strict=True):
+        for axes, values, colour in zip(row, pair, (COLOURS[1], COLOURS[0]), strict=True):
+            axes.plot(seconds, values - np.median(np.nan_to_num(values)), lw=0.7, color=colour)
+            dress(axes, y=f"{name}\n({field_unit(name)})" * (axes is row[0]))
+    for column, title in zip(panels.T, ("Raw", "Corrected, on its own scale"), strict=True):
+        column[0].set_title(title, fontsize="medium")
+        column[-1].set_xlabel("Time (s)")
+    lower.align_ylabels()
+    return finish(figure, path)

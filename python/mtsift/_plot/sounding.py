@@ -1,0 +1,179 @@
+"""Sounding curves."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from .._transfer_function import TransferFunction
+from .._types import Array, PathLike
+from .canvas import COLOURS, MARKERS, dress, finish, literal, new_figure
+
+MODES = (("xy", 0, 1), ("yx", 1, 0))
+
+
+def points(
+    axes: Any,
+    periods: Array,
+    values: Array,
+    errors: Array,
+    style: int,
+    label: str = "",
+    **more: Any,
+) -> None:
+    colour, marker = COLOURS[style % len(COLOURS)], MARKERS[style % len(MARKERS)]
+    axes.errorbar(
+        periods,
+        values,
+        np.nan_to_num(errors),
+        fmt=marker,
+        color=colour,
+        ms=3.8,
+        elinewidth=0.8,
+        label=literal(label),
+        **more,
+    )
+    axes.set_xscale("log")
+
+
+def shown_phase(result: TransferFunction, i: int, j: int) -> Array:
+    """Zyx is moved by 180 degrees, so that both lie near 45."""
+    return np.asarray((result.phase[:, i, j] + 180 * i + 135) % 360 - 135)
+
+
+def draw_mode(
+    rho_axes: Any,
+    phase_axes: Any,
+    result: TransferFunction,
+    mode: int,
+    style: int,
+    label: str,
+    **more: Any,
+) -> None:
+    _, i, j = MODES[mode]
+    rho = np.where(result.rho[:, i, j] > 0, result.rho[:, i, j], np.nan)
+    # Symmetric on the logarithmic axis.
+    factor = np.exp(np.minimum(result.rho_err[:, i, j] / rho, 5))
+    points(
+        rho_axes,
+        result.periods,
+        rho,
+        np.array([rho - rho / factor, rho * factor - rho]),
+        style,
+        label,
+        **more,
+    )
+    points(
+        phase_axes,
+        result.periods,
+        shown_phase(result, i, j),
+        result.phase_err[:, i, j],
+        style,
+        **more,
+    )
+
+
+def frame_mode(rho_axes: Any, phase_axes: Any, results: list[TransferFunction]) -> None:
+    """Limits that a few wild points do not set."""
+    rho = np.concatenate([result.rho[:, i, j] for result in results for _, i, j in MODES])
+    phase = np.concatenate([shown_phase(result, i, j) for result in results for _, i, j in MODES])
+    low, high = np.log10(np.quantile(rho[rho > 0], [0.02, 0.98])) if (rho > 0).any() else (0, 2)
+    margin = max(0.3, (1.5 - (high - low)) / 2)
+    rho_axes.set(yscale="log", ylim=(10 ** (low - margin), 10 ** (high + margin)))
+    low, high = np.nanquantile(phase, [0.04, 0.96])
+    low, high = min(0, 45 * np.floor((low - 2) / 45)), max(90, 45 * np.ceil((high + 2) / 45))
+    phase_axes.set(
+        ylim=(low, high), yticks=np.arange(low, high + 1, 15 if high - low <= 90 else 45)
+    )
+    dress(rho_axes, y=r"Apparent resistivity ($\Omega$ m)")
+    dress(phase_axes, y="Phase (degrees; yx + 180)")
+
+
+def plot_soundings(
+    results: Mapping[str, TransferFunction],
+    path: PathLike | None,
+    truth: TransferFunction | None = None,
+    title: str = "",
+) -> Figure:
+    """One result has both modes in each panel. Several have a column for each mode."""
+    columns = 1 if len(results) == 1 else 2
+    with_z = [result for result in results.values() if result.z is not None]
+    has_tipper = any(result.tipper is not None for result in results.values())
+    heights = [3, 2] * bool(with_z) + [1.5] * has_tipper
+    figure = new_figure(6.4 if columns == 1 else 10, 1.1 * sum(heights) + 0.8, path)
+    axes = figure.subplots(
+        len(heights), columns, sharex=True, sharey="row", squeeze=False, height_ratios=heights
+    )
+
+    for mode, (element, i, j) in enumerate(MODES):
+        column = axes[:, mode % columns]
+        for number, (name, result) in enumerate(results.items()):
+            style, label = (mode, element) if columns == 1 else (number, name)
+            if result.z is not None:
+                draw_mode(column[0], column[1], result, mode, style, label)
+            for part, name_of_part, fill in (
+                ((np.real, "Re", {}), (np.imag, "Im", {"mfc": "white"}))
+                if result.tipper is not None
+                else ()
+            ):
+                label = f"{name_of_part} T{element[0]}" * (number == 0)
+                points(
+                    column[-1],
+                    result.periods,
+                    part(result.tipper[:, mode]),
+                    np.sqrt(result._variances()[:, 4 + mode] / 2),
+                    style,
+                    label,
+                    **fill,
+                )  # type: ignore[index]
+        line = {"color": "black", "linewidth": 1, "zorder": 1}
+        if truth is not None and truth.z is not None and with_z:
+            column[0].plot(truth.periods, truth.rho[:, i, j], label="truth" * (mode == 0), **line)
+            column[1].plot(truth.periods, shown_phase(truth, i, j), **line)
+        if truth is not None and truth.tipper is not None and has_tipper:
+            column[-1].plot(
+                truth.periods,
+                truth.tipper[:, mode].real,
+                truth.periods,
+                truth.tipper[:, mode].imag,
+                **line,
+            )
+        if columns == 2:
+            column[0].set_title(f"Z{element}" if with_z else f"T{element[0]}")
+
+    for column in axes.T:
+        if with_z:
+            frame_mode(column[0], column[1], with_z)
+        if has_tipper:
+            sizes = np.concatenate(
+                [
+                    np.abs(result.tipper).ravel()
+                    for result in results.values()
+                    if result.tipper is not None
+                ]
+            )
+            limit = min(2.0, max(0.1, 1.6 * np.nanquantile(sizes, 0.9)))
+            dress(column[-1], y="Tipper")
+            column[-1].set_ylim(-limit, limit)
+            column[-1].legend(
+                fontsize="x-small",
+                frameon=False,
+                ncols=4,
+                loc="lower left",
+                columnspacing=0.8,
+                handletextpad=0.1,
+            )
+        column[-1].set_xlabel("Period (s)")
+    for panel in axes.flat:
+        panel.label_outer()
+    if with_z:
+        axes[0, 0].legend(fontsize="small", frameon=False)
+    first = next(iter(results.values()))
+    return finish(
+        figure,
+        path,
+        title or first.name + (f", x at {first.rotation:g}°" if first.rotation else ""),
+    )

@@ -1,0 +1,1 @@
+"""Many stations from one short file."""

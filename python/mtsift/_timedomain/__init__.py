@@ -1,0 +1,1 @@
+"""Separation and repair of the time series themselves."""

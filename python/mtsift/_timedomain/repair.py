@@ -1,0 +1,151 @@
+"""Replaces disturbed stretches with their prediction (Theissing)."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .. import _core
+from .._bands import Bands
+from .._channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC
+from .._context import thread_count
+from .._errors import positive
+from .._recording import Recording, require_recording
+from .._run import Run
+from .._samples import Lazy, Samples, read_block
+from .._spectra import Spectra
+from .._types import Array
+from .outliers import THRESHOLD, Stretches, despiked, find_stretches, patched
+from .prediction import Transfer, predicted
+
+# Increments hold mostly short periods, so a short filter predicts them.
+_REACH = 256
+
+
+class _Best(Lazy):
+    """Follows the first prediction that has no gap, and stays level where none has."""
+
+    def __init__(self, predictions: list[Samples]) -> None:
+        self._predictions = predictions
+
+    def __len__(self) -> int:
+        return len(self._predictions[0])
+
+    def block(self, start: int, stop: int) -> Array:
+        """Right up to a constant, since only the increments are used."""
+        increments = np.diff(read_block(self._predictions[0], start, stop))
+        for other in self._predictions[1:]:
+            if np.isnan(increments).any():
+                increments = np.where(
+                    np.isnan(increments), np.diff(read_block(other, start, stop)), increments
+                )
+        return np.append(0, np.cumsum(np.nan_to_num(increments)))
+
+
+def repair(local: Recording, *remotes: Recording, threshold: float = THRESHOLD) -> Recording:
+    """Finds spikes and switching steps in the difference between a station and its prediction, and
+    replaces just those increments with the predicted ones.
+
+    The result's `replaced` tells which, and later error bars allow for them. With no remote, E is
+    predicted from the local B, and B is mended only where E shows that it is disturbed.
+
+    Args:
+        threshold: in units of the local scatter of the difference's increments.
+    """
+    positive(threshold, "threshold")
+    names = [name for name in FIELDS if name in require_recording(local, "the local station")]
+    local._named(HORIZONTAL, "repair")
+    # The prediction is learnt from series that are already free of the worst.
+    rough = despiked(local._excerpt(2**16, 8), names, threshold)
+    if not remotes:
+        return _repair_alone(local, _transfer(rough, None), threshold)
+    predictions = []
+    for remote in remotes:
+        require_recording(remote, "a remote")._named(HORIZONTAL, "repair")
+        dated = remote._dated() if local.start is None else remote
+        predictions.append(predicted(local, [(remote, _transfer(rough, dated))], _REACH))
+    found = [
+        find_stretches(
+            _series(run, FIELDS),
+            {
+                name: _Best([each[index][name] for each in predictions])
+                for name in names
+                if name in run
+            },
+            threshold,
+        )
+        for index, run in enumerate(local.runs)
+    ]
+    return patched(local, _own_only(local, found), "repaired")
+
+
+def _series(run: Run, names: tuple[str, ...]) -> dict[str, Samples]:
+    return {name: run.channels[name].samples for name in names if name in run}
+
+
+def _own_only(local: Recording, found: list[dict[str, Stretches]]) -> list[dict[str, Stretches]]:
+    return [
+        {
+            name: own.only(_is_local(run.channels[name].samples, own))
+            for name, own in stretches.items()
+        }
+        for run, stretches in zip(local.runs, found, strict=True)
+    ]
+
+
+def _is_local(samples: Samples, stretches: Stretches) -> Array:
+    """Theissing's sign test: a disturbance of the prediction is not in the measured increments."""
+    if not len(stretches):
+        return np.zeros(0, bool)
+    places, measured = stretches.places(), np.empty(len(stretches.excess))
+    for start in np.unique(places >> 18) << 18:
+        first, last = np.searchsorted(places, [start, start + 2**18])
+        measured[first:last] = np.diff(read_block(samples, start, start + 2**18 + 1))[
+            places[first:last] - start
+        ]
+    lengths = stretches.last - stretches.first
+    balance = np.nan_to_num(measured) * stretches.excess - 0.5 * stretches.excess**2
+    return np.asarray(np.add.reduceat(balance, np.cumsum(lengths) - lengths) > 0)
+
+
+def _repair_alone(local: Recording, transfer: Transfer, threshold: float) -> Recording:
+    def electric(station: Recording) -> list[dict[str, Stretches]]:
+        predictions = predicted(station, [(station, transfer)], _REACH, ELECTRIC)
+        return [
+            find_stretches(_series(run, ELECTRIC), own, threshold) if own else {}
+            for run, own in zip(station.runs, predictions, strict=True)
+        ]
+
+    local._named(ELECTRIC, "repair without a remote")
+    magnetic = []
+    for run, seen in zip(local.runs, electric(local), strict=True):
+        own = find_stretches(_series(run, MAGNETIC), None, threshold) if seen else {}
+        magnetic.append(
+            {
+                name: found.only(np.any([found.touches(other) for other in seen.values()], axis=0))
+                for name, found in own.items()
+            }
+        )
+    mended = patched(local, magnetic, "")
+    both = [b | e for b, e in zip(magnetic, _own_only(mended, electric(mended)), strict=True)]
+    return patched(local, both, "repaired")
+
+
+def _transfer(local: Recording, source: Recording | None) -> Transfer:
+    """The robust regression of the local fields on a remote's B or on its own: the best predictor."""
+    spectra = Spectra(
+        local, *([source] if source else []), channels=[FIELDS, HORIZONTAL][: 2 if source else 1]
+    )
+    inputs = spectra._rows(HORIZONTAL, 1 if source else 0, "repair")
+    outputs = [name for name in FIELDS if name in local]
+    bands = spectra._gather(
+        Bands(4, longest=2 * _REACH / min(run.sample_rate for run in local.runs)),
+        [[inputs]],
+        inputs,
+    )
+    rows = spectra._mix([spectra._index(name) for name in outputs])
+    fits = _core.regress(
+        bands, rows, spectra._mix(inputs), spectra._mix([]), _core.Weights.bounded, thread_count()
+    )
+    values = np.zeros((len(bands), 5, 2), complex)
+    values[:, [FIELDS.index(name) for name in outputs]] = [fit.coefficients for fit in fits]
+    return Transfer(np.array([1 / band.frequency for band in bands]), values)

@@ -1,0 +1,178 @@
+"""A station's series as signal, correlated noise and the rest."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC
+from .._errors import MtsiftError
+from .._estimators.classic import SingleSite
+from .._estimators.separation import SignalNoiseSeparation
+from .._linear_filter import LinearFilter
+from .._recording import Recording, require_recording
+from .._run import Run
+from .._samples import Samples, read_block
+from .._separated import SeparatedTransferFunction
+from .._time import seconds_between
+from .._transfer_function import TransferFunction
+from .._types import PathLike
+from .outliers import THRESHOLD, find_stretches
+from .prediction import Transfer, predicted, through
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """A sudden departure of an electric channel from its prediction.
+
+    Attributes:
+        start, end: in seconds from the station's first sample.
+        origin: "E", or "B" if it came in with the field that predicts E.
+    """
+
+    channel: str
+    start: float
+    end: float
+    origin: str
+
+
+@dataclass(frozen=True, eq=False)
+class Parts:
+    """Three Recordings that add up to the station's fields, and the `result` that separated them.
+
+    Periods beyond the result's longest, and the mean, are left in `residual`.
+    """
+
+    signal: Recording
+    correlated: Recording
+    residual: Recording
+    result: TransferFunction
+
+    def __iter__(self) -> Iterator[Recording]:
+        return iter((self.signal, self.correlated, self.residual))
+
+    def disturbances(self, threshold: float = THRESHOLD) -> list[Disturbance]:
+        """The spikes and steps in the residual E, with Theissing's sign test: one that lies in B
+        enters the prediction, and so the residual with the opposite sign."""
+        found = []
+        for signal, residual in zip(self.signal.runs, self.residual.runs, strict=True):
+            traces = {
+                name: residual.channels[name].samples for name in ELECTRIC if name in residual
+            }
+            offset, rate = seconds_between(self.signal.start, signal.start), signal.sample_rate
+            for name, stretches in (
+                find_stretches(traces, None, threshold) if traces else {}
+            ).items():
+                for first, last in zip(
+                    stretches.first.tolist(), stretches.last.tolist(), strict=True
+                ):
+                    left, prediction = (
+                        np.diff(read_block(run.channels[name].samples, first, last + 1))
+                        for run in (residual, signal)
+                    )
+                    origin = (
+                        "B" if np.nansum(left * prediction) < -0.5 * np.nansum(left**2) else "E"
+                    )
+                    found.append(
+                        Disturbance(name, offset + first / rate, offset + last / rate, origin)
+                    )
+        return sorted(found, key=lambda disturbance: disturbance.start)
+
+    def plot(
+        self, path: PathLike | None = None, *, start: float | None = None, samples: int = 600
+    ) -> Any:
+        """A figure of the parts from `start` seconds on, as in Oettinger's figs. 6 and 11."""
+        from .._plot.separation import plot_parts
+
+        return plot_parts(self, path, start, samples)
+
+
+def separate(
+    local: Recording, *remotes: Recording, estimator: SignalNoiseSeparation | None = None
+) -> Parts:
+    """Splits a station's fields, block by block as they are read.
+
+    The signal is what the remote predicts, and the correlated noise is the rest of B with the E that
+    goes with it. With no remote, B is taken as signal and E is predicted from it (Theissing's eqs.
+    1 and 2). Where the remote has a gap, so have all three parts.
+    """
+    fields = require_recording(local, "the local station").keep(
+        *(name for name in FIELDS if name in local)
+    )
+    if not remotes:
+        result = SingleSite().fit(fields)
+        transfer = Transfer(
+            result.periods, through(result.z, None, np.tile(np.eye(2), (len(result), 1, 1)))
+        )
+        signal = predicted(fields, [(fields, transfer)], _reach(fields, result), ELECTRIC)
+        for run, own in zip(fields.runs, signal, strict=True):
+            own.update({name: run.channels[name].samples for name in MAGNETIC if name in run})
+        correlated = [
+            {name: np.broadcast_to(0.0, len(run)) for name in run.channels} for run in fields.runs
+        ]
+        return _parts(fields, signal, correlated, result)
+
+    result = (estimator or SignalNoiseSeparation()).fit(fields, *remotes)
+    if not isinstance(result, SeparatedTransferFunction):
+        raise MtsiftError(
+            f"separate needs a SignalNoiseSeparation as its estimator, not {estimator!r}"
+        )
+    remote, reach = remotes[result.remote], _reach(fields, result)
+    remote._named(HORIZONTAL)
+    natural = Transfer(result.periods, through(result.z, result.tipper, result.separation))
+    # Eq. 17: the noise in B is B less T times the remote's.
+    noise = [
+        (station, Transfer(result.periods, through(result.z_cn, result.tipper_cn, field)))
+        for station, field in (
+            (fields, np.tile(np.eye(2), (len(result), 1, 1))),
+            (remote, -result.separation),
+        )
+    ]
+    return _parts(
+        fields,
+        predicted(fields, [(remote, natural)], reach),
+        predicted(fields, noise, reach),
+        result,
+    )
+
+
+def _reach(local: Recording, result: TransferFunction) -> int:
+    return int(np.clip(2 * result.periods[-1] * local.sample_rate, 64, 2**14))
+
+
+def _parts(
+    local: Recording,
+    signal: Sequence[Mapping[str, Samples]],
+    correlated: Sequence[Mapping[str, Samples]],
+    result: TransferFunction,
+) -> Parts:
+    def recording(series: Sequence[Mapping[str, Samples]], what: str) -> Recording:
+        runs = (
+            Run(
+                {name: replace(c, samples=own[name]) for name, c in run.channels.items()},
+                run.sample_rate,
+                run.start,
+            )
+            for run, own in zip(local.runs, series, strict=True)
+        )
+        return local._derived(runs, f"took the {what} after {result.steps[-1]}")
+
+    signs = {"all": np.ones(1), "signal": -np.ones(1), "correlated": -np.ones(1)}
+    residual = [
+        {
+            name: LinearFilter(
+                {"all": c.samples, "signal": first[name], "correlated": second[name]}, {name: signs}
+            ).channel(name)
+            for name, c in run.channels.items()
+        }
+        for run, first, second in zip(local.runs, signal, correlated, strict=True)
+    ]
+    return Parts(
+        recording(signal, "signal"),
+        recording(correlated, "correlated noise"),
+        recording(residual, "residual"),
+        result,
+    )

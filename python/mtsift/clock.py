@@ -1,0 +1,199 @@
+"""A logger's clock error against a remote: found, and corrected."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ._alignment import Segment, align
+from ._channels import HORIZONTAL
+from ._errors import MtsiftError, finite, positive
+from ._recording import Recording, require_recording
+from ._run import Run
+from ._samples import Resampled, read_block
+from ._time import seconds_between
+from ._types import Array
+
+__all__ = ["ClockError", "correct", "estimate"]
+
+_CHUNKS, _WINDOWS, _BINS = 24, 768, 150
+
+
+@dataclass(frozen=True)
+class ClockError:
+    """How far a station's clock is ahead, in seconds.
+
+    Attributes:
+        offset: at the first sample. Induction adds to it: under the sea, the field itself is late.
+        drift, drift_err: what the clock gains from the first sample to the last.
+        coherence: with the remote, squared, once both are corrected: the best tenth of frequencies.
+    """
+
+    offset: float
+    drift: float
+    drift_err: float
+    coherence: float
+
+
+def estimate(rec: Recording, remote: Recording, *, largest: float | None = None) -> ClockError:
+    """The linear clock error under which the station's B is most coherent with the remote's.
+
+    Args:
+        largest: the drift to search up to, in seconds; by default 128 samples of the slower station.
+            The offset may be far larger.
+    """
+    for station, what in ((rec, "the station"), (remote, "the remote")):
+        require_recording(station, what)._named(HORIZONTAL, "a clock's estimate")
+    # On the slower station's grid, both have data at all frequencies.
+    flip = remote.sample_rate < 0.7 * rec.sample_rate
+    stations, sign = ([remote, rec], -1) if flip else ([rec, remote], 1)
+    segments = [
+        s
+        for s in align(stations, [HORIZONTAL] * 2, calibrated=False)
+        if all(len(channels) == 2 for channels in s.stations)
+    ]
+    rate = max(segments, key=lambda s: s.length / s.sample_rate).sample_rate if segments else 1
+    segments = [segment for segment in segments if segment.sample_rate == rate]
+    reach = 128 if largest is None else max(8, math.ceil(positive(largest, "largest") * rate))
+
+    found = _search(rec, segments, reach, 0)
+    if found is None and segments:
+        found = _search(rec, segments, reach, _coarse_lag(max(segments, key=lambda s: s.length)))
+    if found is None:
+        raise MtsiftError(
+            f"cannot compare the clocks of {rec._label()} and {remote._label('the remote')}: their B is not "
+            f"coherent at any lag, or they share fewer than {64 * reach} samples"
+        )
+    return replace(found, offset=sign * found.offset, drift=sign * found.drift)
+
+
+def correct(rec: Recording, drift: float | ClockError, offset: float = 0.0) -> Recording:
+    """Resamples a station whose clock was `offset` seconds ahead at first and gained `drift` more."""
+    if isinstance(drift, ClockError):
+        drift, offset = drift.drift, drift.offset + offset
+    gain = finite(drift, "drift") / require_recording(rec, "the station")._span()
+    if abs(gain) > 0.05:
+        raise MtsiftError(f"a drift of {drift:g} s is too large for {rec}: check its sample rate")
+    runs = []
+    for run in rec.runs:
+        ahead = (
+            finite(offset, "offset") + gain * seconds_between(rec.start, run.start)
+        ) * run.sample_rate
+        # Whole samples go into the start, if there is one.
+        shift = 0 if run.start is None else round(ahead)
+        first, step = (ahead - shift) / (1 - gain), 1 / (1 - gain)
+        length = math.floor((len(run) - 0.5 - first) / step) + 1
+        channels = {
+            name: replace(c, samples=Resampled(c.samples, first, step, max(0, length)))
+            for name, c in run.channels.items()
+        }
+        runs.append(Run(channels, run.sample_rate, run.time_of(-shift)))
+    return rec._derived(
+        runs, f"corrected a clock that was {offset:.3g} s ahead and gained {drift:.3g} s"
+    )
+
+
+def _increments(segment: Segment, first: int, count: int, lag: int) -> Array:
+    """(4, count), with the second station read `lag` samples earlier."""
+    return np.diff([
+        read_block(channels[name].samples, first - shift, first - shift + count + 1)
+        for channels, shift in zip(segment.stations, (0, lag), strict=True)
+        for name in HORIZONTAL
+    ])  # fmt: skip
+
+
+def _coarse_lag(segment: Segment) -> int:
+    """By the cross-correlation of the increments' signs, which outliers cannot sway."""
+    count = min(segment.length, 2**18)
+    signs = np.sign(np.nan_to_num(_increments(segment, (segment.length - count) // 2, count, 0)))
+    spectra = np.fft.rfft(signs - signs.mean(axis=1, keepdims=True), 2 * count)
+    correlation = (np.fft.irfft(spectra[:2, None] * spectra[None, 2:].conj()) ** 2).sum(axis=(0, 1))
+    return int((correlation.argmax() + count) % (2 * count) - count)
+
+
+def _search(rec: Recording, segments: list[Segment], reach: int, lag: int) -> ClockError | None:
+    length, total = 4 * reach, sum(segment.length for segment in segments)
+    step = max(length // 2, total // _WINDOWS)
+    places = [
+        (segment, first)
+        for segment in segments
+        for first in range(0, segment.length - length, step)
+    ]
+    windows = np.array(
+        [_increments(segment, first, length, lag) for segment, first in places]
+    ).reshape(-1, 4, length)
+    whole = np.isfinite(windows).all(axis=(1, 2)) & (np.ptp(windows, axis=2) > 0).all(axis=1)
+    if whole.sum() < 16:
+        return None
+    rate = segments[0].sample_rate
+    times = np.array(
+        [seconds_between(rec.start, s.start) + (first + length / 2) / rate for s, first in places]
+    )[whole]
+    bins = np.arange(2, min(_BINS, length * 3 // 10))
+    spectra = np.fft.rfft(windows[whole] * np.hanning(length))[:, :, bins].transpose(2, 1, 0)
+    pairs = [_whitened(spectra[:, :2]), _whitened(spectra[:, 2:])]
+
+    # Each chunk's cross-spectra: (frequency, chunk, 4). A drift turns their phases with time.
+    firsts = np.linspace(0, len(times), min(_CHUNKS, len(times)), endpoint=False).astype(int)
+    products = (pairs[0][:, :, None] * pairs[1][:, None].conj()).reshape(len(bins), 4, -1)
+    chunks = np.add.reduceat(products, firsts, axis=2).transpose(0, 2, 1) / len(times)
+    middle, span = (times.min() + times.max()) / 2, np.ptp(times)
+    moments = (np.add.reduceat(times, firsts) / np.diff([*firsts, len(times)]) - middle) / span
+    turns = 2 * np.pi * bins / length
+
+    def stacked(drifts: Array) -> Array:
+        return np.asarray(np.exp(1j * turns[:, None, None] * drifts[:, None] * moments) @ chunks)
+
+    drift = _peak(
+        lambda drifts: (np.abs(stacked(drifts)) ** 2).sum(axis=(0, 2)), reach, 1 / turns[-1] * 3
+    )
+    cross = stacked(np.array([drift]))[:, 0]
+    coherence = np.clip((np.abs(cross) ** 2).sum(axis=1) / 2, 0, 0.9999)
+    # Unrelated stations give 2 / windows.
+    if np.sort(coherence)[-max(3, len(bins) // 20) :].mean() < 10 / len(times):
+        return None
+    centre = _peak(
+        lambda lags: (
+            (np.exp(1j * lags[:, None] * turns) @ (cross * coherence[:, None])).real ** 2
+        ).sum(axis=1),
+        reach,
+        0.25,
+    )
+    information = (
+        len(times)
+        * moments.var()
+        * (turns**2 * np.maximum(coherence - 3 / len(times), 0) / (1 - coherence)).sum()
+    )
+    per_second = drift / rate / span
+    return ClockError(
+        offset=float((lag + centre) / rate - per_second * middle),
+        drift=float(per_second * rec._span()),
+        drift_err=float(rec._span() / span / rate / np.sqrt(information)),
+        coherence=float(np.quantile(coherence, 0.95)),
+    )
+
+
+def _whitened(pair: Array) -> Array:
+    """(frequency, 2, window) with unit covariance, and no window much stronger than the rest."""
+    for limit in (True, False):
+        powers, axes = np.linalg.eigh(pair @ pair.conj().transpose(0, 2, 1) / pair.shape[2])
+        pair = (
+            axes.conj().transpose(0, 2, 1)
+            @ pair
+            / np.sqrt(np.maximum(powers, 1e-12 * powers[:, 1:]))[:, :, None]
+        )
+        if limit:
+            sizes = np.linalg.norm(pair, axis=1, keepdims=True)
+            pair = pair / np.maximum(sizes, np.median(sizes, axis=2, keepdims=True))
+    return pair
+
+
+def _peak(score: Callable[[Array], Array], reach: float, step: float) -> float:
+    candidates = np.arange(-math.ceil(reach / step), math.ceil(reach / step) + 1) * step
+    for _ in range(4):
+        best = candidates[score(candidates).argmax()]
+        candidates, step = best + np.linspace(-step, step, 11), step / 5
+    return float(best)

@@ -1,0 +1,13 @@
+"""Filters in time. Each takes an array or a Recording first, and returns the same kind.
+
+They keep gaps and runs as they are. On a Recording they act on the fields, or on `channels`, and a
+linear filter's response is recorded, so that Z is not biased. Periods that a filter has removed get
+no estimate.
+"""
+
+from ._despike import despike
+from ._linear import notch, savgol
+from ._passband import passband
+from ._ssa import SingularSpectrum, ssa
+
+__all__ = ["SingularSpectrum", "despike", "notch", "passband", "savgol", "ssa"]

@@ -1,0 +1,71 @@
+"""What lets a filter take an array or a Recording."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._channels import FIELDS
+from .._errors import MtsiftError
+from .._recording import Recording
+from .._response import Response, Stage
+from .._run import Channel, Run
+from .._samples import Samples, checked_samples
+from .._types import Array
+
+Series = TypeVar("Series", Recording, Array)
+
+
+def as_recording(x: Any, sample_rate: float | None = None) -> Recording:
+    if not isinstance(x, Recording):
+        return Recording(
+            {"ex": checked_samples(x, "the series")}, 1.0 if sample_rate is None else sample_rate
+        )
+    if sample_rate is not None:
+        raise MtsiftError("a Recording has its own sample rate: leave sample_rate out")
+    return x
+
+
+def same_kind(x: Series, filtered: Recording) -> Series:
+    return filtered if isinstance(x, Recording) else np.array(filtered["ex"], float)
+
+
+def chosen_channels(rec: Recording, channels: Sequence[str] | str | None) -> list[str]:
+    if channels is None:
+        return [name for name in rec.channels if name in FIELDS] or list(rec.channels)
+    return rec._named([channels] if isinstance(channels, str) else channels)
+
+
+@dataclass(frozen=True)
+class _WherePassed:
+    """A filter's response, but NaN where so little passes that leakage would outweigh it."""
+
+    response: Stage
+
+    def __call__(self, frequencies: Array) -> Array:
+        values = np.asarray(self.response(frequencies))
+        return np.where(np.abs(values) > 0.2, values, np.nan)
+
+
+def filtered(
+    rec: Recording,
+    names: Sequence[str],
+    step: str,
+    make: Callable[[Samples, Run], tuple[Samples, Stage | None]],
+) -> Recording:
+    """With make(samples, run) giving each channel's new samples and the response to record."""
+
+    def change(run: Run) -> Mapping[str, Channel]:
+        channels = dict(run.channels)
+        for name in set(names) & set(channels):
+            samples, stage = make(channels[name].samples, run)
+            response = channels[name].response * Response(
+                stages=(_WherePassed(stage),) if stage else ()
+            )
+            channels[name] = replace(channels[name], samples=samples, response=response)
+        return channels
+
+    return rec._mapped(change, f"filtered {', '.join(names)}: {step}")

@@ -1,0 +1,150 @@
+"""Savitzky-Golay smoothing and notches."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._errors import MtsiftError, positive, whole
+from .._linear_filter import LinearFilter
+from .._recording import Recording
+from .._response import Response, Stage
+from .._run import Run
+from .._samples import Lazy, Samples, bridged, read_block
+from .._types import Array
+from ._apply import Series, as_recording, chosen_channels, filtered, same_kind
+
+
+def savgol(
+    x: Series,
+    window: int | tuple[int, int] = 11,
+    order: int = 2,
+    *,
+    channels: Sequence[str] | None = None,
+) -> Series:
+    """Each sample becomes the value of a polynomial fitted around it (Savitzky and Golay 1964).
+
+    Args:
+        window: an odd number of samples, or how many (before, after) the sample.
+        order: the polynomial's degree.
+    """
+    from scipy.signal import savgol_coeffs
+
+    if isinstance(window, (tuple, list)) and len(window) == 2:
+        before, after = (whole(count, "a side of the window", 0, 2**15) for count in window)
+    elif whole(window, "window", 1, 2**16) % 2:
+        before = after = int(window) // 2  # type: ignore[arg-type]
+    else:
+        raise MtsiftError(f"window must be odd, or a pair (before, after), not {window}")
+    whole(order, "order", 0, before + after)
+    reach = max(before, after)
+    taps = np.pad(
+        savgol_coeffs(before + after + 1, order, pos=before, use="dot"),
+        (reach - before, reach - after),
+    )[::-1]
+
+    def make(samples: Samples, run: Run) -> tuple[Samples, Stage]:
+        return LinearFilter({"x": samples}, {"y": {"x": taps}}).channel("y"), Response.fir(
+            taps, run.sample_rate
+        )
+
+    rec = as_recording(x)
+    return same_kind(
+        x,
+        filtered(
+            rec,
+            chosen_channels(rec, channels),
+            f"Savitzky-Golay, window {window}, order {order}",
+            make,
+        ),
+    )
+
+
+def notch(
+    x: Series,
+    frequency: float | Sequence[float] = 50.0,
+    sample_rate: float | None = None,
+    *,
+    harmonics: int | None = None,
+    width: float | None = None,
+    channels: Sequence[str] | None = None,
+) -> Series:
+    """Removes lines such as the mains (50, 60 Hz) or a railway (16.7 Hz), with no phase shift.
+
+    Args:
+        frequency: in Hz; one or several.
+        sample_rate: for an array.
+        harmonics: how many multiples, the first included; by default up to 20 that are sampled.
+        width: of each notch in Hz; by default 2 % of the frequency.
+    """
+    from scipy.signal import iirnotch
+
+    if sample_rate is None and not isinstance(x, Recording):
+        raise MtsiftError("to filter an array, notch needs its sample_rate")
+    rec = as_recording(x, sample_rate)
+    bases = [positive(value, "a notch's frequency") for value in np.atleast_1d(frequency).tolist()]
+    count = 20 if harmonics is None else whole(harmonics, "harmonics", 1, 1000)
+    lines = [
+        (base * k, 0.02 * base if width is None else positive(width, "width"))
+        for base in bases
+        for k in range(1, count + 1)
+    ]
+    if not bases or max(bases) >= rec.sample_rate / 2 or any(size > line for line, size in lines):
+        raise MtsiftError(
+            f"a notch at {frequency} Hz must be narrower than that, and below the Nyquist frequency of {rec.sample_rate / 2:g} Hz"
+        )
+
+    def make(samples: Samples, run: Run) -> tuple[Samples, Stage | None]:
+        rate = run.sample_rate
+        sections = tuple(
+            tuple(np.hstack(iirnotch(line, line / size, rate)))
+            for line, size in lines
+            if line + size / 2 < rate / 2
+        )
+        if not sections:
+            return samples, None
+        # The ringing has fallen to 1e-9 after this many samples.
+        reach = math.ceil(21 * rate / (np.pi * min(size for _, size in lines)))
+        return _BothWays(samples, sections, reach), _BothWaysResponse(sections, rate)
+
+    return same_kind(
+        x, filtered(rec, chosen_channels(rec, channels), f"notch at {frequency} Hz", make)
+    )
+
+
+Sections = tuple[tuple[float, ...], ...]
+
+
+@dataclass(eq=False)
+class _BothWays(Lazy):
+    source: Samples
+    sections: Sections
+    reach: int
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def block(self, start: int, stop: int) -> Array:
+        from scipy.signal import sosfiltfilt
+
+        first = max(0, start - self.reach)
+        raw = read_block(self.source, first, min(len(self), stop + self.reach))
+        values = sosfiltfilt(np.array(self.sections), bridged(raw), padlen=0)
+        return np.where(np.isfinite(raw), values, np.nan)[start - first : stop - first]
+
+
+@dataclass(frozen=True, repr=False)
+class _BothWaysResponse:
+    sections: Sections
+    sample_rate: float
+
+    def __call__(self, frequencies: Array) -> Array:
+        delay = np.exp(-2j * np.pi * frequencies / self.sample_rate)
+        gains = [
+            np.abs(np.polyval(s[2::-1], delay) / np.polyval(s[:2:-1], delay)) ** 2
+            for s in self.sections
+        ]
+        return np.asarray(np.prod(gains, axis=0))

@@ -1,0 +1,56 @@
+"""What a filter keeps (Stefaniuk et al., fig. 10)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._bands import Bands
+from .._errors import MtsiftError, within
+from .._samples import bridged, read_block, spread_blocks
+from ._apply import Series, as_recording, chosen_channels
+
+
+def passband(
+    original: Series,
+    filtered: Series,
+    share: float = 0.9,
+    *,
+    sample_rate: float | None = None,
+    channels: Sequence[str] | None = None,
+) -> Bands:
+    """The bands in which all channels keep at least this share of their amplitude.
+
+    It is measured on the two series, so it works for any filter. The result's `ranges` are the
+    pairs of periods, in seconds, and the result can be an estimator's `bands`.
+    """
+    within(share, 0, 1, "share")
+    before, after = (as_recording(x, sample_rate) for x in (original, filtered))
+    runs = [max(rec.runs, key=len) for rec in (before, after)]
+    if len(runs[0]) != len(runs[1]) or len(runs[0]) < 256:
+        raise MtsiftError("passband needs a series and its filtered self, of 256 samples or more")
+    length = min(8192, len(runs[0]) // 8)
+    spans = [
+        span for span in spread_blocks(len(runs[0]), length + 1, 128) if span[1] - span[0] > length
+    ]
+    kept = np.ones(length // 2 + 1, bool)
+    for name in after._named(chosen_channels(before, channels)):
+        windows = (
+            [np.diff(bridged(read_block(run.channels[name].samples, *span))) for span in spans]
+            for run in runs
+        )
+        first, second = (
+            (np.abs(np.fft.rfft(np.array(rows) * np.hanning(length))) ** 2).sum(axis=0)
+            for rows in windows
+        )
+        kept &= second >= share**2 * first
+    kept[:2] = kept[2]  # the lowest bins hold the trend
+    edges = np.flatnonzero(np.diff(kept, prepend=False, append=False)).reshape(-1, 2)
+    longest = length / runs[0].sample_rate
+    return Bands(
+        ranges=tuple(
+            (longest / (last - 0.5), longest / (first - 0.5) if first else np.inf)
+            for first, last in edges[::-1].tolist()
+        )
+    )

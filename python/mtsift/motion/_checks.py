@@ -1,0 +1,94 @@
+"""Whether a correction went wrong, and why."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .._channels import MAGNETIC, TILTS
+from .._recording import Recording
+from .._samples import read_block, spread_blocks
+from .._types import Array
+from ._instrument import Deployment
+
+
+def _increments(rec: Recording, names: tuple[str, ...]) -> Array:
+    run = max(rec.runs, key=len)
+    spans = spread_blocks(len(run), 2048, 8)
+    return np.hstack(
+        [
+            np.diff([read_block(run.channels[name].samples, *span) for name in names])
+            for span in spans
+        ]
+    )
+
+
+def check_correction(deployment: Deployment, corrected: Recording) -> str | None:
+    """A warning if the tilt does not fit the main field, or if B became noisier."""
+    series = np.vstack(
+        [_increments(deployment.recording, MAGNETIC + TILTS), _increments(corrected, MAGNETIC)]
+    )
+    series = series[:, np.isfinite(series).all(axis=0)]
+    if series.shape[1] < 100:
+        return None
+    before, tilt, after = series[:3], series[3:5], series[5:]
+    size_before, size_after = (
+        np.quantile(np.linalg.norm(field, axis=0), 0.75) for field in (before, after)
+    )
+    worse = size_after > 1.3 * size_before + 1e-9 * np.linalg.norm(np.nan_to_num(deployment.field))
+    cause = _mismatch(deployment, before, tilt) if deployment.has_main_field else None
+    label = corrected._label()
+    if worse:
+        cause = (
+            cause
+            or "the tiltmeter is noisier than the motion, or is not synchronous with the field; try motion.level"
+        )
+        return f"motion correction made B of {label} worse, {size_after / max(size_before, 1e-300):.2g} times as noisy. Likely cause: {cause}"
+    return (
+        cause
+        and f"the tilt of {label} does not fit its main field, so it is levelled wrongly. Likely cause: {cause}"
+    )
+
+
+def _mismatch(deployment: Deployment, field: Array, tilt: Array) -> str | None:
+    """Compares how B follows each tilt with how a rigid body in the main field would."""
+    found = np.linalg.lstsq(tilt.T, field.T, rcond=1e-6)[0]
+    noise = np.sum((field - found.T @ tilt) ** 2)
+    shares = (found**2).sum(axis=1) * (tilt**2).sum(axis=1)
+    expected = (deployment.slopes @ deployment.field).T
+    ratios = found @ expected.T / (expected**2).sum(axis=1)
+    alike = (
+        ratios
+        * np.linalg.norm(expected, axis=1)
+        / np.maximum(np.linalg.norm(found, axis=1), 1e-300)[:, None]
+    )
+    clear, main = shares > 3 * noise, int(shares.argmax())
+    if not clear[main]:
+        return None
+    if abs(alike[main, 1 - main]) > max(0.9, abs(alike[main, main])):
+        return "tilt_x and tilt_y are swapped"
+    causes = []
+    signs = tuple(
+        int(-sign if flag else sign)
+        for sign, flag in zip(
+            deployment.tiltmeter.signs, clear & (np.diag(alike) < -0.7), strict=True
+        )
+    )
+    if signs != deployment.tiltmeter.signs:
+        names = " and ".join(
+            name
+            for name, old, new in zip(TILTS, deployment.tiltmeter.signs, signs, strict=True)
+            if old != new
+        )
+        causes.append(
+            f"the sign of {names} is reversed; use Tiltmeter(signs={signs}) or --tilt-signs"
+        )
+    ratio = abs(ratios[main, main])
+    if 40 < ratio < 80:
+        causes.append(
+            "the tilt's unit is radians, not degrees; use Tiltmeter(units='radians') or --tilt-units"
+        )
+    elif not 0.7 < ratio < 1.4:
+        causes.append(
+            f"the tilt's unit or gain is wrong, since B swings {ratio:.3g} times as far as it should"
+        )
+    return ", and ".join(causes) or None

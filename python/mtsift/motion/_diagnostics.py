@@ -1,0 +1,207 @@
+"""The paper's figures 2 to 7, as numbers."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._bands import Bands
+from .._channels import FIELDS, HORIZONTAL, MAGNETIC, TILTS
+from .._errors import MtsiftError
+from .._recording import Recording, require_recording
+from .._run import Channel
+from .._samples import Lazy, Samples, read_block, spread_blocks
+from .._spectra import Spectra
+from .._transfer_function import text_table
+from .._types import Array, PathLike
+from ._instrument import Tiltmeter, deployments
+from ._tilt_response import TiltResponse, describe, regress_on_tilt
+
+Curve = tuple[Array, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Diagnostics:
+    """What the instrument did, and what the correction made of it. A curve is (periods, values).
+
+    Attributes:
+        spectrogram: (edges in seconds, periods, amplitudes): the tilt in degrees per root hertz,
+            by period and time (fig. 3).
+        coherence: curves of squared coherence, by a description of the pair (fig. 4).
+        reduction: by channel, a curve of its amplitude before over that after.
+        total_field: a curve of the squared coherence of |B| (eq. 6) with tilt. A true fluxgate has
+            none, and one with an offset has much (Appendix A). None without a main field.
+        excerpt: seconds, and by channel the series (before, after) where the swing is strong (fig. 6).
+        response: fig. 7 and Table 1.
+    """
+
+    spectrogram: tuple[Array, Array, Array] = field(repr=False)
+    coherence: Mapping[str, Curve] = field(repr=False)
+    reduction: Mapping[str, Curve] = field(repr=False)
+    total_field: Curve | None = field(repr=False)
+    excerpt: tuple[Array, Mapping[str, Curve]] = field(repr=False)
+    response: TiltResponse
+
+    def table(self) -> str:
+        """Each channel's greatest gain from the correction, and the main field."""
+        gains = text_table({
+            "channel": list(self.reduction),
+            "noise falls by up to": [f"{values.max():.3g} times" for _, values in self.reduction.values()],
+            "at": [f"{periods[values.argmax()]:.3g} s" for periods, values in self.reduction.values()],
+        })  # fmt: skip
+        check = (
+            ""
+            if self.total_field is None
+            else f"\n\n|B| follows tilt with a coherence of up to {self.total_field[1].max():.2f}"
+        )
+        return f"{gains}\n\n{self.response.table()}{check}"
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """A figure of all of it."""
+        from .._plot.motion import plot_diagnostics
+
+        return plot_diagnostics(self, path)
+
+
+@dataclass(eq=False)
+class _TotalField(Lazy):
+    components: list[Samples]
+
+    def __len__(self) -> int:
+        return len(self.components[0])
+
+    def block(self, start: int, stop: int) -> Array:
+        return np.asarray(
+            np.sqrt(sum(read_block(samples, start, stop) ** 2 for samples in self.components))
+        )
+
+
+def diagnose(
+    rec: Recording,
+    corrected: Recording,
+    remote: Recording | None = None,
+    *,
+    tiltmeter: Tiltmeter | None = None,
+) -> Diagnostics:
+    """Compares a station with its corrected self; its longest deployment, if it had several."""
+    deployment = max(deployments(rec, tiltmeter), key=lambda found: found.recording.duration)
+    raw = deployment.recording._mapped(
+        lambda run: {
+            **run.channels,
+            "total": Channel(_TotalField([run.channels[name].samples for name in MAGNETIC])),
+        }
+    )
+    # Both are compared along the sensor's own axes.
+    raw, corrected = (
+        station._mapped(
+            lambda run: {name: replace(c, azimuth=None) for name, c in run.channels.items()}
+        )
+        for station in (raw, require_recording(corrected, "the corrected station"))
+    )
+    remotes = [] if remote is None else [remote]
+    spectra = Spectra(
+        raw,
+        corrected,
+        *remotes,
+        channels=[(*FIELDS, *TILTS, "total"), FIELDS, HORIZONTAL][: 2 + len(remotes)],
+    )
+    tilts = spectra._rows(TILTS)
+    fields = [
+        name for name in FIELDS if name in raw and name in corrected and not spectra._is_dead(name)
+    ]
+
+    coherence = {
+        f"{name} with tilt": _coherence(spectra, spectra._index(name), tilts) for name in fields
+    }
+    for name in HORIZONTAL if remotes else ():
+        for station, state in enumerate(("raw", "corrected")):
+            coherence[f"{state} {name} with the remote"] = _coherence(
+                spectra, spectra._index(name, station), spectra._rows(HORIZONTAL, 2)
+            )
+    reduction = {}
+    for name in fields:
+        periods, powers = _crosspowers(spectra, [spectra._index(name), spectra._index(name, 1)])
+        reduction[name] = periods, np.sqrt(powers[:, 0, 0].real / powers[:, 1, 1].real)
+    return Diagnostics(
+        spectrogram=_spectrogram(spectra, tilts),
+        coherence=coherence,
+        reduction=reduction,
+        total_field=_coherence(spectra, spectra._index("total"), tilts)
+        if deployment.has_main_field and not spectra._is_dead("total")
+        else None,
+        excerpt=_excerpt(raw, corrected, fields),
+        response=describe(deployment, *regress_on_tilt(deployment.recording, remote, "bisquare")),
+    )
+
+
+def _crosspowers(spectra: Spectra, rows: list[int]) -> Curve:
+    bands = [
+        band for band in spectra._gather(Bands(), [[rows]], []) if band.independent_count() > 20
+    ]
+    if not bands:
+        raise MtsiftError(f"{spectra.local} is too short for diagnostics")
+    return np.array([1 / band.frequency for band in bands]), np.array(
+        [band.crosspower(spectra._mix(rows), ()) for band in bands]
+    )
+
+
+def _coherence(spectra: Spectra, output: int, inputs: list[int]) -> Curve:
+    periods, powers = _crosspowers(spectra, [output, *inputs])
+    explained = (
+        powers[:, :1, 1:] @ np.linalg.pinv(powers[:, 1:, 1:], hermitian=True) @ powers[:, 1:, :1]
+    )
+    return periods, explained[:, 0, 0].real / powers[:, 0, 0].real
+
+
+def _spectrogram(
+    spectra: Spectra, tilts: list[int], columns: int = 160
+) -> tuple[Array, Array, Array]:
+    edges = np.linspace(0, spectra.local._span(), columns + 1)
+    bands, rows = spectra._gather(Bands(), [[tilts]], tilts), []
+    for band in bands:
+        piece = band.pieces[0]
+        kept = piece.keep > 0
+        group = np.where(kept, np.digitize(piece.times, edges) - 1, -1)
+        sums, counts = (
+            band.grouped_crosspowers(0, spectra._mix(tilts), group),
+            np.bincount(group[kept]),
+        )
+        powers = (sums[0] + sums[3]).real[counts > 0] / counts[counts > 0]
+        powers *= np.trace(band.crosspower(spectra._mix(tilts), ())).real / max(
+            np.average(powers, weights=counts[counts > 0]), 1e-300
+        )
+        distances = np.abs(np.arange(columns)[:, None] - np.flatnonzero(counts))
+        near = distances.min(axis=1) * edges[1] <= piece.hop_seconds
+        rows.append(np.where(near, np.sqrt(powers)[distances.argmin(axis=1)], np.nan))
+    return edges, np.array([1 / band.frequency for band in bands]), np.array(rows)
+
+
+def _excerpt(
+    raw: Recording, corrected: Recording, names: list[str]
+) -> tuple[Array, Mapping[str, Curve]]:
+    run = max(raw.runs, key=len)
+    after = next(
+        (other for other in corrected.runs if other.start == run.start and len(other) == len(run)),
+        None,
+    )
+    if after is None:
+        raise MtsiftError(f"{corrected} is not a correction of {raw}")
+
+    def swing(span: tuple[int, int]) -> float:
+        return float(
+            np.nan_to_num(np.abs(np.diff(read_block(run.channels["bz"].samples, *span))).mean())
+        )
+
+    spans = sorted(spread_blocks(len(run), 300, 40), key=swing)
+    span = spans[3 * len(spans) // 4]
+    pairs = {
+        name: (
+            read_block(run.channels[name].samples, *span),
+            read_block(after.channels[name].samples, *span),
+        )
+        for name in names
+    }
+    return np.arange(span[1] - span[0]) / run.sample_rate, pairs

@@ -1,0 +1,188 @@
+"""The instrument on the seafloor: its tiltmeter's conventions, and how it lies."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._channels import MAGNETIC, TILTS, unit_scale
+from .._context import thread_count
+from .._errors import MtsiftError, one_of
+from .._linear_filter import with_response
+from .._recording import Recording, require_recording
+from .._response import Response, sensor_part
+from .._run import Channel, Run, require_calibrated
+from .._samples import Scaled, sampled
+from .._types import Array
+
+
+@dataclass(frozen=True)
+class Tiltmeter:
+    """How tilt_x and tilt_y are reported.
+
+    Attributes:
+        kind: "dip", of each sensor axis below the horizontal; or "pitch-roll", the dip of x and then
+            the roll about x that takes y down.
+        units: of the tilts and of any heading channel: "degrees", "radians", "mrad", "arcmin"...
+        signs: -1 for a tilt that counts the other way.
+    """
+
+    kind: str = "dip"
+    units: str = "degrees"
+    signs: tuple[int, int] = (1, 1)
+
+    def __post_init__(self) -> None:
+        one_of(self.kind, ("dip", "pitch-roll"), "a tiltmeter's kind")
+        if not isinstance(self.units, str) or unit_scale("tilt_x", self.units) is None:
+            raise MtsiftError(
+                f"a tiltmeter's units must be an angle's, such as 'degrees' or 'radians', not {self.units!r}"
+            )
+        if np.shape(self.signs) != (2,) or not set(self.signs) <= {1, -1}:
+            raise MtsiftError(f"a tiltmeter's signs must be two of 1 and -1, not {self.signs!r}")
+        object.__setattr__(self, "signs", tuple(self.signs))
+
+    def _rotate(
+        self, series: Sequence[ArrayLike], mean_heading: float = 0, residual: Array | None = None
+    ) -> list[Array]:
+        """Levels bx, by and bz by tilt_x, tilt_y and any heading, all in degrees."""
+        arrays = [*series, ()][:6]
+        residual = np.zeros((3, 3)) if residual is None else residual
+        return _core.rerotate(
+            arrays,
+            self.kind == "dip",
+            [np.radians(1)] * 3,
+            np.radians(mean_heading),
+            residual,
+            thread_count(),
+        )
+
+    def _levelling(self, tilt: Array) -> Array:
+        """The matrix from the sensor's frame to the level one."""
+        return np.array(self._rotate([*np.eye(3), *np.repeat(tilt[:, None], 3, axis=1)]))
+
+    def _slopes(self, tilt: Array) -> Array:
+        """(3, 2, 3): times the main field in the sensor's frame, the tilt response in nT a degree.
+
+        For a level sensor it gives eqs. 18-21.
+        """
+        steps = [
+            self._levelling(tilt + step) - self._levelling(tilt - step) for step in 1e-3 * np.eye(2)
+        ]
+        return np.stack([step.T @ self._levelling(tilt) / 2e-3 for step in steps], axis=1)
+
+
+@dataclass(frozen=True, eq=False)
+class Deployment:
+    """Runs in which the instrument lay the same way.
+
+    In `recording` the angles are in degrees, and bx, by and bz have one response.
+    """
+
+    recording: Recording
+    tiltmeter: Tiltmeter
+    tilt: Array  # static
+    field: Array  # the mean of bx, by and bz; NaN if they do not pass a constant
+    heading: float
+
+    @property
+    def has_main_field(self) -> bool:
+        return bool(15_000 < np.linalg.norm(self.field) < 100_000)
+
+    @property
+    def levelling(self) -> Array:
+        return self.tiltmeter._levelling(self.tilt)
+
+    @property
+    def slopes(self) -> Array:
+        return self.tiltmeter._slopes(self.tilt)
+
+
+def constant_gain(response: Response, sample_rate: float) -> float | None:
+    """The gain for a constant field, or None for a sensor that has none, such as a coil."""
+    low, lower = response(np.array([1e-9, 1e-10]) * sample_rate)
+    return float(lower.real) if abs(low - lower) < 1e-3 * abs(low) else None
+
+
+def centre(samples: Array) -> float:
+    known = samples[np.isfinite(samples)]
+    return float(np.median(known)) if known.size else np.nan
+
+
+def deployments(rec: Recording, tiltmeter: Tiltmeter | None) -> list[Deployment]:
+    require_recording(rec, "the station")._named(MAGNETIC + TILTS, "motion correction")
+    if not isinstance(tiltmeter := tiltmeter or Tiltmeter(), Tiltmeter):
+        raise MtsiftError(f"tiltmeter must be a motion.Tiltmeter, not {tiltmeter!r}")
+    found: list[tuple[list[Run], Array, Array, float]] = []
+    for given in rec.runs:
+        run = Run(
+            _standard_channels(given, tiltmeter, rec._label()), given.sample_rate, given.start
+        )
+        tilt, field, heading = _pose(run, rec._label())
+        if found and _same_pose(found[-1][1:], (tilt, field, heading)):
+            found[-1][0].append(run)
+        elif np.isfinite(tilt).all():
+            found.append(([run], tilt, field, heading))
+    if not found:
+        raise MtsiftError(
+            f"the tilt of {rec._label()} is all gaps: drop tilt_x and tilt_y to go on without it"
+        )
+    return [Deployment(rec._derived(runs), tiltmeter, *pose) for runs, *pose in found]  # type: ignore[arg-type]
+
+
+def _standard_channels(run: Run, tiltmeter: Tiltmeter, label: str) -> Mapping[str, Channel]:
+    if missing := [name for name in MAGNETIC + TILTS if name not in run]:
+        raise MtsiftError(
+            f"{label}: {run} has no {' or '.join(missing)}, so it cannot be levelled. Leave it out with Recording.between"
+        )
+    channels = dict(run.channels)
+    for name, channel in channels.items():
+        require_calibrated(name, channel, label)
+    shape = sensor_part(channels["bx"].response)
+    gain = constant_gain(shape, run.sample_rate)
+    shape = replace(shape, gain=shape.gain / (gain or 1))
+    for name in MAGNETIC:
+        channels[name] = with_response(channels[name], shape, run.sample_rate)
+    scale = unit_scale("tilt_x", tiltmeter.units) or 1
+    for name, sign in zip((*TILTS, "heading"), (*tiltmeter.signs, 1), strict=True):
+        if name in channels:
+            # To follow the field sample by sample, tilt must have come through the same filter.
+            channel = with_response(
+                channels[name], shape if gain and name in TILTS else Response(), run.sample_rate
+            )
+            channels[name] = (
+                channel
+                if sign * scale == 1
+                else replace(channel, samples=Scaled(channel.samples, sign * scale))
+            )
+    return channels
+
+
+def _pose(run: Run, label: str) -> tuple[Array, Array, float]:
+    def typical(name: str) -> float:
+        samples = run.channels[name].samples
+        value = centre(sampled(samples))
+        return value if np.isfinite(value) else centre(sampled(samples, 256, 4096))
+
+    tilt = np.array([typical(name) for name in TILTS])
+    if np.hypot(*np.sin(np.radians(tilt))) > 0.95 or np.abs(tilt).max() > 75:
+        raise MtsiftError(
+            f"{label} has a static tilt of {tilt[0]:.4g} and {tilt[1]:.4g} degrees: either it fell over, or "
+            "the units are wrong. Give them with Tiltmeter(units=...) or --tilt-units"
+        )
+    passes_constant = constant_gain(run.channels["bx"].response, run.sample_rate)
+    field = np.array([typical(name) if passes_constant else np.nan for name in MAGNETIC])
+    turns = (
+        np.exp(1j * np.radians(sampled(run.channels["heading"].samples)))
+        if "heading" in run
+        else np.ones(1)
+    )
+    return tilt, field, float(np.angle(np.nansum(turns), deg=True))
+
+
+def _same_pose(first: tuple[Array, Array, float], second: tuple[Array, Array, float]) -> bool:
+    moved = np.abs(first[0] - second[0]).max() > 2 or np.linalg.norm(first[1] - second[1]) > 1500
+    return not (moved or abs((first[2] - second[2] + 180) % 360 - 180) > 3)

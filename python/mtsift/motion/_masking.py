@@ -1,0 +1,109 @@
+"""Finds where a sensor or the logger was out of range (station m03 of the paper)."""
+
+from __future__ import annotations
+
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .. import _core
+from .._channels import FIELDS, MAGNETIC, TILTS
+from .._context import thread_count
+from .._errors import positive
+from .._recording import Recording, require_recording
+from .._run import Run
+from .._samples import Lazy, Samples, blocks, read_block, sampled
+from .._types import Array
+
+_BLOCK = 2**16
+
+
+@dataclass(eq=False)
+class _Within(Lazy):
+    source: Samples
+    low: float
+    high: float
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def block(self, start: int, stop: int) -> Array:
+        values = read_block(self.source, start, stop)
+        return np.where((values > self.low) & (values < self.high), values, np.nan)
+
+
+def mask_out_of_range(
+    rec: Recording, *, tilt_limit: float | None = None, field_limit: float | None = None
+) -> Recording:
+    """With gaps where a channel sits at the end of its range, or jumps far out of it.
+
+    Args:
+        tilt_limit, field_limit: how far tilt and B may be from their medians, in their own units.
+            By default, 200 times their ordinary scatter.
+    """
+    limits = {
+        name: positive(limit, "a limit")
+        for names, limit in ((TILTS, tilt_limit), (MAGNETIC, field_limit))
+        for name in names
+        if limit is not None
+    }
+    runs, counts = [], dict.fromkeys(require_recording(rec, "the station").channels, 0)
+    with ThreadPoolExecutor(thread_count() or _core.available_threads()) as pool:
+        for run in rec.runs:
+            channels = dict(run.channels)
+            scans = {
+                name: pool.submit(_masked, c.samples, limits.get(name), name[0] != "e")
+                for name, c in channels.items()
+                if name in FIELDS + TILTS
+            }
+            try:
+                for name, scan in scans.items():
+                    samples, count = scan.result()
+                    channels[name], counts[name] = (
+                        replace(channels[name], samples=samples),
+                        counts[name] + count,
+                    )
+            finally:
+                for scan in scans.values():
+                    scan.cancel()
+            runs.append(Run(channels, run.sample_rate, run.start))
+    found = ", ".join(f"{count} in {name}" for name, count in counts.items() if count)
+    return rec._derived(runs, found and f"masked samples out of range: {found}")
+
+
+def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> tuple[Samples, int]:
+    """The series within its range, and how many samples that costs."""
+    some = sampled(samples, 512, 64)
+    steps, some = np.abs(np.diff(some)), some[np.isfinite(some)]
+    if not (steps > 0).any():
+        return samples, 0
+    median, quantum = np.median(some), steps[steps > 0].min()
+    scatter = max(1.48 * np.median(np.abs(some - median)), quantum)
+    limit = limit or (200 * scatter if has_default_limit else np.inf)
+    spans = list(blocks(len(samples), _BLOCK))
+    ranges = np.array(
+        [
+            (np.fmin.reduce(values), np.fmax.reduce(values))
+            for values in (read_block(samples, *span) for span in spans)
+        ]
+    )
+
+    bounds = [median - limit, median + limit]
+    for side, extreme in enumerate((np.nanmin(ranges), np.nanmax(ranges))):
+        # A coarsely digitised channel repeats its extreme without being at the end of its range.
+        if (abs(extreme - median) > 4 * scatter or scatter > 300 * quantum) and abs(
+            extreme - median
+        ) < limit:
+            touching = (
+                read_block(samples, *spans[i]) for i in np.flatnonzero(ranges[:, side] == extreme)
+            )
+            if sum(np.count_nonzero(values == extreme) for values in touching) >= 8:
+                bounds[side] = extreme
+    low, high = bounds
+    beyond = (
+        read_block(samples, *spans[i])
+        for i in np.flatnonzero((ranges[:, 0] <= low) | (ranges[:, 1] >= high))
+    )
+    count = sum(np.count_nonzero((values <= low) | (values >= high)) for values in beyond)
+    return (_Within(samples, low, high) if count else samples), int(count)
