@@ -38,13 +38,13 @@ Array<std::complex<float>> windowed_fft(const Array<double>& samples, int length
   return result;
 }
 
-Array<double> filtered(const Array<double>& base, const std::vector<Array<double>>& series,
+Array<double> filtered(const std::vector<Array<double>>& series,
                        const std::vector<Array<double>>& taps, std::size_t count, int threads) {
   Array<double> result(count);
   const auto out = writable(result);
-  released(threads,
-           [&, start = view(base), inputs = views(series), weights = views(taps)](
-               const Workers& workers) { add_filtered(start, inputs, weights, out, workers); });
+  released(threads, [&, inputs = views(series), weights = views(taps)](const Workers& workers) {
+    add_filtered(inputs, weights, out, workers);
+  });
   return result;
 }
 
@@ -73,7 +73,7 @@ void bind_series(py::module_& module) {
   module.def("decimation_taps", decimation_taps);
   module.def("decimate", decimated, "samples"_a, "threads"_a);
   module.def("resample", resampled, "samples"_a, "first"_a, "step"_a, "count"_a, "threads"_a);
-  module.def("add_filtered", filtered, "base"_a, "series"_a, "taps"_a, "count"_a, "threads"_a);
+  module.def("add_filtered", filtered, "series"_a, "taps"_a, "count"_a, "threads"_a);
   module.def("rerotate", rerotated, "series"_a, "dips"_a, "scales"_a, "mean_heading"_a,
              "residual"_a, "threads"_a);
   module.def("resample_reach", resample_reach, "step"_a);

@@ -58,15 +58,13 @@ void bind_bands(py::module_& module) {
                              [](const BandData::Piece& piece) { return to_array(piece.keep); })
       .def_property_readonly("times",
                              [](const BandData::Piece& piece) { return to_array(piece.times()); })
-      .def_property_readonly(
-          "hop_seconds",
-          [](const BandData::Piece& piece) { return piece.level->hop / piece.level->sample_rate; })
-      .def_property_readonly("sample_rate",
-                             [](const BandData::Piece& piece) { return piece.level->sample_rate; });
+      .def_property_readonly("hop_seconds", [](const BandData::Piece& piece) {
+        return piece.level->hop / piece.level->sample_rate;
+      });
   const py::call_guard<py::gil_scoped_release> no_gil;
   py::class_<BandData>(module, "BandData", py::dynamic_attr())
       .def_readonly("frequency", &BandData::frequency)
-      .def_readonly("channels", &BandData::channels)
+
       .def_readonly("pieces", &BandData::pieces)
       .def("windows", &BandData::windows)
       .def("independent_count", &BandData::independent_count)

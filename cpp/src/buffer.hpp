@@ -11,12 +11,13 @@
 
 namespace mtsift {
 
+inline constexpr std::size_t kHugePage = std::size_t{1} << 21;
+
 template <class T>
 class Buffer {
  public:
   Buffer() = default;
   explicit Buffer(std::size_t count) {
-    constexpr std::size_t kHugePage = std::size_t{1} << 21;
     const std::size_t bytes = count * sizeof(T);
     const std::align_val_t alignment{bytes >= kHugePage ? kHugePage : 64};
     data_ = {static_cast<T*>(::operator new(bytes, alignment)), Release{alignment}};

@@ -23,6 +23,7 @@ struct Stage {
   Level::Part* part;
   std::size_t length, tiles, next_tile = 0;
   std::vector<std::vector<std::complex<float>>> gains;  // by channel and kept bin
+  std::vector<bool> differenced{};                      // by channel
   // Below the first level, the samples [origin, filled) wait here, `capacity` apart by channel.
   Buffer<double> waiting{};
   std::size_t capacity = 0, origin = 0, filled = 0;
@@ -39,8 +40,9 @@ struct Scratch {
 };
 
 // Undoes the difference and the decimation filters, and scales to units per root hertz.
-std::complex<double> density_gain(const Level& level, double frequency) {
-  std::complex<double> gain = std::polar(1.0, 2 * std::numbers::pi * frequency) - 1.0;
+std::complex<double> density_gain(const Level& level, double frequency, bool differenced) {
+  std::complex<double> gain =
+      std::polar(1.0, 2 * std::numbers::pi * frequency) + (differenced ? -1.0 : 1.0);
   for (int depth = 0; depth < level.depth; ++depth)
     gain *= decimation_gain(frequency /= kDecimation);
   return std::sqrt(2 / level.sample_rate) / gain;
@@ -79,15 +81,20 @@ struct SegmentWriter::Cascade {
   void calibrate(Stage& stage) const {
     const Level& level = *stage.level;
     stage.gains.resize(level.channels);
-    for (int k = 0; k < level.bins; ++k) {
-      const int bin = level.first_bin + k;
-      const auto common = density_gain(level, static_cast<double>(bin) / fft.length());
-      for (int channel = 0; channel < level.channels; ++channel) {
-        const auto gain =
-            calibration.gains.empty() ? 1.0 : calibration.gains[level.depth](channel, bin);
-        const bool usable = std::isfinite(std::norm(gain));
-        stage.part->usable(channel, k) = usable;
-        stage.gains[channel].emplace_back(usable ? gain * common : 0.0);
+    for (int channel = 0; channel < level.channels; ++channel) {
+      const auto given = [&](int bin) {
+        return calibration.gains.empty() ? 1.0 : calibration.gains[level.depth](channel, bin);
+      };
+      // Where a response rises with frequency, as a coil's does, the sensor has prewhitened.
+      const bool rises = std::abs(given(fft.length() / 16)) > 2 * std::abs(given(fft.length() / 4));
+      stage.differenced.push_back(!rises);
+      for (int k = 0; k < level.bins; ++k) {
+        const int bin = level.first_bin + k;
+        const bool usable = stage.part->usable(channel, k) = std::isfinite(std::norm(given(bin)));
+        stage.gains[channel].emplace_back(
+            usable
+                ? given(bin) * density_gain(level, static_cast<double>(bin) / fft.length(), !rises)
+                : 0.0);
       }
     }
     for (const auto& copy : calibration.copies) {
@@ -114,8 +121,9 @@ struct SegmentWriter::Cascade {
   }
 
   std::size_t block_end(const Stage& stage) const {
-    return std::min(stage.tiles, stage.next_tile +
-                                     std::max<std::size_t>(1, block_length / stage.tile_samples()));
+    const std::size_t length = stage.level->depth == 0 ? block_length : block_length / kDecimation;
+    return std::min(stage.tiles,
+                    stage.next_tile + std::max<std::size_t>(1, length / stage.tile_samples()));
   }
 
   // Where the next level's samples from this tile begin. The last tile takes all that is left.
@@ -172,9 +180,9 @@ struct SegmentWriter::Cascade {
         const auto left =
             std::min<std::size_t>(kTileWindows, stage.part->windows - tile * kTileWindows);
         fft.transform_tile(block[channel].data() + (tile * stage.tile_samples() - origin),
-                           static_cast<int>(left), level.hop, level.first_bin, stage.gains[channel],
-                           row(tile - first, channel), bin_stride,
-                           &scratch.states[(tile - first) * kTileWindows], scratch.fft);
+                           stage.differenced[channel], static_cast<int>(left), level.hop,
+                           level.first_bin, stage.gains[channel], row(tile - first, channel),
+                           bin_stride, &scratch.states[(tile - first) * kTileWindows], scratch.fft);
       }
       if (std::ranges::count(calibration.may_rest, channel)) {
         std::ranges::replace(scratch.states, WindowState::stuck, WindowState::good);
@@ -206,8 +214,9 @@ struct SegmentWriter::Cascade {
   void advance(std::size_t depth, Block block, std::size_t origin, const Workers& workers) {
     Stage& stage = stages[depth];
     const std::size_t first = stage.next_tile, last = block_end(stage);
-    const std::size_t each = stage.level->store->on_disk() ? 32 : 8;  // a file wants larger writes
+    const std::size_t each = stage.level->store->on_disk() ? 16 : 8;  // a file wants larger writes
     scratches.resize(workers.threads());
+    stage.level->store->claim_memory(workers);
     workers.run_ranges(last - first, each, [&](std::size_t from, std::size_t to, int worker) {
       run_tiles(depth, block, origin, first + from, first + to, scratches[worker]);
     });
@@ -273,8 +282,7 @@ SegmentWriter::SegmentWriter(Spectra& spectra, std::size_t segment, Calibration 
     cascade_->calibrate(stage);
     if (level.depth > 0) {
       // A block of its own, and what one block of the level above adds.
-      stage.capacity =
-          std::min(length, block_length + block_length / kDecimation + 16 * window + 4 * kHalo);
+      stage.capacity = std::min(length, 2 * (block_length / kDecimation) + 16 * window + 4 * kHalo);
       stage.waiting = Buffer<double>(channels * stage.capacity);
     }
     cascade_->stages.push_back(std::move(stage));

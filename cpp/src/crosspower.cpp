@@ -68,10 +68,11 @@ Eigen::MatrixXcd crosspower(const BandData& band, const Mix& rows,
 
 Eigen::MatrixXcd screened_crosspower(const BandData& band, const Screen& screen) {
   std::array<float, kChunkWindows> powers{};
-  return mean_crosspower(
-      band, screen.rows, [&](simd::Tiles tiles, std::size_t, std::span<float> weights) {
-        apply_screen(tiles, 0, tiles.rows, screen.kind, weights.data(), powers.data());
-      });
+  return mean_crosspower(band, screen.rows,
+                         [&](simd::Tiles tiles, std::size_t, std::span<float> weights) {
+                           apply_screen(tiles, 0, tiles.rows, screen.kind, screen.limit,
+                                        weights.data(), powers.data());
+                         });
 }
 
 Eigen::MatrixXcd robust_crosspower(const BandData& band, const Mix& rows) {

@@ -25,6 +25,7 @@ struct Design {
   struct RowScreen {
     int first_row, rows;
     Screen::Kind kind;
+    double limit = 1;
   };
 
   Mix rows;
@@ -48,7 +49,8 @@ struct Design {
       screens.push_back({reference_row, inputs, Screen::Kind::leverage});
     }
     for (const Screen& screen : regression.screens.value_or(std::vector<Screen>())) {
-      screens.push_back({append(screen.rows), static_cast<int>(screen.rows.rows()), screen.kind});
+      screens.push_back(
+          {append(screen.rows), static_cast<int>(screen.rows.rows()), screen.kind, screen.limit});
     }
   }
 
@@ -59,8 +61,8 @@ struct Design {
   }
 
   void screen(simd::Tiles tiles, float* weights, float* powers) const {
-    for (const auto& [first_row, count, kind] : screens) {
-      apply_screen(tiles, first_row, count, kind, weights, powers);
+    for (const auto& [first_row, count, kind, limit] : screens) {
+      apply_screen(tiles, first_row, count, kind, limit, weights, powers);
     }
   }
 };
@@ -104,8 +106,9 @@ std::vector<int> channels_in(const Mix& row) {
 }
 
 // Least squares, then Huber's weights, which have one solution, then the bisquare from there.
-bool iterate_on_sample(Output& output, double independent, double tolerance,
-                       const RobustOptions& options) {
+bool iterate_on_sample(Output& output, const Sample& sample, const RobustOptions& options) {
+  const double independent = sample.independent_count();
+  const double tolerance = options.tolerance * (sample.complete() ? 1 : 10);
   IrlsState& state = output.state;
   const double freedom = independent / std::max(1.0, independent - state.pass.inputs);
   const auto variance_from = [&](double share) {
@@ -122,6 +125,7 @@ bool iterate_on_sample(Output& output, double independent, double tolerance,
     return false;
   };
 
+  if (state.shape == Shape::bisquare) return converge(tolerance);  // again, with other priors
   state.step(output.sample_pass());
   if (options.weights == Weights::none) return true;
   output.sample_pass();
@@ -131,6 +135,43 @@ bool iterate_on_sample(Output& output, double independent, double tolerance,
   // The lower quartile finds the quiet coefficients even when they are a minority.
   state.begin(Shape::bisquare, variance_from(independent > 60 ? 0.25 : 0.5));
   return converge(tolerance);
+}
+
+// The variance of an output's coefficients on the sample, under its present prior weights.
+double sample_variance(Output& output, const std::vector<float>& reference_powers) {
+  const simd::RegressionSums sums = output.sample_pass();
+  std::vector<float> weights = output.prior;
+  simd::kernels().weigh(output.powers.data(), static_cast<float>(1 / output.state.variance),
+                        output.state.shape, weights.data(), weights.size());
+  double scatter = 0;
+  for (std::size_t i = 0; i < weights.size(); ++i)
+    scatter += weights[i] * output.powers[i] * weights[i] * reference_powers[i];
+  return scatter * inverse_normal(sums, output.state.pass.inputs).squaredNorm();
+}
+
+// A tight limit on leverage is the safe start. Where the signal comes in bursts over a steady noise
+// it would waste the best data, so it is loosened if that clearly cuts the errors.
+void loosen_leverage(Design& design, const Sample& sample, std::vector<Output>& outputs) {
+  const simd::Tiles tiles = outputs[0].tiles;
+  std::vector<float> powers(sample.weights().size());
+  const auto log_variance = [&](double limit) {
+    design.screens[0].limit = limit;
+    double sum = 0;
+    for (Output& output : outputs) {
+      output.prior = sample.weights(output.masks);
+      design.screen(tiles, output.prior.data(), powers.data());
+      sum += std::log(sample_variance(output, powers));
+    }
+    return sum / static_cast<double>(outputs.size());
+  };
+  double best = 1, least = log_variance(best) + std::log(0.75);
+  for (const double limit : {6.0, 36.0}) {
+    const double found = log_variance(limit);
+    if (!(found < least)) break;
+    best = limit;
+    least = found + std::log(0.9);
+  }
+  if (design.screens[0].limit != best) log_variance(best);
 }
 
 // Sums over the whole band for each output that is not finished.
@@ -282,10 +323,17 @@ void fit_outputs(const BandData& band, const Regression& regression,
     output.powers.resize(output.prior.size());
     design.screen(tiles.view(), output.prior.data(), powers.data());
     output.quantiles.emplace(output.prior);
-    output.converged = iterate_on_sample(output, sample.independent_count(),
-                                         options.tolerance * (sample.complete() ? 1 : 10), options);
-    if (!sample.complete()) output.median = output.median_residual();
+    output.converged = iterate_on_sample(output, sample, options);
   }
+  if (!regression.screens && options.weights == Weights::bounded) {
+    loosen_leverage(design, sample, outputs);
+    for (Output& output : outputs) {
+      fit.outputs[output.index].leverage_limit = design.screens[0].limit;
+      if (design.screens[0].limit > 1)
+        output.converged = iterate_on_sample(output, sample, options);
+    }
+  }
+  for (Output& output : outputs) output.median = sample.complete() ? 0 : output.median_residual();
   polish(band, design, blocks, sample.complete(), outputs, options, workers);
   for (const Output& output : outputs) record(output, design, band, first_block, fit);
 }

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <complex>
 #include <limits>
 #include <numbers>
 #include <numeric>
@@ -98,11 +99,10 @@ const std::array<double, kDecimationTaps>& decimation_taps() {
 }
 
 double decimation_gain(double frequency) {
-  double gain = 0;
-  for (int i = 0; i < kDecimationTaps; ++i) {
-    gain += decimation_taps()[i] * std::cos(2 * pi * frequency * (i - (kDecimationTaps - 1) / 2.0));
-  }
-  return gain;
+  const std::complex<double> turn = std::polar(1.0, 2 * pi * frequency);
+  std::complex<double> sum = 0;
+  for (const double tap : decimation_taps()) sum = sum * turn + tap;
+  return std::abs(sum);
 }
 
 std::size_t decimated_length(std::size_t length) {
@@ -131,21 +131,16 @@ void decimate(std::span<const double> samples, std::span<double> out, const Work
   });
 }
 
-void add_filtered(std::span<const double> base, std::span<const std::span<const double>> series,
+void add_filtered(std::span<const std::span<const double>> series,
                   std::span<const std::span<const double>> taps, std::span<double> out,
                   const Workers& workers) {
-  require(series.size() == taps.size() && (base.empty() || base.size() == out.size()),
-          "each series needs its taps");
+  require(series.size() == taps.size(), "each series needs its taps");
   for (std::size_t j = 0; j < series.size(); ++j) {
     require(series[j].size() + 1 == out.size() + taps[j].size(),
             "a series must reach as far as its taps");
   }
   workers.run_ranges(out.size(), 8192, [&](std::size_t first, std::size_t last, int) {
-    if (base.empty()) {
-      std::fill(out.begin() + first, out.begin() + last, 0.0);
-    } else {
-      std::copy(base.begin() + first, base.begin() + last, out.begin() + first);
-    }
+    std::fill(out.begin() + first, out.begin() + last, 0.0);
     for (std::size_t j = 0; j < series.size(); ++j) {
       simd::kernels().add_filtered(series[j].data() + first, taps[j].data(),
                                    static_cast<int>(taps[j].size()), out.data() + first,

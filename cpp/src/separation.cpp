@@ -108,7 +108,7 @@ struct NoiseAxes {
 
 // Fixed weights like those that the first stage had, so that both stages hear the same noise.
 std::vector<Screen> screens_for(const BandData& band, const Plan& plan, const Glance& glance,
-                                const Mix& noise, Weights weights) {
+                                const Mix& noise, Weights weights, double leverage_limit) {
   std::vector<Screen> screens;
   if (weights == Weights::none) return screens;
   // With a second reference they must not depend on the first, whose noise is in the residual.
@@ -116,9 +116,11 @@ std::vector<Screen> screens_for(const BandData& band, const Plan& plan, const Gl
   screens.push_back(make_screen(
       band, by_second ? plan.local - glance.predicted(plan.local, plan.second, plan.first) : noise,
       weights == Weights::huber ? Screen::Kind::huber : Screen::Kind::bisquare));
-  if (weights == Weights::bounded)
+  if (weights == Weights::bounded) {
     screens.push_back(
         make_screen(band, by_second ? plan.second : plan.first, Screen::Kind::leverage));
+    screens.back().limit = leverage_limit;
+  }
   return screens;
 }
 
@@ -163,7 +165,7 @@ SeparatedBand second_stage(const BandData& band, const Plan& plan, const Glance&
   const Regression regression{
       plan.outputs, stack(plan.local - product(projection, residual), product(along, residual)),
       plan.mode == SeparationMode::rr_rr ? stack(plan.second, product(along, plan.local)) : Mix(),
-      screens_for(band, plan, glance, residual, options.weights)};
+      screens_for(band, plan, glance, residual, options.weights, tensor.leverage_limit)};
   Fit fit = regress(band, regression, options, workers);
   for (Fit::Output& output : fit.outputs) {
     if (!tensor.converged) output.status = std::max(output.status, Status::not_converged);
@@ -232,7 +234,7 @@ Separation signal_noise_separation(const std::vector<BandData>& bands, const Rol
   for_each_band(bands, workers, [&](std::size_t i) {
     if (!tensors[i].found) {
       const Fit none{
-          {}, {}, std::vector<Fit::Output>(rows.size(), {Status::collinear, 0, 0, 0, {}, {}})};
+          {}, {}, std::vector<Fit::Output>(rows.size(), {Status::collinear, 0, 0, 0, 1, {}, {}})};
       result.bands[i].signal = result.bands[i].noise = make_estimate(bands[i], none, rows);
       return;
     }

@@ -43,7 +43,8 @@ SeparationTensor fit_tensor(const BandData& band, const Regression& regression,
   const MatrixXcd value = product(axes, fit.coefficients);
   MatrixXcd influence = MatrixXcd::Zero(4, fit.influence.cols() + 4);
   influence.leftCols(fit.influence.cols()) = product(sandwiching(axes, identity()), fit.influence);
-  return {true, status == Status::converged, value, value, influence};
+  return {true,      status == Status::converged,  value, value,
+          influence, fit.outputs[0].leverage_limit};
 }
 
 void smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTensor>& tensors,

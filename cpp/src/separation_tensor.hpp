@@ -13,6 +13,7 @@ struct SeparationTensor {
   Eigen::MatrixXcd value, unsmoothed;
   // As in Fit. The columns are the band's blocks, and four more for the other bands' share.
   Eigen::MatrixXcd influence;
+  double leverage_limit = 1;
 };
 
 // Regresses along the noise's principal axes: weights that differed between bx and by would leak

@@ -5,6 +5,7 @@
 #include <filesystem>
 #include <random>
 #include <system_error>
+#include <utility>
 
 #ifndef _WIN32
 #include <unistd.h>
@@ -56,6 +57,11 @@ void Store::transfer(bool writing, std::size_t first, std::size_t count, float* 
     }
   }
 #endif
+}
+
+void Store::claim_memory(const Workers& workers) {
+  workers.run_ranges(std::exchange(unclaimed_, 0), kHugePage / sizeof(float),
+                     [&](std::size_t first, std::size_t, int) { memory_.data()[first] = 0; });
 }
 
 void Store::write(std::size_t first, std::span<const float> values) {

@@ -8,14 +8,19 @@
 #include <vector>
 
 #include "buffer.hpp"
+#include "mtsift/workers.hpp"
 
 namespace mtsift {
 
 class Store {
  public:
-  explicit Store(std::size_t count) : memory_(count) {}
+  explicit Store(std::size_t count) : memory_(count), unclaimed_(count) {}
   // The file has no name, so it goes with the process however that ends.
   explicit Store(const std::string& folder);
+
+  // Threads that fault in the same huge page each clear one, so they share the pages out
+  // beforehand.
+  void claim_memory(const Workers& workers);
 
   bool on_disk() const { return file_ != nullptr; }
   void write(std::size_t first, std::span<const float> values);
@@ -29,6 +34,7 @@ class Store {
   [[noreturn]] void fail() const;
 
   Buffer<float> memory_;
+  std::size_t unclaimed_ = 0;
   std::unique_ptr<std::FILE, Close> file_;
   std::string folder_;
 #ifdef _WIN32

@@ -5,6 +5,7 @@
 #include <chrono>
 #include <cmath>
 #include <cstdlib>
+#include <utility>
 
 #include "mtsift/table.hpp"
 
@@ -89,6 +90,7 @@ struct TimeParts {
 std::optional<TimeParts> split_time(std::string_view text) {
   TimeParts parts;
   std::size_t i = 0;
+  bool has_fraction = false;
   const auto digits = [&] {
     Number number{0, 0};
     for (; i < text.size() && is_digit(text[i]); ++i) {
@@ -108,7 +110,9 @@ std::optional<TimeParts> split_time(std::string_view text) {
       const bool usual = i - first == 1 && (c == 'T' || c == 'Z');
       if (!usual && !parts.add_word(lowered(text.substr(first, i - first)))) return {};
     } else if (++i; (c == '.' || c == ',') && clock_numbers == 3) {
+      const bool after_seconds = is_digit(text[i - 2]) && !std::exchange(has_fraction, true);
       const Number number = digits();
+      if (!after_seconds || number.digits == 0) return {};
       parts.fraction =
           std::llround(static_cast<double>(number.value) * std::pow(10.0, 9 - number.digits));
     } else if ((c == '+' || c == '-') && clock_numbers >= 2 &&
@@ -119,6 +123,7 @@ std::optional<TimeParts> split_time(std::string_view text) {
           hours.digits > 2 ? hours.value / 100 * 60 + hours.value % 100 : 60 * hours.value;
       if (i < text.size() && text[i] == ':' && ++i) minutes += digits().value;
       if (hours.digits == 0 || minutes > 15 * 60) return {};
+      has_fraction = true;
       parts.zone_minutes = c == '+' ? minutes : -minutes;
     } else if (c == ':' ? clock_numbers < 1 && parts.date_numbers == 3
                         : std::string_view(" \t-/.,_").find(c) == std::string_view::npos) {

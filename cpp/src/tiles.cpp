@@ -16,14 +16,23 @@ Mix with_gains(Mix mix, const BandData& band, const BandData::Piece& piece, int 
   return mix;
 }
 
-// A matrix that whitens by this crosspower as far as float32 sums can tell. Rows that are closer
-// to collinear than that come apart on the next round.
-Eigen::MatrixXcd inverse_root(const Eigen::MatrixXcd& crosspower) {
-  const Eigen::ArrayXd powers = crosspower.diagonal().real();
-  const Eigen::VectorXd scales = (powers > 0).select(powers.rsqrt(), 1.0);
-  const auto [values, vectors] = eigenpairs(scales.asDiagonal() * crosspower * scales.asDiagonal());
-  return values.cwiseMax(1e-6).cwiseSqrt().cwiseInverse().asDiagonal() * vectors.adjoint() *
-         scales.asDiagonal();
+// Whitens by this crosspower as far as float32 sums can tell. Rows that are closer to collinear
+// than that come apart on the next round. It is triangular, so that the rounding error of a row
+// made by cancellation stays out of the rows before it.
+Eigen::MatrixXcd inverse_root(Eigen::MatrixXcd crosspower) {
+  const Eigen::Index size = crosspower.rows();
+  const Eigen::VectorXd powers = crosspower.diagonal().real();
+  Eigen::MatrixXcd root = Eigen::MatrixXcd::Identity(size, size);
+  for (Eigen::Index k = 0; k < size; ++k) {
+    const double left = powers[k] > 0 ? std::max(crosspower(k, k).real(), 1e-6 * powers[k]) : 1;
+    for (Eigen::Index i = k + 1; i < size; ++i) {
+      const std::complex<double> share = crosspower(i, k) / left;
+      root.row(i) -= share * root.row(k);
+      crosspower.row(i) -= share * crosspower.row(k);
+    }
+    root.row(k) /= std::sqrt(left);
+  }
+  return root;
 }
 
 }  // namespace
@@ -172,8 +181,8 @@ void add_crosspower(simd::Tiles tiles, const float* weights, Eigen::MatrixXcd& s
   sums = Eigen::MatrixXcd(sums.selfadjointView<Eigen::Lower>());
 }
 
-void apply_screen(simd::Tiles tiles, int first_row, int rows, Screen::Kind kind, float* weights,
-                  float* powers) {
+void apply_screen(simd::Tiles tiles, int first_row, int rows, Screen::Kind kind, double limit,
+                  float* weights, float* powers) {
   using simd::Shape;
   const bool leverage = kind == Screen::Kind::leverage;
   const Shape shape = leverage                      ? Shape::leverage
@@ -182,7 +191,7 @@ void apply_screen(simd::Tiles tiles, int first_row, int rows, Screen::Kind kind,
   // The tail of a sum of powers moves out more slowly than its mean.
   const double ordinary = leverage ? rows : std::sqrt(rows);
   simd::kernels().power(tiles, first_row, rows, powers);
-  simd::kernels().weigh(powers, static_cast<float>(1 / ordinary), shape, weights,
+  simd::kernels().weigh(powers, static_cast<float>(1 / (ordinary * limit)), shape, weights,
                         tiles.count * kTileWindows);
 }
 

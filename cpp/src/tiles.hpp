@@ -98,8 +98,8 @@ class Quantiles {
 void add_crosspower(simd::Tiles tiles, const float* weights, Eigen::MatrixXcd& sums);
 
 // Multiplies the weights by those of a screen on some of the rows. `powers` is scratch.
-void apply_screen(simd::Tiles tiles, int first_row, int rows, Screen::Kind kind, float* weights,
-                  float* powers);
+void apply_screen(simd::Tiles tiles, int first_row, int rows, Screen::Kind kind, double limit,
+                  float* weights, float* powers);
 
 struct Whitening {
   // Makes the rows' ordinary values uncorrelated and of unit power. A direction that holds only

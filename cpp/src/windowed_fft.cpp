@@ -74,7 +74,7 @@ void WindowedFft::transform(std::span<const double> samples, int hop, int first_
     WindowState states[kTileWindows];
     for (std::size_t tile = first; tile < last; tile += kTileWindows) {
       const int count = static_cast<int>(std::min<std::size_t>(kTileWindows, last - tile));
-      transform_tile(samples.data() + tile * hop, count, hop, first_bin, gains, rows.data(),
+      transform_tile(samples.data() + tile * hop, true, count, hop, first_bin, gains, rows.data(),
                      kRowFloats, states, scratch);
       for (int lane = 0; lane < count; ++lane) {
         const float gap = states[lane] == WindowState::gap ? std::nanf("") : 0;
@@ -87,9 +87,9 @@ void WindowedFft::transform(std::span<const double> samples, int hop, int first_
   });
 }
 
-void WindowedFft::transform_tile(const double* samples, int windows, int hop, int first_bin,
-                                 std::span<const std::complex<float>> gains, float* out,
-                                 std::size_t bin_stride, WindowState* states,
+void WindowedFft::transform_tile(const double* samples, bool differenced, int windows, int hop,
+                                 int first_bin, std::span<const std::complex<float>> gains,
+                                 float* out, std::size_t bin_stride, WindowState* states,
                                  std::vector<float>& scratch) const {
   const int bins = static_cast<int>(gains.size());
   require(windows > 0 && windows <= kTileWindows && hop > 0 && hop <= length_,
@@ -97,10 +97,10 @@ void WindowedFft::transform_tile(const double* samples, int windows, int hop, in
   require(first_bin >= 0 && first_bin + bins <= length_ / 2 + 1,
           "the bins must lie between 0 and half the window");
   scratch.resize(34 * static_cast<std::size_t>(length_) + 16);
-  simd::kernels().windowed_fft(
-      {length_, taper_floats_.data(), twiddles_.data(), positions_.data()},
-      {samples, windows, hop, first_bin, bins, reinterpret_cast<const float*>(gains.data()), out,
-       bin_stride, reinterpret_cast<std::uint8_t*>(states), scratch.data()});
+  simd::kernels().windowed_fft({length_, taper_floats_.data(), twiddles_.data(), positions_.data()},
+                               {samples, differenced, windows, hop, first_bin, bins,
+                                reinterpret_cast<const float*>(gains.data()), out, bin_stride,
+                                reinterpret_cast<std::uint8_t*>(states), scratch.data()});
 }
 
 }  // namespace mtsift

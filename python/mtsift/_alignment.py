@@ -59,6 +59,16 @@ def station_labels(stations: Sequence[Recording]) -> list[str]:
     ]
 
 
+def shared_seconds(first: Recording, second: Recording) -> float:
+    """For how long two stations overlap. None do if only one has a start."""
+    if (first.start is None) != (second.start is None):
+        return 0.0
+    pairs = ((a, b, seconds_between(a.start, b.start)) for a in first.runs for b in second.runs)
+    return sum(
+        max(0.0, min(a.duration, offset + b.duration) - max(0.0, offset)) for a, b, offset in pairs
+    )
+
+
 def align(
     stations: Sequence[Recording], names: Sequence[Sequence[str]], *, calibrated: bool = True
 ) -> list[Segment]:
@@ -68,7 +78,8 @@ def align(
         if (station.start is None) != (local.start is None):
             lacking, other = (label, labels[0]) if station.start is None else (labels[0], label)
             raise MtsiftError(
-                f"{other} has a start time and {lacking} has none: give a start to both, or to neither"
+                f"{other} has a start time and {lacking} has none: give a start to both, or to"
+                " neither"
             )
         for run in station.runs if calibrated else ():
             for name in set(wanted) & set(run.channels):

@@ -14,10 +14,11 @@ from numpy.typing import ArrayLike
 
 from . import _core
 from ._errors import MtsiftError, positive, whole, within
-from ._types import PathLike
+from ._text import settings_repr
+from ._types import Array, PathLike
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Bands:
     """`per_decade` adjacent bands a decade at the periods 10**(k / per_decade) s, from four samples
     to the longest that the record supports, or between `shortest` and `longest` seconds.
@@ -82,6 +83,9 @@ class Bands:
             )
         return cls(edges=tuple(edges), edges_in_samples=True)
 
+    def __repr__(self) -> str:
+        return settings_repr(self)
+
     def _hertz(self, segments: Sequence[_core.Segment]) -> list[tuple[float, float]]:
         """The bands' lower and upper frequencies, by ascending period."""
         if self.edges:
@@ -117,7 +121,7 @@ def as_bands(value: BandsLike) -> Bands:
     return Bands.at(value) if _periods(value).ndim == 1 else Bands.between(value)
 
 
-def _periods(values: ArrayLike) -> np.ndarray:  # type: ignore[type-arg]
+def _periods(values: ArrayLike) -> Array:
     try:
         periods = np.asarray(values, float)
     except (TypeError, ValueError):

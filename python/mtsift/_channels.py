@@ -29,17 +29,33 @@ _UNITS = {
         "nv/m": 1e-3,
         "uv/km": 1e-3,
     },
-    "nT": {"nt": 1, "gamma": 1, "pt": 1e-3, "ft": 1e-6, "ut": 1e3, "mt": 1e6, "t": 1e9}
-    | {"gauss": 1e5, "a/m": _MU0 * 1e9, "ma/m": _MU0 * 1e6},
-    "degrees": {"deg": 1, "°": 1, "arcmin": 1 / 60, "arcsec": 1 / 3600}
-    | {unit: math.degrees(size) for unit, size in (("rad", 1), ("mrad", 1e-3), ("urad", 1e-6))},
+    "nT": (
+        {"nt": 1, "gamma": 1, "pt": 1e-3, "ft": 1e-6, "ut": 1e3, "mt": 1e6, "t": 1e9}
+        | {"gauss": 1e5, "a/m": _MU0 * 1e9, "ma/m": _MU0 * 1e6}
+    ),
+    "degrees": (
+        {"deg": 1, "°": 1, "arcmin": 1 / 60, "arcsec": 1 / 3600}
+        | {unit: math.degrees(size) for unit, size in (("rad", 1), ("mrad", 1e-3), ("urad", 1e-6))}
+    ),
 }
 _WORDS = (
-    (r"[\s_\-]*per[\s_\-]*", "/"), (r"[\s_\-]", ""), ("micro|μ", "u"), ("milli", "m"), ("nano", "n"),
-    ("pico", "p"), ("femto", "f"), ("kilo", "k"), ("volts?", "v"), ("teslas?", "t"),
-    ("met(er|re)s?", "m"), ("amperes?", "a"), ("degrees?", "deg"), ("radians?", "rad"),
-    ("gammas", "gamma"), ("(digital)?counts?", "counts"),
-)  # fmt: skip
+    (r"[\s_\-]*per[\s_\-]*", "/"),
+    (r"[\s_\-]", ""),
+    ("micro|μ", "u"),
+    ("milli", "m"),
+    ("nano", "n"),
+    ("pico", "p"),
+    ("femto", "f"),
+    ("kilo", "k"),
+    ("volts?", "v"),
+    ("teslas?", "t"),
+    ("met(er|re)s?", "m"),
+    ("amperes?", "a"),
+    ("degrees?", "deg"),
+    ("radians?", "rad"),
+    ("gammas", "gamma"),
+    ("(digital)?counts?", "counts"),
+)
 
 
 def channel_name(name: object) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any, Protocol
 
 import numpy as np
@@ -13,7 +14,8 @@ from ._errors import MtsiftError
 from ._recording import Recording
 from ._scores import elements, interpolated, relative_errors, sizes
 from ._spectra import Spectra
-from ._transfer_function import TransferFunction, text_table
+from ._text import text_table
+from ._transfer_function import TransferFunction
 from ._types import Array, PathLike
 
 Truth = TransferFunction | Callable[[Array], TransferFunction | Array]
@@ -88,16 +90,12 @@ class Comparison(Mapping[str, TransferFunction]):
 
         inside = (result.periods >= limits[0]) & (result.periods <= limits[1])
         values, variances = elements(result)
-        peers = np.ma.masked_invalid(
-            [
-                interpolated(other, result.periods)
-                for other in self.values()
-                if (other.z is None) == (result.z is None)
-            ]
-        )
-        middle = (np.ma.median(peers.real, axis=0) + 1j * np.ma.median(peers.imag, axis=0)).filled(
-            np.nan
-        )
+        peers = [
+            interpolated(other, result.periods)
+            for other in self.values()
+            if (other.z is None) == (result.z is None)
+        ]
+        middle = _median(np.real(peers)) + 1j * _median(np.imag(peers))
         misfit = coverage = np.nan
         if truth := self._true(result.periods):
             true = interpolated(truth._with(z=None) if result.z is None else truth, result.periods)
@@ -171,18 +169,12 @@ def compare(
         raise MtsiftError(
             "compare takes a list of estimators first, such as [SingleSite(), RemoteReference()]"
         )
-    named = _named(
-        estimators,
-        lambda item: (
-            repr(item).removesuffix("()")
-            if type(item).__repr__ is not object.__repr__
-            else type(item).__name__
-        ),
-    )
+    named = _named(estimators, _estimator_name)
     for name, estimator in named.items():
         if isinstance(estimator, type) or not hasattr(estimator, "fit"):
             raise MtsiftError(
-                f"{name} is no estimator: it must be an object with a fit method, such as RemoteReference()"
+                f"{name} is no estimator: it must be an object with a fit method, such as"
+                " RemoteReference()"
             )
     if isinstance(local, Spectra) and remotes:
         raise MtsiftError(
@@ -199,15 +191,7 @@ def compare(
             raise MtsiftError(
                 f"{name}.fit must return a TransferFunction, not a {type(results[name]).__name__}"
             )
-    for name, other in _named(
-        others,
-        lambda item: (
-            item.name or "other"
-            if isinstance(item, TransferFunction)
-            else str(item).rsplit("/", 1)[-1]
-        ),
-        results,
-    ).items():
+    for name, other in _named(others, _result_name, results).items():
         results[name] = other if isinstance(other, TransferFunction) else read_result(other)
     if not results:
         raise MtsiftError("compare needs at least one estimator")
@@ -218,6 +202,21 @@ def compare(
         truth,
         periods,
     )
+
+
+def _median(rows: Array) -> Array:
+    """Over the first axis, of the values that are known."""
+    ordered, counts = np.sort(rows, axis=0), np.isfinite(rows).sum(axis=0, keepdims=True)
+    return np.take_along_axis(ordered, np.vstack([(counts - 1) // 2, counts // 2]), 0).mean(axis=0)
+
+
+def _estimator_name(estimator: object) -> str:
+    text = repr(estimator)
+    return type(estimator).__name__ if text.startswith("<") else text.removesuffix("()")
+
+
+def _result_name(result: TransferFunction | PathLike) -> str:
+    return result.name or "other" if isinstance(result, TransferFunction) else Path(result).name
 
 
 def _named(

@@ -51,11 +51,13 @@ def field_faults(spectra: Spectra, result: TransferFunction) -> list[str]:
         rho = np.nanmedian(0.1 * result.periods * np.nansum(np.abs(result.z) ** 2, axis=(1, 2)))
         if not 1e-3 < rho < 3e6:
             faults.append(
-                f"the apparent resistivity of {local} is about {rho:.2g} ohm m, which no earth has: check the units. E must be in mV/km and B in nT"
+                f"the apparent resistivity of {local} is about {rho:.2g} ohm m, which no earth has:"
+                " check the units. E must be in mV/km and B in nT"
             )
         if looks_near_field(result.periods, *elements(result)):
             faults.append(
-                f"Z of {local} is real and constant, as in the near field of a railway or pipeline: use a remote beyond its reach"
+                f"Z of {local} is real and constant, as in the near field of a railway or pipeline:"
+                " use a remote beyond its reach"
             )
     return faults
 
@@ -88,9 +90,11 @@ def _gain_faults(link: _Link, local: str, remote: str) -> list[str]:
     gains = np.sqrt(link.lowest * link.highest)
     # Induction changes with period, and a wrong gain does not.
     steady = np.quantile(gains, 0.8) < 1.2 * np.quantile(gains, 0.2)
-    if steady and max(np.mean(link.highest < 0.8), np.mean(link.lowest > 1.25)) >= 0.7:
+    certain = max(np.mean(link.highest < 0.9), np.mean(link.lowest > 1.11)) >= 0.7
+    if steady and certain and not 0.8 < np.median(gains) < 1.25:
         return [
-            f"B of {local} is {np.median(gains):.2g} times that of {remote} at all periods: check the magnetic gain of both. If it is the local one, Z is off by as much"
+            f"B of {local} is {np.median(gains):.2g} times that of {remote} at all periods: check"
+            " the magnetic gain of both. If it is the local one, Z is off by as much"
         ]
     return []
 
@@ -112,12 +116,16 @@ def _clock_faults(spectra: Spectra, station: int, link: _Link) -> list[str]:
             return []
         return (
             [
-                f"B of {pair} is not coherent at any lag: check their clocks, start times and sample rates"
+                f"B of {pair} is not coherent at any lag: check their clocks, start times and"
+                " sample rates"
             ]
             if _incoherent(spectra, station)
             else []
         )
-    cure = "mtsift.clock.correct(local, mtsift.clock.estimate(local, remote)) or --drift auto corrects it"
+    cure = (
+        "mtsift.clock.correct(local, mtsift.clock.estimate(local, remote)) or --drift auto"
+        " corrects it"
+    )
     if abs(error.drift) > max(5 * error.drift_err, sample):
         return [f"the clocks of {pair} drift apart by {error.drift:.1f} s over the record; {cure}"]
     if abs(error.offset) > max(3 * sample, 120 * link.attenuated):
@@ -165,10 +173,12 @@ def _polarity_faults(result: TransferFunction, link: _Link | None, local: str) -
                 else "ex and ey, or bx and by,"
             )
             return [
-                f"{which} of {local} seem to be swapped: Z is mostly diagonal. Check the channels' names"
+                f"{which} of {local} seem to be swapped: Z is mostly diagonal. Check the channels'"
+                " names"
             ]
         return [
-            f"Z of {local} is mostly diagonal: its dipoles seem to be turned by 90 degrees against the magnetometer. Check the azimuths"
+            f"Z of {local} is mostly diagonal: its dipoles seem to be turned by 90 degrees against"
+            " the magnetometer. Check the azimuths"
         ]
     faults = []
     for row, (element, electric, magnetic, sign) in enumerate(
@@ -179,6 +189,7 @@ def _polarity_faults(result: TransferFunction, link: _Link | None, local: str) -
             other = "" if link and len(link.tensors) >= 3 else f" (or {magnetic})"
             azimuth = 180 + 90 * (culprit[1] == "y")
             faults.append(
-                f"{culprit}{other} of {local} seems to be reversed: the phase of {element} is in the wrong quadrant. If so, give it an azimuth of {azimuth}"
+                f"{culprit}{other} of {local} seems to be reversed: the phase of {element} is in"
+                f" the wrong quadrant. If so, give it an azimuth of {azimuth}"
             )
     return faults

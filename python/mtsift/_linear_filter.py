@@ -54,7 +54,6 @@ class LinearFilter(Transform):
 
         return {
             output: _core.add_filtered(
-                (),
                 [needed(*term) for term in row.items()],
                 [taps[::-1] for taps in row.values()],
                 count,
@@ -88,7 +87,8 @@ class LinearFilter(Transform):
 
 
 def design(response: Callable[[Array], Array], sample_rate: float, reach: int) -> Array:
-    """Taps (..., 2 * reach + 1) for a response (frequencies, ...), which counts as zero where NaN."""
+    """Taps (..., 2 * reach + 1) for a response (frequencies, ...), which counts as zero where
+    NaN."""
     size = 1 << (8 * reach).bit_length()
     frequencies = np.fft.rfftfreq(size, 1 / sample_rate)
     frequencies[0] = 1e-6 * frequencies[1]
@@ -98,9 +98,7 @@ def design(response: Callable[[Array], Array], sample_rate: float, reach: int) -
     window = np.kaiser(2 * reach + 1, 7)
     taps = np.fft.irfft(values, size)[..., np.arange(-reach, reach + 1)] * window
     # A main field must not leak through, so the gain for a constant is made exact.
-    return np.asarray(
-        taps + (values[..., :1].real - taps.sum(axis=-1, keepdims=True)) * window / window.sum()
-    )
+    return taps + (values[..., :1].real - taps.sum(axis=-1, keepdims=True)) * window / window.sum()
 
 
 def with_response(channel: Channel, target: Response, sample_rate: float) -> Channel:

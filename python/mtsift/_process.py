@@ -30,8 +30,12 @@ from ._transfer_function import TransferFunction
 from .motion._correct import METHODS
 
 ESTIMATORS: dict[str, type[Estimator]] = {
-    "ss": SingleSite, "rr": RemoteReference, "sns": SignalNoiseSeparation, "admittance": Admittance, "multi": MultiStation,
-}  # fmt: skip
+    "ss": SingleSite,
+    "rr": RemoteReference,
+    "sns": SignalNoiseSeparation,
+    "admittance": Admittance,
+    "multi": MultiStation,
+}
 
 
 def process(
@@ -55,7 +59,8 @@ def process(
     Args:
         estimator: an `Estimator`, or "ss", "rr", "sns", "admittance" or "multi"; None to choose.
         motion: a method of `motion.correct`, or False; by default "combined" where there is tilt.
-        repair: whether to `repair`; by default, if there are spikes or steps and it cuts the errors.
+        repair: whether to `repair`; by default, if there are spikes or steps and it cuts the
+            errors.
         choose_remotes: whether to leave out remotes that share the local noise.
         check: whether to look for reversed or swapped channels, and wrong gains, clocks and units.
         declination: if given, the station is oriented by its main field; see `motion.orient`.
@@ -69,12 +74,16 @@ def process(
         "threads": threads,
         "memory_limit": memory_limit,
     }
-    settings = {key: value for key, value in given.items() if value is not None}
+    settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
     if isinstance(estimator, Estimator):
         chosen: Estimator | None = replace(estimator, **settings)
         settings = {key: getattr(chosen, key) for key in given}
     else:
-        chosen = estimator and ESTIMATORS[one_of(estimator, ESTIMATORS, "estimator")](**settings)  # type: ignore[assignment]
+        chosen = (
+            None
+            if estimator is None
+            else ESTIMATORS[one_of(estimator, ESTIMATORS, "estimator")](**settings)
+        )
     if not isinstance(motion, bool):
         one_of(motion, (None, *METHODS), "motion")
     if chosen:
@@ -177,7 +186,7 @@ class _Plan:
 
     def _choose_remotes(self) -> None:
         ranking = rank_remotes(
-            self.spectra, estimator=RemoteReference(**self.settings | {"select": None})
+            self.spectra, estimator=replace(RemoteReference(**self.settings), select=None)
         )
         kept = [
             i
@@ -257,7 +266,10 @@ class _Plan:
         if isinstance(trial, SeparatedTransferFunction) and ratio < 0.7:
             share = np.quantile(np.nanmax(trial.partial_coherence[:, :2, 1], axis=1), 0.7)
             if share > 0.2:
-                self.why = f"up to {share:.0%} of E is correlated noise, and the errors are {ratio:.2g} of remote reference's"
+                self.why = (
+                    f"up to {share:.0%} of E is correlated noise, and the errors are {ratio:.2g} of"
+                    " remote reference's"
+                )
                 return trial
         return result
 

@@ -15,7 +15,8 @@ from ._estimators.classic import RemoteReference, SingleSite
 from ._recording import Recording, require_recording
 from ._scores import elements, sizes
 from ._spectra import Spectra
-from ._transfer_function import TransferFunction, text_table
+from ._text import text_table
+from ._transfer_function import TransferFunction
 from ._types import Array, PathLike
 
 
@@ -25,7 +26,8 @@ class Ranking:
 
     Attributes:
         order: their places, best first. Those that share the local noise come last.
-        errors: (candidates, periods): the relative error of Z that each gives; NaN where it gives none.
+        errors: (candidates, periods): the relative error of Z that each gives; NaN where it gives
+            none.
         shares_noise: for each, whether it seems to see the local noise. Its errors are then small
             and its Z is wrong.
         results: each one's remote-reference estimate; None if it gave none.
@@ -41,18 +43,27 @@ class Ranking:
 
     @property
     def best_by_period(self) -> Array:
-        """The place of the candidate with the smallest error in each band, of those not suspected."""
+        """The place of the candidate with the smallest error in each band, of those not
+        suspected."""
         suspect = np.array(self.shares_noise)[:, None] * 1e6
-        return np.asarray((np.nan_to_num(self.errors, nan=1e9) + suspect).argmin(axis=0))
+        return (np.nan_to_num(self.errors, nan=1e9) + suspect).argmin(axis=0)
 
     def table(self) -> str:
         """The candidates, best first."""
-        return text_table({
-            "remote": [self.names[i] for i in self.order],
-            "median error": ["-" if self.results[i] is None else f"{np.nanmedian(self.errors[i]):.2%}" for i in self.order],
-            "best in": [f"{np.count_nonzero(self.best_by_period == i)} of {len(self.periods)} bands" for i in self.order],
-            "": ["shares the local noise" * self.shares_noise[i] for i in self.order],
-        })  # fmt: skip
+        return text_table(
+            {
+                "remote": [self.names[i] for i in self.order],
+                "median error": [
+                    "-" if self.results[i] is None else f"{np.nanmedian(self.errors[i]):.2%}"
+                    for i in self.order
+                ],
+                "best in": [
+                    f"{np.count_nonzero(self.best_by_period == i)} of {len(self.periods)} bands"
+                    for i in self.order
+                ],
+                "": ["shares the local noise" * self.shares_noise[i] for i in self.order],
+            }
+        )
 
     def plot(self, path: PathLike | None = None) -> Any:
         """A figure of each candidate's error by period."""
@@ -65,7 +76,8 @@ def rank_remotes(
     local: Recording | Spectra, *candidates: Recording, estimator: RemoteReference | None = None
 ) -> Ranking:
     """Ranks remotes by the error that each gives, band by band, and warns of those that share the
-    local noise. That shows as a Z pulled away from another remote's, towards the single-site one."""
+    local noise. That shows as a Z pulled away from another remote's, towards the single-site
+    one."""
     estimator = estimator or RemoteReference()
     if not isinstance(local, Spectra):
         pairs = [
@@ -110,7 +122,8 @@ def rank_remotes(
     size = sizes(np.where(np.isfinite(values[order[0]]), values[order[0]], single))[:, 0]
     doubts = [
         warn(
-            f"{name} seems to share the noise of {local._labels[0]}, which biases Z: use a more distant remote"
+            f"{name} seems to share the noise of {local._labels[0]}, which biases Z: use a more"
+            " distant remote"
         )
         for name, flag in zip(names, suspected, strict=True)
         if flag
@@ -128,7 +141,7 @@ def rank_remotes(
 
 def _suspected(values: Array, variances: Array, single: Array, periods: Array) -> list[bool]:
     def distance(first: Array, second: Array) -> Array:
-        return np.asarray(np.nansum(np.abs(first - second) ** 2, axis=-1))
+        return np.nansum(np.abs(first - second) ** 2, axis=-1)
 
     apart = distance(values[:, None], values[None])
     chance = np.nansum(variances[:, None] + variances[None], axis=-1)

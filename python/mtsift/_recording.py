@@ -131,7 +131,8 @@ class Recording:
             before = latest.get(run.sample_rate)
             if before and seconds_between(run.start, before.end) * run.sample_rate > 1.5:
                 raise MtsiftError(
-                    f"{self._label()}: {before} and {run} overlap. Check their starts and sample rates"
+                    f"{self._label()}: {before} and {run} overlap. Check their starts and sample"
+                    " rates"
                 )
             latest[run.sample_rate] = run
 
@@ -186,8 +187,9 @@ class Recording:
         wanted = [channel_name(name) for name in names]
         if missing := [name for name in wanted if name not in self.channels]:
             raise MissingChannel(
-                f"{self._label()} has no {' or '.join(missing)}{purpose and f', which {purpose} needs'}; "
-                f"its channels are {', '.join(self.channels)}"
+                f"{self._label()} has no"
+                f" {' or '.join(missing)}{purpose and f', which {purpose} needs'}; its channels are"
+                f" {', '.join(self.channels)}"
             )
         return wanted
 
@@ -300,15 +302,18 @@ class Recording:
         self._named(given)
         return self._mapped(
             lambda run: {
-                name: replace(c, response=c.response * given[name], units=None)
-                if name in given
-                else c
+                name: (
+                    replace(c, response=c.response * given[name], units=None)
+                    if name in given
+                    else c
+                )
                 for name, c in run.channels.items()
             }
         )
 
     def orient(self, **azimuths: float) -> Recording:
-        """With these azimuths, in degrees clockwise from north. Results come out along north and east."""
+        """With these azimuths, in degrees clockwise from north. Results come out along north and
+        east."""
         given = by_name(azimuths, "azimuths")
         self._named(given)
         return self._mapped(

@@ -21,7 +21,8 @@ if TYPE_CHECKING:
     from .motion import Diagnostics
 
 _STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white; max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
+body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white; }
+body { max-width: 62rem; margin: 2rem auto; padding: 0 1rem; }
 h1 { margin-bottom: 0; overflow-wrap: anywhere; } h1 + p { margin-top: 0; color: #666; }
 h2 { margin-top: 2.2rem; border-bottom: 1px solid #ddd; }
 img { display: block; max-width: 100%; margin: auto; }
@@ -43,7 +44,10 @@ def _picture(figure: Any, caption: str) -> str:
     content = io.BytesIO()
     figure.savefig(content, format="png", dpi=150)
     data = base64.b64encode(content.getvalue()).decode()
-    return f'<p>{caption}</p><img alt="{escape(caption)}" width="{100 * figure.get_figwidth():.0f}" src="data:image/png;base64,{data}">'
+    return (
+        f'<p>{caption}</p><img alt="{escape(caption)}" width="{100 * figure.get_figwidth():.0f}"'
+        f' src="data:image/png;base64,{data}">'
+    )
 
 
 def write_report(
@@ -64,9 +68,11 @@ def write_report(
     sections = [
         _section(
             "Warnings",
-            _items("ul", result.warnings, ' class="warnings"')
-            if result.warnings
-            else "<p>None.</p>",
+            (
+                _items("ul", result.warnings, ' class="warnings"')
+                if result.warnings
+                else "<p>None.</p>"
+            ),
         ),
         _section("Steps", _items("ol", result.steps)),
     ]
@@ -113,15 +119,18 @@ def write_report(
                     "Signal and noise",
                     _picture(
                         result.plot_separation(),
-                        "Open symbols are the correlated noise. T gives the local B from the remote's.",
+                        "Open symbols are the correlated noise. T gives the local B from the"
+                        " remote's.",
                     ),
                 )
             )
     sections.append(_section("Values", f"<pre>{escape(result.table())}</pre>"))
     name = escape(result.name or "Station")
-    page = (
-        f'<!DOCTYPE html>\n<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">\n'
-        f"<title>{name}</title><style>{_STYLE}</style></head><body>\n<h1>{name}</h1><p>{' · '.join(facts)}</p>\n{''.join(sections)}</body></html>\n"
-    )
+    page = f"""<!DOCTYPE html>
+<html lang="en"><head><meta charset="utf-8"><meta name="viewport" content="width=device-width">
+<title>{name}</title><style>{_STYLE}</style></head><body>
+<h1>{name}</h1><p>{" · ".join(facts)}</p>
+{"".join(sections)}</body></html>
+"""
     with atomic(path) as temporary:
         temporary.write_text(page, "utf-8", "replace")

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -134,6 +135,19 @@ class BandLimit:
         return np.where(frequencies <= self.highest, 1.0, np.nan)
 
 
+@dataclass(frozen=True)
+class Filtering:
+    """A filter's response. Where little passes, leakage outweighs it and it cannot be undone."""
+
+    LEAST = 0.2
+
+    response: Stage
+
+    def __call__(self, frequencies: Array) -> Array:
+        values = np.asarray(self.response(frequencies))
+        return np.where(np.abs(values) > self.LEAST, values, np.nan)
+
+
 @dataclass(frozen=True, repr=False)
 class _Table:
     frequencies: tuple[float, ...]
@@ -164,15 +178,15 @@ class _Fir:
 
     def __call__(self, frequencies: Array) -> Array:
         turn = -2j * np.pi * frequencies / self.sample_rate
-        return np.asarray(np.polyval(self.taps[::-1], np.exp(turn)) * np.exp(-turn * self.centre))
+        return np.polyval(self.taps[::-1], np.exp(turn)) * np.exp(-turn * self.centre)
 
     def __repr__(self) -> str:
         return f"fir({len(self.taps)} taps at {self.sample_rate:g} Hz)"
 
 
-def _numbers(values: ArrayLike, what: str, kind: type) -> list:  # type: ignore[type-arg]
+def _numbers(values: ArrayLike, what: str, kind: type) -> list[Any]:
     try:
-        array = np.asarray(values).astype(kind, casting="same_kind")
+        array: Array = np.asarray(values).astype(kind, casting="same_kind")
     except (TypeError, ValueError):
         array = np.array(np.nan)
     if array.ndim != 1 or not np.isfinite(array).all():

@@ -117,7 +117,7 @@ class Run:
             raise MissingChannel(f"there is no channel {name!r}, only {', '.join(self.channels)}")
         samples = self.channels[channel_name(name)].samples
         if hasattr(samples, "filled"):
-            return samples.astype(float).filled(np.nan)  # type: ignore[attr-defined,no-any-return]
+            return samples.astype(float).filled(np.nan)  # type: ignore[attr-defined]
         return np.asarray(samples if hasattr(samples, "__array__") else samples[0 : len(self)])
 
     @property
@@ -136,7 +136,10 @@ class Run:
 
     def __repr__(self) -> str:
         since = "" if self.start is None else f" from {iso(self.start)}"
-        return f"<Run of {' '.join(self.channels)}: {duration_text(self.duration)} at {self.sample_rate:g} Hz{since}>"
+        return (
+            f"<Run of {' '.join(self.channels)}: {duration_text(self.duration)} at"
+            f" {self.sample_rate:g} Hz{since}>"
+        )
 
 
 class MissingChannel(MtsiftError, KeyError):
@@ -178,7 +181,8 @@ def same_rate(rate: float, other: float, length: int) -> bool:
 def on_grid(channel: Channel, offset: float, rate: float, grid_rate: float, length: int) -> Channel:
     """The channel on a grid that starts `offset` seconds before it.
 
-    At the same rate the samples stay as they are, and a fraction of a sample goes into the response.
+    At the same rate the samples stay as they are, and a fraction of a sample goes into the
+    response.
     """
     samples: Samples
     if same_rate(rate, grid_rate, len(channel.samples)):
@@ -205,6 +209,7 @@ def require_calibrated(name: str, channel: Channel, station: str) -> None:
     if channel.units and name in KNOWN:
         example = "Response.dipole(metres)" if name[0] == "e" else "Response(...)"
         raise MtsiftError(
-            f"{station}: {name} is in {channel.units}, not {field_unit(name)}. Give its response with "
-            f"calibrate({name}={example}) or --response, or state the true units with units= or --units"
+            f"{station}: {name} is in {channel.units}, not {field_unit(name)}. Give its response"
+            f" with calibrate({name}={example}) or --response, or state the true units with units="
+            " or --units"
         )

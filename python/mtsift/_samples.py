@@ -41,7 +41,7 @@ def checked_samples(samples: Any, what: str) -> Samples:
     if head.ndim != 1 or head.dtype.kind not in "fiu":
         found = f"{head.ndim}-dimensional {head.dtype}" if head.ndim else type(samples).__name__
         raise MtsiftError(f"{what} must be a one-dimensional series of real numbers, not {found}")
-    return samples  # type: ignore[no-any-return]
+    return samples
 
 
 def read_block(samples: Samples, start: int, stop: int) -> Array:

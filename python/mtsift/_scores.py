@@ -26,7 +26,7 @@ def relative_errors(result: TransferFunction) -> Array:
     """(n,): the rms standard error of the elements."""
     values, variances = elements(result)
     with np.errstate(all="ignore"):
-        return np.asarray(
+        return (
             np.sqrt(np.nansum(variances, axis=1) / np.isfinite(variances).sum(axis=1))
             / sizes(values)[:, 0]
         )

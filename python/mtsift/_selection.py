@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ._channels import ELECTRIC, HORIZONTAL
 from ._errors import MtsiftError, finite, positive, within
 from ._recording import Recording
 from ._spectra import Spectra
+from ._text import settings_repr
 from ._types import Array, TimeLike
 
 TimeRange = tuple[TimeLike | float | None, TimeLike | float | None]
@@ -22,11 +23,13 @@ _COEFFICIENTS_IN_GROUP = 12
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Selection:
-    """The windows that an estimator uses. All but time is judged by band, on small groups of windows.
+    """The windows that an estimator uses. All but time is judged by band, on small groups of
+    windows.
 
     Attributes:
         include, exclude: (start, end) ranges, in times or in seconds from the first sample.
-        coherence: the least squared coherence of E and B with the remote, or of E with B without one.
+        coherence: the least squared coherence of E and B with the remote, or of E with B without
+            one.
         power: the most power in E or B, as a multiple of the median.
         polarisation: the (from, to) azimuths of B to leave out, or "auto" for any that stands out.
         auto: leave out whatever is much noisier than the quietest part, even if that is most.
@@ -61,8 +64,7 @@ class Selection:
             )
 
     def __repr__(self) -> str:
-        changed = (item.name for item in fields(self) if getattr(self, item.name) != item.default)
-        return f"Selection({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
+        return settings_repr(self)
 
 
 def select_windows(
@@ -150,7 +152,8 @@ class _Groups:
         self.band, self.field = band, slice(len(outputs), len(outputs) + 2)
         self.split = len(outputs) + (2 if references else 0)
         size = max(1, round(_COEFFICIENTS_IN_GROUP * band.windows() / band.independent_count()))
-        self.members, powers, starts, ends, counts = [], [], [], [], []
+        self.members, powers, starts, ends = [], [], [], []
+        counts: list[Array] = []
         for index, piece in enumerate(band.pieces):
             kept = np.flatnonzero(piece.keep)
             count = max(1, len(kept) // size)
@@ -158,12 +161,12 @@ class _Groups:
             member[kept] = np.arange(len(kept)) * count // len(kept)
             sums = band.grouped_crosspowers(index, spectra._mix(rows), member)
             powers.append(sums.T.reshape(-1, len(rows), len(rows)).transpose(0, 2, 1))
-            self.members.append(np.where(member < 0, -1, member + sum(map(len, counts))))
+            self.members.append(np.where(member < 0, -1, member + sum(len(c) for c in counts)))
             counts.append(np.bincount(member[kept]))
             times, last = piece.times[kept], np.cumsum(counts[-1]) - 1
             starts.append(times[last - counts[-1] + 1] - piece.hop_seconds / 2)
             ends.append(times[last] + piece.hop_seconds / 2)
-        self.counts, self.starts, self.ends = map(np.concatenate, (counts, starts, ends))
+        self.counts, self.starts, self.ends = (np.concatenate(x) for x in (counts, starts, ends))
         self.powers = np.concatenate(powers) / self.counts[:, None, None]
         self.keep = np.ones(len(self.counts), bool)
 
@@ -185,7 +188,7 @@ class _Groups:
     def _transfer(self, powers: Array) -> Array:
         among = powers[..., self.split :, self.split :]
         ridge = 1e-9 * among * np.eye(among.shape[-1]) + 1e-300 * np.eye(among.shape[-1])
-        return np.asarray(powers[..., : self.split, self.split :] @ np.linalg.inv(among + ridge))
+        return powers[..., : self.split, self.split :] @ np.linalg.inv(among + ridge)
 
     def _noise_and_signal(self) -> tuple[Array, Array]:
         """By group and channel, under the one transfer function that fits the kept groups."""
@@ -209,10 +212,10 @@ class _Groups:
                 np.quantile(column[has], 0.15) if has.any() else np.inf
                 for column, has in zip(values.T, present.T, strict=True)
             ]
-            return np.asarray(np.where(present, values, 0) / quiet)
+            return np.where(present, values, 0) / quiet
 
         with np.errstate(all="ignore"):
-            return np.asarray(((excess(noise) > 6) & (excess(noise / signal) > 6)).any(axis=1))
+            return ((excess(noise) > 6) & (excess(noise / signal) > 6)).any(axis=1)
 
     def _polarised(self, sector: tuple[float, float] | str) -> Array:
         field = self.powers[:, self.field, self.field].real
@@ -221,13 +224,13 @@ class _Groups:
         )
         azimuths = np.angle(doubled, deg=True) / 2
         if not isinstance(sector, str):
-            return np.asarray((azimuths - sector[0]) % 180 <= (sector[1] - sector[0]) % 180)
+            return (azimuths - sector[0]) % 180 <= (sector[1] - sector[0]) % 180
         strong = np.abs(doubled) > 0.6
         near = strong & (
             np.abs((azimuths - np.angle(doubled[strong].sum(), deg=True) / 2 + 90) % 180 - 90) < 20
         )
         # By chance, 40 degrees of 180 would hold two ninths of the strongly polarised groups.
-        return np.asarray(near & (near.sum() > max(5, 0.5 * strong.sum())) & (near.mean() < 0.9))
+        return near & (near.sum() > max(5, 0.5 * strong.sum())) & (near.mean() < 0.9)
 
     def error(self) -> float:
         """Proportional to the variance that the kept groups would give."""

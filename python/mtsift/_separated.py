@@ -25,7 +25,8 @@ class SeparatedTransferFunction(TransferFunction):
         noise_power: (n, 2), along them, in units of the natural field's.
         noise_resolved: (n, 2), whether noise along each axis shows in E or bz.
         mode: "ls-ls", "rr-ls" or "rr-rr".
-        remote: which remote T is from, counted from 0: the first, unless the second is much quieter.
+        remote: which remote T is from, counted from 0: the first, unless the second is much
+            quieter.
     """
 
     noise: TransferFunction
@@ -63,7 +64,7 @@ class SeparatedTransferFunction(TransferFunction):
     @property
     def separation_var(self) -> Array:
         """(n, 2, 2)."""
-        return np.asarray(np.einsum("nii->ni", self.separation_covariance).real.reshape(-1, 2, 2))
+        return np.einsum("nii->ni", self.separation_covariance).real.reshape(-1, 2, 2)
 
     @property
     def z_var_textbook(self) -> Array | None:
@@ -74,19 +75,18 @@ class SeparatedTransferFunction(TransferFunction):
     def noise_azimuth(self) -> Array:
         """(n,), of the noise's major axis in B: 0 to 180 degrees clockwise from the x axis."""
         x, y = self.noise_axes[:, :, 0].T
-        return np.asarray(
-            np.degrees(np.arctan2(2 * (x * y.conj()).real, abs(x) ** 2 - abs(y) ** 2)) / 2 % 180
-        )
+        return np.degrees(np.arctan2(2 * (x * y.conj()).real, abs(x) ** 2 - abs(y) ** 2)) / 2 % 180
 
     @property
     def z_cn_unresolved(self) -> Array:
         """(n, 2, 2), the projector onto the polarisations of B for which `z_cn` means nothing."""
         axes = self.noise_axes * ~self.noise_resolved[:, None, :]
-        return np.asarray(axes @ axes.conj().transpose(0, 2, 1))
+        return axes @ axes.conj().transpose(0, 2, 1)
 
     @property
     def near_field(self) -> Array:
-        """(n,), where the noise acts as a dipole close by: rho rising with period, phase near 0 or 180."""
+        """(n,), where the noise acts as a dipole close by: rho rising with period, phase near 0 or
+        180."""
         if self.z_cn is None or len(self) < 3:
             return np.zeros(len(self), bool)
         angles = np.radians(self.noise_azimuth)
@@ -95,7 +95,7 @@ class SeparatedTransferFunction(TransferFunction):
         # A half-space has 0.71 and -0.5 for these.
         imaginary = np.linalg.norm(along.imag, axis=1) / sizes
         slopes = np.gradient(np.log(sizes), np.log(self.periods))
-        return np.asarray(self.noise_resolved[:, 0] & (imaginary < 0.26) & (abs(slopes) < 0.25))
+        return self.noise_resolved[:, 0] & (imaginary < 0.26) & (abs(slopes) < 0.25)
 
     def rotate(self, angle: float) -> TransferFunction:
         """In axes that are turned clockwise by `angle` degrees more, the remote's too."""

@@ -55,9 +55,7 @@ class Coefficients:
     independent_count: float
 
     def __getitem__(self, name: str) -> Array:
-        return np.asarray(
-            self.values[self.channels.index(one_of(name, self.channels, "the channel"))]
-        )
+        return self.values[self.channels.index(one_of(name, self.channels, "the channel"))]
 
 
 class Spectra:
@@ -68,7 +66,8 @@ class Spectra:
     Args:
         window: samples in a window, a power of two.
         taper: "hann" or "slepian".
-        memory_limit: bytes, or a size such as "2GB", past which coefficients go to a temporary file.
+        memory_limit: bytes, or a size such as "2GB", past which coefficients go to a temporary
+            file.
         channels: for each station, the names to transform; by default its fields, and local tilt.
 
     Attributes:
@@ -150,9 +149,9 @@ class Spectra:
                 )
             if self._is_dead(name, station):
                 raise MtsiftError(
-                    f"{name} of {self._labels[station]} is dead: it has no {self.window} samples in a row "
-                    f"that vary and are free of gaps, and {purpose} needs it. Borrow it from a "
-                    "neighbour with Recording.borrow, or use another station"
+                    f"{name} of {self._labels[station]} is dead: it has no {self.window} samples in"
+                    f" a row that vary and are free of gaps, and {purpose} needs it. Borrow it from"
+                    " a neighbour with Recording.borrow, or use another station"
                 )
         return [self._index(name, station) for name in names]
 
@@ -183,9 +182,10 @@ class Spectra:
                 self.channels[row] for groups in needs for group in groups for row in group
             )
             raise MtsiftError(
-                f"no band can be estimated for {self.local}. A band needs several windows of {self.window} samples "
-                f"without a gap in {', '.join(names)} at the same time, and a period from 3.7 samples "
-                "to a tenth of a run that the channels' responses and sample rates reach"
+                f"no band can be estimated for {self.local}. A band needs several windows of"
+                f" {self.window} samples without a gap in {', '.join(names)} at the same time, and"
+                " a period from 3.7 samples to a tenth of a run that the channels' responses and"
+                " sample rates reach"
             )
         return found
 

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from ._errors import MtsiftError, finite
 from ._recording import Position, as_position
+from ._text import text_table
 from ._types import Array, PathLike
 
 if TYPE_CHECKING:
@@ -31,6 +32,15 @@ class Usage:
     times: Array = field(repr=False)
     kept: Array = field(repr=False)
     weights: Array = field(repr=False)
+
+
+def spread_over_columns(values: Array, reach: float) -> Array:
+    """Each NaN takes the nearest value within `reach` columns, as a long window covers several."""
+    known, columns = np.flatnonzero(np.isfinite(values)), np.arange(len(values))
+    if len(known) in (0, len(values)):
+        return values
+    nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, columns)]
+    return np.where(np.abs(nearest - columns) <= reach, values[nearest], np.nan)
 
 
 def turning(angle: float) -> Array:
@@ -159,27 +169,25 @@ class TransferFunction:
     @property
     def rho(self) -> Array:
         """Apparent resistivity, 0.2 T |Z|^2, in ohm m."""
-        return np.asarray(0.2 * self.periods[:, None, None] * np.abs(self._impedance()) ** 2)
+        return 0.2 * self.periods[:, None, None] * np.abs(self._impedance()) ** 2
 
     @property
     def phase(self) -> Array:
         """In degrees, from -180 to 180: a half-space has 45 in Zxy and -135 in Zyx."""
-        return np.asarray(np.angle(self._impedance(), deg=True))
+        return np.angle(self._impedance(), deg=True)
 
     def _radial_error(self) -> Array:
-        return np.asarray(np.sqrt(self._variances()[:, :4].reshape(-1, 2, 2) / 2))
+        return np.sqrt(self._variances()[:, :4].reshape(-1, 2, 2) / 2)
 
     @property
     def rho_err(self) -> Array:
         """One standard error of `rho`."""
-        return np.asarray(
-            0.4 * self.periods[:, None, None] * np.abs(self._impedance()) * self._radial_error()
-        )
+        return 0.4 * self.periods[:, None, None] * np.abs(self._impedance()) * self._radial_error()
 
     @property
     def phase_err(self) -> Array:
         """One standard error of `phase`, in degrees."""
-        return np.asarray(np.degrees(np.arctan2(self._radial_error(), np.abs(self._impedance()))))
+        return np.degrees(np.arctan2(self._radial_error(), np.abs(self._impedance())))
 
     @property
     def phase_tensor(self) -> Array:
@@ -187,9 +195,7 @@ class TransferFunction:
         z = self._impedance()
         (a, b), (c, d) = z.real.transpose(1, 2, 0)
         with np.errstate(all="ignore"):
-            return np.asarray(
-                (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1) @ z.imag
-            )
+            return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1) @ z.imag
 
     def rotate(self, angle: float) -> TransferFunction:
         """In axes that are turned clockwise by `angle` degrees more."""
@@ -209,7 +215,8 @@ class TransferFunction:
         )
 
     def write(self, path: PathLike) -> None:
-        """Write by the path's ending: .edi, .zss, .zrr, .zmm, .xml, .csv, or .json, which keeps all."""
+        """Write by the path's ending: .edi, .zss, .zrr, .zmm, .xml, .csv, or .json, which keeps
+        all."""
         from ._io import write_result
 
         write_result(self, path)
@@ -227,7 +234,8 @@ class TransferFunction:
         return plot_soundings({self.name: self}, path, truth)
 
     def report(self, path: PathLike, motion: Diagnostics | None = None) -> None:
-        """Write one self-contained HTML page, with the diagnostics of `motion.diagnose` if given."""
+        """Write one self-contained HTML page, with the diagnostics of `motion.diagnose` if
+        given."""
         from ._report import write_report
 
         write_report(self, path, motion)
@@ -265,17 +273,9 @@ class TransferFunction:
         )
 
 
-def text_table(columns: Mapping[str, Sequence[str]]) -> str:
-    padded = [
-        [cell.rjust(max(map(len, [title, *cells]))) for cell in (title, *cells)]
-        for title, cells in columns.items()
-    ]
-    return "\n".join("  ".join(row).rstrip() for row in zip(*padded, strict=True))
-
-
 def _shaped(values: ArrayLike, shape: tuple[int, ...], kind: type, what: str) -> Array:
     try:
-        array = np.array(values, dtype=kind)
+        array: Array = np.array(values, dtype=kind)
     except (TypeError, ValueError):
         raise MtsiftError(f"{what} must be an array of numbers") from None
     if array.shape != shape:

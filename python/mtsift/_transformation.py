@@ -6,24 +6,28 @@ import tempfile
 import threading
 from collections.abc import Callable, Hashable, Sequence
 from contextvars import ContextVar
+from functools import partial
 
 import numpy as np
 
 from . import _core
 from ._alignment import Segment
-from ._calibration import bin_gains, to_north_east
-from ._channels import TILTS
+from ._calibration import bin_gains, filters_of, to_north_east
+from ._channels import FIELDS, TILTS
 from ._context import report_progress, thread_count
 from ._recording import Recording
+from ._response import Response
 from ._samples import BLOCK, read_block
 from ._time import seconds_between
+from ._types import Array
 
 Place = tuple[int, str]  # a station's number and a channel's name
 Copy = tuple[int, _core.Spectra, int]
 
 
 class SharedSpectra:
-    """The spectra of a survey's remotes, for stations that were recorded on the same sample grid."""
+    """The spectra of a survey's remotes, for stations that were recorded on the same sample
+    grid."""
 
     _MOST = 6
 
@@ -34,7 +38,7 @@ class SharedSpectra:
 
     def get(self, key: Hashable, compute: Callable[[], _core.Spectra]) -> _core.Spectra:
         with self._lock:
-            self._kept[key] = self._kept.pop(key, None) or compute()
+            self._kept[key] = self._kept.pop(key) if key in self._kept else compute()
             if len(self._kept) > self._MOST:
                 del self._kept[next(iter(self._kept))]
             return self._kept[key]
@@ -73,9 +77,7 @@ class Transformation:
             if shared and station and recording in shared.remotes:
                 own = [place for place in places if place[0] == station]
                 key = (recording, tuple(name for _, name in own), grid, self.window, self.taper)
-                source = shared.get(
-                    key, lambda own=own: self._transform(own, [], self.memory_limit // 4)
-                )  # type: ignore[misc]
+                source = shared.get(key, partial(self._transform, own, [], self.memory_limit // 4))
                 copies += [(places.index(place), source, row) for row, place in enumerate(own)]
         return self._transform(places, copies, self.memory_limit)
 
@@ -94,18 +96,10 @@ class Transformation:
         total, done = sum(segment.length for segment in self.segments), 0
         for index, segment in enumerate(self.segments):
             channels = [segment.stations[station].get(name) for station, name in places]
-            gains = np.ones((spectra.depths(index), len(places), self.window // 2 + 1), complex)
-            for depth, row in np.ndindex(len(gains), len(places)):
-                if channel := channels[row]:
-                    gains[depth, row] = bin_gains(
-                        channel.response, segment.sample_rate / 4**depth, self.window, self.taper
-                    )
-            turns = [
-                (row, places.index((station, name[0] + "y")), matrix)
-                for row, (station, name) in enumerate(places)
-                if row not in copied and name in ("ex", "ey", "bx", "by")
-                and (matrix := to_north_east(segment.stations[station], name[0], self.labels[station])) is not None and name[1] == "x"
-            ]  # fmt: skip
+            gains, turns = (
+                self._gains(segment, places, spectra.depths(index)),
+                self._turns(segment, places, copied),
+            )
             may_rest = [row for row, (_, name) in enumerate(places) if name in TILTS]
             writer = spectra.writer(index, list(gains), turns, may_rest, copies, BLOCK)
             while not writer.done():
@@ -118,3 +112,31 @@ class Transformation:
                 report_progress("spectra", (done + stop) / total)
             done += segment.length
         return spectra
+
+    def _gains(self, segment: Segment, places: Sequence[Place], depths: int) -> Array:
+        gains = np.ones((depths, len(places), self.window // 2 + 1), complex)
+        for row, (station, name) in enumerate(places):
+            channel = segment.stations[station].get(name)
+            if channel is None or channel.response == Response():
+                continue
+            fields = (c for key, c in segment.stations[station].items() if key in FIELDS)
+            alike = all(
+                filters_of(other.response) == filters_of(channel.response) for other in fields
+            )
+            for depth in range(depths):
+                gains[depth, row] = bin_gains(
+                    channel.response, segment.sample_rate / 4**depth, self.window, self.taper, alike
+                )
+        return gains
+
+    def _turns(
+        self, segment: Segment, places: Sequence[Place], copied: set[int]
+    ) -> list[tuple[int, int, Array]]:
+        turns = []
+        for station in {station for row, (station, _) in enumerate(places) if row not in copied}:
+            for field in "eb":
+                matrix = to_north_east(segment.stations[station], field, self.labels[station])
+                if matrix is not None:
+                    x, y = (places.index((station, field + axis)) for axis in "xy")
+                    turns.append((x, y, matrix))
+        return turns

@@ -42,8 +42,8 @@ def estimate(rec: Recording, remote: Recording, *, largest: float | None = None)
     """The linear clock error under which the station's B is most coherent with the remote's.
 
     Args:
-        largest: the drift to search up to, in seconds; by default 128 samples of the slower station.
-            The offset may be far larger.
+        largest: the drift to search up to, in seconds; by default 128 samples of the slower
+            station. The offset may be far larger.
     """
     for station, what in ((rec, "the station"), (remote, "the remote")):
         require_recording(station, what)._named(HORIZONTAL, "a clock's estimate")
@@ -64,16 +64,17 @@ def estimate(rec: Recording, remote: Recording, *, largest: float | None = None)
         found = _search(rec, segments, reach, _coarse_lag(max(segments, key=lambda s: s.length)))
     if found is None:
         raise MtsiftError(
-            f"cannot compare the clocks of {rec._label()} and {remote._label('the remote')}: their B is not "
-            f"coherent at any lag, or they share fewer than {64 * reach} samples"
+            f"cannot compare the clocks of {rec._label()} and {remote._label('the remote')}: their"
+            f" B is not coherent at any lag, or they share fewer than {64 * reach} samples"
         )
     return replace(found, offset=sign * found.offset, drift=sign * found.drift)
 
 
 def correct(rec: Recording, drift: float | ClockError, offset: float = 0.0) -> Recording:
-    """Resamples a station whose clock was `offset` seconds ahead at first and gained `drift` more."""
+    """Resamples a station whose clock was `offset` seconds ahead at first and gained `drift`
+    more."""
     if isinstance(drift, ClockError):
-        drift, offset = drift.drift, drift.offset + offset
+        return correct(rec, drift.drift, drift.offset + offset)
     gain = finite(drift, "drift") / require_recording(rec, "the station")._span()
     if abs(gain) > 0.05:
         raise MtsiftError(f"a drift of {drift:g} s is too large for {rec}: check its sample rate")
@@ -145,13 +146,15 @@ def _search(rec: Recording, segments: list[Segment], reach: int, lag: int) -> Cl
     turns = 2 * np.pi * bins / length
 
     def stacked(drifts: Array) -> Array:
-        return np.asarray(np.exp(1j * turns[:, None, None] * drifts[:, None] * moments) @ chunks)
+        return np.exp(1j * turns[:, None, None] * drifts[:, None] * moments) @ chunks
 
     drift = _peak(
-        lambda drifts: (np.abs(stacked(drifts)) ** 2).sum(axis=(0, 2)), reach, 1 / turns[-1] * 3
+        lambda drifts: _broadband((np.abs(stacked(drifts)) ** 2).sum(axis=2)).sum(axis=0),
+        reach,
+        3 / turns[-1],
     )
     cross = stacked(np.array([drift]))[:, 0]
-    coherence = np.clip((np.abs(cross) ** 2).sum(axis=1) / 2, 0, 0.9999)
+    coherence = np.clip(_broadband((np.abs(cross) ** 2).sum(axis=1)) / 2, 0, 0.9999)
     # Unrelated stations give 2 / windows.
     if np.sort(coherence)[-max(3, len(bins) // 20) :].mean() < 10 / len(times):
         return None
@@ -176,15 +179,21 @@ def _search(rec: Recording, segments: list[Segment], reach: int, lag: int) -> Cl
     )
 
 
+def _broadband(values: Array) -> Array:
+    """Without narrow lines along the first axis. Loggers of one make share those, on their own
+    clocks."""
+    padded = np.pad(values, [(4, 4)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
+    return np.minimum(
+        values, 2 * np.median(np.lib.stride_tricks.sliding_window_view(padded, 9, axis=0), axis=-1)
+    )
+
+
 def _whitened(pair: Array) -> Array:
     """(frequency, 2, window) with unit covariance, and no window much stronger than the rest."""
     for limit in (True, False):
         powers, axes = np.linalg.eigh(pair @ pair.conj().transpose(0, 2, 1) / pair.shape[2])
-        pair = (
-            axes.conj().transpose(0, 2, 1)
-            @ pair
-            / np.sqrt(np.maximum(powers, 1e-12 * powers[:, 1:]))[:, :, None]
-        )
+        scaled = axes / np.sqrt(np.maximum(powers, 1e-12 * powers[:, 1:]))[:, None]
+        pair = scaled @ axes.conj().transpose(0, 2, 1) @ pair
         if limit:
             sizes = np.linalg.norm(pair, axis=1, keepdims=True)
             pair = pair / np.maximum(sizes, np.median(sizes, axis=2, keepdims=True))

@@ -31,7 +31,8 @@ __all__ = [
 
 
 def instruction_set() -> str:
-    """The build in use: "baseline", "avx2" or "avx512". The variable MTSIFT_ISA overrides the choice."""
+    """The build in use: "baseline", "avx2" or "avx512". The variable MTSIFT_ISA overrides the
+    choice."""
     return _core.instruction_set()
 
 
@@ -49,7 +50,8 @@ def _rows(values: ArrayLike, what: str) -> Array:
         or not (np.abs(rows) < 1e15).all()
     ):
         raise MtsiftError(
-            f"{what} must be finite numbers below 1e15, with a row for each channel and a column for each observation"
+            f"{what} must be finite numbers below 1e15, with a row for each channel and a column"
+            " for each observation"
         )
     return rows.astype(np.complex64)
 
@@ -57,7 +59,8 @@ def _rows(values: ArrayLike, what: str) -> Array:
 def decimate(samples: ArrayLike, *, threads: int | None = None) -> Array:
     """Every fourth sample after a 36-tap low-pass: out[j] is centred on sample 4 j + 17.5.
 
-    Aliases into the lowest quarter of the new rate are 110 dB down, and the gain there falls to 0.7.
+    Aliases into the lowest quarter of the new rate are 110 dB down, and the gain there falls to
+    0.7.
     """
     return _core.decimate(_series(samples, "samples"), thread_count(threads))
 
@@ -151,21 +154,23 @@ def irls(
     ]
     if len({part.shape[1] for part in parts}) > 1:
         raise MtsiftError(
-            f"outputs, inputs and references must have the same number of columns, not {[part.shape for part in parts]}"
+            "outputs, inputs and references must have the same number of columns, not"
+            f" {[part.shape for part in parts]}"
         )
     observations, sizes = (
         _core.Observations(np.vstack(parts)),
         np.cumsum([len(part) for part in parts]),
     )
-    mixes = np.split(np.eye(sizes[-1], dtype=complex), sizes[:2])
+    y, x, z = np.split(np.eye(sizes[-1], dtype=complex), sizes[:2])
     (fit,) = _core.regress(
-        [observations.band], *mixes, core_weights(one_of(weights, WEIGHTS, "weights")), 1,
+        [observations.band], y, x, z, core_weights(one_of(weights, WEIGHTS, "weights")), 1,
         positive(tolerance, "tolerance"), whole(max_iterations, "max_iterations"),
     )  # fmt: skip
     statuses = [output.status for output in fit.outputs]
     if _core.Status.no_data in statuses or _core.Status.collinear in statuses:
         raise MtsiftError(
-            "the coefficients are not determined: there are too few observations, or the inputs or references are collinear"
+            "the coefficients are not determined: there are too few observations, or the inputs or"
+            " references are collinear"
         )
     scale, count = np.transpose([(output.scale, output.count) for output in fit.outputs])
     return Regression(
@@ -188,9 +193,11 @@ def rerotate(
     kind: str = "dip",
     threads: int | None = None,
 ) -> tuple[Array, Array, Array]:
-    """The field in the level frame, by an exact rotation of each sample; with a heading, x is north.
+    """The field in the level frame, by an exact rotation of each sample; with a heading, x is
+    north.
 
-    Angles are in degrees, and `kind` is as for `motion.Tiltmeter`. NaN where two dips cannot both hold.
+    Angles are in degrees, and `kind` is as for `motion.Tiltmeter`. NaN where two dips cannot both
+    hold.
     """
     series = [
         _series(values, "a field or angle")

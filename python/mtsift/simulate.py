@@ -56,17 +56,22 @@ class Earth:
         z[:, 1, 0] = -self._surface_impedance(
             self.resistivities if self.across is None else self.across, omega
         )
-        return np.asarray(turning(-self.strike) @ z @ turning(self.strike))
+        return turning(-self.strike) @ z @ turning(self.strike)
 
     def _surface_impedance(self, resistivities: Sequence[float], omega: Array) -> Array:
-        """By the depth of penetration C = E / (i w B), carried up through each layer's reflection."""
+        """By the depth of penetration C = E / (i w B), carried up through each layer's
+        reflection."""
         *upper, depth = (
             np.sqrt(resistivity / (1j * omega * _MU0)) for resistivity in resistivities
         )
         for own, thickness in zip(upper[::-1], self.thicknesses[::-1], strict=True):
             echo = (depth - own) / (depth + own) * np.exp(-2 * thickness / own)
             depth = own * (1 + echo) / (1 - echo)
-        return np.asarray(1e-3j * omega * depth)
+        return 1e-3j * omega * depth
+
+
+_LAND = Earth(across=(200.0, 70.0, 1200.0), strike=30.0)
+_SEAFLOOR = Earth((2.0, 80.0, 8.0), (1.5e3, 40e3), across=(2.0, 400.0, 30.0), strike=30.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,7 +97,7 @@ class Simulation:
 
 def _anomaly(samples: Array, time_constant: float) -> Array:
     """Currents in a conductor nearby, which fade at periods (in samples) past its time constant."""
-    return np.asarray(1 - (1 + 2j * np.pi * time_constant / samples) ** -0.6)
+    return 1 - (1 + 2j * np.pi * time_constant / samples) ** -0.6
 
 
 def _tipper(samples: Array) -> Array:
@@ -100,9 +105,7 @@ def _tipper(samples: Array) -> Array:
 
 
 def _separation(samples: Array) -> Array:
-    return np.asarray(
-        np.eye(2) + np.multiply.outer(_anomaly(samples, 30), [[0.2, -0.06], [0.04, 0.12]])
-    )
+    return np.eye(2) + np.multiply.outer(_anomaly(samples, 30), [[0.2, -0.06], [0.04, 0.12]])
 
 
 class _Generator:
@@ -111,19 +114,17 @@ class _Generator:
     def __init__(self, samples: int, seed: int) -> None:
         self.samples, self.random = samples, np.random.default_rng(seed)
         self.frequencies = np.maximum(np.fft.rfftfreq(samples), 1 / samples)
-        self.natural = 0.02 * (self.frequencies + 2e-5) ** -1.1
+        self.natural = 0.004 * (self.frequencies + 2e-5) ** -1.2
 
     def activity(self, duration: float, spread: float) -> Array:
         """A log-normal level that changes over so many samples."""
         count = max(4, int(self.samples / duration))
-        return np.asarray(
-            np.exp(
-                spread
-                * np.interp(
-                    np.linspace(0, count, self.samples),
-                    np.arange(count + 1),
-                    self.random.normal(size=count + 1),
-                )
+        return np.exp(
+            spread
+            * np.interp(
+                np.linspace(0, count, self.samples),
+                np.arange(count + 1),
+                self.random.normal(size=count + 1),
             )
         )
 
@@ -160,7 +161,7 @@ def survey(
         positive(sample_rate, "sample_rate"),
     )
     make = _Generator(whole(samples, "samples", 1024), whole(seed, "seed", 0, 2**63))
-    earth = earth or Earth(across=(200.0, 70.0, 1200.0), strike=30.0)
+    earth = earth or (_SEAFLOOR if noise == "motion" else _LAND)
     lengths = 1 / make.frequencies
     impedance = earth.impedance(lengths / sample_rate)
 
@@ -218,11 +219,9 @@ def survey(
 
 def _spikes(make: _Generator, local: Array, level: float) -> Array:
     def kicks(rate: float) -> Array:
-        return np.asarray(
-            (make.random.random(local.shape) < rate) * make.random.laplace(size=local.shape)
-        )
+        return (make.random.random(local.shape) < rate) * make.random.laplace(size=local.shape)
 
-    return np.asarray(
+    return (
         150
         * level
         * np.diff(local).std(axis=1, keepdims=True)

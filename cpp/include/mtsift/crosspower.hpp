@@ -13,6 +13,7 @@ struct Screen {
   enum class Kind { leverage, huber, bisquare };
   Mix rows;
   Kind kind;
+  double limit = 1;  // stretches the powers that are kept
 };
 
 // The screen that keeps the rows' ordinary values and weights down the rest.

@@ -32,9 +32,10 @@ enum class Status { converged, not_converged, collinear, no_data };
 struct Fit {
   struct Output {
     Status status = Status::no_data;
-    double count = 0;      // the summed weights
-    double coherence = 0;  // squared, between the output and its prediction
-    double scale = 0;      // the rms residual of the undisturbed coefficients
+    double count = 0;           // the summed weights
+    double coherence = 0;       // squared, between the output and its prediction
+    double scale = 0;           // the rms residual of the undisturbed coefficients
+    double leverage_limit = 1;  // as in Screen
     std::vector<double> block_times, block_weights;
   };
 

@@ -32,8 +32,8 @@ void decimate(std::span<const double> samples, std::span<double> out, const Work
 void resample(std::span<const double> samples, double first, double step, std::span<double> out,
               const Workers& workers);
 
-// out[i] = base[i] + the sum over j and k of taps[j][k] * series[j][i + k]. `base` may be empty.
-void add_filtered(std::span<const double> base, std::span<const std::span<const double>> series,
+// out[i] is the sum over j and k of taps[j][k] * series[j][i + k].
+void add_filtered(std::span<const std::span<const double>> series,
                   std::span<const std::span<const double>> taps, std::span<double> out,
                   const Workers& workers);
 

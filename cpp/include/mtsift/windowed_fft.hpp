@@ -39,8 +39,9 @@ class WindowedFft {
                  std::span<std::complex<float>> out, const Workers& workers) const;
 
   // Transforms up to 16 windows that start every `hop` samples. Bin first_bin + k, times gains[k],
-  // goes to the row at out + k * bin_stride. Windows that are not good come out as zeros.
-  void transform_tile(const double* samples, int windows, int hop, int first_bin,
+  // goes to the row at out + k * bin_stride. Windows that are not good come out as zeros. Unless
+  // `differenced`, neighbouring samples are added, which keeps the timing and does not prewhiten.
+  void transform_tile(const double* samples, bool differenced, int windows, int hop, int first_bin,
                       std::span<const std::complex<float>> gains, float* out,
                       std::size_t bin_stride, WindowState* states,
                       std::vector<float>& scratch) const;

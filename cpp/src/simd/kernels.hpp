@@ -22,6 +22,7 @@ struct FftPlan {
 
 struct FftTile {
   const double* samples;
+  bool differenced;  // else neighbours are added
   int windows, hop, first_bin, bins;
   const float* gains;  // (re, im) by bin
   float* out;

@@ -5,10 +5,18 @@ namespace mtsift::simd::MTSIFT_ISA {
 namespace {
 
 // Prewhitens in float64, after which float32 is enough.
-void difference(const FftTile& tile, int length, float* out) {
+void prewhiten(const FftTile& tile, int length, float* out) {
   const int used = (tile.windows - 1) * tile.hop + length;
   const double* samples = tile.samples;
-  for (int i = 0; i < used; ++i) out[i] = static_cast<float>(samples[i + 1] - samples[i]);
+  if (tile.differenced) {
+    for (int i = 0; i < used; ++i) out[i] = static_cast<float>(samples[i + 1] - samples[i]);
+  } else {
+    int known = 0;
+    while (known < used && !__builtin_isfinite(samples[known])) ++known;
+    const double offset = 2 * samples[known];
+    for (int i = 0; i < used; ++i)
+      out[i] = static_cast<float>(samples[i + 1] + samples[i] - offset);
+  }
   for (int i = used; i < (kTile - 1) * tile.hop + length; ++i) out[i] = 0;
 }
 
@@ -121,7 +129,7 @@ void windowed_fft(const FftPlan plan, const FftTile tile) {
   const auto misalignment = reinterpret_cast<std::uintptr_t>(tile.scratch) % 64 / sizeof(float);
   float* work = tile.scratch + (16 - misalignment);
   float* series = work + kTile * plan.length;
-  difference(tile, plan.length, series);
+  prewhiten(tile, plan.length, series);
 
   for (int lane = 0; lane < kTile; lane += kLanes) {
     transpose(series + lane * tile.hop, tile.hop, plan.length, work);

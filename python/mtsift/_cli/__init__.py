@@ -83,7 +83,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         say(f"mtsift: error: {error}")
     except MemoryError:
         say(
-            "mtsift: error: out of memory. Lower --memory-limit, or convert text to MTH5, which is read in blocks"
+            "mtsift: error: out of memory. Lower --memory-limit, or convert text to MTH5, which is"
+            " read in blocks"
         )
     except KeyboardInterrupt:
         say("mtsift: interrupted")

@@ -6,6 +6,7 @@ import math
 import time
 from argparse import BooleanOptionalAction, Namespace
 from collections import Counter
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -124,7 +125,8 @@ def add_commands(command: Command) -> None:
 
 def _print_result(result: TransferFunction) -> None:
     print(
-        f"{result.name}: {len(result)} periods from {result.periods[0]:.4g} to {result.periods[-1]:.5g} s"
+        f"{result.name}: {len(result)} periods from {result.periods[0]:.4g} to"
+        f" {result.periods[-1]:.5g} s"
     )
     print_steps(result.steps)
     print(f"\n{result.table(math.ceil(len(result) / 12))}\n")
@@ -168,10 +170,17 @@ def process(arguments: Namespace) -> None:
         estimator = SignalNoiseSeparation(arguments.sns_mode, not arguments.no_smooth)
     local = options.filtered(local, others, arguments)
     result = process_station(
-        local, *others, estimator=estimator, motion=False if arguments.motion == "none" else arguments.motion, repair=arguments.repair,
-        choose_remotes=not arguments.all_remotes, check=not arguments.no_check, tiltmeter=tiltmeter, declination=arguments.declination,
+        local,
+        *others,
+        estimator=estimator,
+        motion=False if arguments.motion == "none" else arguments.motion,
+        repair=arguments.repair,
+        choose_remotes=not arguments.all_remotes,
+        check=not arguments.no_check,
+        tiltmeter=tiltmeter,
+        declination=arguments.declination,
         **options.settings(arguments),
-    ).rotate(arguments.rotate)  # fmt: skip
+    ).rotate(arguments.rotate)
     _print_result(result)
     remote = next((other for other in others if "bx" in other), None)
     write_all(
@@ -269,9 +278,10 @@ def compare(arguments: Namespace) -> None:
     estimators = {}
     for label in arguments.estimators.split(",") if arguments.estimators else possible:
         name, _, weights = label.partition(":")
-        estimators[label] = ESTIMATORS[one_of(name, ESTIMATORS, "an estimator")](
-            **options.settings(arguments) | {"weights": weights or arguments.weights}
+        estimator = ESTIMATORS[one_of(name, ESTIMATORS, "an estimator")](
+            **options.settings(arguments)
         )
+        estimators[label] = replace(estimator, weights=weights or estimator.weights)
     truth = read_result(arguments.truth) if arguments.truth else None
     found = compare_estimators(
         estimators,

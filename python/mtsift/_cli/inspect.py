@@ -9,6 +9,7 @@ from pathlib import Path
 
 import numpy as np
 
+from .._alignment import shared_seconds
 from .._channels import field_unit
 from .._errors import MtsiftError
 from .._io import RESULT_MODULES, read_result
@@ -16,10 +17,10 @@ from .._io.reader import make_recording, read_stations
 from .._io.traces import Content, Options
 from .._recording import Recording
 from .._response import Response
-from .._run import Run, azimuth_of
+from .._run import azimuth_of
 from .._samples import blocks, read_block
-from .._time import duration_text, iso, seconds_between
-from .._transfer_function import text_table
+from .._text import text_table
+from .._time import duration_text, iso
 from . import options
 from .options import Command, print_steps, write_all
 
@@ -53,7 +54,7 @@ def info(arguments: Namespace) -> None:
         print(_describe(recording), end="\n\n")
     for first, second in itertools.combinations(recordings[:12], 2):
         if first.start is not None and second.start is not None:
-            shared = sum(_overlap(a, b) for a in first.runs for b in second.runs)
+            shared = shared_seconds(first, second)
             print(
                 f"{first.name} and {second.name}",
                 f"overlap for {duration_text(shared)}" if shared else "do not overlap",
@@ -105,11 +106,6 @@ def _stations(paths: Sequence[str], arguments: Namespace) -> Iterator[Recording]
             yield from apart
 
 
-def _overlap(first: Run, second: Run) -> float:
-    offset = seconds_between(first.start, second.start)
-    return max(0.0, min(first.duration, offset + second.duration) - max(0.0, offset))
-
-
 def _describe(recording: Recording) -> str:
     place = recording.position
     where = (
@@ -145,10 +141,8 @@ def _channel_row(recording: Recording, name: str) -> tuple[str, ...]:
             absent = np.isnan(values)
             absent[0] &= start > 0
             low, high = np.fmin(low, np.fmin.reduce(values)), np.fmax(high, np.fmax.reduce(values))
-            missing, gaps = (
-                missing + np.count_nonzero(absent[1:]),
-                gaps + np.count_nonzero(absent[1:] & ~absent[:-1]),
-            )
+            missing += int(absent[1:].sum())
+            gaps += int((absent[1:] & ~absent[:-1]).sum())
     channel = next(run.channels[name] for run in recording.runs if name in run)
     units = (
         f"{channel.units} (no response)"

@@ -152,10 +152,17 @@ def stations(
             )
     source, station = split_station(arguments.local)
     local = read(
-        source, **reading_keywords(arguments), station=station or arguments.station, run=arguments.run, name=arguments.name,
-        position=arguments.position, azimuths=dict(arguments.azimuth), units=dict(arguments.units),
-        responses=dict(arguments.response) | {name: Response.dipole(length) for name, length in arguments.dipole},
-    )  # fmt: skip
+        source,
+        **reading_keywords(arguments),
+        station=station or arguments.station,
+        run=arguments.run,
+        name=arguments.name,
+        position=arguments.position,
+        azimuths=dict(arguments.azimuth),
+        units=dict(arguments.units),
+        responses=dict(arguments.response)
+        | {name: Response.dipole(length) for name, length in arguments.dipole},
+    )
     remotes = [_remote(paths, arguments) for paths in arguments.remote]
     if arguments.drift == "auto":
         if not remotes:
@@ -257,16 +264,23 @@ def add_settings(parser: ArgumentParser) -> Any:
 def settings(arguments: Namespace) -> dict[str, Any]:
     sector = arguments.polarisation
     selection = Selection(
-        include=arguments.include, exclude=arguments.exclude, coherence=arguments.min_coherence, power=arguments.max_power,
-        polarisation="auto" if sector == ["auto"] else sector, auto=bool(arguments.select),
-    )  # fmt: skip
+        include=arguments.include,
+        exclude=arguments.exclude,
+        coherence=arguments.min_coherence,
+        power=arguments.max_power,
+        polarisation="auto" if sector == ["auto"] else sector,
+        auto=bool(arguments.select),
+    )
     bands = as_bands(arguments.bands)
     if arguments.periods:
         bands = replace(bands, shortest=min(arguments.periods), longest=max(arguments.periods))
     return {
-        "weights": arguments.weights, "bands": None if bands == Bands() else bands, "select": None if selection == Selection() else selection,
-        "threads": arguments.threads, "memory_limit": arguments.memory_limit,
-    }  # fmt: skip
+        "weights": arguments.weights,
+        "bands": None if bands == Bands() else bands,
+        "select": None if selection == Selection() else selection,
+        "threads": arguments.threads,
+        "memory_limit": arguments.memory_limit,
+    }
 
 
 def add_filters(parser: ArgumentParser) -> None:

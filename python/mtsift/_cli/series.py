@@ -62,7 +62,8 @@ def correct(arguments: Namespace) -> None:
 
 
 def separate(arguments: Namespace) -> None:
-    """Write a station as signal, correlated noise and residual: OUTPUT with those words in its name."""
+    """Write a station as signal, correlated noise and residual: OUTPUT with those words in its
+    name."""
     output = Path(arguments.output)
     ending = "".join(output.suffixes[-2 if output.suffix == ".gz" else -1 :])
     paths = [

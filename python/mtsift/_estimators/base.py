@@ -16,6 +16,7 @@ from .._errors import MtsiftError, one_of
 from .._recording import Recording, require_recording
 from .._selection import Selection
 from .._spectra import Spectra, as_bytes
+from .._text import settings_repr
 from .._transfer_function import TransferFunction
 from .job import Job
 
@@ -28,7 +29,8 @@ class Estimator:
 
     Attributes:
         weights: "none", "huber", "bisquare", or "bounded", a bisquare that also limits leverage.
-        bands: `Bands`, a number a decade, a list of periods or of pairs of them, or an EMTF band file.
+        bands: `Bands`, a number a decade, a list of periods or of pairs of them, or an EMTF band
+            file.
         select: a `Selection` of the windows to use, or "auto".
         threads: all cores by default. The result does not depend on it.
         memory_limit: see `Spectra`.
@@ -92,8 +94,7 @@ class Estimator:
         return {"estimator": type(self).__name__, **plain}
 
     def __repr__(self) -> str:
-        changed = (item.name for item in fields(self) if getattr(self, item.name) != item.default)
-        return f"{type(self).__name__}({', '.join(f'{name}={getattr(self, name)!r}' for name in changed)})"
+        return settings_repr(self)
 
 
 def reference_pair(remote: Recording, kind: str | None = None) -> tuple[str, str]:

@@ -25,7 +25,8 @@ def _regress(job: Job, references: Sequence[Sequence[int]], method: str) -> Tran
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class SingleSite(Estimator):
-    """E and bz regressed on the local bx and by. Noise in those biases Z down. Remotes are ignored."""
+    """E and bz regressed on the local bx and by. Noise in those biases Z down. Remotes are
+    ignored."""
 
     def _channels(self, stations: Sequence[Recording]) -> list[Sequence[str]]:
         return [FIELDS]

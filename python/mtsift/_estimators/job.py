@@ -1,4 +1,5 @@
-"""One fit: from spectra to the bands that the kernels take, and from their estimates to a result."""
+"""One fit: from spectra to the bands that the kernels take, and from their estimates to a
+result."""
 
 from __future__ import annotations
 
@@ -14,7 +15,7 @@ from .._channels import ELECTRIC, HORIZONTAL
 from .._errors import MtsiftError, warn
 from .._selection import Selection, select_windows
 from .._spectra import Spectra
-from .._transfer_function import TransferFunction, Usage
+from .._transfer_function import TransferFunction, Usage, spread_over_columns
 from .._types import Array
 
 if TYPE_CHECKING:
@@ -44,17 +45,20 @@ class Job:
         present = [name for name in OUTPUTS if spectra._index(name) >= 0]
         if not present:
             raise MtsiftError(
-                f"{self.label} has no ex, ey or bz to estimate, only {', '.join(spectra.local.channels)}"
+                f"{self.label} has no ex, ey or bz to estimate, only"
+                f" {', '.join(spectra.local.channels)}"
             )
         leading = [name for name in present if name in ELECTRIC] or present
         if all(map(spectra._is_dead, leading)):
             raise MtsiftError(
-                f"{' and '.join(leading)} of {self.label}: dead, with no {spectra.window} samples in a row that vary "
-                "and are free of gaps. Check the record, or drop ex and ey to get the tipper alone"
+                f"{' and '.join(leading)} of {self.label}: dead, with no {spectra.window} samples"
+                " in a row that vary and are free of gaps. Check the record, or drop ex and ey to"
+                " get the tipper alone"
             )
         for name in filter(spectra._is_dead, present):
             self.warn(
-                f"{name} of {self.label} is dead (stuck, zero or all gaps), so nothing is estimated for it"
+                f"{name} of {self.label} is dead (stuck, zero or all gaps), so nothing is estimated"
+                " for it"
             )
         if len(set(present) & set(ELECTRIC)) == 1:
             self.warn(f"{self.label} has only {leading[0]}, so the other row of Z is NaN")
@@ -106,13 +110,15 @@ class Job:
                     for band in found
                 }
             self.steps.append(
-                f"kept {np.nanmean(list(self._kept.values())):.0%} of the windows by {self.estimator.select}"
+                f"kept {np.nanmean(list(self._kept.values())):.0%} of the windows by"
+                f" {self.estimator.select}"
             )
         if asked.edges:
             missing = {round(2 / sum(band), 9) for band in asked._hertz(self.spectra._segments)}
             if missing := missing - {round(1 / band.frequency, 9) for band in found}:
                 self.warn(
-                    f"the record of {self.label} does not support the bands at {period_list(sorted(missing))}"
+                    f"the record of {self.label} does not support the bands at"
+                    f" {period_list(sorted(missing))}"
                 )
         return found
 
@@ -131,21 +137,27 @@ class Job:
             having(_core.Status.collinear) & ~kept,
             having(_core.Status.not_converged) & kept,
         )
-        cause = f"the two channels of {self.label} or of its reference are collinear, as when one is a copy of the other"
+        cause = (
+            f"the two channels of {self.label} or of its reference are collinear, as when one is a"
+            " copy of the other"
+        )
         if not kept.any():
             raise MtsiftError(
-                f"no band can be estimated: {cause if collinear.any() else 'there are too few windows'}"
+                "no band can be estimated:"
+                f" {cause if collinear.any() else 'there are too few windows'}"
             )
         if collinear.any():
             self.warn(f"no estimate at {period_list(periods[collinear])}: {cause}")
         if unsettled.any():
             self.warn(
-                f"the robust fit of {self.label} did not converge at {period_list(periods[unsettled])}"
+                f"the robust fit of {self.label} did not converge at"
+                f" {period_list(periods[unsettled])}"
             )
         for name in self.outputs:
             if (lacking := kept & np.isnan(response[:, OUTPUTS.index(name), 0])).any():
                 self.warn(
-                    f"{name} of {self.label} has too many gaps for {period_list(periods[lacking])}, where its values are NaN"
+                    f"{name} of {self.label} has too many gaps for {period_list(periods[lacking])},"
+                    " where its values are NaN"
                 )
 
         local = self.spectra.local
@@ -183,7 +195,10 @@ class Job:
             usage=self._usage(periods[kept], [[row[i] for i in leading] for row in outputs]),
             warnings=(*local.warnings, *self.warnings),
             settings=self.estimator._settings()
-            | {"window": self.spectra.window, "taper": self.spectra.taper},
+            | {
+                "window": self.spectra.window,
+                "taper": self.spectra.taper,
+            },
             start=local.start,
             end=local.end,
         )
@@ -193,10 +208,15 @@ class Job:
         return [f"{label}: {step}" for label, remote in labelled for step in remote.steps]
 
     def _usage(self, periods: Array, outputs: Sequence[Sequence[_core.Output]]) -> Usage:
-        weights = np.array([
-            self._by_time(np.concatenate([o.block_times for o in row]), np.concatenate([o.block_weights for o in row]))
-            for row in outputs
-        ])  # fmt: skip
+        weights = np.array(
+            [
+                self._by_time(
+                    np.concatenate([o.block_times for o in row]),
+                    np.concatenate([o.block_weights for o in row]),
+                )
+                for row in outputs
+            ]
+        )
         kept = [
             self._kept.get(period, row * 0 + 1)
             for period, row in zip(periods, weights, strict=True)
@@ -230,11 +250,9 @@ class Job:
         columns = np.minimum((times / self._times[1]).astype(int), _TIME_COLUMNS - 1)
         counts = np.bincount(columns, minlength=_TIME_COLUMNS)
         means = np.bincount(columns, values, _TIME_COLUMNS) / np.where(counts, counts, np.nan)
-        distances = np.abs(np.arange(_TIME_COLUMNS)[:, None] - np.flatnonzero(counts))
-        steps = np.diff(np.unique(times))
-        reach = (steps.min() if steps.size else 0) / self._times[1]
-        return np.where(
-            distances.min(axis=1) <= reach, means[counts > 0][distances.argmin(axis=1)], np.nan
+        steps = np.diff(times)
+        return spread_over_columns(
+            means, steps[steps > 0].min(initial=self._times[-1]) / self._times[1]
         )
 
 

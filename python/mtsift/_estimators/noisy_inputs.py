@@ -40,8 +40,8 @@ class Admittance(Estimator):
 class MultiStation(Estimator):
     """Egbert's (1997) robust errors-in-variables estimate, from all channels of all stations.
 
-    The result's `sources` counts the coherent sources in each band. Plane waves are two. Where there
-    are more, the remotes alone define the field, as in remote reference.
+    The result's `sources` counts the coherent sources in each band. Plane waves are two. Where
+    there are more, the remotes alone define the field, as in remote reference.
     """
 
     def _channels(self, stations: Sequence[Recording]) -> list[Sequence[str]]:
@@ -61,7 +61,8 @@ class MultiStation(Estimator):
         )
         if not references and (mixed := [e.period for e in estimates if e.sources > 2]):
             job.warn(
-                f"more than two sources are coherent at {period_list(mixed)}; without a remote, Z is biased there"
+                f"more than two sources are coherent at {period_list(mixed)}; without a remote, Z"
+                " is biased there"
             )
         result = job.result(
             estimates, f"multi-station principal components of {len(references) + 1} station(s)"

@@ -29,7 +29,8 @@ class SignalNoiseSeparation(Estimator):
         mode: "ls-ls" needs one remote, whose noise biases T and Z_cn but not Z. "rr-rr" is
             unbiased, with a second reference. "rr-ls" uses that for T alone, and so needs a first
             remote without noise. None picks "rr-rr" if there is a fair second reference.
-        smooth: whether T is smoothed over period, which is what makes Z better than remote reference.
+        smooth: whether T is smoothed over period, which is what makes Z better than remote
+            reference.
     """
 
     mode: str | None = None
@@ -68,7 +69,8 @@ class SignalNoiseSeparation(Estimator):
             return [first]
         if not alive:
             raise MtsiftError(
-                f"mode {self.mode!r} needs a second reference: another remote, or the first remote's ex and ey. Or use mode='ls-ls'"
+                f"mode {self.mode!r} needs a second reference: another remote, or the first"
+                " remote's ex and ey. Or use mode='ls-ls'"
             )
         return [first, spectra._rows(pair, station)]
 

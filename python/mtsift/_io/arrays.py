@@ -24,7 +24,8 @@ def read_npy(source: Source, options: Options) -> Content:
         array = np.load(source.path, mmap_mode="r")
     except ValueError as error:
         raise MtsiftError(
-            f"it holds fewer samples than its header promises, or objects that are not numbers ({error})"
+            "it holds fewer samples than its header promises, or objects that are not numbers"
+            f" ({error})"
         ) from None
     return from_columns(_columns(array, source.name, options), {}, options)
 
@@ -35,7 +36,8 @@ def read_npz(source: Source, options: Options) -> Content:
             2**25, HIGHEST_PACKING * source.path.stat().st_size
         ):
             raise MtsiftError(
-                f"it unpacks to over {HIGHEST_PACKING} times its size, which is the limit: save it uncompressed"
+                f"it unpacks to over {HIGHEST_PACKING} times its size, which is the limit: save it"
+                " uncompressed"
             )
         items = {key: archive[key] for key in archive.files}
     notes = {
@@ -61,7 +63,8 @@ def _columns(array: Array, file_name: str, options: Options) -> dict[str, Array]
     names = options.channels or [name for name in [channel_in_name(file_name)] if name]
     if rows.ndim != 2 or len(rows) != len(names):
         raise MtsiftError(
-            f"it holds an array of shape {array.shape}: name each of its series with channels=['ex', 'ey', ...] or --channels"
+            f"it holds an array of shape {array.shape}: name each of its series with"
+            " channels=['ex', 'ey', ...] or --channels"
         )
     return {name: row for name, row in zip(names, rows, strict=True) if name != "-"}
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._errors import MtsiftError
 from .._transfer_function import TransferFunction
+from .._types import Array
 from .results import from_elements
 from .traces import position_or_none
 
@@ -15,7 +16,7 @@ from .traces import position_or_none
 def loads(text: str) -> TransferFunction:
     """The values are taken as (mV/km)/nT: BIRRP writes "S.I." whatever it was given."""
     lines = text.split("\n")
-    rows: dict[float, np.ndarray] = {}  # type: ignore[type-arg]
+    rows: dict[float, Array] = {}
     for column, element in enumerate(("ZXX", "ZXY", "ZYX", "ZYY", "TZX", "TZY")):
         first = next(
             (i for i, line in enumerate(lines) if line.strip().upper().startswith(element)), None

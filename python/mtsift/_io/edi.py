@@ -67,7 +67,8 @@ def dumps(result: TransferFunction) -> str:
         azimuth = 90.0 * (channel[1] == "Y")
         ends = f" X2={azimuth == 0:.1f} Y2={azimuth == 90:.1f} Z2=0.0" if channel[0] == "E" else ""
         measurements.append(
-            f">{channel[0]}MEAS ID={number}.001 CHTYPE={channel} X=0.0 Y=0.0 Z=0.0{ends} AZM={azimuth}"
+            f">{channel[0]}MEAS ID={number}.001 CHTYPE={channel} X=0.0 Y=0.0 Z=0.0{ends}"
+            f" AZM={azimuth}"
         )
 
     def section(title: str, entries: list[str]) -> list[str]:
@@ -183,7 +184,11 @@ def loads(text: str) -> TransferFunction:
     with np.errstate(divide="ignore"):
         periods = 1 / column("FREQ")
     return from_elements(
-        periods, values, variances,
-        name=unquote(notes.get("STATIONNAME", notes.get("DATAID", ""))), position=position_or_none(*place), rotation=float(angles[0]),
+        periods,
+        values,
+        variances,
+        name=unquote(notes.get("STATIONNAME", notes.get("DATAID", ""))),
+        position=position_or_none(*place),
+        rotation=float(angles[0]),
         steps=[unquote(value) for key, value in notes.items() if re.fullmatch(r"STEP\d+", key)],
-    )  # fmt: skip
+    )

@@ -148,18 +148,20 @@ def dumps(result: TransferFunction) -> str:
             )
     _add(root, "PeriodRange", min=f"{result.periods[0]:.9g}", max=f"{result.periods[-1]:.9g}")
     ET.indent(root)
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{_without_ampersands(ET.tostring(root, "unicode"))}\n'
+    return (
+        '<?xml version="1.0"'
+        f' encoding="UTF-8"?>\n{_without_ampersands(ET.tostring(root, "unicode"))}\n'
+    )
 
 
 def _without_ampersands(text: str) -> str:
     """mt_metadata replaces every & before it parses, which CDATA survives better than entities."""
-    return re.sub(
-        r"<Name>([^<]*&[^<]*)</Name>",
-        lambda m: (
-            f"<Name><![CDATA[{ET.fromstring(m[0]).text.replace(']]>', ']]]]><![CDATA[>')}]]></Name>"
-        ),
-        text,
-    )  # type: ignore[union-attr]
+
+    def as_cdata(element: re.Match[str]) -> str:
+        name = (ET.fromstring(element[0]).text or "").replace("]]>", "]]]]><![CDATA[>")
+        return f"<Name><![CDATA[{name}]]></Name>"
+
+    return re.sub(r"<Name>[^<]*&[^<]*</Name>", as_cdata, text)
 
 
 def loads(text: str) -> TransferFunction:
@@ -208,7 +210,15 @@ def loads(text: str) -> TransferFunction:
     else:
         rotation = float(first.get("orientation", 0)) if first is not None else 0.0
     return from_elements(
-        np.array([float(block.get("value", "")) for block in blocks]), values, covariance=covariance,
-        name=root.findtext("Site/Name") or root.findtext("Site/Id", ""), rotation=rotation,
-        position=position_or_none(*(root.findtext(f"Site/Location/{part}") for part in ("Latitude", "Longitude", "Elevation"))),
-    )  # fmt: skip
+        np.array([float(block.get("value", "")) for block in blocks]),
+        values,
+        covariance=covariance,
+        name=root.findtext("Site/Name") or root.findtext("Site/Id", ""),
+        rotation=rotation,
+        position=position_or_none(
+            *(
+                root.findtext(f"Site/Location/{part}")
+                for part in ("Latitude", "Longitude", "Elevation")
+            )
+        ),
+    )

@@ -100,7 +100,7 @@ class Source:
         file = stack.enter_context(self.path.open("rb"))
         for magic, module in ((b"\x1f\x8b", gzip), (b"BZh9", bz2), (b"\xfd7zXZ", lzma)):
             if file.peek(8).startswith(magic):
-                return stack.enter_context(module.open(file))  # type: ignore[no-any-return]
+                return stack.enter_context(module.open(file))
         return file
 
     def chunks(self, size: int = _CHUNK) -> Iterator[bytes]:
@@ -112,13 +112,15 @@ class Source:
                 total += len(chunk)
                 if total > max(stored, min(LARGEST_UNPACKED, max(2**25, HIGHEST_PACKING * stored))):
                     raise MtsiftError(
-                        f"it unpacks to over {HIGHEST_PACKING} times its size or {LARGEST_UNPACKED >> 30} GiB, "
-                        "which is the limit. If it really is a time series, unpack it first"
+                        f"it unpacks to over {HIGHEST_PACKING} times its size or"
+                        f" {LARGEST_UNPACKED >> 30} GiB, which is the limit. If it really is a time"
+                        " series, unpack it first"
                     )
                 yield chunk
 
     def lines(self, size: int = _CHUNK) -> Iterator[bytes]:
-        """Chunks of whole lines, in an encoding that agrees with ASCII and with \\n at their ends."""
+        """Chunks of whole lines, in an encoding that agrees with ASCII and with \\n at their
+        ends."""
         rest, decoder, old_mac = b"", None, None
         for chunk in self.chunks(size):
             if old_mac is None and (encoding := _wide_encoding(chunk)):
@@ -136,7 +138,8 @@ class Source:
             rest = text[end:] if end else rest + text
             if len(rest) > LONGEST_LINE:
                 raise MtsiftError(
-                    f"a line is longer than the limit of {LONGEST_LINE} characters, so this is no table with a row a sample"
+                    f"a line is longer than the limit of {LONGEST_LINE} characters, so this is no"
+                    " table with a row a sample"
                 )
         if rest:
             yield rest
@@ -180,7 +183,8 @@ def read_text(path: PathLike) -> str:
         content = file.read(LARGEST_RESULT_FILE + 1)
     if len(content) > LARGEST_RESULT_FILE:
         raise MtsiftError(
-            f"it is larger than the limit of {LARGEST_RESULT_FILE >> 20} MiB for a file of this kind"
+            f"it is larger than the limit of {LARGEST_RESULT_FILE >> 20} MiB for a file of this"
+            " kind"
         )
     encoding = _wide_encoding(content)
     text = (
@@ -212,4 +216,4 @@ class FileSamples(Lazy):
             )
             if len(values) < stop - start:
                 raise MtsiftError("it has become shorter since it was opened")
-            return np.asarray(values * np.float64(self.scale))
+            return values * np.float64(self.scale)

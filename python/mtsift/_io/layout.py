@@ -80,7 +80,8 @@ def _dialect(lines: Sequence[str], options: Options) -> tuple[str, str]:
         count = Counter(map(len, table)).most_common(1)[0][0]
         if count > MOST_COLUMNS:
             raise MtsiftError(
-                f"it has {count} columns, and the limit is {MOST_COLUMNS}. Each channel must be a column, with a row a sample"
+                f"it has {count} columns, and the limit is {MOST_COLUMNS}. Each channel must be a"
+                " column, with a row a sample"
             )
         share = sum(
             sum(_is_value(cell, decimal) for cell in cells)
@@ -104,7 +105,8 @@ def _dialect(lines: Sequence[str], options: Options) -> tuple[str, str]:
     separator, decimal = max(scores, key=scores.__getitem__)
     if scores[separator, decimal][0] < 0.3:
         raise MtsiftError(
-            f"it is no table of numbers, nor any format that mtsift knows: a line reads {rows[-1][:60]!r}"
+            "it is no table of numbers, nor any format that mtsift knows: a line reads"
+            f" {rows[-1][:60]!r}"
         )
     if scores.get((separator, ".")) == scores.get((separator, ",")):
         decimal = _decimal_of(
@@ -120,7 +122,8 @@ def _decimal_of(numbers: Sequence[str]) -> str:
         number.lstrip("-").isdigit() and len(number) <= 4 for number in numbers
     ) > 0.3 * len(numbers):
         raise MtsiftError(
-            f"{marked[0]!r} could have a decimal mark or one between thousands: give decimal='.' or ',' (--decimal)"
+            f"{marked[0]!r} could have a decimal mark or one between thousands: give decimal='.' or"
+            " ',' (--decimal)"
         )
     return "," if marked and all("," in number for number in marked) else "."
 
@@ -226,11 +229,22 @@ def sniff(lines: Sequence[str], file_name: str, options: Options) -> Layout:
     ):
         times = [i for i in clock if titles[i].name != "doy" or len(clock) < 7]
     fields = "".join(
-        "t" if i in times
-        else "v" if title.name in KNOWN or (title.name != "-" and all(_is_number(cells[i], decimal) for cells in rows[:50]) and not (times and title.is_time))
-        else "-"
+        (
+            "t"
+            if i in times
+            else (
+                "v"
+                if title.name in KNOWN
+                or (
+                    title.name != "-"
+                    and all(_is_number(cells[i], decimal) for cells in rows[:50])
+                    and not (times and title.is_time)
+                )
+                else "-"
+            )
+        )
         for i, title in enumerate(titles)
-    )  # fmt: skip
+    )
     return Layout(separator, decimal, first, tuple(titles), fields, tuple(example))
 
 
@@ -255,6 +269,7 @@ def _spread(titles: list[Title], times: Sequence[int], count: int) -> list[Title
         else "no line that names them"
     )
     raise MtsiftError(
-        f"it has {count} columns and {found}. Name each with channels=['ex', 'ey', 'bx', 'by', 'bz'] or "
-        "--channels ex,ey,bx,by,bz, in the file's order, with 'time' for a time and '-' for one to skip"
+        f"it has {count} columns and {found}. Name each with channels=['ex', 'ey', 'bx', 'by',"
+        " 'bz'] or --channels ex,ey,bx,by,bz, in the file's order, with 'time' for a time and '-'"
+        " for one to skip"
     )

@@ -19,9 +19,22 @@ from .files import Source
 from .traces import Content, Options, Trace, position_or_none
 
 _FILTER_KEYS = (
-    "name", "type", "gain", "units_in", "units_out", "normalization_factor", "poles", "zeros", "delay",
-    "frequencies", "amplitudes", "phases", "coefficients", "symmetry", "decimation_input_sample_rate",
-)  # fmt: skip
+    "name",
+    "type",
+    "gain",
+    "units_in",
+    "units_out",
+    "normalization_factor",
+    "poles",
+    "zeros",
+    "delay",
+    "frequencies",
+    "amplitudes",
+    "phases",
+    "coefficients",
+    "symmetry",
+    "decimation_input_sample_rate",
+)
 
 
 def optional_module(name: str, extra: str, purpose: str) -> ModuleType:
@@ -31,12 +44,14 @@ def optional_module(name: str, extra: str, purpose: str) -> ModuleType:
             return importlib.import_module(name)
     except ImportError:
         raise MtsiftError(
-            f"{purpose} needs {name.split('.')[0]}: install mtsift with its extra, as in pip install '.[{extra}]'"
+            f"{purpose} needs {name.split('.')[0]}: install mtsift with its extra, as in pip"
+            f" install '.[{extra}]'"
         ) from None
 
 
 def read_miniseed(source: Source, options: Options) -> list[Content]:
-    """miniSEED has no units: integers are counts, and floats are fields unless the file's name says how."""
+    """miniSEED has no units: integers are counts, and floats are fields unless the file's name says
+    how."""
     obspy = optional_module("obspy", "loggers", "reading miniSEED")
     stations: dict[str, Content] = {}
     with source.path.open("rb") as file:

@@ -32,14 +32,16 @@ def read_ats(source: Source, options: Options) -> Content:
     length, angle = struct.unpack_from("<2f", header, 72)
     if offset != _HEADER or version >= 1080:
         raise MtsiftError(
-            f"its header has {offset} bytes and version {version}: it is damaged, or a sliced ATS file, which must be split first"
+            f"its header has {offset} bytes and version {version}: it is damaged, or a sliced ATS"
+            " file, which must be split first"
         )
     stored = "<i8" if struct.unpack_from("<h", header, 170)[0] == 1 else "<i4"
     count = struct.unpack_from("<Q", header, 240)[0] if count == 2**32 - 1 else count
     held = (source.path.stat().st_size - offset) // np.dtype(stored).itemsize
     if count > held:
         raise MtsiftError(
-            f"its header promises {count} samples, and it holds {held}: it is cut short, so copy it again"
+            f"its header promises {count} samples, and it holds {held}: it is cut short, so copy it"
+            " again"
         )
 
     name, scale = (
@@ -137,7 +139,8 @@ def read_atss(source: Source, options: Options) -> Content:
 def _calibration(
     path: Path, sensor: str, serial: int, chopper: bool, options: Options
 ) -> Response | None:
-    """From a file named for the coil, such as MFS06e560.txt: in the given folder, beside the data or in cal/."""
+    """From a file named for the coil, such as MFS06e560.txt: in the given folder, beside the data
+    or in cal/."""
     folders = (
         [Path(options.calibration)] if options.calibration else [path.parent, path.parent / "cal"]
     )

@@ -76,13 +76,15 @@ def read(source: Source, options: Options) -> list[Content]:
         ]
         if not stations:
             raise MtsiftError(
-                "it is HDF5, but no MTH5 with a station. Give its datasets to mtsift.Recording, which reads them in blocks"
+                "it is HDF5, but no MTH5 with a station. Give its datasets to mtsift.Recording,"
+                " which reads them in blocks"
             )
         keys = [key for _, _, key, _ in stations]
-        contents = []
+        # An id takes only plain letters, so our own files have the name beside it.
+        contents, ours = [], _text(file.attrs.get("mth5.software.name")) == "mtsift"
         for prefix, survey, key, group in stations:
             name = (
-                _text(group.attrs.get("mtsift.name", key))
+                _text((ours and group.attrs.get("geographic_name")) or key)
                 if keys.count(key) == 1
                 else f"{prefix}/{key}"
             )
@@ -188,9 +190,10 @@ def _filter(survey: Any, name: str, channel: str) -> Filter:
                 "phases": table["phase"],
             }
         for key in {"zpk": ("poles", "zeros"), "fir": ("coefficients",)}.get(kind, ()):
-            values = np.ravel(group[key][: 2**20]) if group[key].size else np.empty(0)
+            values: Any = np.ravel(group[key][: 2**20]) if group[key].size else np.empty(0)
             stage[key] = values["real"] + 1j * values["imag"] if values.dtype.names else values
         return stage
     raise MtsiftError(
-        f"{channel} names the filter {name!r}, which is not in the file: add it with the mth5 package"
+        f"{channel} names the filter {name!r}, which is not in the file: add it with the mth5"
+        " package"
     )

@@ -23,10 +23,11 @@ _UNITS = {
     "degrees": "degrees",
     None: "unknown",
 }
+_TABLE_ROW = [("frequency", "f8"), ("amplitude", "f8"), ("phase", "f8")]
 _PLACE = [("latitude", "f8"), ("longitude", "f8"), ("elevation", "f8")]
 
 
-def _group(parent: Any, name: str, kind: str | None, **attributes: Any) -> Any:
+def _group(parent: Any, name: str, kind: str | None, /, **attributes: Any) -> Any:
     group = parent.create_group(name)
     group.attrs.update(
         attributes | ({"mth5_type": kind, "hdf5_reference": group.ref} if kind else {})
@@ -83,7 +84,7 @@ def write(recording: Recording, path: Path, name: str) -> None:
             {f"location.{part}": value for part, value in vars(place).items()}
             | _period(recording.runs[0], recording.runs[-1])
         )
-        station.attrs["mtsift.name"] = recording.name.replace("\0", "")
+        station.attrs["geographic_name"] = recording.name.replace("\0", "")
         for group, kind in (
             ("Features", "MasterFeatures"),
             ("Fourier_Coefficients", "MasterFC"),
@@ -104,18 +105,47 @@ def write(recording: Recording, path: Path, name: str) -> None:
                 report_progress("writing", (number - 1 + stop / len(run)) / len(recording.runs))
             for dataset in datasets.values():
                 own = dataset.attrs
-                rows.append((
-                    "survey", key, f"{number:03}", *vars(place).values(), own["component"], own["time_period.start"], own["time_period.end"],
-                    len(run), run.sample_rate, own["type"], own["measurement_azimuth"], 0, own["units"].encode(), True, dataset.ref, group.ref, station.ref,
-                ))  # fmt: skip
+                rows.append(
+                    (
+                        "survey",
+                        key,
+                        f"{number:03}",
+                        *vars(place).values(),
+                        own["component"],
+                        own["time_period.start"],
+                        own["time_period.end"],
+                        len(run),
+                        run.sample_rate,
+                        own["type"],
+                        own["measurement_azimuth"],
+                        0,
+                        own["units"].encode(),
+                        True,
+                        dataset.ref,
+                        group.ref,
+                        station.ref,
+                    )
+                )
         references = [
             (f"{owner}hdf5_reference", h5py.ref_dtype) for owner in ("", "run_", "station_")
         ]
         columns = [
-            ("survey", "S30"), ("station", "S30"), ("run", "S20"), *_PLACE, ("component", "S20"), ("start", "S36"), ("end", "S36"),
-            ("n_samples", "i8"), ("sample_rate", "f8"), ("measurement_type", "S30"), ("azimuth", "f8"), ("tilt", "f8"),
-            ("units", "S60"), ("has_data", "?"), *references,
-        ]  # fmt: skip
+            ("survey", "S30"),
+            ("station", "S30"),
+            ("run", "S20"),
+            *_PLACE,
+            ("component", "S20"),
+            ("start", "S36"),
+            ("end", "S36"),
+            ("n_samples", "i8"),
+            ("sample_rate", "f8"),
+            ("measurement_type", "S30"),
+            ("azimuth", "f8"),
+            ("tilt", "f8"),
+            ("units", "S60"),
+            ("has_data", "?"),
+            *references,
+        ]
         experiment.create_dataset("channel_summary", data=np.array(rows, columns), maxshape=(None,))
 
 
@@ -128,12 +158,24 @@ def _dataset(group: Any, filters: Any, name: str, run: Run) -> Any:
         filters, f"{component}_{group.attrs['id']}", sensor_part(channel.response), physical, run
     )
     dataset = group.create_dataset(component, (len(run),), "f8")
-    dataset.attrs.update(_period(run, run) | {
-        "mth5_type": kind.capitalize(), "hdf5_reference": dataset.ref, "type": kind, "component": component,
-        "sample_rate": run.sample_rate, "measurement_azimuth": float(azimuth_of(name, channel) % 360),
-        "units": "digital counts" if stages else physical,
-        "filters": json.dumps([{"applied_filter": {"applied": True, "name": stage, "stage": i}} for i, stage in enumerate(stages, 1)]),
-    })  # fmt: skip
+    dataset.attrs.update(
+        _period(run, run)
+        | {
+            "mth5_type": kind.capitalize(),
+            "hdf5_reference": dataset.ref,
+            "type": kind,
+            "component": component,
+            "sample_rate": run.sample_rate,
+            "measurement_azimuth": float(azimuth_of(name, channel) % 360),
+            "units": "digital counts" if stages else physical,
+            "filters": json.dumps(
+                [
+                    {"applied_filter": {"applied": True, "name": stage, "stage": i}}
+                    for i, stage in enumerate(stages, 1)
+                ]
+            ),
+        }
+    )
     return dataset
 
 
@@ -171,5 +213,5 @@ def _write_filters(
             np.nan_to_num(np.abs(values)),
             np.unwrap(np.nan_to_num(np.angle(values))),
         ]
-        add("fap")["fap_table"] = np.rec.fromarrays(table, names="frequency,amplitude,phase")
+        add("fap")["fap_table"] = np.column_stack(table).view(_TABLE_ROW).ravel()
     return names

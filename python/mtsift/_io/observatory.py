@@ -58,7 +58,8 @@ def read(source: Source, options: Options) -> Content:
         x, y, azimuth = found["H"] * np.cos(declination), found["H"] * np.sin(declination), 0.0
     else:
         raise MtsiftError(
-            f"its components {''.join(letters)} give no horizontal field; XYZ, HDZ, HEZ, UVZ and DIF do"
+            f"its components {''.join(letters)} give no horizontal field; XYZ, HDZ, HEZ, UVZ and"
+            " DIF do"
         )
     columns = {
         "bx": Channel(x, azimuth=azimuth or None),

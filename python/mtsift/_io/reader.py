@@ -23,6 +23,11 @@ from .traces import UNDATED, Content, Options, assemble, completed
 
 Reader = Callable[[Source, Options], Content | list[Content]]
 
+_BY_ENDING: dict[str, Reader] = {
+    ".ats": metronix.read_ats,
+    ".atss": metronix.read_atss,
+    ".npz": arrays.read_npz,
+}
 _LOGGER_ENDINGS = (".z3d", ".bin", ".bnn", ".b423", ".td_30", ".td_150", ".td_24k")
 # What lies beside time series in a folder.
 _COMPANIONS = (
@@ -90,7 +95,8 @@ def read(
         raise MtsiftError(f"{label} has no station {station!r}, only {', '.join(stations)}")
     if station is None and len(stations) > 1:
         raise MtsiftError(
-            f"{label} holds the stations {', '.join(stations)}: choose one with station= (--station, or FILE::STATION)"
+            f"{label} holds the stations {', '.join(stations)}: choose one with station="
+            " (--station, or FILE::STATION)"
         )
     key = station if station in stations else next(iter(stations))
     recording = make_recording(
@@ -155,7 +161,8 @@ def make_recording(
             and abs(seconds_between(start, recording.start)) * recording.sample_rate > 1
         ):
             raise MtsiftError(
-                f"it starts at {iso(recording.start)}, not at the {iso(start)} that was given. Leave that out; to move the times, use mtsift.clock.correct"
+                f"it starts at {iso(recording.start)}, not at the {iso(start)} that was given."
+                " Leave that out; to move the times, use mtsift.clock.correct"
             )
     recording.warnings = tuple(
         warn(message) for content in contents for message in content.warnings
@@ -190,7 +197,8 @@ def find_files(source: Any) -> list[Path]:
             or isinstance(source, (Mapping, bytes))
         ):
             raise MtsiftError(
-                f"read takes paths or a pandas or xarray object, not a {type(source).__name__}: for arrays, use mtsift.Recording"
+                f"read takes paths or a pandas or xarray object, not a {type(source).__name__}: for"
+                " arrays, use mtsift.Recording"
             )
         if paths := list(dict.fromkeys(path for item in source for path in find_files(item))):
             return paths
@@ -266,11 +274,7 @@ def _reader(source: Source) -> Reader:
         )
     if not magic:
         raise MtsiftError("it is empty")
-    binary: Reader | None = {
-        ".ats": metronix.read_ats,
-        ".atss": metronix.read_atss,
-        ".npz": arrays.read_npz,
-    }.get(ending)  # type: ignore[assignment]
+    binary = _BY_ENDING.get(ending)
     if magic.startswith(b"\x89HDF"):
         from . import mth5
 

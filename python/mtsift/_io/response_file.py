@@ -42,7 +42,8 @@ def read_response(path: PathLike, chopper: bool = True) -> Response:
         rows = sections.get(chopper) or sections.get(None)
         if not rows or len(rows) < 2:
             raise MtsiftError(
-                f"it has no rows of frequency, amplitude and phase{' for the chopper ' + ('on' if chopper else 'off') if sections else ''}"
+                "it has no rows of frequency, amplitude and"
+                f" phase{' for the chopper ' + ('on' if chopper else 'off') if sections else ''}"
             )
         frequencies, amplitudes, phases = np.array(sorted(rows)).T
         # No real response is flat and leads by 90 degrees.

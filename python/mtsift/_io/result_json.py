@@ -28,9 +28,9 @@ def _packed(array: Array | None) -> Any:
         return None
     if array.dtype.kind == "c":
         return {"real": _packed(array.real), "imag": _packed(array.imag)}
-    return (
-        np.where(np.isfinite(array), array, None) if array.dtype.kind == "f" else array
-    ).tolist()  # type: ignore[call-overload]
+    cells = array.astype(object)
+    cells[~np.isfinite(array)] = None
+    return cells.tolist()
 
 
 def _unpacked(value: Any) -> Any:
@@ -64,8 +64,9 @@ def _document(result: TransferFunction) -> dict[str, Any]:
             key: {name: _packed(row) for name, row in getattr(result, key).items()}
             for key in ("coherence", "counts")
         },
-        "usage": result.usage
-        and {key: _packed(value) for key, value in vars(result.usage).items()},
+        "usage": (
+            result.usage and {key: _packed(value) for key, value in vars(result.usage).items()}
+        ),
     }
     if isinstance(result, SeparatedTransferFunction):
         arrays = {key: _packed(getattr(result, key)) for key in _SEPARATION_ARRAYS}
@@ -127,6 +128,7 @@ def loads(text: str) -> TransferFunction:
         raise MtsiftError("it is JSON, but not a result that mtsift wrote")
     if document["format_version"] != VERSION:
         raise MtsiftError(
-            f"it has format version {document['format_version']}, and this mtsift reads up to {VERSION}: upgrade mtsift"
+            f"it has format version {document['format_version']}, and this mtsift reads up to"
+            f" {VERSION}: upgrade mtsift"
         )
     return _result(document)

@@ -70,4 +70,4 @@ def factored(result: TransferFunction) -> tuple[Array, Array]:
 
 
 def unfactored(outputs: Array, inputs: Array) -> Array:
-    return np.asarray(np.einsum("nik,njl->nijkl", outputs, inputs).reshape(-1, 6, 6))
+    return np.einsum("nik,njl->nijkl", outputs, inputs).reshape(-1, 6, 6)

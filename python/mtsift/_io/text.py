@@ -97,7 +97,8 @@ def read(source: Source, options: Options) -> Content:
         traces = gridded(times, columns, rate or options.sample_rate)
         if rate and abs((traces[0].sample_rate or rate) / rate - 1) > 1e-3:
             raise MtsiftError(
-                f"it states a sample rate of {rate:g} Hz, but its times are {traces[0].sample_rate:g} to the second: correct one of them"
+                f"it states a sample rate of {rate:g} Hz, but its times are"
+                f" {traces[0].sample_rate:g} to the second: correct one of them"
             )
     else:
         traces = [Trace(name, channel, rate, start) for name, channel in columns.items()]
@@ -151,10 +152,19 @@ def _after_heading(source: Source, skipped: int) -> Iterator[bytes]:
 
 def _describe(kind: str, layout: Layout, field: int, line: str) -> str:
     if kind == "fields":
-        return f"{line} does not have the {len(layout.fields)} fields of the other rows: complete it, or mark it with # to skip it"
+        return (
+            f"{line} does not have the {len(layout.fields)} fields of the other rows: complete it,"
+            " or mark it with # to skip it"
+        )
     if kind == "number":
-        return f"in {line}, {layout.titles[field].name} is not a number with the decimal mark {layout.decimal!r}: correct it, or write NaN for a gap"
-    return f"{line} has no date and time that can be read. Write them like 2013-03-16T00:01:00Z, in UTC or with an offset"
+        return (
+            f"in {line}, {layout.titles[field].name} is not a number with the decimal mark"
+            f" {layout.decimal!r}: correct it, or write NaN for a gap"
+        )
+    return (
+        f"{line} has no date and time that can be read. Write them like 2013-03-16T00:01:00Z, in"
+        " UTC or with an offset"
+    )
 
 
 def _parse_dates(
@@ -171,7 +181,8 @@ def _parse_dates(
         or _core.parse_time(example, _core.DateOrder.unknown) is not None
     ):
         return parse(source, layout, options.date_order or "unknown", headers, warnings)
-    readings, faults = [], []
+    readings: list[tuple[Array, Array]] = []
+    faults = []
     for order in ("dmy",) if re.match(r"\d\d?\.\d\d?\.", example) else ("dmy", "mdy"):
         try:
             readings.append(parse(source, layout, order, headers, [] if readings else warnings))
@@ -182,7 +193,8 @@ def _parse_dates(
     spans = [np.ptp(times) for _, times in readings]
     if len(readings) == 2 and spans[0] == spans[1] and readings[0][1][0] != readings[1][1][0]:
         raise MtsiftError(
-            f"the date in {example!r} could have the day or the month first: give date_order='dmy' or 'mdy' (--date-order)"
+            f"the date in {example!r} could have the day or the month first: give date_order='dmy'"
+            " or 'mdy' (--date-order)"
         )
     return readings[int(np.argmin(spans))]
 
@@ -194,7 +206,8 @@ def _zone_offset(title: Title) -> int:
         return int(match[1] + "1") * (60 * int(match[2]) + int(match[3] or 0)) * 60 * 10**9
     if re.search(r"local|\b(ces?t|mes?z|[ecmp][sd]t|bst|a[ecw][sd]t)\b", text):
         raise MtsiftError(
-            f"its times are local ({text.strip()!r}): put the offset in the title, as in 'time (UTC+2)'"
+            f"its times are local ({text.strip()!r}): put the offset in the title, as in 'time"
+            " (UTC+2)'"
         )
     return 0
 
@@ -210,7 +223,8 @@ def from_numbers(numbers: Array, title: Title, start: object) -> Array:
     step = np.median(np.abs(np.diff(numbers))) if len(numbers) > 1 else 1
     if unit is None and 20_000 < numbers[0] < 80_000 and step < 0.05:
         raise MtsiftError(
-            f"{title.name} = {numbers[0]:.10g} could be a spreadsheet's date or seconds: save it as a date, or call the column 'time (s)'"
+            f"{title.name} = {numbers[0]:.10g} could be a spreadsheet's date or seconds: save it as"
+            " a date, or call the column 'time (s)'"
         )
     unit = unit or next((size for size in (1e-9, 1e-6, 1e-3) if numbers[0] * size > 1e8), 1)
     seconds = numbers * unit
@@ -219,12 +233,11 @@ def from_numbers(numbers: Array, title: Title, start: object) -> Array:
             f"{title.name} = {numbers[np.abs(seconds).argmax()]:g} is out of range for a time"
         )
     if seconds[0] > 1e8:
-        return np.asarray(np.rint(seconds * 1e6).astype(np.int64) * 1000)
+        return np.rint(seconds * 1e6).astype(np.int64) * 1000
     origin = UNDATED if start is None else as_time(start)
-    return np.asarray(
-        np.rint((seconds - seconds.min() * (start is not None)) * 1e9).astype(np.int64)
-        + nanoseconds(origin)
-    )
+    return np.rint((seconds - seconds.min() * (start is not None)) * 1e9).astype(
+        np.int64
+    ) + nanoseconds(origin)
 
 
 def _without_empty_ends(values: Array) -> Array:
@@ -260,7 +273,8 @@ def _stated_start(notes: dict[str, str], options: Options) -> np.datetime64 | No
     } - {None}
     if len(readings) != 1:
         raise MtsiftError(
-            f"the start {notes['start']!r} is unclear: write it like 2009-06-16T02:01:04Z, or give date_order="
+            f"the start {notes['start']!r} is unclear: write it like 2009-06-16T02:01:04Z, or give"
+            " date_order="
         )
     return np.datetime64(readings.pop(), "ns")
 
@@ -276,7 +290,8 @@ def _channels(
     for title, column in zip(titles, values, strict=True):
         if title.name in columns and title.name in KNOWN:
             raise MtsiftError(
-                f"two columns are called {title.name}: name them all with channels=, with '-' for those to skip"
+                f"two columns are called {title.name}: name them all with channels=, with '-' for"
+                " those to skip"
             )
         if not title.is_time:
             _clear_fills(column, options.fill)
@@ -289,7 +304,8 @@ def _channels(
 
 
 def _clear_fills(column: Array, given: float | Sequence[float] | None) -> None:
-    """A usual fill value is a gap where the series jumps to it, and data where it passes through."""
+    """A usual fill value is a gap where the series jumps to it, and data where it passes
+    through."""
     if given is not None:
         column[np.isin(column, given)] = np.nan
         return

@@ -36,7 +36,8 @@ def write(recording: Recording, path: Path, name: str) -> None:
     separator = _SEPARATORS.get(Path(name.removesuffix(".gz")).suffix)
     if separator is None:
         raise MtsiftError(
-            f"cannot write a recording as {name}: the name must end in .h5, or in {', '.join(_SEPARATORS)} with or without .gz"
+            f"cannot write a recording as {name}: the name must end in .h5, or in"
+            f" {', '.join(_SEPARATORS)} with or without .gz"
         )
     names, first = (
         recording.channels,
@@ -51,14 +52,16 @@ def write(recording: Recording, path: Path, name: str) -> None:
         for run in recording.runs
     ):
         raise MtsiftError(
-            f"the runs of {recording} differ in sample rate, azimuths or units, which one text file cannot hold: write MTH5 (.h5)"
+            f"the runs of {recording} differ in sample rate, azimuths or units, which one text file"
+            " cannot hold: write MTH5 (.h5)"
         )
     shapes = {key: sensor_part(c.response) for key, c in first.items() if key in FIELDS}
     shaped = [key for key, shape in shapes.items() if not shape.is_flat]
     cancels = len(set(map(repr, shapes.values()))) == 1
     if shaped and not cancels:
         warn(
-            f"{name} cannot hold the responses of {', '.join(shaped)}, so they are marked as uncalibrated: write MTH5 (.h5) to keep them"
+            f"{name} cannot hold the responses of {', '.join(shaped)}, so they are marked as"
+            " uncalibrated: write MTH5 (.h5) to keep them"
         )
 
     def title(key: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .._types import Array
 from .traces import LONGEST_GAP, Trace
 
 
-def _text(nanoseconds: float) -> str:
+def _text(nanoseconds: Any) -> str:
     return iso(np.datetime64(int(nanoseconds), "ns"))
 
 
@@ -52,7 +53,8 @@ def gridded(times: Array, columns: Mapping[str, Channel], stated_rate: float | N
         places, start = _places(times[first:last], step)
         if places[-1] > 2**22 + 20 * len(places):
             raise MtsiftError(
-                f"the rows from {_text(start)} on fill under a twentieth of their time at {1e9 / step:g} Hz: check the time column"
+                f"the rows from {_text(start)} on fill under a twentieth of their time at"
+                f" {1e9 / step:g} Hz: check the time column"
             )
         grid = np.full((len(values), places[-1] + 1), np.nan)
         grid[:, places] = values[:, first:last]
@@ -72,7 +74,8 @@ def _refuse_strays(times: Array, steps: Array) -> None:
     for first in edges[:-1][np.diff(edges) <= 2] if len(times) > 4 else ():
         beside = times[first - 1] if first else times[edges[1]]
         raise MtsiftError(
-            f"data row {first + 1} has the time {_text(times[first])}, far from its neighbour's {_text(beside)}: correct or delete it"
+            f"data row {first + 1} has the time {_text(times[first])}, far from its neighbour's"
+            f" {_text(beside)}: correct or delete it"
         )
 
 
@@ -88,20 +91,15 @@ def _without_repeats(
     # Timestamps that were cut to whole seconds or minutes still count the rows.
     firsts = np.flatnonzero(np.append(True, ~repeated))
     counts, ticks = np.diff(firsts), np.diff(times[firsts])
-    if (
-        len(firsts) > 3
-        and counts[1] > 1
-        and (counts[1:] == counts[1]).all()
-        and (ticks == ticks[0]).all()
-        and counts[0] <= counts[1]
-    ):
-        if stated_rate is None or abs(stated_rate * ticks[0] / 1e9 / counts[1] - 1) < 1e-6:
-            return times[firsts[1]] + np.rint(
-                (np.arange(len(times)) - firsts[1]) * (ticks[0] / counts[1])
-            ).astype(np.int64), values
+    if len(firsts) > 3 and np.ptp(counts[1:]) == np.ptp(ticks) == 0 and counts[0] <= counts[1]:
+        step = ticks[0] / counts[1]
+        if counts[1] > 1 and (stated_rate is None or abs(stated_rate * step / 1e9 - 1) < 1e-6):
+            offsets = np.rint((np.arange(len(times)) - firsts[1]) * step).astype(np.int64)
+            return times[firsts[1]] + offsets, values
     raise MtsiftError(
-        f"the time {_text(times[differing[0]])} comes twice with different values, as after a change from summer "
-        "time or when the times are rounded. Write the times in UTC and in full, or delete the wrong row"
+        f"the time {_text(times[differing[0]])} comes twice with different values, as after a"
+        " change from summer time or when the times are rounded. Write the times in UTC and in"
+        " full, or delete the wrong row"
     )
 
 
@@ -113,7 +111,7 @@ def _step(times: Array, stated_rate: float | None) -> float:
         single = (steps > 0.25 * step) & (steps < 1.75 * step)
         step = steps[single].mean() if single.any() else step
     # Within an unbroken stretch jitter cancels, so the mean is off by one jitter for each stretch.
-    stretches = max(1, np.count_nonzero(np.diff(single.astype(int), prepend=0) > 0))
+    stretches = max(1, int((np.diff(single.astype(int), prepend=0) > 0).sum()))
     slack = max(2 * np.std(steps[single]) * np.sqrt(stretches) if single.any() else 0, 2) / max(
         1, single.sum()
     )
@@ -145,8 +143,8 @@ def _places(times: Array, step: float) -> tuple[Array, int]:
     if (clash := np.flatnonzero(np.diff(places) == 0)).size or np.std(misses) > 0.24:
         row = clash[0] + 1 if clash.size else np.abs(misses).argmax()
         raise MtsiftError(
-            f"the times are not evenly spaced: {_text(times[row])} does not fit the usual interval of {step / 1e9:g} s. "
-            "If the sample rate changes, split the file there"
+            f"the times are not evenly spaced: {_text(times[row])} does not fit the usual interval"
+            f" of {step / 1e9:g} s. If the sample rate changes, split the file there"
         )
     start, jitter = int(times[0]) + round((phase + places[0]) * step), float(np.std(misses)) * step
     # Loggers sample on round times, whatever the stamps' jitter.

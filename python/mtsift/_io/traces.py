@@ -13,7 +13,7 @@ from .._errors import MtsiftError
 from .._recording import Position
 from .._run import Channel, Run, azimuth_of, same_rate
 from .._samples import Samples, cut, joined, read_block
-from .._time import after, iso, seconds_between
+from .._time import after, seconds_between
 from .._types import TimeLike
 
 # A longer gap, in samples, begins a new run.
@@ -80,11 +80,13 @@ def completed(
         rate = trace.sample_rate or options.sample_rate
         if rate is None:
             raise MtsiftError(
-                f"{trace.origin} has no time column and states no sample rate: give sample_rate= or --sample-rate"
+                f"{trace.origin} has no time column and states no sample rate: give sample_rate= or"
+                " --sample-rate"
             )
         if options.sample_rate and abs(rate / options.sample_rate - 1) > 1e-3:
             raise MtsiftError(
-                f"{trace.origin} is sampled at {rate:g} Hz, not at the {options.sample_rate:g} Hz that was given: leave that out"
+                f"{trace.origin} is sampled at {rate:g} Hz, not at the {options.sample_rate:g} Hz"
+                " that was given: leave that out"
             )
         own = trace.start
         if own is None:
@@ -100,7 +102,8 @@ UNDATED = np.datetime64("1800-01-01", "ns")
 
 
 def assemble(traces: Sequence[Trace]) -> list[Run]:
-    """Traces that touch in time become a run, as long as their grid and calibration stay the same."""
+    """Traces that touch in time become a run, as long as their grid and calibration stay the
+    same."""
     groups: list[list[Trace]] = []
     for trace in sorted(
         (t for t in traces if len(t)),
@@ -185,8 +188,8 @@ def _joined(traces: Sequence[Trace]) -> Trace:
                 equal_nan=True,
             ):
                 raise MtsiftError(
-                    f"{trace.origin} and {first.origin} both have {trace.name} at {iso(after(trace.start, 0))}, with different "  # type: ignore[arg-type]
-                    "values. If they are different stations, read them apart"
+                    f"{trace.origin} and {first.origin} both have {trace.name} at {trace.start}, "
+                    "with different values. If they are different stations, read them apart"
                 )
             if first.channel.units and not trace.channel.units:
                 first = replace(

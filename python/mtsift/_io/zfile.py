@@ -89,7 +89,8 @@ def loads(text: str) -> TransferFunction:
     names = [name.capitalize() for _, name in channels]
     if not stated or names[:2] != ["Hx", "Hy"] or len(names) < 3:
         raise MtsiftError(
-            "it has no Z-file's header, with the number of frequencies and the channels from Hx and Hy on"
+            "it has no Z-file's header, with the number of frequencies and the channels from Hx and"
+            " Hy on"
         )
     if int(stated[1]) != len(blocks):
         raise MtsiftError(f"its header promises {stated[1]} periods, and it holds {len(blocks)}")
@@ -99,7 +100,8 @@ def loads(text: str) -> TransferFunction:
         rows.append([float(re.sub(r"(?<=\d)[Dd]?([-+]\d+)$", r"E\1", word)) for word in words])
         if len(words) != 4 * size + 6 + size * (size + 1):
             raise MtsiftError(
-                f"the block of the period {block.split()[0]} has {len(words)} numbers, which does not fit {len(names)} channels"
+                f"the block of the period {block.split()[0]} has {len(words)} numbers, which does"
+                f" not fit {len(names)} channels"
             )
     numbers = np.array(rows).view(complex)
     values, inputs, outputs = (
@@ -122,7 +124,7 @@ def loads(text: str) -> TransferFunction:
     )
     if "Ex" in names and "Ey" in names:
         pick[:2] = np.linalg.solve(axes[[names.index("Ex"), names.index("Ey")]], pick[:2])
-    turned = np.where(pick.any(axis=1)[:, None], pick @ values @ axes[:2], np.nan)
+    turned = np.where(pick.any(axis=1, keepdims=True), pick @ values @ axes[:2], np.nan)
     own = re.search(r"mtsift name=(\S*) elevation=(\S+)", head)
     station, place = (
         re.search(r"station\s*:(.*)", head),

@@ -28,7 +28,7 @@ def new_figure(width: float, height: float, path: PathLike | None) -> Figure:
     if path is None and "matplotlib.pyplot" in sys.modules and not DETACHED.get():
         return sys.modules["matplotlib.pyplot"].figure(
             figsize=(width, height), layout="constrained"
-        )  # type: ignore[no-any-return]
+        )
     return Figure(figsize=(width, height), layout="constrained")
 
 

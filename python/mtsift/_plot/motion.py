@@ -50,7 +50,8 @@ def plot_tilt_response(found: TiltResponse, path: PathLike | None) -> Figure:
 def plot_diagnostics(found: Diagnostics, path: PathLike | None) -> Figure:
     seconds, series = found.excerpt
     figure = new_figure(11, 7 + 0.9 * len(series), path)
-    upper, lower = figure.subfigures(2, height_ratios=[7, 0.9 * len(series) + 0.6])
+    grid = figure.add_gridspec(2, height_ratios=[7, 0.9 * len(series) + 0.6])
+    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
     (spectrogram, coherence), (reduction, response) = upper.subplots(2, 2)
 
     edges, periods, amplitudes = found.spectrogram
@@ -69,8 +70,8 @@ def plot_diagnostics(found: Diagnostics, path: PathLike | None) -> Figure:
             *found.coherence[f"{name} with tilt"], color=COLOURS[style], lw=1, label=f"{name}, tilt"
         )
     for state, line in (("raw", ":"), ("corrected", "-")):
-        if curve := found.coherence.get(f"{state} by with the remote"):
-            coherence.semilogx(*curve, line, color="black", label=f"{state} by, remote")
+        if with_remote := found.coherence.get(f"{state} by with the remote"):
+            coherence.semilogx(*with_remote, line, color="black", label=f"{state} by, remote")
     if found.total_field:
         coherence.semilogx(*found.total_field, "--", color=FAINT, label="|B|, tilt")
     dress(reduction, "Period (s)", "Amplitude, raw over corrected", legend=True)

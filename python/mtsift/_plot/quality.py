@@ -37,7 +37,8 @@ def draw_map(
 def plot_usage(result: TransferFunction, path: PathLike | None) -> Figure:
     if result.usage is None:
         raise MtsiftError(
-            "this result holds no record of the windows used: only mtsift's estimators and its JSON keep one"
+            "this result holds no record of the windows used: only mtsift's estimators and its JSON"
+            " keep one"
         )
     figure = new_figure(9, 5.5, path)
     panels = figure.subplots(2, sharex=True)
@@ -89,10 +90,18 @@ def plot_phase_tensor(result: TransferFunction, path: PathLike | None) -> Figure
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[1, 3])
     length = min(0.4, 7.2 / max(1, len(periods)))
     ellipses = EllipseCollection(
-        np.full(len(periods), length), length * sizes[:, 1] / sizes[:, 0], np.degrees(np.arctan2(directions[:, 0, 0], directions[:, 1, 0])),
-        units="inches", offsets=np.column_stack([periods, 0 * periods]), offset_transform=top.transData,
-        array=skew, cmap="RdBu_r", clim=(-6, 6), edgecolors="black", linewidths=0.6,
-    )  # fmt: skip
+        np.full(len(periods), length),
+        length * sizes[:, 1] / sizes[:, 0],
+        np.degrees(np.arctan2(directions[:, 0, 0], directions[:, 1, 0])),
+        units="inches",
+        offsets=np.column_stack([periods, 0 * periods]),
+        offset_transform=top.transData,
+        array=skew,
+        cmap="RdBu_r",
+        clim=(-6, 6),
+        edgecolors="black",
+        linewidths=0.6,
+    )
     top.add_collection(ellipses, autolim=False)
     top.set(ylim=(-1, 1), yticks=[], ylabel="x is up")
     top.spines[["top", "right", "left"]].set_visible(False)

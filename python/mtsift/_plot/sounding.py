@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogLocator, NullFormatter
 
 from .._transfer_function import TransferFunction
 from .._types import Array, PathLike
@@ -41,7 +42,7 @@ def points(
 
 def shown_phase(result: TransferFunction, i: int, j: int) -> Array:
     """Zyx is moved by 180 degrees, so that both lie near 45."""
-    return np.asarray((result.phase[:, i, j] + 180 * i + 135) % 360 - 135)
+    return (result.phase[:, i, j] + 180 * i + 135) % 360 - 135
 
 
 def draw_mode(
@@ -83,6 +84,9 @@ def frame_mode(rho_axes: Any, phase_axes: Any, results: list[TransferFunction]) 
     low, high = np.log10(np.quantile(rho[rho > 0], [0.02, 0.98])) if (rho > 0).any() else (0, 2)
     margin = max(0.3, (1.5 - (high - low)) / 2)
     rho_axes.set(yscale="log", ylim=(10 ** (low - margin), 10 ** (high + margin)))
+    rho_axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high - low < 2 else (1,)))
+    rho_axes.yaxis.set_major_formatter("{x:g}")
+    rho_axes.yaxis.set_minor_formatter(NullFormatter())
     low, high = np.nanquantile(phase, [0.04, 0.96])
     low, high = min(0, 45 * np.floor((low - 2) / 45)), max(90, 45 * np.ceil((high + 2) / 45))
     phase_axes.set(
@@ -114,21 +118,16 @@ def plot_soundings(
             style, label = (mode, element) if columns == 1 else (number, name)
             if result.z is not None:
                 draw_mode(column[0], column[1], result, mode, style, label)
-            for part, name_of_part, fill in (
-                ((np.real, "Re", {}), (np.imag, "Im", {"mfc": "white"}))
-                if result.tipper is not None
-                else ()
-            ):
-                label = f"{name_of_part} T{element[0]}" * (number == 0)
-                points(
-                    column[-1],
-                    result.periods,
-                    part(result.tipper[:, mode]),
+            if result.tipper is not None:
+                values, errors = (
+                    result.tipper[:, mode],
                     np.sqrt(result._variances()[:, 4 + mode] / 2),
-                    style,
-                    label,
-                    **fill,
-                )  # type: ignore[index]
+                )
+                real, imaginary = (f"{part} T{element[0]}" * (number == 0) for part in ("Re", "Im"))
+                points(column[-1], result.periods, values.real, errors, style, real)
+                points(
+                    column[-1], result.periods, values.imag, errors, style, imaginary, mfc="white"
+                )
         line = {"color": "black", "linewidth": 1, "zorder": 1}
         if truth is not None and truth.z is not None and with_z:
             column[0].plot(truth.periods, truth.rho[:, i, j], label="truth" * (mode == 0), **line)

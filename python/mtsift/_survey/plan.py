@@ -101,7 +101,7 @@ class Task:
         ):
             if isinstance(keywords.get(key), dict):
                 try:
-                    keywords[key] = kind(**keywords[key])  # type: ignore[operator]
+                    keywords[key] = kind(**keywords[key])
                 except TypeError as error:
                     raise MtsiftError(f"{key} of {self.local.name}: {error}") from None
         return keywords
@@ -142,7 +142,8 @@ def read_plan(path: PathLike) -> list[Task]:
         )
         if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
             raise MtsiftError(
-                f"it has version {document['version']}, and this mtsift reads up to {FORMAT_VERSION}: upgrade mtsift"
+                f"it has version {document['version']}, and this mtsift reads up to"
+                f" {FORMAT_VERSION}: upgrade mtsift"
             )
         folder = Path(path).absolute().parent
         defaults, remotes, stations = (
@@ -153,7 +154,8 @@ def read_plan(path: PathLike) -> list[Task]:
             raise MtsiftError("it names no station: add [stations.NAME] with a path")
         if twice := set(remotes) & set(stations):
             raise MtsiftError(
-                f"{twice.pop()} is both under [remotes] and [stations]: a station can serve as a remote as it is"
+                f"{twice.pop()} is both under [remotes] and [stations]: a station can serve as a"
+                " remote as it is"
             )
         # The defaults describe the stations. A remote is often from another instrument.
         entries = {name: _entry(name, entry, _READ_KEYS) for name, entry in remotes.items()}
@@ -236,9 +238,11 @@ def _input(name: str, entry: Mapping[str, Any], folder: Path) -> Input:
         keywords["calibration"] = str(folder / keywords["calibration"])
     paths = [os.path.expanduser(path) for path in _texts(entry["path"], f"the path of {name}")]
     located = (
-        str(folder / path)
-        if (folder / path).exists()
-        else os.path.join(glob.escape(str(folder)), path)
+        (
+            str(folder / path)
+            if (folder / path).exists()
+            else os.path.join(glob.escape(str(folder)), path)
+        )
         for path in paths
     )
     return Input(name, tuple(located), keywords, entry.get("drift"))

@@ -182,7 +182,8 @@ def _connect(address: str) -> Any:
         return distributed.Client(address, timeout=15, set_as_default=False)
     except (OSError, ValueError) as error:
         raise MtsiftError(
-            f"cannot reach a Dask scheduler at {address} ({error}): start one, or leave the address out"
+            f"cannot reach a Dask scheduler at {address} ({error}): start one, or leave the"
+            " address out"
         ) from None
 
 

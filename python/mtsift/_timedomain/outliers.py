@@ -33,9 +33,7 @@ class Stretches:
 
     def places(self) -> Array:
         lengths = self.last - self.first
-        return np.asarray(
-            np.repeat(self.last - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
-        )
+        return np.repeat(self.last - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
 
     def only(self, chosen: Array) -> Stretches:
         return Stretches(
@@ -48,7 +46,7 @@ class Stretches:
     def touches(self, other: Stretches, slack: int = 2) -> Array:
         """For each of these, whether one of the others is at the same time."""
         following = np.searchsorted(other.last + slack, self.first)
-        return np.asarray(np.append(other.first, 2**62)[following] - slack <= self.last)
+        return np.append(other.first, 2**62)[following] - slack <= self.last
 
 
 class Patched(Lazy):
@@ -70,9 +68,8 @@ class Patched(Lazy):
     def block(self, start: int, stop: int) -> Array:
         first, last = np.searchsorted(self._starts, [start, stop - 1], side="right")
         counts = np.diff([start, *self._starts[first:last], stop])
-        return np.asarray(
-            read_block(self._source, start, stop)
-            - np.repeat(self._offsets[first : last + 1], counts)
+        return read_block(self._source, start, stop) - np.repeat(
+            self._offsets[first : last + 1], counts
         )
 
 
@@ -119,11 +116,9 @@ class _Trace:
         counts = np.isfinite(rows).sum(axis=1)
 
         def quantile(values: Array, share: float) -> Array:
-            return np.asarray(
-                np.sort(values.astype(np.float32), axis=1)[
-                    np.arange(len(rows)), (share * counts).astype(int)
-                ]
-            )
+            return np.sort(values.astype(np.float32), axis=1)[
+                np.arange(len(rows)), (share * counts).astype(int)
+            ]
 
         rows = rows - quantile(rows, 0.5)[:, None]
         sizes = np.abs(rows)
@@ -131,7 +126,8 @@ class _Trace:
         if (scales == 0).any():  # coarsely digitised: one count is no outlier
             moves = sizes[sizes > 0]
             scales = np.maximum(scales, moves.min() if moves.size > 64 else 1e-30)
-        # The louder neighbour counts, so that the onset of a storm or of a long burst is no outlier.
+        # The louder neighbour counts, so that the onset of a storm or of a long burst is no
+        # outlier.
         padded = np.pad(scales, 1, mode="edge")
         self.scales = np.fmax(np.fmax(padded[:-2], padded[2:]), scales)
         self.increments, self.sizes = rows.ravel(), (sizes / self.scales[:, None]).ravel()
@@ -165,7 +161,7 @@ class _Trace:
         signs = np.sign(np.nan_to_num(self.increments[:65536]))
         correlation = np.sin(np.pi / 2 * np.mean(signs[1:] * signs[:-1]))
         beside = np.nan_to_num(self.increments[first - 1]) + np.nan_to_num(self.increments[last])
-        return np.asarray(
+        return (
             beside
             * correlation
             / (1 + correlation**2)

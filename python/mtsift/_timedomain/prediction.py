@@ -19,13 +19,15 @@ from .._types import Array
 
 @dataclass(frozen=True)
 class Transfer:
-    """(n, 5, 2) by period: ex, ey, bx, by and bz from one station's bx and by, along north and east."""
+    """(n, 5, 2) by period: ex, ey, bx, by and bz from one station's bx and by, along north and
+    east."""
 
     periods: Array
     values: Array
 
     def __call__(self, frequencies: Array) -> Array:
-        """Held towards the Nyquist frequency, and faded out within an octave past the longest period."""
+        """Held towards the Nyquist frequency, and faded out within an octave past the longest
+        period."""
         at, known = -np.log(frequencies), np.log(self.periods)
         fade = np.sin(np.pi / 2 * np.clip(1 - (at - known[-1]) / np.log(2), 0, 1)) ** 2
         columns = [
@@ -94,9 +96,7 @@ def _as_recorded(
             for name in FIELDS
         ]
         given = [inputs[name].response(frequencies) for name in HORIZONTAL]
-        return np.asarray(
-            values * np.transpose(recorded)[:, :, None] / np.transpose(given)[:, None, :]
-        )
+        return values * np.transpose(recorded)[:, :, None] / np.transpose(given)[:, None, :]
 
     return response
 

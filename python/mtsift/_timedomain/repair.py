@@ -104,7 +104,7 @@ def _is_local(samples: Samples, stretches: Stretches) -> Array:
         ]
     lengths = stretches.last - stretches.first
     balance = np.nan_to_num(measured) * stretches.excess - 0.5 * stretches.excess**2
-    return np.asarray(np.add.reduceat(balance, np.cumsum(lengths) - lengths) > 0)
+    return np.add.reduceat(balance, np.cumsum(lengths) - lengths) > 0
 
 
 def _repair_alone(local: Recording, transfer: Transfer, threshold: float) -> Recording:
@@ -131,7 +131,8 @@ def _repair_alone(local: Recording, transfer: Transfer, threshold: float) -> Rec
 
 
 def _transfer(local: Recording, source: Recording | None) -> Transfer:
-    """The robust regression of the local fields on a remote's B or on its own: the best predictor."""
+    """The robust regression of the local fields on a remote's B or on its own: the best
+    predictor."""
     spectra = Spectra(
         local, *([source] if source else []), channels=[FIELDS, HORIZONTAL][: 2 if source else 1]
     )

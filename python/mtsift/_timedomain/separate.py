@@ -95,9 +95,9 @@ def separate(
 ) -> Parts:
     """Splits a station's fields, block by block as they are read.
 
-    The signal is what the remote predicts, and the correlated noise is the rest of B with the E that
-    goes with it. With no remote, B is taken as signal and E is predicted from it (Theissing's eqs.
-    1 and 2). Where the remote has a gap, so have all three parts.
+    The signal is what the remote predicts, and the correlated noise is the rest of B with the E
+    that goes with it. With no remote, B is taken as signal and E is predicted from it (Theissing's
+    eqs. 1 and 2). Where the remote has a gap, so have all three parts.
     """
     fields = require_recording(local, "the local station").keep(
         *(name for name in FIELDS if name in local)
@@ -163,9 +163,12 @@ def _parts(
     signs = {"all": np.ones(1), "signal": -np.ones(1), "correlated": -np.ones(1)}
     residual = [
         {
-            name: LinearFilter(
-                {"all": c.samples, "signal": first[name], "correlated": second[name]}, {name: signs}
-            ).channel(name)
+            name: (
+                LinearFilter(
+                    {"all": c.samples, "signal": first[name], "correlated": second[name]},
+                    {name: signs},
+                ).channel(name)
+            )
             for name, c in run.channels.items()
         }
         for run, first, second in zip(local.runs, signal, correlated, strict=True)

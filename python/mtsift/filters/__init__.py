@@ -8,6 +8,7 @@ no estimate.
 from ._despike import despike
 from ._linear import notch, savgol
 from ._passband import passband
-from ._ssa import SingularSpectrum, ssa
+from ._singular_spectrum import SingularSpectrum
+from ._ssa import ssa
 
 __all__ = ["SingularSpectrum", "despike", "notch", "passband", "savgol", "ssa"]

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any, TypeVar
 
 import numpy as np
@@ -11,7 +11,7 @@ import numpy as np
 from .._channels import FIELDS
 from .._errors import MtsiftError
 from .._recording import Recording
-from .._response import Response, Stage
+from .._response import Filtering, Response, Stage
 from .._run import Channel, Run
 from .._samples import Samples, checked_samples
 from .._types import Array
@@ -30,24 +30,15 @@ def as_recording(x: Any, sample_rate: float | None = None) -> Recording:
 
 
 def same_kind(x: Series, filtered: Recording) -> Series:
-    return filtered if isinstance(x, Recording) else np.array(filtered["ex"], float)
+    if isinstance(x, Recording):
+        return filtered
+    return np.array(filtered["ex"], float)
 
 
 def chosen_channels(rec: Recording, channels: Sequence[str] | str | None) -> list[str]:
     if channels is None:
         return [name for name in rec.channels if name in FIELDS] or list(rec.channels)
     return rec._named([channels] if isinstance(channels, str) else channels)
-
-
-@dataclass(frozen=True)
-class _WherePassed:
-    """A filter's response, but NaN where so little passes that leakage would outweigh it."""
-
-    response: Stage
-
-    def __call__(self, frequencies: Array) -> Array:
-        values = np.asarray(self.response(frequencies))
-        return np.where(np.abs(values) > 0.2, values, np.nan)
 
 
 def filtered(
@@ -63,7 +54,7 @@ def filtered(
         for name in set(names) & set(channels):
             samples, stage = make(channels[name].samples, run)
             response = channels[name].response * Response(
-                stages=(_WherePassed(stage),) if stage else ()
+                stages=(Filtering(stage),) if stage else ()
             )
             channels[name] = replace(channels[name], samples=samples, response=response)
         return channels

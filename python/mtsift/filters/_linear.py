@@ -36,7 +36,7 @@ def savgol(
     if isinstance(window, (tuple, list)) and len(window) == 2:
         before, after = (whole(count, "a side of the window", 0, 2**15) for count in window)
     elif whole(window, "window", 1, 2**16) % 2:
-        before = after = int(window) // 2  # type: ignore[arg-type]
+        before = after = int(window) // 2
     else:
         raise MtsiftError(f"window must be odd, or a pair (before, after), not {window}")
     whole(order, "order", 0, before + after)
@@ -94,7 +94,8 @@ def notch(
     ]
     if not bases or max(bases) >= rec.sample_rate / 2 or any(size > line for line, size in lines):
         raise MtsiftError(
-            f"a notch at {frequency} Hz must be narrower than that, and below the Nyquist frequency of {rec.sample_rate / 2:g} Hz"
+            f"a notch at {frequency} Hz must be narrower than that, and below the Nyquist frequency"
+            f" of {rec.sample_rate / 2:g} Hz"
         )
 
     def make(samples: Samples, run: Run) -> tuple[Samples, Stage | None]:
@@ -147,4 +148,4 @@ class _BothWaysResponse:
             np.abs(np.polyval(s[2::-1], delay) / np.polyval(s[:2:-1], delay)) ** 2
             for s in self.sections
         ]
-        return np.asarray(np.prod(gains, axis=0))
+        return np.prod(gains, axis=0)

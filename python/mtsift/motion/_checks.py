@@ -38,15 +38,12 @@ def check_correction(deployment: Deployment, corrected: Recording) -> str | None
     cause = _mismatch(deployment, before, tilt) if deployment.has_main_field else None
     label = corrected._label()
     if worse:
-        cause = (
-            cause
-            or "the tiltmeter is noisier than the motion, or is not synchronous with the field; try motion.level"
-        )
-        return f"motion correction made B of {label} worse, {size_after / max(size_before, 1e-300):.2g} times as noisy. Likely cause: {cause}"
-    return (
-        cause
-        and f"the tilt of {label} does not fit its main field, so it is levelled wrongly. Likely cause: {cause}"
-    )
+        cause = cause or "the tiltmeter is noisy or out of step with the field; try motion.level"
+        times = size_after / max(size_before, 1e-300)
+        fault = f"motion correction made B of {label} worse, {times:.2g} times as noisy"
+    else:
+        fault = f"the tilt of {label} does not fit its main field, so it is levelled wrongly"
+    return cause and f"{fault}. Likely cause: {cause}"
 
 
 def _mismatch(deployment: Deployment, field: Array, tilt: Array) -> str | None:
@@ -85,10 +82,12 @@ def _mismatch(deployment: Deployment, field: Array, tilt: Array) -> str | None:
     ratio = abs(ratios[main, main])
     if 40 < ratio < 80:
         causes.append(
-            "the tilt's unit is radians, not degrees; use Tiltmeter(units='radians') or --tilt-units"
+            "the tilt's unit is radians, not degrees; use Tiltmeter(units='radians') or"
+            " --tilt-units"
         )
     elif not 0.7 < ratio < 1.4:
         causes.append(
-            f"the tilt's unit or gain is wrong, since B swings {ratio:.3g} times as far as it should"
+            f"the tilt's unit or gain is wrong, since B swings {ratio:.3g} times as far as it"
+            " should"
         )
     return ", and ".join(causes) or None

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._alignment import shared_seconds
 from .._channels import ELECTRIC, FIELDS, MAGNETIC, TILTS
 from .._context import THREADS, setting, thread_count
 from .._errors import MtsiftError, one_of, warn
@@ -83,10 +84,11 @@ def correct(
 
     Args:
         remote: its B keeps the natural field out of the regression on tilt.
-        method: "rerotation" (section 3.1); "tilt-response" (section 3.2), which needs no main field;
-            or "combined", which re-rotates if there is a main field, takes out what still follows
-            the tilt, and removes the motional electric field (section 2.3).
-        by_period: for "tilt-response", the full response (eq. 13) in place of the constant (eq. 22).
+        method: "rerotation" (section 3.1); "tilt-response" (section 3.2), which needs no main
+            field; or "combined", which re-rotates if there is a main field, takes out what still
+            follows the tilt, and removes the motional electric field (section 2.3).
+        by_period: for "tilt-response", the full response (eq. 13) in place of the constant (eq.
+            22).
         mask: whether stretches out of range become gaps; see `mask_out_of_range`.
     """
     one_of(method, METHODS, "method")
@@ -112,12 +114,18 @@ def correct(
             )
         else:
             corrections = [_combined(d, remote) for d in found]
-            how = f"{'re-rotation, then ' if fluxgate else ''}regression of B on tilt and of E on its rate"
+            how = (
+                f"{'re-rotation, then ' if fluxgate else ''}regression of B on tilt and of E on its"
+                " rate"
+            )
         return _assemble(rec, found, corrections, f"corrected motion by {how}")
 
 
 def _no_main_field(rec: Recording) -> str:
-    return f"B of {rec._label()} holds no main field in nT, so re-rotation cannot remove the swing: use motion.correct with method='combined'"
+    return (
+        f"B of {rec._label()} holds no main field in nT, so re-rotation cannot remove the swing:"
+        " use motion.correct with method='combined'"
+    )
 
 
 def _assemble(
@@ -128,7 +136,8 @@ def _assemble(
     warnings: Sequence[str] = (),
     check: bool = True,
 ) -> Recording:
-    runs, doubts = [], list(warnings)
+    runs: list[Run] = []
+    doubts = list(warnings)
     for deployment, correction in zip(found, corrections, strict=True):
         corrected = _applied(deployment, correction, keep_tilt=False)
         runs += corrected.runs
@@ -137,7 +146,7 @@ def _assemble(
     return rec._derived(runs, step, doubts)
 
 
-def _applied(deployment: Deployment, correction: Correction, keep_tilt: bool) -> Recording:
+def _applied(deployment: Deployment, correction: Correction, *, keep_tilt: bool) -> Recording:
     def change(run: Run) -> Mapping[str, Channel]:
         new = correction(run)
         channels = {
@@ -168,14 +177,15 @@ def _rerotation(deployment: Deployment, left_over: Array | None = None) -> Corre
 
 
 def _tilt_taps(run: Run, name: str, response: Callable[[Array], Array], reach: int) -> Array:
-    """Taps (..., tilts, length) from recorded tilt to the recorded channel, for a physical response."""
+    """Taps (..., tilts, length) from recorded tilt to the recorded channel, for a physical
+    response."""
     own, tilt = (sensor_part(run.channels[key].response) for key in (name, "tilt_x"))
     if own != tilt and not (
         own.is_flat and tilt.is_flat and abs(own.delay - tilt.delay) * run.sample_rate < 2
     ):
         reach = 8192
     if reach == 0 and own.delay == tilt.delay:
-        return np.asarray(response(np.zeros(1))[0, ..., None].real * own.gain / tilt.gain)
+        return response(np.zeros(1))[0, ..., None].real * own.gain / tilt.gain
     return design(lambda f: (response(f).T * (own(f) / tilt(f))).T, run.sample_rate, max(reach, 14))
 
 
@@ -186,12 +196,8 @@ def _subtraction(
     levelling = deployment.levelling
 
     def response(frequencies: Array) -> Array:
-        return np.asarray(
-            -levelling
-            @ (
-                constant
-                + (deviation(frequencies) if deviation else np.zeros((len(frequencies), 1, 1)))
-            )
+        return -levelling @ (
+            constant + (deviation(frequencies) if deviation else np.zeros((len(frequencies), 1, 1)))
         )
 
     def correction(run: Run) -> Mapping[str, Samples]:
@@ -214,11 +220,7 @@ def _regressed(
     recording: Recording, remote: Recording | None, whole: bool = False
 ) -> tuple[Array, Array, Array]:
     part = recording._dated() if whole else recording._excerpt(_BLOCK_LENGTH, _BLOCKS)
-    if remote is not None and not any(
-        run.start < other.end and other.start < run.end
-        for run in part.runs
-        for other in remote._dated().runs
-    ):  # type: ignore[operator]
+    if remote is not None and not shared_seconds(part, remote):
         remote = None
     return regress_on_tilt(part, remote, "bisquare")
 
@@ -263,19 +265,15 @@ def _combined(deployment: Deployment, remote: Recording | None) -> Correction:
     rates = (2j * np.pi / periods)[:, None, None]
     motional = _pooled(values[:, :2] / rates, variances[:, :2] / np.abs(rates) ** 2)
 
+    def less_motional(frequencies: Array) -> Array:
+        return -2j * np.pi * frequencies[:, None, None] * motional
+
     def correction(run: Run) -> Mapping[str, Samples]:
-        rows = {
-            name: {name: np.ones(1)}
-            | dict(
-                zip(
-                    TILTS,
-                    _tilt_taps(run, name, lambda f, row=row: -2j * np.pi * f[:, None] * row, 14),
-                    strict=True,
-                )
-            )  # type: ignore[misc]
-            for name, row in zip(ELECTRIC, motional, strict=True)
-            if name in run and row.any()
-        }
+        rows = {}
+        for row, name in enumerate(ELECTRIC):
+            if name in run and motional[row].any():
+                taps = _tilt_taps(run, name, less_motional, 14)[row]
+                rows[name] = {name: np.ones(1), **dict(zip(TILTS, taps, strict=True))}
         if not rows:
             return magnetic(run)
         transform = LinearFilter(

@@ -15,7 +15,8 @@ from .._recording import Recording, require_recording
 from .._run import Channel
 from .._samples import Lazy, Samples, read_block, spread_blocks
 from .._spectra import Spectra
-from .._transfer_function import text_table
+from .._text import text_table
+from .._transfer_function import spread_over_columns
 from .._types import Array, PathLike
 from ._instrument import Tiltmeter, deployments
 from ._tilt_response import TiltResponse, describe, regress_on_tilt
@@ -34,7 +35,8 @@ class Diagnostics:
         reduction: by channel, a curve of its amplitude before over that after.
         total_field: a curve of the squared coherence of |B| (eq. 6) with tilt. A true fluxgate has
             none, and one with an offset has much (Appendix A). None without a main field.
-        excerpt: seconds, and by channel the series (before, after) where the swing is strong (fig. 6).
+        excerpt: seconds, and by channel the series (before, after) where the swing is strong (fig.
+            6).
         response: fig. 7 and Table 1.
     """
 
@@ -47,11 +49,18 @@ class Diagnostics:
 
     def table(self) -> str:
         """Each channel's greatest gain from the correction, and the main field."""
-        gains = text_table({
-            "channel": list(self.reduction),
-            "noise falls by up to": [f"{values.max():.3g} times" for _, values in self.reduction.values()],
-            "at": [f"{periods[values.argmax()]:.3g} s" for periods, values in self.reduction.values()],
-        })  # fmt: skip
+        gains = text_table(
+            {
+                "channel": list(self.reduction),
+                "noise falls by up to": [
+                    f"{values.max():.3g} times" for _, values in self.reduction.values()
+                ],
+                "at": [
+                    f"{periods[values.argmax()]:.3g} s"
+                    for periods, values in self.reduction.values()
+                ],
+            }
+        )
         check = (
             ""
             if self.total_field is None
@@ -74,9 +83,7 @@ class _TotalField(Lazy):
         return len(self.components[0])
 
     def block(self, start: int, stop: int) -> Array:
-        return np.asarray(
-            np.sqrt(sum(read_block(samples, start, stop) ** 2 for samples in self.components))
-        )
+        return np.sqrt(sum(read_block(samples, start, stop) ** 2 for samples in self.components))
 
 
 def diagnose(
@@ -129,9 +136,11 @@ def diagnose(
         spectrogram=_spectrogram(spectra, tilts),
         coherence=coherence,
         reduction=reduction,
-        total_field=_coherence(spectra, spectra._index("total"), tilts)
-        if deployment.has_main_field and not spectra._is_dead("total")
-        else None,
+        total_field=(
+            _coherence(spectra, spectra._index("total"), tilts)
+            if deployment.has_main_field and not spectra._is_dead("total")
+            else None
+        ),
         excerpt=_excerpt(raw, corrected, fields),
         response=describe(deployment, *regress_on_tilt(deployment.recording, remote, "bisquare")),
     )
@@ -173,9 +182,9 @@ def _spectrogram(
         powers *= np.trace(band.crosspower(spectra._mix(tilts), ())).real / max(
             np.average(powers, weights=counts[counts > 0]), 1e-300
         )
-        distances = np.abs(np.arange(columns)[:, None] - np.flatnonzero(counts))
-        near = distances.min(axis=1) * edges[1] <= piece.hop_seconds
-        rows.append(np.where(near, np.sqrt(powers)[distances.argmin(axis=1)], np.nan))
+        row = np.full(columns, np.nan)
+        row[np.flatnonzero(counts)] = np.sqrt(powers)
+        rows.append(spread_over_columns(row, piece.hop_seconds / edges[1]))
     return edges, np.array([1 / band.frequency for band in bands]), np.array(rows)
 
 

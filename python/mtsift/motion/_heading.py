@@ -17,7 +17,8 @@ from ._instrument import centre, constant_gain
 
 
 def heading(rec: Recording, declination: float = 0.0) -> float:
-    """The azimuth of the x sensor from the main field, in degrees; the longest run's if they differ.
+    """The azimuth of the x sensor from the main field, in degrees; the longest run's if they
+    differ.
 
     It is from magnetic north, or from true north given the declination (positive to the east).
     """
@@ -35,9 +36,11 @@ def orient(rec: Recording, declination: float = 0.0) -> Recording:
     def change(run: Run) -> Mapping[str, Channel]:
         turn = headings.get(run.start, 0) - azimuth_of("bx", run.channels["bx"])
         return {
-            name: replace(c, azimuth=(azimuth_of(name, c) + turn) % 360)
-            if name in ELECTRIC + HORIZONTAL
-            else c
+            name: (
+                replace(c, azimuth=(azimuth_of(name, c) + turn) % 360)
+                if name in ELECTRIC + HORIZONTAL
+                else c
+            )
             for name, c in run.channels.items()
         }
 
@@ -62,9 +65,10 @@ def _heading(run: Run, declination: float, label: str) -> float:
             centre(sampled(channel.samples))
             / (constant_gain(channel.response, run.sample_rate) or np.nan)
         )
-    if not 2000 < np.hypot(*field) < 60000:
+    if not 2000 < np.linalg.norm(field) < 60000:
         raise MtsiftError(
-            f"bx and by of {label} hold no main field in nT, so they give no heading: set the azimuths with Recording.orient"
+            f"bx and by of {label} hold no main field in nT, so they give no heading: set the"
+            " azimuths with Recording.orient"
         )
     return float(
         (finite(declination, "the declination") - np.degrees(np.arctan2(field[1], field[0]))) % 360

@@ -25,8 +25,8 @@ class Tiltmeter:
     """How tilt_x and tilt_y are reported.
 
     Attributes:
-        kind: "dip", of each sensor axis below the horizontal; or "pitch-roll", the dip of x and then
-            the roll about x that takes y down.
+        kind: "dip", of each sensor axis below the horizontal; or "pitch-roll", the dip of x and
+            then the roll about x that takes y down.
         units: of the tilts and of any heading channel: "degrees", "radians", "mrad", "arcmin"...
         signs: -1 for a tilt that counts the other way.
     """
@@ -39,7 +39,8 @@ class Tiltmeter:
         one_of(self.kind, ("dip", "pitch-roll"), "a tiltmeter's kind")
         if not isinstance(self.units, str) or unit_scale("tilt_x", self.units) is None:
             raise MtsiftError(
-                f"a tiltmeter's units must be an angle's, such as 'degrees' or 'radians', not {self.units!r}"
+                "a tiltmeter's units must be an angle's, such as 'degrees' or 'radians', not"
+                f" {self.units!r}"
             )
         if np.shape(self.signs) != (2,) or not set(self.signs) <= {1, -1}:
             raise MtsiftError(f"a tiltmeter's signs must be two of 1 and -1, not {self.signs!r}")
@@ -136,7 +137,8 @@ def deployments(rec: Recording, tiltmeter: Tiltmeter | None) -> list[Deployment]
 def _standard_channels(run: Run, tiltmeter: Tiltmeter, label: str) -> Mapping[str, Channel]:
     if missing := [name for name in MAGNETIC + TILTS if name not in run]:
         raise MtsiftError(
-            f"{label}: {run} has no {' or '.join(missing)}, so it cannot be levelled. Leave it out with Recording.between"
+            f"{label}: {run} has no {' or '.join(missing)}, so it cannot be levelled. Leave it out"
+            " with Recording.between"
         )
     channels = dict(run.channels)
     for name, channel in channels.items():
@@ -170,8 +172,8 @@ def _pose(run: Run, label: str) -> tuple[Array, Array, float]:
     tilt = np.array([typical(name) for name in TILTS])
     if np.hypot(*np.sin(np.radians(tilt))) > 0.95 or np.abs(tilt).max() > 75:
         raise MtsiftError(
-            f"{label} has a static tilt of {tilt[0]:.4g} and {tilt[1]:.4g} degrees: either it fell over, or "
-            "the units are wrong. Give them with Tiltmeter(units=...) or --tilt-units"
+            f"{label} has a static tilt of {tilt[0]:.4g} and {tilt[1]:.4g} degrees: either it fell"
+            " over, or the units are wrong. Give them with Tiltmeter(units=...) or --tilt-units"
         )
     passes_constant = constant_gain(run.channels["bx"].response, run.sample_rate)
     field = np.array([typical(name) if passes_constant else np.nan for name in MAGNETIC])

@@ -15,7 +15,7 @@ from .._errors import MtsiftError, one_of, warn
 from .._estimators.base import WEIGHTS, core_weights
 from .._recording import Recording, require_recording
 from .._spectra import Spectra
-from .._transfer_function import text_table
+from .._text import text_table
 from .._types import Array, PathLike
 from ._instrument import Deployment, Tiltmeter, deployments
 
@@ -80,7 +80,8 @@ def tilt_response(
     first, *others = deployments(rec, tiltmeter)
     if others:
         raise MtsiftError(
-            f"{rec._label()} lay in {len(others) + 1} different ways: pick one deployment with Recording.between"
+            f"{rec._label()} lay in {len(others) + 1} different ways: pick one deployment with"
+            " Recording.between"
         )
     with setting(THREADS, thread_count(threads)):
         found = describe(
@@ -89,7 +90,8 @@ def tilt_response(
         )
     if not np.linalg.norm(found.main_field_err) < 0.1 * np.linalg.norm(found.main_field):
         warn(
-            f"{rec._label()} hardly moves about one of its axes, so the main field is poorly determined"
+            f"{rec._label()} hardly moves about one of its axes, so the main field is poorly"
+            " determined"
         )
     return found
 
@@ -97,7 +99,8 @@ def tilt_response(
 def regress_on_tilt(
     rec: Recording, remote: Recording | None, weights: str, bands: BandsLike = None
 ) -> tuple[Array, Array, Array]:
-    """Periods, then values and variances (n, 5, 2) for ex, ey, bx, by and bz; infinite where unknown."""
+    """Periods, then values and variances (n, 5, 2) for ex, ey, bx, by and bz; infinite where
+    unknown."""
     unturned = rec._mapped(
         lambda run: {name: replace(c, azimuth=None) for name, c in run.channels.items()}
     )
@@ -140,9 +143,8 @@ def regress_on_tilt(
 
 def significant(values: Array, variances: Array) -> Array:
     """Shrunk towards zero as far as they could be chance, so that they add no noise."""
-    return np.asarray(
-        values * np.maximum(0, 1 - 4 * variances / np.maximum(np.abs(values) ** 2, 1e-300))
-    )
+    powers = np.abs(values) ** 2
+    return values * (1 - np.minimum(4 * variances, powers) / np.where(powers > 0, powers, 1))
 
 
 def describe(
@@ -153,7 +155,8 @@ def describe(
     best = clarity.argmax(axis=0)
     constant, constant_var = response[best, :, [0, 1]].real.T, variance[best, :, [0, 1]].T / 2
 
-    # As in the paper, the stronger tilt gives the two components that it can and the other the third.
+    # As in the paper, the stronger tilt gives the two components that it can and the other the
+    # third.
     trust = np.where(clarity.max(axis=0) == clarity.max(), 1, 1e-2) * np.isfinite(constant_var)
     slopes = deployment.slopes
     solve = np.linalg.pinv((slopes * trust[:, :, None]).reshape(6, 3), 1e-6) * trust.ravel()

@@ -1,0 +1,62 @@
+"""What the benchmarks share."""
+
+import importlib
+import sys
+import time
+from pathlib import Path
+
+import numpy as np
+
+import mtsift
+
+DAYS_48 = 48 * 86400
+
+
+def independent_scenarios():
+    """The simulations at ../shared, which share no code with mtsift; None if they are not there."""
+    folder = Path(__file__).resolve().parents[2] / "shared"
+    if not (folder / "scenarios.py").exists():
+        return None
+    sys.path.append(str(folder))
+    sys.dont_write_bytecode = True
+    return importlib.import_module("scenarios")
+
+
+def stations_of(case):
+    return [
+        mtsift.Recording(x, case.sample_rate, "2024-01-01") for x in (case.local, *case.remotes)
+    ]
+
+
+def marine():
+    """48 days at 1 Hz: the station, two remotes, and a function from periods to the true Z."""
+    if scenarios := independent_scenarios():
+        case = scenarios.marine()
+        return *stations_of(case), case.z
+    case = mtsift.simulate.survey("motion", samples=DAYS_48)
+    return case.local, *case.remotes, case.earth.impedance
+
+
+def misfit(truth, periods, z, shortest, longest):
+    """The rms error of Z as a share of sqrt|det Z|."""
+    keep = (periods >= shortest) & (periods <= longest)
+    true = truth(periods[keep])
+    return np.sqrt(
+        np.nanmean(np.abs(z[keep] - true) ** 2 / np.abs(np.linalg.det(true))[:, None, None])
+    )
+
+
+def median_seconds(*works, repeats=7):
+    """For each work. They take turns, so that a busy moment slows them alike."""
+    times = np.empty((repeats, len(works)))
+    for repeat, index in np.ndindex(times.shape):
+        started = time.perf_counter()
+        works[index]()
+        times[repeat, index] = time.perf_counter() - started
+    return np.median(times, axis=0)
+
+
+def print_table(titles, rows):
+    for row in (titles, ["---"] * len(titles), *rows):
+        print("| " + " | ".join(map(str, row)) + " |", flush=True)
+    print()

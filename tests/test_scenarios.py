@@ -1,0 +1,90 @@
+"""Accuracy on the independent simulations of ../shared. benchmarks/accuracy.py averages more
+seeds."""
+
+import numpy as np
+import pytest
+from support import band_passed
+
+from mtsift import (
+    Admittance,
+    Recording,
+    RemoteReference,
+    SignalNoiseSeparation,
+    filters,
+    motion,
+    process,
+    repair,
+)
+
+pytestmark = pytest.mark.filterwarnings("ignore:the robust fit")
+
+
+def stations(case):
+    return [Recording(channels, case.sample_rate) for channels in (case.local, *case.remotes)]
+
+
+def remote_reference(local, remote, _):
+    return RemoteReference().fit(local, remote)
+
+
+LIMITS = {
+    "clean": [(remote_reference, 1.35), (SignalNoiseSeparation().fit, 1.35), (process, 1.35)],
+    "spikes": [(remote_reference, 1.1), (SignalNoiseSeparation().fit, 1.1)],
+    "railway": [(remote_reference, 30), (process, 7)],
+    "pipeline": [(SignalNoiseSeparation().fit, 12), (process, 1)],
+}
+
+
+@pytest.mark.parametrize("name", LIMITS)
+def test_misfit_and_coverage(name, scenarios):
+    scores = []
+    for seed in range(2):
+        case = getattr(scenarios, name)(seed)
+        results = [estimate(*stations(case)) for estimate, _ in LIMITS[name]]
+        scores.append(
+            [
+                (
+                    scenarios.misfit(case, r.periods, r.z),
+                    scenarios.inside_95(case, r.periods, r.z, r.z_var).mean(),
+                )
+                for r in results
+            ]
+        )
+    misfits, coverages = np.mean(scores, axis=0).T
+    assert (misfits <= [limit for _, limit in LIMITS[name]]).all()
+    assert (coverages >= 0.88).all()
+
+
+def test_repair_and_despike(scenarios):
+    local, remote, _ = stations(scenarios.clean(n=2**19))
+    assert np.mean([repair(local, remote)[name] != local[name] for name in ("ex", "bx")]) < 0.001
+    case = scenarios.pipeline(n=2**19)
+    local, remote, _ = stations(case)
+    result = RemoteReference().fit(filters.despike(local), remote)
+    assert scenarios.misfit(case, result.periods, result.z) <= 1.5
+
+
+def test_marine(scenarios):
+    """A quarter of the full record, which doubles the misfits that are allowed."""
+    case = scenarios.marine(1, n=2**20, static_tilt=(15, -15), main_field=(20_000, 8000, -30_000))
+    local, remote, _ = stations(case)
+    for method, limit in (("rerotation", 0.65), ("tilt-response", 0.65), ("combined", 0.5)):
+        corrected = motion.correct(local, remote, method)
+        result = RemoteReference().fit(corrected, remote)
+        assert scenarios.misfit(case, result.periods, result.z) <= 2 * limit
+    for name, gain in (("by", 300), ("ey", 20)):
+        before, after = (
+            band_passed(station[name] - case.truth[name], 4.5, 7).std()
+            for station in (local, corrected)
+        )
+        assert before > gain * after
+    true = case.truth["main_field_in_sensor_frame"]
+    assert np.linalg.norm(
+        motion.tilt_response(local, remote).main_field - true
+    ) <= 0.005 * np.linalg.norm(true)
+
+
+def test_admittance_needs_no_remote(scenarios):
+    case = scenarios.marine(1, n=2**20)
+    result = Admittance().fit(motion.rerotate(stations(case)[0]))
+    assert scenarios.misfit(case, result.periods, result.z) <= 2 * 1.5
