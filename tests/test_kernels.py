@@ -169,8 +169,10 @@ def test_only_bounded_influence_survives_leverage_points():
 def test_bounded_influence_keeps_a_signal_that_comes_in_bursts():
     random = np.random.default_rng(6)
     source = complex_noise(random, 2, 1500) * np.where(np.arange(1500) % 20 == 0, 15, 0.5)
-    x, y = (source + complex_noise(random, 2, 1500) for _ in range(2))
-    assert_allclose(kernels.irls(y, x).coefficients, np.eye(2), atol=0.12)
+    x, y, reference = (source + complex_noise(random, 2, 1500) for _ in range(3))
+    bounded, plain = (kernels.irls(y, x, reference, weights=name) for name in ("bounded", "none"))
+    assert_allclose(bounded.coefficients, np.eye(2), atol=0.05)
+    assert np.trace(bounded.covariance).real < 2 * np.trace(plain.covariance).real
 
 
 @pytest.mark.parametrize("count", [40, 5000])

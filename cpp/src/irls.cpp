@@ -1,5 +1,5 @@
 // The iteration runs on a sample of the band, where passes are cheap and medians affordable. A
-// large band then needs about two passes over all its coefficients.
+// large band then needs one or two passes over all its coefficients.
 #include "mtsift/irls.hpp"
 
 #include <algorithm>
@@ -151,16 +151,24 @@ double sample_variance(Output& output, const std::vector<float>& reference_power
 
 // A tight limit on leverage is the safe start. Where the signal comes in bursts over a steady noise
 // it would waste the best data, so it is loosened if that clearly cuts the errors.
-void loosen_leverage(Design& design, const Sample& sample, std::vector<Output>& outputs) {
+void loosen_leverage(Design& design, const Sample& sample, std::vector<Output>& outputs,
+                     const RobustOptions& options) {
   const simd::Tiles tiles = outputs[0].tiles;
   std::vector<float> powers(sample.weights().size());
+  const auto set_prior = [&](Output& output) {
+    output.prior = sample.weights(output.masks);
+    design.screen(tiles, output.prior.data(), powers.data());
+  };
   const auto log_variance = [&](double limit) {
     design.screens[0].limit = limit;
     double sum = 0;
     for (Output& output : outputs) {
-      output.prior = sample.weights(output.masks);
-      design.screen(tiles, output.prior.data(), powers.data());
+      set_prior(output);
+      // Without references, noisy inputs bias the tight fit, which then takes bursts for outliers.
+      const IrlsState tight = output.state;
+      if (limit > 1 && design.reference_row == 0) iterate_on_sample(output, sample, options);
       sum += std::log(sample_variance(output, powers));
+      output.state = tight;
     }
     return sum / static_cast<double>(outputs.size());
   };
@@ -171,7 +179,9 @@ void loosen_leverage(Design& design, const Sample& sample, std::vector<Output>& 
     best = limit;
     least = found + std::log(0.9);
   }
-  if (design.screens[0].limit != best) log_variance(best);
+  if (design.screens[0].limit == best) return;
+  design.screens[0].limit = best;
+  for (Output& output : outputs) set_prior(output);
 }
 
 // Sums over the whole band for each output that is not finished.
@@ -201,12 +211,12 @@ void pass_over_band(const BandData& band, const Design& design, std::vector<Outp
           for (std::size_t k = 0; k < mask.size(); ++k) prior[k] = shared[k] * mask[k];
           simd::RegressionPass pass = output.state.next_pass(prior.data());
           pass.ahead = std::exchange(ahead, {});
-          if (output.by_block) pass.by_window = by_window.data() + i * floats;
+          pass.by_window = by_window.data() + i * floats;
           simd::kernels().regress(tiles, pass, output.by_bin[bins_before + bin].sums);
         }
       }
       for (std::size_t i = 0; i < outputs.size(); ++i) {
-        if (outputs[i].finished || !outputs[i].by_block) continue;
+        if (outputs[i].finished) continue;
         outputs[i].by_block->add(by_window.data() + i * floats, index, first * kTileWindows,
                                  kept.size());
       }
@@ -223,7 +233,7 @@ void polish(const BandData& band, const Design& design, const Blocks& blocks, bo
       for (const auto& piece : band.pieces) {
         for (const double offset : piece.offsets) output.by_bin.push_back({offset});
       }
-      if (sampled_all || pass > 0) output.by_block.emplace(design.inputs, blocks);
+      output.by_block.emplace(design.inputs, blocks);
     }
     pass_over_band(band, design, outputs, workers);
     for (Output& output : outputs) {
@@ -236,17 +246,24 @@ void polish(const BandData& band, const Design& design, const Blocks& blocks, bo
         output.finished = true;
         continue;
       }
+      // Where the step barely changes the residuals, the problem is linear and one step solves it.
+      // Otherwise a step from within half a standard error leaves a few per cent of that to go.
+      const double disturbance = state.last_step.squaredNorm() / state.variance;
+      if (disturbance < 0.5 * options.tolerance && weight_feedback(output.sums) < 1.25)
+        distance /= 40;
       if (state.shape != Shape::flat) {
         // The whole band tells how far off the scale was, and the sample how the step moves it.
         const double measured =
             state.shape == Shape::bisquare ? bisquare_variance(output.sums) : state.variance;
-        distance = std::max(distance, 2 * state.rescale(measured));
-        const double before = std::exchange(output.median, output.median_residual());
-        if (before > 0) state.rescale(state.variance * output.median / before);
+        distance = std::max(distance, 1.5 * state.rescale(measured));
       }
-      // A step from this close leaves only a few per cent of its length to go.
       output.converged = distance < 25 * options.tolerance;
-      output.finished = output.by_block && (output.converged || pass >= options.max_iterations / 4);
+      // Unweighted, a second pass takes out the rounding error of the first.
+      output.finished = (output.converged && (pass > 0 || state.shape != Shape::flat)) ||
+                        pass >= options.max_iterations / 4;
+      if (output.finished || state.shape == Shape::flat) continue;
+      const double before = std::exchange(output.median, output.median_residual());
+      if (before > 0) state.rescale(state.variance * output.median / before);
     }
   }
 }
@@ -326,7 +343,7 @@ void fit_outputs(const BandData& band, const Regression& regression,
     output.converged = iterate_on_sample(output, sample, options);
   }
   if (!regression.screens && options.weights == Weights::bounded) {
-    loosen_leverage(design, sample, outputs);
+    loosen_leverage(design, sample, outputs, options);
     for (Output& output : outputs) {
       fit.outputs[output.index].leverage_limit = design.screens[0].limit;
       if (design.screens[0].limit > 1)

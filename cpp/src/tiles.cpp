@@ -22,6 +22,7 @@ Mix with_gains(Mix mix, const BandData& band, const BandData::Piece& piece, int 
 Eigen::MatrixXcd inverse_root(Eigen::MatrixXcd crosspower) {
   const Eigen::Index size = crosspower.rows();
   const Eigen::VectorXd powers = crosspower.diagonal().real();
+  crosspower.diagonal() *= 1 + 2e-6;  // rounding must not leave it indefinite
   Eigen::MatrixXcd root = Eigen::MatrixXcd::Identity(size, size);
   for (Eigen::Index k = 0; k < size; ++k) {
     const double left = powers[k] > 0 ? std::max(crosspower(k, k).real(), 1e-6 * powers[k]) : 1;

@@ -18,9 +18,17 @@ void mix_terms(Tiles tiles, const Term* given, float* out, int out_rows) {
   });
 }
 
+void scale_row(Tiles tiles, Term term, float* out, int out_rows) {
+  for_each_vector(tiles, 0, tiles.count, [&](const float* data, std::size_t tile, int lane) {
+    store_row(out + tile * out_rows * kRow + lane,
+              load_row(data + term.source * kRow) * (Floats{} + term.re));
+  });
+}
+
 }  // namespace
 
 void mix(Tiles tiles, const Term* terms, int count, float* out, int out_rows) {
+  if (count == 1 && terms[0].im == 0) return scale_row(tiles, terms[0], out, out_rows);
   int done = 2 - count % 2;
   (done == 1 ? mix_terms<1, false> : mix_terms<2, false>)(tiles, terms, out, out_rows);
   for (; done < count; done += 2) mix_terms<2, true>(tiles, terms + done, out, out_rows);
