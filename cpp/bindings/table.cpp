@@ -6,26 +6,24 @@
 namespace mtsift::python {
 namespace {
 
-// The values by column, the times, the number of lines, and any fault as (kind, line, field).
-py::tuple parsed(std::string_view text, const TableFormat& format, int threads) {
-  const std::size_t capacity = count_lines(text);
-  const bool timed = format.fields.find('t') != std::string::npos;
-  Array<double> values(
-      {static_cast<std::size_t>(std::ranges::count(format.fields, 'v')), capacity});
-  Array<std::int64_t> times(timed ? capacity : 0);
+// Fills `values` (by column) and `times` from `first_row` on. Returns the numbers of rows and
+// lines, and any fault as (kind, line, field).
+py::tuple parsed(std::string_view text, const TableFormat& format, Array<double> values,
+                 Array<std::int64_t> times, std::size_t first_row, int threads) {
+  const auto stride = static_cast<std::size_t>(values.shape(1));
+  const auto rest = [&](auto cells) { return cells.subspan(std::min(cells.size(), first_row)); };
   const TableRows rows = released(
-      threads, [&, cells = writable(values), moments = writable(times)](const Workers& workers) {
-        return parse_table(text, format, cells, moments, workers);
+      threads,
+      [&, cells = rest(writable(values)), moments = rest(writable(times))](const Workers& workers) {
+        return parse_table(text, format, cells, stride, moments, workers);
       });
-  const py::slice used(0, static_cast<py::ssize_t>(rows.rows), 1);
   py::object fault = py::none();
   if (rows.fault) {
     constexpr std::array kinds{"fields", "number", "time"};
     fault = py::make_tuple(kinds[static_cast<int>(rows.fault->kind)], rows.fault->line,
                            rows.fault->field);
   }
-  return py::make_tuple(values[py::make_tuple(py::ellipsis(), used)], times[used], rows.lines,
-                        fault);
+  return py::make_tuple(rows.rows, rows.lines, fault);
 }
 
 py::bytes formatted(const Array<std::int64_t>& times, const std::vector<Array<double>>& columns,
@@ -49,7 +47,9 @@ void bind_table(py::module_& module) {
            "decimal"_a, "fields"_a, "order"_a, "headers"_a);
   module.def("parse_number", parse_number, "text"_a, "decimal"_a);
   module.def("parse_time", parse_time, "text"_a, "order"_a);
-  module.def("parse_table", parsed, "text"_a, "format"_a, "threads"_a);
+  module.def("parse_table", parsed, "text"_a, "format"_a, "values"_a.noconvert(),
+             "times"_a.noconvert(), "first_row"_a, "threads"_a);
+  module.def("count_lines", count_lines, "text"_a);
   module.def("format_table", formatted, "times"_a, "columns"_a, "separator"_a, "threads"_a);
 }
 

@@ -29,7 +29,11 @@ void split(std::string_view line, char separator, std::size_t most,
     std::size_t last = first;
     if (last < line.size() && line[last] == '"')
       last = std::min(line.size(), line.find('"', last + 1));
-    while (last < line.size() && (blanks ? !is_blank(line[last]) : line[last] != separator)) ++last;
+    if (blanks) {
+      while (last < line.size() && !is_blank(line[last])) ++last;
+    } else {
+      last = std::min(line.size(), line.find(separator, last));
+    }
     std::string_view field = trimmed(line.substr(first, last - first));
     if (field.size() >= 2 && (field.front() == '"' || field.front() == '\'') &&
         field.back() == field.front()) {
@@ -60,13 +64,16 @@ struct Part {
     using Kind = TableFault::Kind;
     const std::size_t expected = format.fields.size();
     std::vector<std::string_view> fields;
-    std::string time;
+    std::string joined;
     const auto parse_row = [&](std::size_t row) -> std::optional<TableFault> {
       while (fields.size() > expected && fields.back().empty()) fields.pop_back();
       if (fields.size() != expected) return TableFault{Kind::fields, result.lines, 0};
-      time.clear();
+      std::string_view time;
       for (std::size_t i = 0, column = 0; i < expected; ++i) {
-        if (format.fields[i] == 't') time.append(time.empty() ? "" : " ").append(fields[i]);
+        if (format.fields[i] == 't') {
+          if (time.data() != joined.data() && !time.empty()) joined = time;
+          time = time.empty() ? fields[i] : joined.append(" ").append(fields[i]);
+        }
         if (format.fields[i] != 'v') continue;
         const auto value = parse_number(fields[i], format.decimal);
         if (!value) return TableFault{Kind::number, result.lines, static_cast<int>(i)};
@@ -83,7 +90,7 @@ struct Part {
     for (std::size_t first = 0; first < text.size(); ++result.lines) {
       const std::string_view line = text.substr(first, text.find('\n', first) - first);
       first += line.size() + 1;
-      if (line.find_first_not_of(" \r") == std::string_view::npos) continue;
+      if (std::ranges::all_of(line, [](char c) { return c == ' ' || c == '\r'; })) continue;
       split(line, format.separator, expected + 1024, fields);
       if (const auto fault = parse_row(first_row + result.rows)) {
         if (is_remark(line, format) || std::ranges::all_of(fields, &std::string_view::empty))
@@ -128,8 +135,8 @@ std::size_t count_lines(std::string_view text) {
 }
 
 TableRows parse_table(std::string_view text, const TableFormat& format, std::span<double> values,
-                      std::span<std::int64_t> times, const Workers& workers) {
-  constexpr std::size_t kPartBytes = 1 << 18;
+                      std::size_t stride, std::span<std::int64_t> times, const Workers& workers) {
+  constexpr std::size_t kPartBytes = 1 << 17;
   std::vector<Part> parts;
   std::size_t capacity = 0;
   for (std::size_t first = 0; first < text.size();) {
@@ -139,17 +146,18 @@ TableRows parse_table(std::string_view text, const TableFormat& format, std::spa
     first = last;
   }
   const auto columns = static_cast<std::size_t>(std::ranges::count(format.fields, 'v'));
-  require(!format.fields.empty() && values.size() == columns * capacity &&
-              (times.empty() || times.size() == capacity),
+  require(!format.fields.empty() && capacity <= stride &&
+              (columns == 0 || values.size() >= (columns - 1) * stride + capacity) &&
+              (times.empty() || times.size() >= capacity),
           "a table needs room for every line");
   workers.run(parts.size(),
-              [&](std::size_t i, int) { parts[i].parse(format, values, capacity, times); });
+              [&](std::size_t i, int) { parts[i].parse(format, values, stride, times); });
 
   TableRows all;
   for (const Part& part : parts) {
     if (all.rows != part.first_row) {
       for (std::size_t column = 0; column < columns; ++column) {
-        double* cells = values.data() + column * capacity;
+        double* cells = values.data() + column * stride;
         std::copy(cells + part.first_row, cells + part.first_row + part.result.rows,
                   cells + all.rows);
       }

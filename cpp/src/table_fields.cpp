@@ -36,6 +36,73 @@ std::optional<double> plain_number(std::string_view text) {
   return std::isfinite(value) ? value : std::nan("");
 }
 
+// Up to 15 digits and a power of ten are both exact in float64, so their quotient is rounded
+// correctly.
+std::optional<double> short_decimal(std::string_view text, char decimal) {
+  static constexpr double kPowers[]{1,   1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
+                                    1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
+  const bool negative = text.starts_with('-');
+  text.remove_prefix(negative);
+  if (text.empty() || text.size() > 15 || !is_digit(text[0])) return {};
+  std::int64_t digits = 0;
+  std::size_t i = 0, decimals = 0;
+  for (; i < text.size() && is_digit(text[i]); ++i) digits = 10 * digits + (text[i] - '0');
+  if (i < text.size() && text[i] == decimal) {
+    decimals = text.size() - ++i;
+    for (; i < text.size() && is_digit(text[i]); ++i) digits = 10 * digits + (text[i] - '0');
+  }
+  if (i < text.size()) return {};
+  return static_cast<double>(digits) / kPowers[decimals] * (negative ? -1 : 1);
+}
+
+[[gnu::noinline]] std::optional<double> unusual_number(std::string_view text, char decimal) {
+  if (decimal == '.') {
+    if (const auto value = plain_number(text)) return value;
+  }
+  if (text.size() > 400) return {};
+  std::string plain;
+  bool whole_part = true;
+  int since_group = -1;
+  for (std::size_t i = text.starts_with('+') ? 1 : 0; i < text.size(); ++i) {
+    const char c = text[i];
+    const std::string_view rest = text.substr(i);
+    const std::size_t wide_blank = rest.starts_with("\xC2\xA0")       ? 2
+                                   : rest.starts_with("\xE2\x80\xAF") ? 3
+                                                                      : 0;
+    if (rest.starts_with("\xE2\x88\x92")) {  // the typographic minus
+      plain += '-';
+      i += 2;
+    } else if (wide_blank && (plain.empty() || rest.size() == wide_blank)) {
+      i += wide_blank - 1;
+    } else if (c != decimal && (wide_blank || c == '.' || c == ',' || c == ' ' || c == '\'')) {
+      const std::string_view leading = std::string_view(plain).substr(plain.starts_with('-'));
+      const bool groups = since_group < 0
+                              ? !leading.empty() && leading.size() <= 3 && leading[0] != '0'
+                              : since_group == 3;
+      if (!whole_part || !groups) return {};
+      since_group = 0;
+      i += wide_blank ? wide_blank - 1 : 0;
+    } else {
+      if (whole_part && !is_digit(c) && c != '-') {
+        if (since_group >= 0 && since_group != 3) return {};
+        whole_part = false;
+      }
+      if (whole_part && since_group >= 0) ++since_group;
+      plain += c == decimal ? '.' : lower(c) == 'd' ? 'e' : c;  // Fortran's 1.5D3
+    }
+  }
+  if (whole_part && since_group >= 0 && since_group != 3) return {};
+  if (const auto value = plain_number(plain)) return value;
+  const std::string word = lowered(text);
+  for (const std::string_view missing :
+       {"", "-", "--", "?", "na", "n/a", "#n/a", "#nv", "<na>", "null", "none", "missing",
+        "\xE2\x80\x93", "\xE2\x80\x94"}) {
+    if (word == missing) return std::nan("");
+  }
+  if (word.find_first_not_of('*') == std::string::npos) return std::nan("");  // Fortran's overflow
+  return {};
+}
+
 struct Number {
   std::int64_t value;
   int digits;
@@ -98,6 +165,24 @@ std::optional<TimeParts> split_time(std::string_view text) {
     }
     return number;
   };
+  // Most files begin each time like 2013-03-16T00:01:00, which can be read by position.
+  if (text.size() >= 19 && text[4] == '-' && text[7] == '-' &&
+      (text[10] == 'T' || text[10] == ' ') && text[13] == ':' && text[16] == ':') {
+    bool all_digits = true;
+    const auto pair = [&](int at) {
+      all_digits &= is_digit(text[at]) && is_digit(text[at + 1]);
+      return 10 * (text[at] - '0') + (text[at + 1] - '0');
+    };
+    parts.numbers = {{{100 * pair(0) + pair(2), 4},
+                      {pair(5), 2},
+                      {pair(8), 2},
+                      {pair(11), 2},
+                      {pair(14), 2},
+                      {pair(17), 2}}};
+    if (!all_digits) return {};
+    parts.count = 6;
+    i = 19;
+  }
   while (i < text.size()) {
     const char c = text[i];
     const int clock_numbers = parts.count - parts.date_numbers;
@@ -113,8 +198,10 @@ std::optional<TimeParts> split_time(std::string_view text) {
       const bool after_seconds = is_digit(text[i - 2]) && !std::exchange(has_fraction, true);
       const Number number = digits();
       if (!after_seconds || number.digits == 0) return {};
-      parts.fraction =
-          std::llround(static_cast<double>(number.value) * std::pow(10.0, 9 - number.digits));
+      parts.fraction = std::llround(static_cast<double>(number.value) *
+                                    (number.digits == 3   ? 1e6
+                                     : number.digits == 6 ? 1e3
+                                                          : std::pow(10.0, 9 - number.digits)));
     } else if ((c == '+' || c == '-') && clock_numbers >= 2 &&
                (c == '+' || text.substr(0, i).find(':') != std::string_view::npos ||
                 clock_numbers == 3)) {
@@ -159,51 +246,8 @@ std::optional<std::chrono::sys_days> date_of(const TimeParts& parts, DateOrder o
 }  // namespace
 
 std::optional<double> parse_number(std::string_view text, char decimal) {
-  if (decimal == '.') {
-    if (const auto value = plain_number(text)) return value;
-  }
-  if (text.size() > 400) return {};
-  std::string plain;
-  bool whole_part = true;
-  int since_group = -1;
-  for (std::size_t i = text.starts_with('+') ? 1 : 0; i < text.size(); ++i) {
-    const char c = text[i];
-    const std::string_view rest = text.substr(i);
-    const std::size_t wide_blank = rest.starts_with("\xC2\xA0")       ? 2
-                                   : rest.starts_with("\xE2\x80\xAF") ? 3
-                                                                      : 0;
-    if (rest.starts_with("\xE2\x88\x92")) {  // the typographic minus
-      plain += '-';
-      i += 2;
-    } else if (wide_blank && (plain.empty() || rest.size() == wide_blank)) {
-      i += wide_blank - 1;
-    } else if (c != decimal && (wide_blank || c == '.' || c == ',' || c == ' ' || c == '\'')) {
-      const std::string_view leading = std::string_view(plain).substr(plain.starts_with('-'));
-      const bool groups = since_group < 0
-                              ? !leading.empty() && leading.size() <= 3 && leading[0] != '0'
-                              : since_group == 3;
-      if (!whole_part || !groups) return {};
-      since_group = 0;
-      i += wide_blank ? wide_blank - 1 : 0;
-    } else {
-      if (whole_part && !is_digit(c) && c != '-') {
-        if (since_group >= 0 && since_group != 3) return {};
-        whole_part = false;
-      }
-      if (whole_part && since_group >= 0) ++since_group;
-      plain += c == decimal ? '.' : lower(c) == 'd' ? 'e' : c;  // Fortran's 1.5D3
-    }
-  }
-  if (whole_part && since_group >= 0 && since_group != 3) return {};
-  if (const auto value = plain_number(plain)) return value;
-  const std::string word = lowered(text);
-  for (const std::string_view missing :
-       {"", "-", "--", "?", "na", "n/a", "#n/a", "#nv", "<na>", "null", "none", "missing",
-        "\xE2\x80\x93", "\xE2\x80\x94"}) {
-    if (word == missing) return std::nan("");
-  }
-  if (word.find_first_not_of('*') == std::string::npos) return std::nan("");  // Fortran's overflow
-  return {};
+  if (const auto value = short_decimal(text, decimal)) return value;
+  return unusual_number(text, decimal);
 }
 
 std::optional<std::int64_t> parse_time(std::string_view text, DateOrder order) {

@@ -45,10 +45,10 @@ struct TableRows {
 // The most rows that the text can hold.
 std::size_t count_lines(std::string_view text);
 
-// Value column c goes to values[c * count_lines(text)] and on. Blank lines and comments are
+// Value column c goes to values[c * stride] and on. Blank lines and comments are
 // skipped. Parsing stops at the first fault.
 TableRows parse_table(std::string_view text, const TableFormat& format, std::span<double> values,
-                      std::span<std::int64_t> times, const Workers& workers);
+                      std::size_t stride, std::span<std::int64_t> times, const Workers& workers);
 
 // A line for each row, with its time first if there are times. Every value reads back exactly.
 std::string format_table(std::span<const std::int64_t> times,

@@ -24,13 +24,35 @@ inline Doubles sine(Doubles angle) {
 
 inline Doubles cosine(Doubles angle) { return sine(angle + kPi / 2); }
 
+// Tilts are nearly always small, and then half as many terms are exact.
+inline bool are_small(Doubles first, Doubles second) {
+  const auto large = first * first + second * second > 0.16;
+  long long any = 0;
+  for (int i = 0; i < kDoubleLanes; ++i) any |= large[i];
+  return any == 0;
+}
+
+inline Doubles small_sine(Doubles x) {
+  const Doubles u = x * x, v = u * u;
+  return x * (1 + v * (1 / 120.0 + v * (1 / 362880.0)) -
+              u * (1 / 6.0 + v * (1 / 5040.0 + v * (1 / 39916800.0))));
+}
+
+inline Doubles small_cosine(Doubles x) {
+  const Doubles u = x * x, v = u * u;
+  return 1 + v * (1 / 24.0 + v * (1 / 40320.0 + v * (1 / 479001600.0))) -
+         u * (1 / 2.0 + v * (1 / 720.0 + v * (1 / 3628800.0)));
+}
+
 // Read and write move a whole vector, or the few samples at the end.
 template <class Read, class Write>
-inline void rotate_vector(const Rotation& rotation, Read read, Write write) {
+[[gnu::always_inline]] inline void rotate_vector(const Rotation& rotation, Read read, Write write) {
   const Doubles tilt_x = read(rotation.tilt[0]), tilt_y = read(rotation.tilt[1]);
   const Doubles pitch = tilt_x * rotation.scales[0], second = tilt_y * rotation.scales[1];
-  const Doubles sin_pitch = sine(pitch), cos_pitch = cosine(pitch);
-  Doubles sin_roll = sine(second), cos_roll;
+  const bool small = are_small(pitch, second);
+  const Doubles sin_pitch = small ? small_sine(pitch) : sine(pitch);
+  const Doubles cos_pitch = small ? small_cosine(pitch) : cosine(pitch);
+  Doubles sin_roll = small ? small_sine(second) : sine(second), cos_roll;
   if (rotation.dips) {
     sin_roll /= cos_pitch;
     cos_roll = root(1 - sin_roll * sin_roll);
@@ -49,6 +71,7 @@ inline void rotate_vector(const Rotation& rotation, Read read, Write write) {
     level[0] = cos * ahead - sin * level[1];
     level[1] = sin * ahead + cos * level[1];
   }
+#pragma GCC unroll 3
   for (int axis = 0; axis < 3; ++axis) {
     const double* residual = rotation.residual[axis];
     write(rotation.out[axis],

@@ -24,7 +24,7 @@ LARGEST_UNPACKED = 2**35
 # Measured series shrink by up to about 20 times. This applies from 32 MB on.
 HIGHEST_PACKING = 200
 
-_CHUNK = 2**23
+_CHUNK = 2**22
 _PARTIAL = ".partial"
 
 
@@ -134,7 +134,7 @@ class Source:
             text = text.replace(b"\r", b"\n") if old_mac else text
             end = text.rfind(b"\n") + 1
             if end:
-                yield rest + text[:end]
+                yield b"".join((rest, memoryview(text)[:end]))
             rest = text[end:] if end else rest + text
             if len(rest) > LONGEST_LINE:
                 raise MtsiftError(

@@ -63,10 +63,9 @@ def _is_value(cell: str, decimal: str) -> bool:
 
 
 def _is_data(cells: Sequence[str], decimal: str) -> bool:
-    values = [cell for cell in cells if cell and _is_value(cell, decimal)]
-    return 2 * len(values) >= max(1, sum(map(bool, cells))) and not any(
-        parse_title(cell).name in KNOWN for cell in cells
-    )
+    words = [cell for cell in cells if cell and not _is_value(cell, decimal)]
+    mostly_values = 2 * len(words) <= sum(map(bool, cells)) and any(cells)
+    return mostly_values and not any(parse_title(word).name in KNOWN for word in words)
 
 
 def _dialect(lines: Sequence[str], options: Options) -> tuple[str, str]:

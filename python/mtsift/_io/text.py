@@ -119,27 +119,42 @@ def parse(
         _core.DateOrder.__members__[order],
         [line.strip() for line in headers],
     )
-    parts, line, chunks = [], layout.first_line, _after_heading(source, layout.first_line)
+    values, times = np.empty((layout.fields.count("v"), 0)), np.empty(0, np.int64)
+    rows, line, chunks = 0, layout.first_line, _after_heading(source, layout.first_line)
     for chunk in chunks:
-        values, times, count, fault = _core.parse_table(chunk, form, thread_count())
-        parts.append((values, times))
+        if rows + (most := _core.count_lines(chunk)) > values.shape[1]:
+            # Room for the whole file at once. Pages that stay unused cost nothing.
+            expected = (
+                1.2 * source.path.stat().st_size * most / len(chunk) if len(chunk) > 2**20 else 0
+            )
+            room = max(2 * (rows + most), round(min(expected, 2**28)))
+            values, times = (
+                _grown(values, rows, room),
+                _grown(times, rows, room * ("t" in layout.fields)),
+            )
+        added, count, fault = _core.parse_table(chunk, form, values, times, rows, thread_count())
+        rows += added
         if fault:
             kind, place, field = fault
             text, *rest = chunk.split(b"\n", place + 1)[place:]
             message = _describe(
                 kind, layout, field, f"line {line + place + 1} ({decode(text).strip()[:120]!r})"
             )
-            if rest or next(chunks, None) is not None or not (values.size or len(parts) > 1):
+            if rest or next(chunks, None) is not None or not rows:
                 raise _Fault(message, kind, field)
             warnings.append(
                 f"{source} ends in the middle of line {line + place + 1}, which is left out"
             )
         line += count
-    if not any(values.size for values, _ in parts):
+    if not rows:
         raise MtsiftError("it holds no rows of data")
-    return np.concatenate([values for values, _ in parts], axis=1), np.concatenate(
-        [times for _, times in parts]
-    )
+    return values[:, :rows], times[:rows]
+
+
+def _grown(array: Array, used: int, room: int) -> Array:
+    grown = np.empty((*array.shape[:-1], room), array.dtype)
+    grown[..., :used] = array[..., :used]
+    return grown
 
 
 def _after_heading(source: Source, skipped: int) -> Iterator[bytes]:
@@ -309,17 +324,26 @@ def _clear_fills(column: Array, given: float | Sequence[float] | None) -> None:
     if given is not None:
         column[np.isin(column, given)] = np.nan
         return
-    low, high = np.fmin.reduce(column), np.fmax.reduce(column)
-    if max(-low, high) >= 1e30:
+    firsts = np.arange(0, len(column), 4096)
+    lows, highs = np.fmin.reduceat(column, firsts), np.fmax.reduceat(column, firsts)
+    if (np.fmax(-lows, highs) >= 1e30).any():
         column[np.abs(column) >= 1e30] = np.nan
-    suspects = np.concatenate([_USUAL_FILLS, -_USUAL_FILLS])
-    for value in suspects[(suspects >= low) & (suspects <= high)]:
-        if not (places := column == value).any():
+    for value in (*_USUAL_FILLS, *-_USUAL_FILLS):
+        holding = [
+            first
+            for first in firsts[(lows <= value) & (value <= highs)]
+            if value in column[first : first + 4096]
+        ]
+        if not holding:
             continue
-        steps = np.abs(np.diff(column))
-        edges, ordinary = (
-            steps[(places[1:] != places[:-1]) & np.isfinite(steps)],
-            steps[~(places[1:] | places[:-1]) & (steps > 0)],
+        near = np.concatenate(
+            [
+                np.append(column[max(0, first - 64) : first + 4160], np.nan)
+                for first in holding[:100]
+            ]
         )
+        places, steps = near == value, np.abs(np.diff(near))
+        edges = steps[(places[1:] != places[:-1]) & np.isfinite(steps)]
+        ordinary = steps[~(places[1:] | places[:-1]) & (steps > 0)]
         if not edges.size or not ordinary.size or np.median(edges) > 10 * np.median(ordinary):
-            column[places] = np.nan
+            column[column == value] = np.nan

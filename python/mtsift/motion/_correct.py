@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._alignment import shared_seconds
+from .._bands import Bands
 from .._channels import ELECTRIC, FIELDS, MAGNETIC, TILTS
 from .._context import THREADS, setting, thread_count
 from .._errors import MtsiftError, one_of, warn
@@ -25,7 +26,10 @@ from ._tilt_response import describe, regress_on_tilt, significant
 METHODS = ("combined", "rerotation", "tilt-response")
 
 # A few constants need no more than this excerpt: blocks, and samples in each.
-_BLOCKS, _BLOCK_LENGTH = 16, 2**15
+_BLOCKS, _BLOCK_LENGTH = 12, 2**15
+
+# Taps to either side, for a derivative that holds up to 0.35 of the sample rate.
+_SHORT_REACH = 8
 
 Correction = Callable[[Run], Mapping[str, Samples]]
 
@@ -186,7 +190,9 @@ def _tilt_taps(run: Run, name: str, response: Callable[[Array], Array], reach: i
         reach = 8192
     if reach == 0 and own.delay == tilt.delay:
         return response(np.zeros(1))[0, ..., None].real * own.gain / tilt.gain
-    return design(lambda f: (response(f).T * (own(f) / tilt(f))).T, run.sample_rate, max(reach, 14))
+    return design(
+        lambda f: (response(f).T * (own(f) / tilt(f))).T, run.sample_rate, max(reach, _SHORT_REACH)
+    )
 
 
 def _subtraction(
@@ -222,7 +228,9 @@ def _regressed(
     part = recording._dated() if whole else recording._excerpt(_BLOCK_LENGTH, _BLOCKS)
     if remote is not None and not shared_seconds(part, remote):
         remote = None
-    return regress_on_tilt(part, remote, "bisquare")
+    return regress_on_tilt(
+        part, remote, "bisquare", None if whole else Bands(4, longest=2000 / part.sample_rate)
+    )
 
 
 def _by_response(deployment: Deployment, remote: Recording | None, by_period: bool) -> Correction:
@@ -272,7 +280,7 @@ def _combined(deployment: Deployment, remote: Recording | None) -> Correction:
         rows = {}
         for row, name in enumerate(ELECTRIC):
             if name in run and motional[row].any():
-                taps = _tilt_taps(run, name, less_motional, 14)[row]
+                taps = _tilt_taps(run, name, less_motional, _SHORT_REACH)[row]
                 rows[name] = {name: np.ones(1), **dict(zip(TILTS, taps, strict=True))}
         if not rows:
             return magnetic(run)
