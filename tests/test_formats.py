@@ -254,7 +254,7 @@ def test_mth5_opens_what_we_write(quiet, tmp_path):
     station = Recording.from_runs([local.between(end=30_000), local.between(50_000)])
     station.write(tmp_path / "a.h5")
     with MTH5() as file:
-        file.open_mth5(tmp_path / "a.h5", "r")
+        file.open_mth5(tmp_path / "a.h5", "a")
         assert len(file.channel_summary.to_dataframe()) == 10
         series = file.get_run("S_d__1_", "002", "survey").to_runts()
         assert_array_equal(series.ex.ts, local["ex"][50_000:])

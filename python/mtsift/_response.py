@@ -35,7 +35,8 @@ class Response:
             raise MtsiftError("a response's gain cannot be zero")
         finite(self.delay, "a response's delay")
         for name in ("zeros", "poles"):
-            object.__setattr__(self, name, tuple(_numbers(getattr(self, name), name, complex)))
+            if not isinstance(values := getattr(self, name), tuple) or values:
+                object.__setattr__(self, name, tuple(_numbers(values, name, complex)))
         object.__setattr__(self, "stages", tuple(self.stages))
 
     @classmethod

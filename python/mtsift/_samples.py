@@ -61,7 +61,10 @@ def read_block(samples: Samples, start: int, stop: int) -> Array:
         )
     if (first, last) == (start, stop):
         return values
-    return np.pad(values, (first - start, stop - last), constant_values=np.nan)
+    padded = np.empty(stop - start)
+    padded[: first - start] = padded[last - start :] = np.nan
+    padded[first - start : last - start] = values
+    return padded
 
 
 def blocks(length: int, size: int = BLOCK) -> Iterator[tuple[int, int]]:

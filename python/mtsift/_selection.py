@@ -215,7 +215,7 @@ class _Groups:
             return np.where(present, values, 0) / quiet
 
         with np.errstate(all="ignore"):
-            return ((excess(noise) > 6) & (excess(noise / signal) > 6)).any(axis=1)
+            return np.asarray(((excess(noise) > 6) & (excess(noise / signal) > 6)).any(axis=1))
 
     def _polarised(self, sector: tuple[float, float] | str) -> Array:
         field = self.powers[:, self.field, self.field].real

@@ -84,9 +84,11 @@ def add_stations(parser: ArgumentParser) -> None:
         help="latitude, longitude and perhaps elevation",
     )
     for option, value, text in (
-        ("azimuth", "DEGREES", "clockwise from north"), ("units", "UNITS", "such as ex=V/m"),
-        ("dipole", "METRES", "for a channel in mV"), ("response", "GAIN|FILE", "recorded units for each nT or mV/km"),
-    ):  # fmt: skip
+        ("azimuth", "DEGREES", "clockwise from north"),
+        ("units", "UNITS", "such as ex=V/m"),
+        ("dipole", "METRES", "for a channel in mV"),
+        ("response", "GAIN|FILE", "recorded units for each nT or mV/km"),
+    ):
         group.add_argument(
             f"--{option}",
             type=_pair,

@@ -24,7 +24,25 @@ _UNITS = {
     None: "unknown",
 }
 _TABLE_ROW = [("frequency", "f8"), ("amplitude", "f8"), ("phase", "f8")]
-_PLACE = [("latitude", "f8"), ("longitude", "f8"), ("elevation", "f8")]
+_PLACE = "latitude:f8 longitude:f8 elevation:f8"
+_SPAN = "component:S20 start:S36 end:S36 n_samples:i8 sample_rate:f8 measurement_type:S30"
+_OWNERS = "run_hdf5_reference:ref station_hdf5_reference:ref"
+# The mth5 package rewrites all three whenever it closes a file.
+_SUMMARIES = {
+    "channel_summary": (
+        f"survey:S30 station:S30 run:S20 {_PLACE} {_SPAN} azimuth:f8 tilt:f8 units:S60 has_data:?"
+        f" hdf5_reference:ref {_OWNERS}"
+    ),
+    "fc_summary": (
+        f"survey:S30 station:S30 run:S20 decimation_level:S44 {_PLACE} {_SPAN} units:S60"
+        f" hdf5_reference:ref decimation_level_reference:ref {_OWNERS}"
+    ),
+    "tf_summary": (
+        f"station:S30 survey:S50 {_PLACE} tf_id:S30 units:S60 has_impedance:? has_tipper:?"
+        " has_covariance:? period_min:f8 period_max:f8 hdf5_reference:ref"
+        " station_hdf5_reference:ref"
+    ),
+}
 
 
 def _group(parent: Any, name: str, kind: str | None, /, **attributes: Any) -> Any:
@@ -126,27 +144,11 @@ def write(recording: Recording, path: Path, name: str) -> None:
                         station.ref,
                     )
                 )
-        references = [
-            (f"{owner}hdf5_reference", h5py.ref_dtype) for owner in ("", "run_", "station_")
-        ]
-        columns = [
-            ("survey", "S30"),
-            ("station", "S30"),
-            ("run", "S20"),
-            *_PLACE,
-            ("component", "S20"),
-            ("start", "S36"),
-            ("end", "S36"),
-            ("n_samples", "i8"),
-            ("sample_rate", "f8"),
-            ("measurement_type", "S30"),
-            ("azimuth", "f8"),
-            ("tilt", "f8"),
-            ("units", "S60"),
-            ("has_data", "?"),
-            *references,
-        ]
-        experiment.create_dataset("channel_summary", data=np.array(rows, columns), maxshape=(None,))
+        for table, listed in _SUMMARIES.items():
+            columns = [tuple(column.split(":")) for column in listed.split()]
+            kinds = [(name, h5py.ref_dtype if kind == "ref" else kind) for name, kind in columns]
+            data = np.array(rows if table == "channel_summary" else [], kinds)
+            experiment.create_dataset(table, data=data, maxshape=(None,))
 
 
 def _dataset(group: Any, filters: Any, name: str, run: Run) -> Any:

@@ -29,7 +29,7 @@ def as_recording(x: Any, sample_rate: float | None = None) -> Recording:
     return x
 
 
-def same_kind(x: Series, filtered: Recording) -> Series:
+def same_kind(x: Recording | Array, filtered: Recording) -> Any:
     if isinstance(x, Recording):
         return filtered
     return np.array(filtered["ex"], float)
