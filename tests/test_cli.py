@@ -144,3 +144,27 @@ def test_bad_input_gives_one_line_and_status_2(line, message, run, quiet):
     printed = run(line, status=2)
     assert message in printed
     assert len(printed.splitlines()) == 1
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "",
+        *[
+            "process",
+            "demo",
+            "compare",
+            "remotes",
+            "survey",
+            "correct",
+            "separate",
+            "repair",
+            "filter",
+            "info",
+        ],
+    ],
+)
+def test_help(command, capsys):
+    with pytest.raises(SystemExit, match="0"):
+        main([*command.split(), "--help"])
+    assert f"usage: mtsift {command}" in capsys.readouterr().out

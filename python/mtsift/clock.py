@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 
@@ -106,6 +107,14 @@ def _increments(segment: Segment, first: int, count: int, lag: int) -> Array:
     ])  # fmt: skip
 
 
+def _windows(places: list[tuple[Segment, int]], length: int, lag: int) -> Iterator[Array]:
+    """Neighbours are read together, since each read of a filtered channel pays for its margins."""
+    for _, group in groupby(places, lambda place: (id(place[0]), place[1] // 2**15)):
+        segments, firsts = zip(*group, strict=True)
+        block = _increments(segments[0], firsts[0], firsts[-1] - firsts[0] + length, lag)
+        yield from (block[:, first - firsts[0] :][:, :length].copy() for first in firsts)
+
+
 def _coarse_lag(segment: Segment) -> int:
     """By the cross-correlation of the increments' signs, which outliers cannot sway."""
     count = min(segment.length, 2**18)
@@ -123,9 +132,7 @@ def _search(rec: Recording, segments: list[Segment], reach: int, lag: int) -> Cl
         for segment in segments
         for first in range(0, segment.length - length, step)
     ]
-    windows = np.array(
-        [_increments(segment, first, length, lag) for segment, first in places]
-    ).reshape(-1, 4, length)
+    windows = np.array(list(_windows(places, length, lag))).reshape(-1, 4, length)
     whole = np.isfinite(windows).all(axis=(1, 2)) & (np.ptp(windows, axis=2) > 0).all(axis=1)
     if whole.sum() < 16:
         return None

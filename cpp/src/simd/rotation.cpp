@@ -54,8 +54,10 @@ template <class Read, class Write>
   const Doubles cos_pitch = small ? small_cosine(pitch) : cosine(pitch);
   Doubles sin_roll = small ? small_sine(second) : sine(second), cos_roll;
   if (rotation.dips) {
-    sin_roll /= cos_pitch;
-    cos_roll = root(1 - sin_roll * sin_roll);
+    // In this form the root does not wait for the division.
+    const Doubles secant = 1 / cos_pitch;
+    cos_roll = root(cos_pitch * cos_pitch - sin_roll * sin_roll) * (secant < 0 ? -secant : secant);
+    sin_roll *= secant;
   } else {
     cos_roll = cosine(second);
   }

@@ -54,7 +54,7 @@ def build_parser() -> argparse.ArgumentParser:
     def command(function: Any) -> argparse.ArgumentParser:
         own = commands.add_parser(
             function.__name__.rstrip("_"),
-            help=function.__doc__,
+            help=function.__doc__.replace("%", "%%"),
             description=function.__doc__,
             allow_abbrev=False,
         )
