@@ -73,6 +73,7 @@ struct Output {
   double size;  // by which its row was divided
   IrlsState state;
   bool converged = true, finished = false;
+  double last_distance = 0;       // of a step on the band, in standard errors
   std::vector<BinSums> by_bin{};  // of all pieces
   simd::RegressionSums sums{};
   std::optional<BlockSums> by_block{};
@@ -91,9 +92,17 @@ struct Output {
     return sample_sums;
   }
 
-  double median_residual() {
+  // The band's sums tell how far off the scale was; returns the logarithm of that.
+  double measure_scale() {
+    return state.shape == Shape::bisquare ? state.rescale(bisquare_variance(sums)) : 0;
+  }
+
+  // The sample tells how the last step has moved the scale.
+  void carry_scale() {
+    if (state.shape == Shape::flat) return;
     sample_pass();
-    return quantiles->of(powers, 0.5);
+    const double before = std::exchange(median, quantiles->of(powers, 0.5));
+    if (before > 0) state.rescale(state.variance * median / before);
   }
 };
 
@@ -184,9 +193,16 @@ void loosen_leverage(Design& design, const Sample& sample, std::vector<Output>& 
   for (Output& output : outputs) set_prior(output);
 }
 
-// Sums over the whole band for each output that is not finished.
+// Sums over every so many chunks of the band, for each output that is not finished.
 void pass_over_band(const BandData& band, const Design& design, std::vector<Output>& outputs,
-                    const Workers& workers) {
+                    std::size_t every, const Workers& workers) {
+  for (Output& output : outputs) {
+    if (output.finished) continue;
+    output.by_bin.clear();
+    for (const auto& piece : band.pieces) {
+      for (const double offset : piece.offsets) output.by_bin.push_back({offset});
+    }
+  }
   alignas(64) std::array<float, kChunkWindows> shared{}, prior{}, powers{};
   const std::size_t floats = kChunkTiles * (design.inputs + 1) * kRowFloats;
   const Buffer<float> by_window(outputs.size() * floats);
@@ -194,14 +210,15 @@ void pass_over_band(const BandData& band, const Design& design, std::vector<Outp
        bins_before += band.pieces[index++].bins()) {
     const auto& piece = band.pieces[index];
     ChunkReader reader(band, piece, design.rows);
-    for (std::size_t first = 0; first < piece.level->tiles; first += kChunkTiles) {
+    for (std::size_t first = 0; first < piece.level->tiles; first += every * kChunkTiles) {
       const auto kept = reader.chunk_of(piece.keep, first);
       if (!any(kept)) continue;
       if (first % (16 * kChunkTiles) == 0) workers.checkpoint();
-      std::fill_n(by_window.data(), outputs.size() * floats, 0.0F);
+      if (every == 1) std::fill_n(by_window.data(), outputs.size() * floats, 0.0F);
       for (int bin = 0; bin < piece.bins(); ++bin) {
         const simd::Tiles tiles = reader.read(first, bin);
-        simd::Tiles ahead = reader.after(first, bin);
+        simd::Tiles ahead = bin + 1 < piece.bins() ? reader.peek(first, bin + 1)
+                                                   : reader.peek(first + every * kChunkTiles, 0);
         shared.fill(static_cast<float>(piece.weights[bin]));
         design.screen(tiles, shared.data(), powers.data());
         for (std::size_t i = 0; i < outputs.size(); ++i) {
@@ -211,12 +228,12 @@ void pass_over_band(const BandData& band, const Design& design, std::vector<Outp
           for (std::size_t k = 0; k < mask.size(); ++k) prior[k] = shared[k] * mask[k];
           simd::RegressionPass pass = output.state.next_pass(prior.data());
           pass.ahead = std::exchange(ahead, {});
-          pass.by_window = by_window.data() + i * floats;
+          if (every == 1) pass.by_window = by_window.data() + i * floats;
           simd::kernels().regress(tiles, pass, output.by_bin[bins_before + bin].sums);
         }
       }
       for (std::size_t i = 0; i < outputs.size(); ++i) {
-        if (outputs[i].finished) continue;
+        if (outputs[i].finished || every > 1) continue;
         outputs[i].by_block->add(by_window.data() + i * floats, index, first * kTileWindows,
                                  kept.size());
       }
@@ -224,46 +241,58 @@ void pass_over_band(const BandData& band, const Design& design, std::vector<Outp
   }
 }
 
+// Where the references are weak, the sample leaves the fit far from linear. Half the band then
+// brings it as close as the whole would, for the purpose of the next step.
+void approach(const BandData& band, const Design& design, std::vector<Output>& outputs,
+              const RobustOptions& options, const Workers& workers) {
+  const auto is_far = [&](Output& output) {
+    const simd::RegressionSums sums = output.sample_pass();
+    output.median = output.quantiles->of(output.powers, 0.5);
+    output.state.begin(output.state.shape, output.state.variance);
+    return sums.power / design.inputs * inverse_normal(sums, design.inputs).squaredNorm() >
+           options.tolerance;
+  };
+  if (std::ranges::count_if(outputs, is_far) == 0 || options.weights == Weights::none) return;
+  pass_over_band(band, design, outputs, 2, workers);
+  for (Output& output : outputs) {
+    output.sums = total(output.by_bin);
+    if (!(output.sums.weight > 100)) continue;
+    output.last_distance = std::numbers::sqrt2 * output.state.step(output.sums);
+    output.measure_scale();
+    output.carry_scale();
+  }
+}
+
 void polish(const BandData& band, const Design& design, const Blocks& blocks, bool sampled_all,
             std::vector<Output>& outputs, const RobustOptions& options, const Workers& workers) {
   for (int pass = 0; !std::ranges::all_of(outputs, &Output::finished); ++pass) {
     for (Output& output : outputs) {
-      if (output.finished) continue;
-      output.by_bin.clear();
-      for (const auto& piece : band.pieces) {
-        for (const double offset : piece.offsets) output.by_bin.push_back({offset});
-      }
-      output.by_block.emplace(design.inputs, blocks);
+      if (!output.finished) output.by_block.emplace(design.inputs, blocks);
     }
-    pass_over_band(band, design, outputs, workers);
+    pass_over_band(band, design, outputs, 1, workers);
     for (Output& output : outputs) {
       if (output.finished) continue;
       IrlsState& state = output.state;
       output.sums = total(output.by_bin);
-      if (pass == 0) state.begin(state.shape, state.variance);
-      double distance = state.step(output.sums);
+      if (sampled_all) state.begin(state.shape, state.variance);
+      const double distance = state.step(output.sums);
       if (sampled_all) {
         output.finished = true;
         continue;
       }
-      // Where the step barely changes the residuals, the problem is linear and one step solves it.
-      // Otherwise a step from within half a standard error leaves a few per cent of that to go.
-      const double disturbance = state.last_step.squaredNorm() / state.variance;
-      if (disturbance < 0.5 * options.tolerance && weight_feedback(output.sums) < 1.25)
-        distance /= 40;
-      if (state.shape != Shape::flat) {
-        // The whole band tells how far off the scale was, and the sample how the step moves it.
-        const double measured =
-            state.shape == Shape::bisquare ? bisquare_variance(output.sums) : state.variance;
-        distance = std::max(distance, 1.5 * state.rescale(measured));
-      }
-      output.converged = distance < 25 * options.tolerance;
+      // The share of a step that is left to go: next to none if it barely changes the residuals,
+      // and otherwise no more than the last step left.
+      const bool linear =
+          state.last_step.squaredNorm() / state.variance < 0.5 * options.tolerance &&
+          weight_feedback(output.sums) < 1.25;
+      const double before = std::exchange(output.last_distance, distance);
+      const double left = linear ? 0.0125 : distance < 0.5 * before ? distance / before : 0.5;
+      output.converged =
+          std::max(left * distance, 0.75 * output.measure_scale()) < 12.5 * options.tolerance;
       // Unweighted, a second pass takes out the rounding error of the first.
       output.finished = (output.converged && (pass > 0 || state.shape != Shape::flat)) ||
                         pass >= options.max_iterations / 4;
-      if (output.finished || state.shape == Shape::flat) continue;
-      const double before = std::exchange(output.median, output.median_residual());
-      if (before > 0) state.rescale(state.variance * output.median / before);
+      if (!output.finished) output.carry_scale();
     }
   }
 }
@@ -350,7 +379,7 @@ void fit_outputs(const BandData& band, const Regression& regression,
         output.converged = iterate_on_sample(output, sample, options);
     }
   }
-  for (Output& output : outputs) output.median = sample.complete() ? 0 : output.median_residual();
+  if (!sample.complete()) approach(band, design, outputs, options, workers);
   polish(band, design, blocks, sample.complete(), outputs, options, workers);
   for (const Output& output : outputs) record(output, design, band, first_block, fit);
 }

@@ -76,12 +76,8 @@ simd::Tiles ChunkReader::read(std::size_t first_tile, int bin) {
   return mixers_[bin].apply({stored, level.channels, count}, mixed_.data());
 }
 
-simd::Tiles ChunkReader::after(std::size_t first_tile, int bin) {
+simd::Tiles ChunkReader::peek(std::size_t first_tile, int bin) {
   const Level& level = *piece_.level;
-  if (++bin == piece_.bins()) {
-    bin = 0;
-    first_tile += kChunkTiles;
-  }
   if (first_tile >= level.tiles || level.store->on_disk()) return {};
   const std::size_t count = std::min(kChunkTiles, level.tiles - first_tile);
   return {level.read(piece_.first_bin + bin, first_tile, count, scratch_), level.channels, count};

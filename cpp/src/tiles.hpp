@@ -43,8 +43,8 @@ class ChunkReader {
   ChunkReader(const BandData& band, const BandData::Piece& piece, const Mix& mix);
   // The tiles from `first_tile` on, as many as a chunk or the piece holds.
   simd::Tiles read(std::size_t first_tile, int bin);
-  // The stored tiles that will be read next, if they are in memory.
-  simd::Tiles after(std::size_t first_tile, int bin);
+  // The stored tiles, for fetching ahead; none if they are on disk or past the end.
+  simd::Tiles peek(std::size_t first_tile, int bin);
   // The windows of that chunk within a mask of all windows.
   std::span<const std::uint8_t> chunk_of(const std::vector<std::uint8_t>& mask,
                                          std::size_t first_tile) const;
