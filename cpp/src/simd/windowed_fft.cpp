@@ -67,6 +67,16 @@ Floats mean_of(const float* work, int length) {
   return (even.re + even.im + odd.re + odd.im) / static_cast<float>(length);
 }
 
+// Differences add up to the last sample less the first.
+Floats mean_difference(const FftTile& tile, int first_window, int length) {
+  Floats mean{};
+  for (int i = 0; i < kLanes && first_window + i < tile.windows; ++i) {
+    const double* window = tile.samples + (first_window + i) * tile.hop;
+    mean[i] = static_cast<float>(window[length] - window[0]);
+  }
+  return mean / static_cast<float>(length);
+}
+
 // One radix-4 step of decimation in frequency, on the points i + (0, 1, 2, 3) * quarter.
 template <bool kTwiddled, class Read>
 inline void butterfly(float* work, int i, int quarter, const float* twiddles, int turn, Read read) {
@@ -133,7 +143,8 @@ void windowed_fft(const FftPlan plan, const FftTile tile) {
 
   for (int lane = 0; lane < kTile; lane += kLanes) {
     transpose(series + lane * tile.hop, tile.hop, plan.length, work);
-    const Floats mean = mean_of(work, plan.length);
+    const Floats mean =
+        tile.differenced ? mean_difference(tile, lane, plan.length) : mean_of(work, plan.length);
     const Floats energy = transform(plan, mean, work,
                                     reinterpret_cast<std::uintptr_t>(tile.samples) +
                                         sizeof(double) * (kTile + lane) * tile.hop);
