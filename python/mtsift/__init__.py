@@ -9,6 +9,9 @@ The public names are those in ``__all__``, here and in the modules that it lists
 
 __version__ = "0.1.0"
 
+import importlib as _importlib
+import typing as _typing
+
 from . import clock, filters, kernels, motion, simulate
 from ._bands import Bands
 from ._compare import Comparison, Score, SupportsFit, compare
@@ -18,7 +21,6 @@ from ._estimators.classic import RemoteReference, SingleSite
 from ._estimators.noisy_inputs import Admittance, MultiStation
 from ._estimators.separation import SignalNoiseSeparation
 from ._io import read_result
-from ._io.reader import read
 from ._process import process
 from ._ranking import Ranking, rank_remotes
 from ._recording import Position, Recording
@@ -27,10 +29,26 @@ from ._run import Channel, Run
 from ._selection import Selection
 from ._separated import SeparatedTransferFunction
 from ._spectra import Coefficients, Spectra
-from ._survey.run import Outcome, run_survey
 from ._timedomain.repair import repair
 from ._timedomain.separate import Disturbance, Parts, separate
 from ._transfer_function import TransferFunction, Usage
+
+# The readers and surveys would be a third of the import's time, so they wait for their first use.
+_DEFERRED = {"read": "._io.reader", "run_survey": "._survey.run", "Outcome": "._survey.run"}
+
+if _typing.TYPE_CHECKING:
+    from ._io.reader import read
+    from ._survey.run import Outcome, run_survey
+else:
+
+    def __getattr__(name: str) -> object:
+        if name not in _DEFERRED:
+            raise AttributeError(f"module 'mtsift' has no attribute {name!r}")
+        return getattr(_importlib.import_module(_DEFERRED[name], __name__), name)
+
+    def __dir__() -> list[str]:
+        return sorted({*globals(), *_DEFERRED})
+
 
 __all__ = [
     "Admittance",
