@@ -1,9 +1,12 @@
 cmake_minimum_required(VERSION 3.20)
 project(mtsift VERSION 0.1.0 LANGUAGES CXX)
 
-option(MTSIFT_PYTHON "Build the Python module in place of the C++ package" ${SKBUILD})
+option(MTSIFT_PYTHON "Build the Python module in place of the C++ package" OFF)
 option(MTSIFT_WERROR "Treat compiler warnings as errors" OFF)
 option(MTSIFT_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)
+if(SKBUILD)
+  set(MTSIFT_PYTHON ON)
+endif()
 
 if(NOT CMAKE_CXX_COMPILER_ID MATCHES "GNU|Clang")
   message(FATAL_ERROR "mtsift needs the vector extensions of GCC or Clang (on Windows: -T ClangCL)")
@@ -22,6 +25,7 @@ if(MTSIFT_PYTHON)
   find_package(pybind11 CONFIG REQUIRED)
   execute_process(COMMAND "${Python_EXECUTABLE}" -m cmeel cmake
                   OUTPUT_VARIABLE eigen_prefix OUTPUT_STRIP_TRAILING_WHITESPACE ERROR_QUIET)
+  file(TO_CMAKE_PATH "${eigen_prefix}" eigen_prefix)  # it is a search path, perhaps of several
 endif()
 find_package(Eigen3 CONFIG REQUIRED HINTS ${eigen_prefix})
 find_package(Threads REQUIRED)
