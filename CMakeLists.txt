@@ -48,8 +48,9 @@ add_library(mtsift STATIC ${sources})
 target_include_directories(mtsift PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
                                          $<INSTALL_INTERFACE:include>)
 # Eigen handles only small matrices here, which gain nothing from its vector code but build time.
-# The fixed alignment lets programs built with other flags pass matrices in and out.
-target_compile_definitions(mtsift PRIVATE EIGEN_DONT_VECTORIZE PUBLIC EIGEN_MAX_ALIGN_BYTES=64)
+# The fixed alignments let programs built with other flags pass matrices in and out.
+target_compile_definitions(mtsift PRIVATE EIGEN_DONT_VECTORIZE
+                                  PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_MAX_STATIC_ALIGN_BYTES=16)
 target_precompile_headers(mtsift PRIVATE <Eigen/Core> <algorithm> <functional> <thread> <vector>)
 target_compile_features(mtsift PUBLIC cxx_std_20)
 target_link_libraries(mtsift PUBLIC Eigen3::Eigen Threads::Threads)

@@ -27,6 +27,7 @@ def run(program, series, method, tmp_path, instruction_set=""):
     )
 
 
+@pytest.mark.filterwarnings("ignore:ex of station simulated has too many gaps")
 @pytest.mark.parametrize(
     ("method", "estimator"),
     [("rr", mtsift.RemoteReference()), ("sns", mtsift.SignalNoiseSeparation())],

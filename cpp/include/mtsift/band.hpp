@@ -8,6 +8,10 @@
 
 #include "mtsift/spectra.hpp"
 
+static_assert(
+    EIGEN_MAX_ALIGN_BYTES == 64 && EIGEN_MAX_STATIC_ALIGN_BYTES == 16,
+    "link to the CMake target mtsift::mtsift, which lays matrices out as the library does");
+
 namespace mtsift {
 
 struct Band {
