@@ -2,6 +2,7 @@
 //
 // FILE holds nine float64 series end to end: ex, ey, bx, by, bz, tilt_x, tilt_y, and a remote's bx
 // and by. Prints the period, then each element's real part, imaginary part and variance.
+#include <cmath>
 #include <cstdio>
 #include <filesystem>
 #include <fstream>
@@ -27,8 +28,9 @@ int main(int count, char** words) try {
     std::printf("%.12g", estimate.period);
     for (int i = 0; i < 6; ++i) {
       const std::complex<double> value = estimate.response(i / 2, i % 2);
-      std::printf(" %.12g %.12g %.12g", value.real(), value.imag(),
-                  estimate.covariance(i, i).real());
+      // Without data the value is NaN and the covariance zero.
+      const double variance = std::isnan(value.real()) ? NAN : estimate.covariance(i, i).real();
+      std::printf(" %.12g %.12g %.12g", value.real(), value.imag(), variance);
     }
     std::printf("\n");
   }
