@@ -7,44 +7,48 @@
 The public names are those in ``__all__``, here and in the modules that it lists.
 """
 
-__version__ = "0.1.0"
-
 import importlib as _importlib
 import typing as _typing
 
 from . import clock, filters, kernels, motion, simulate
-from ._bands import Bands
-from ._compare import Comparison, Score, SupportsFit, compare
-from ._errors import MtsiftError, MtsiftWarning
+from ._base.errors import MtsiftError, MtsiftWarning
+from ._base.public import publish as _publish
+from ._base.version import __version__ as __version__
 from ._estimators.base import Estimator
 from ._estimators.classic import RemoteReference, SingleSite
 from ._estimators.noisy_inputs import Admittance, MultiStation
 from ._estimators.separation import SignalNoiseSeparation
-from ._io import read_result
-from ._process import process
-from ._ranking import Ranking, rank_remotes
-from ._recording import Position, Recording
-from ._response import Response
-from ._run import Channel, Run
-from ._selection import Selection
-from ._separated import SeparatedTransferFunction
-from ._spectra import Coefficients, Spectra
+from ._io.results.formats import read_result
+from ._released import keep_pickles_loading as _keep_pickles_loading
+from ._results.separated import SeparatedTransferFunction
+from ._results.transfer_function import TransferFunction, Usage
+from ._series.recording import Position, Recording
+from ._series.response import Response
+from ._series.run import Channel, Run
+from ._spectral.bands import Bands
+from ._spectral.selection import Selection
+from ._spectral.spectra import Coefficients, Spectra
 from ._timedomain.repair import repair
 from ._timedomain.separate import Disturbance, Parts, separate
-from ._transfer_function import TransferFunction, Usage
+from ._workflow.compare import Comparison, Score, SupportsFit, compare
+from ._workflow.process import process
+from ._workflow.ranking import Ranking, rank_remotes
 
 # The readers and surveys would be a third of the import's time, so they wait for their first use.
-_DEFERRED = {"read": "._io.reader", "run_survey": "._survey.run", "Outcome": "._survey.run"}
+_DEFERRED = {"read": "._io.series.reader", "run_survey": "._survey.run", "Outcome": "._survey.run"}
 
 if _typing.TYPE_CHECKING:
-    from ._io.reader import read
+    from ._io.series.reader import read
     from ._survey.run import Outcome, run_survey
 else:
 
     def __getattr__(name: str) -> object:
         if name not in _DEFERRED:
             raise AttributeError(f"module 'mtsift' has no attribute {name!r}")
-        return getattr(_importlib.import_module(_DEFERRED[name], __name__), name)
+        module = _importlib.import_module(_DEFERRED[name], __name__)
+        names = [key for key in _DEFERRED if _DEFERRED[key] == _DEFERRED[name]]
+        _publish(__name__, vars(module), names)
+        return getattr(module, name)
 
     def __dir__() -> list[str]:
         return sorted({*globals(), *_DEFERRED})
@@ -92,3 +96,7 @@ __all__ = [
     "separate",
     "simulate",
 ]
+
+
+_publish(__name__, globals(), set(__all__) - set(_DEFERRED))
+_keep_pickles_loading()

@@ -6,7 +6,7 @@ from typing import Literal
 
 from numpy.typing import ArrayLike
 
-from ._types import Array
+from ._base.types import Array
 
 _Needs = Sequence[Sequence[Sequence[int]]]
 _Pairs = Sequence[tuple[float, float]]

@@ -9,14 +9,14 @@ from itertools import groupby
 
 import numpy as np
 
-from ._alignment import Segment, align
-from ._channels import HORIZONTAL
-from ._errors import MtsiftError, finite, positive
-from ._recording import Recording, require_recording
-from ._run import Run
-from ._samples import Resampled, read_block
-from ._time import seconds_between
-from ._types import Array
+from ._base.channels import HORIZONTAL
+from ._base.errors import MtsiftError, finite, positive
+from ._base.time import seconds_between
+from ._base.types import Array
+from ._series.alignment import Segment, align
+from ._series.recording import Recording, require_recording
+from ._series.run import Run
+from ._series.samples import Resampled, read_block
 
 __all__ = ["ClockError", "correct", "estimate"]
 

@@ -12,11 +12,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._context import THREADS, setting, thread_count
-from ._errors import MtsiftError, one_of, positive, whole
+from ._base.context import THREADS, setting, thread_count
+from ._base.errors import MtsiftError, one_of, positive, whole
+from ._base.types import Array
 from ._estimators.base import WEIGHTS, core_weights
-from ._samples import checked_samples, read_block
-from ._types import Array
+from ._series.samples import checked_samples, read_block
 from .motion import Tiltmeter
 
 __all__ = [

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ._channels import FIELDS, HORIZONTAL, TILTS
-from ._errors import MtsiftError, one_of, positive, whole, within
-from ._recording import Recording
-from ._transfer_function import TransferFunction, turning
-from ._types import Array
+from ._base.channels import FIELDS, HORIZONTAL, TILTS
+from ._base.errors import MtsiftError, one_of, positive, whole, within
+from ._base.types import Array
+from ._results.transfer_function import TransferFunction, turning
+from ._series.recording import Recording
 
 __all__ = ["NOISES", "Earth", "Simulation", "survey"]
 

@@ -10,9 +10,9 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .. import __version__
-from .._context import PROGRESS, setting
-from .._errors import MtsiftError
+from .._base.context import PROGRESS, setting
+from .._base.errors import MtsiftError
+from .._base.version import __version__
 from . import estimate, inspect, series
 
 

@@ -12,19 +12,19 @@ from pathlib import Path
 import numpy as np
 
 from .. import motion, simulate
-from .._bands import Bands
-from .._compare import compare as compare_estimators
-from .._context import setting
-from .._errors import QUIET, MtsiftError, one_of, warn
+from .._base.context import setting
+from .._base.errors import QUIET, MtsiftError, one_of, warn
 from .._estimators.classic import RemoteReference
 from .._estimators.separation import SignalNoiseSeparation
-from .._io import check_result_path
-from .._process import ESTIMATORS
-from .._process import process as process_station
-from .._ranking import rank_remotes
-from .._recording import Recording
-from .._separated import SeparatedTransferFunction
-from .._transfer_function import TransferFunction
+from .._io.results.formats import check_result_path
+from .._results.separated import SeparatedTransferFunction
+from .._results.transfer_function import TransferFunction
+from .._series.recording import Recording
+from .._spectral.bands import Bands
+from .._workflow.compare import compare as compare_estimators
+from .._workflow.process import ESTIMATORS
+from .._workflow.process import process as process_station
+from .._workflow.ranking import rank_remotes
 from ..motion._correct import METHODS
 from . import options
 from .options import Command, print_steps, write_all
@@ -257,7 +257,7 @@ def demo(arguments: Namespace) -> None:
 
 def compare(arguments: Namespace) -> None:
     """Run estimators side by side on shared spectra."""
-    from .._io import read_result
+    from .._io.results.formats import read_result
 
     local, others = options.stations(arguments, [arguments.plot])
     if "tilt_x" in local and arguments.motion != "none":

@@ -9,18 +9,18 @@ from pathlib import Path
 
 import numpy as np
 
-from .._alignment import shared_seconds
-from .._channels import field_unit
-from .._errors import MtsiftError
-from .._io import RESULT_MODULES, read_result
-from .._io.reader import make_recording, read_stations
-from .._io.traces import Content, Options
-from .._recording import Recording
-from .._response import Response
-from .._run import azimuth_of
-from .._samples import blocks, read_block
-from .._text import text_table
-from .._time import duration_text, iso
+from .._base.channels import field_unit
+from .._base.errors import MtsiftError
+from .._base.text import text_table
+from .._base.time import duration_text, iso
+from .._io.results.formats import RESULT_MODULES, read_result
+from .._io.series.reader import make_recording, read_stations
+from .._io.series.traces import Content, Options
+from .._series.alignment import shared_seconds
+from .._series.recording import Recording
+from .._series.response import Response
+from .._series.run import azimuth_of
+from .._series.samples import blocks, read_block
 from . import options
 from .options import Command, print_steps, write_all
 

@@ -10,13 +10,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import clock
-from .._bands import Bands, as_bands
-from .._errors import MtsiftError
+from .._base.errors import MtsiftError
 from .._estimators.base import WEIGHTS
-from .._io.reader import find_files, read
-from .._recording import Recording
-from .._response import Response
-from .._selection import Selection
+from .._io.series.reader import find_files, read
+from .._series.recording import Recording
+from .._series.response import Response
+from .._spectral.bands import Bands, as_bands
+from .._spectral.selection import Selection
 from ..motion import Tiltmeter
 
 Command = Callable[[Callable[[Namespace], int | None]], ArgumentParser]

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._bands import BandsLike, as_bands
-from .._channels import ELECTRIC, FIELDS, HORIZONTAL
-from .._context import THREADS, setting, thread_count
-from .._errors import MtsiftError, one_of
-from .._recording import Recording, require_recording
-from .._selection import Selection
-from .._spectra import Spectra, as_bytes
-from .._text import settings_repr
-from .._transfer_function import TransferFunction
+from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
+from .._base.context import THREADS, setting, thread_count
+from .._base.errors import MtsiftError, one_of
+from .._base.text import settings_repr
+from .._results.transfer_function import TransferFunction
+from .._series.recording import Recording, require_recording
+from .._spectral.bands import BandsLike, as_bands
+from .._spectral.selection import Selection
+from .._spectral.spectra import Spectra, as_bytes
 from .job import Job
 
 WEIGHTS = ("none", "huber", "bisquare", "bounded")

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from .. import _core
-from .._channels import ELECTRIC, FIELDS
-from .._context import thread_count
-from .._errors import MtsiftError, one_of
-from .._recording import Recording
-from .._transfer_function import TransferFunction
+from .._base.channels import ELECTRIC, FIELDS
+from .._base.context import thread_count
+from .._base.errors import MtsiftError, one_of
+from .._results.transfer_function import TransferFunction
+from .._series.recording import Recording
 from .base import Estimator, core_weights, reference_pair
 from .job import Job
 

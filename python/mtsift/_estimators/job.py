@@ -10,13 +10,13 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .. import _core
-from .._bands import as_bands
-from .._channels import ELECTRIC, HORIZONTAL
-from .._errors import MtsiftError, warn
-from .._selection import Selection, select_windows
-from .._spectra import Spectra
-from .._transfer_function import TransferFunction, Usage, spread_over_columns
-from .._types import Array
+from .._base.channels import ELECTRIC, HORIZONTAL
+from .._base.errors import MtsiftError, warn
+from .._base.types import Array
+from .._results.transfer_function import TransferFunction, Usage, spread_over_columns
+from .._spectral.bands import as_bands
+from .._spectral.selection import Selection, select_windows
+from .._spectral.spectra import Spectra
 
 if TYPE_CHECKING:
     from .base import Estimator
@@ -195,10 +195,7 @@ class Job:
             usage=self._usage(periods[kept], [[row[i] for i in leading] for row in outputs]),
             warnings=(*local.warnings, *self.warnings),
             settings=self.estimator._settings()
-            | {
-                "window": self.spectra.window,
-                "taper": self.spectra.taper,
-            },
+            | {"window": self.spectra.window, "taper": self.spectra.taper},
             start=local.start,
             end=local.end,
         )

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._channels import ELECTRIC, FIELDS
-from .._context import thread_count
-from .._recording import Recording
-from .._transfer_function import TransferFunction
+from .._base.channels import ELECTRIC, FIELDS
+from .._base.context import thread_count
+from .._results.transfer_function import TransferFunction
+from .._series.recording import Recording
 from .base import Estimator, core_weights, reference_pair
 from .job import Job, period_list
 

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
-from .._channels import ELECTRIC, FIELDS, HORIZONTAL
-from .._context import thread_count
-from .._errors import MtsiftError, one_of
-from .._recording import Recording
-from .._separated import SeparatedTransferFunction
-from .._transfer_function import TransferFunction
+from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
+from .._base.context import thread_count
+from .._base.errors import MtsiftError, one_of
+from .._results.separated import SeparatedTransferFunction
+from .._results.transfer_function import TransferFunction
+from .._series.recording import Recording
 from .base import Estimator, core_weights, reference_pair
 from .job import Job
 

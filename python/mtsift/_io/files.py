@@ -13,9 +13,9 @@ from typing import IO
 
 import numpy as np
 
-from .._errors import MtsiftError
-from .._samples import Lazy
-from .._types import Array, PathLike
+from .._base.errors import MtsiftError
+from .._base.types import Array, PathLike
+from .._series.samples import Lazy
 
 LONGEST_LINE = 2**16
 MOST_COLUMNS = 1024

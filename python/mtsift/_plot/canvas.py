@@ -10,9 +10,9 @@ from typing import Any
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from .._errors import MtsiftError
+from .._base.errors import MtsiftError
+from .._base.types import PathLike
 from .._io.files import atomic
-from .._types import PathLike
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from .._channels import field_unit
-from .._types import PathLike
+from .._base.channels import field_unit
+from .._base.types import PathLike
 from .canvas import COLOURS, FAINT, dress, finish, new_figure
 from .quality import draw_map
 from .sounding import points

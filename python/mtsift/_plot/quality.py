@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
-from .._errors import MtsiftError
-from .._transfer_function import TransferFunction
-from .._types import Array, PathLike
+from .._base.errors import MtsiftError
+from .._base.types import Array, PathLike
+from .._results.transfer_function import TransferFunction
 from .canvas import COLOURS, MARKERS, dress, finish, literal, new_figure, time_unit
 
 if TYPE_CHECKING:
-    from .._ranking import Ranking
+    from .._workflow.ranking import Ranking
 
 
 def draw_map(

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._channels import field_unit
-from .._errors import finite, whole
-from .._samples import read_block
-from .._time import seconds_between
-from .._types import PathLike
+from .._base.channels import field_unit
+from .._base.errors import finite, whole
+from .._base.time import seconds_between
+from .._base.types import PathLike
+from .._series.samples import read_block
 from .canvas import COLOURS, FAINT, dress, finish, new_figure
 from .sounding import MODES, draw_mode, frame_mode, points
 
 if TYPE_CHECKING:
-    from .._separated import SeparatedTransferFunction
+    from .._results.separated import SeparatedTransferFunction
     from .._timedomain.separate import Parts
 
 

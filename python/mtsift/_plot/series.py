@@ -7,13 +7,13 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
-from .._channels import field_unit
-from .._errors import MtsiftError
-from .._recording import Recording
-from .._samples import BLOCK, Samples, blocks, read_block
-from .._spectra import Spectra
-from .._time import seconds_between
-from .._types import Array, PathLike
+from .._base.channels import field_unit
+from .._base.errors import MtsiftError
+from .._base.time import seconds_between
+from .._base.types import Array, PathLike
+from .._series.recording import Recording
+from .._series.samples import BLOCK, Samples, blocks, read_block
+from .._spectral.spectra import Spectra
 from .canvas import COLOURS, dress, finish, literal, new_figure, time_unit
 
 

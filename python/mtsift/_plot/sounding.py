@@ -9,8 +9,8 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from .._transfer_function import TransferFunction
-from .._types import Array, PathLike
+from .._base.types import Array, PathLike
+from .._results.transfer_function import TransferFunction
 from .canvas import COLOURS, MARKERS, dress, finish, literal, new_figure
 
 MODES = (("xy", 0, 1), ("yx", 1, 0))

@@ -14,13 +14,14 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from .._errors import MtsiftError, finite, one_of
-from .._io import check_result_path
+from .._base.errors import MtsiftError, finite, one_of
+from .._base.types import PathLike
+from .._base.version import __version__
 from .._io.files import read_text, reading
-from .._io.reader import find_files, read
-from .._process import ESTIMATORS, process
-from .._selection import Selection
-from .._types import PathLike
+from .._io.results.formats import check_result_path
+from .._io.series.reader import find_files, read
+from .._spectral.selection import Selection
+from .._workflow.process import ESTIMATORS, process
 from ..motion import Tiltmeter
 
 if sys.version_info >= (3, 11):
@@ -107,7 +108,6 @@ class Task:
         return keywords
 
     def fingerprint(self) -> str:
-        from .. import __version__
 
         settings = {
             key: value

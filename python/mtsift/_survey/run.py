@@ -12,16 +12,16 @@ from pathlib import Path
 from typing import Any
 
 from .. import clock
-from .._context import setting
-from .._errors import QUIET, MtsiftError
+from .._base.context import setting
+from .._base.errors import QUIET, MtsiftError
+from .._base.types import PathLike
 from .._io.files import atomic, remove_partial
-from .._io.loggers import optional_module
-from .._io.reader import read
-from .._process import process
-from .._recording import Recording
-from .._transfer_function import TransferFunction
-from .._transformation import SHARED, SharedSpectra
-from .._types import PathLike
+from .._io.optional import optional_module
+from .._io.series.reader import read
+from .._results.transfer_function import TransferFunction
+from .._series.recording import Recording
+from .._spectral.transformation import SHARED, SharedSpectra
+from .._workflow.process import process
 from .plan import Input, Task, read_plan
 
 

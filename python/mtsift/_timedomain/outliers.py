@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._context import report_progress
-from .._recording import Recording
-from .._run import Run
-from .._samples import Lazy, Samples, blocks, read_block
-from .._time import seconds_between
-from .._types import Array
+from .._base.context import report_progress
+from .._base.time import seconds_between
+from .._base.types import Array
+from .._series.recording import Recording
+from .._series.run import Run
+from .._series.samples import Lazy, Samples, blocks, read_block
 
 THRESHOLD = 8.0
 _NEIGHBOUR_THRESHOLD = 3.0  # beside an outlier, or with one in another channel

@@ -5,15 +5,15 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _core
-from .._bands import Bands
-from .._channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC
-from .._context import thread_count
-from .._errors import positive
-from .._recording import Recording, require_recording
-from .._run import Run
-from .._samples import Lazy, Samples, read_block
-from .._spectra import Spectra
-from .._types import Array
+from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC
+from .._base.context import thread_count
+from .._base.errors import positive
+from .._base.types import Array
+from .._series.recording import Recording, require_recording
+from .._series.run import Run
+from .._series.samples import Lazy, Samples, read_block
+from .._spectral.bands import Bands
+from .._spectral.spectra import Spectra
 from .outliers import THRESHOLD, Stretches, despiked, find_stretches, patched
 from .prediction import Transfer, predicted
 

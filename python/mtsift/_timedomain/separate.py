@@ -8,18 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .._channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC
-from .._errors import MtsiftError
+from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC
+from .._base.errors import MtsiftError
+from .._base.time import seconds_between
+from .._base.types import PathLike
 from .._estimators.classic import SingleSite
 from .._estimators.separation import SignalNoiseSeparation
-from .._linear_filter import LinearFilter
-from .._recording import Recording, require_recording
-from .._run import Run
-from .._samples import Samples, read_block
-from .._separated import SeparatedTransferFunction
-from .._time import seconds_between
-from .._transfer_function import TransferFunction
-from .._types import PathLike
+from .._results.separated import SeparatedTransferFunction
+from .._results.transfer_function import TransferFunction
+from .._series.linear_filter import LinearFilter
+from .._series.recording import Recording, require_recording
+from .._series.run import Run
+from .._series.samples import Samples, read_block
 from .outliers import THRESHOLD, find_stretches
 from .prediction import Transfer, predicted, through
 

@@ -5,6 +5,7 @@ linear filter's response is recorded, so that Z is not biased. Periods that a fi
 no estimate.
 """
 
+from .._base.public import publish as _publish
 from ._despike import despike
 from ._linear import notch, savgol
 from ._passband import passband
@@ -12,3 +13,6 @@ from ._singular_spectrum import SingularSpectrum
 from ._ssa import ssa
 
 __all__ = ["SingularSpectrum", "despike", "notch", "passband", "savgol", "ssa"]
+
+
+_publish(__name__, globals(), __all__)

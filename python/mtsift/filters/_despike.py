@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 
-from .._errors import positive
+from .._base.errors import positive
 from .._timedomain.outliers import THRESHOLD, despiked
 from ._apply import Series, as_recording, chosen_channels, same_kind
 

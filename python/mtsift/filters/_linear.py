@@ -8,13 +8,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._errors import MtsiftError, positive, whole
-from .._linear_filter import LinearFilter
-from .._recording import Recording
-from .._response import Response, Stage
-from .._run import Run
-from .._samples import Lazy, Samples, bridged, read_block
-from .._types import Array
+from .._base.errors import MtsiftError, positive, whole
+from .._base.types import Array
+from .._series.linear_filter import LinearFilter
+from .._series.recording import Recording
+from .._series.response import Response, Stage
+from .._series.run import Run
+from .._series.samples import Lazy, Samples, bridged, read_block
 from ._apply import Series, as_recording, chosen_channels, filtered, same_kind
 
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import MtsiftError, whole
-from .._linear_filter import LinearFilter
-from .._samples import Lazy, Samples, blocks, bridged, checked_samples, read_block
-from .._types import Array
+from .._base.errors import MtsiftError, whole
+from .._base.types import Array
+from .._series.linear_filter import LinearFilter
+from .._series.samples import Lazy, Samples, blocks, bridged, checked_samples, read_block
 
 
 class SingularSpectrum:

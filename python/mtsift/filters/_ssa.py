@@ -8,15 +8,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._alignment import align
-from .._channels import HORIZONTAL
-from .._errors import MtsiftError
-from .._linear_filter import LinearFilter
-from .._recording import Recording
-from .._response import Response, Stage
-from .._run import Run
-from .._samples import Lazy, Samples, joined, read_block, spread_blocks
-from .._types import Array
+from .._base.channels import HORIZONTAL
+from .._base.errors import MtsiftError
+from .._base.types import Array
+from .._series.alignment import align
+from .._series.linear_filter import LinearFilter
+from .._series.recording import Recording
+from .._series.response import Response, Stage
+from .._series.run import Run
+from .._series.samples import Lazy, Samples, joined, read_block, spread_blocks
 from ._apply import Series, as_recording, chosen_channels, filtered, same_kind
 from ._singular_spectrum import SingularSpectrum, check_window, eigenpairs, mean_of, taps_without
 

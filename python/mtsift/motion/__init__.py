@@ -4,6 +4,7 @@ The Recordings that come back are levelled, with x along the sensor's heading. T
 channels, so they cannot be corrected twice, and are computed block by block as they are read.
 """
 
+from .._base.public import publish as _publish
 from ._correct import correct, level, rerotate
 from ._diagnostics import Diagnostics, diagnose
 from ._heading import heading, orient
@@ -24,3 +25,6 @@ __all__ = [
     "rerotate",
     "tilt_response",
 ]
+
+
+_publish(__name__, globals(), __all__)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._channels import MAGNETIC, TILTS
-from .._recording import Recording
-from .._samples import read_block, spread_blocks
-from .._types import Array
+from .._base.channels import MAGNETIC, TILTS
+from .._base.types import Array
+from .._series.recording import Recording
+from .._series.samples import read_block, spread_blocks
 from ._instrument import Deployment
 
 

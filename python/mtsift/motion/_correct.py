@@ -7,17 +7,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._alignment import shared_seconds
-from .._bands import Bands
-from .._channels import ELECTRIC, FIELDS, MAGNETIC, TILTS
-from .._context import THREADS, setting, thread_count
-from .._errors import MtsiftError, one_of, warn
-from .._linear_filter import LinearFilter, design
-from .._recording import Recording, require_recording
-from .._response import sensor_part
-from .._run import Channel, Run, azimuth_of
-from .._samples import Samples, Transform, read_block
-from .._types import Array
+from .._base.channels import ELECTRIC, FIELDS, MAGNETIC, TILTS
+from .._base.context import THREADS, setting, thread_count
+from .._base.errors import MtsiftError, one_of, warn
+from .._base.types import Array
+from .._series.alignment import shared_seconds
+from .._series.linear_filter import LinearFilter, design
+from .._series.recording import Recording, require_recording
+from .._series.response import sensor_part
+from .._series.run import Channel, Run, azimuth_of
+from .._series.samples import Samples, Transform, read_block
+from .._spectral.bands import Bands
 from ._checks import check_correction
 from ._instrument import Deployment, Tiltmeter, deployments
 from ._masking import mask_out_of_range

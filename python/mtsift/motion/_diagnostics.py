@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .._bands import Bands
-from .._channels import FIELDS, HORIZONTAL, MAGNETIC, TILTS
-from .._errors import MtsiftError
-from .._recording import Recording, require_recording
-from .._run import Channel
-from .._samples import Lazy, Samples, read_block, spread_blocks
-from .._spectra import Spectra
-from .._text import text_table
-from .._transfer_function import spread_over_columns
-from .._types import Array, PathLike
+from .._base.channels import FIELDS, HORIZONTAL, MAGNETIC, TILTS
+from .._base.errors import MtsiftError
+from .._base.text import text_table
+from .._base.types import Array, PathLike
+from .._results.transfer_function import spread_over_columns
+from .._series.recording import Recording, require_recording
+from .._series.run import Channel
+from .._series.samples import Lazy, Samples, read_block, spread_blocks
+from .._spectral.bands import Bands
+from .._spectral.spectra import Spectra
 from ._instrument import Tiltmeter, deployments
 from ._tilt_response import TiltResponse, describe, regress_on_tilt
 

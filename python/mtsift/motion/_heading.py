@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._channels import ELECTRIC, HORIZONTAL
-from .._errors import MtsiftError, finite
-from .._recording import Recording, require_recording
-from .._run import Channel, Run, azimuth_of, require_calibrated
-from .._samples import sampled
+from .._base.channels import ELECTRIC, HORIZONTAL
+from .._base.errors import MtsiftError, finite
+from .._series.recording import Recording, require_recording
+from .._series.run import Channel, Run, azimuth_of, require_calibrated
+from .._series.samples import sampled
 from ._correct import level
 from ._instrument import centre, constant_gain
 

@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._channels import MAGNETIC, TILTS, unit_scale
-from .._context import thread_count
-from .._errors import MtsiftError, one_of
-from .._linear_filter import with_response
-from .._recording import Recording, require_recording
-from .._response import Response, sensor_part
-from .._run import Channel, Run, require_calibrated
-from .._samples import Scaled, sampled
-from .._types import Array
+from .._base.channels import MAGNETIC, TILTS, unit_scale
+from .._base.context import thread_count
+from .._base.errors import MtsiftError, one_of
+from .._base.types import Array
+from .._series.linear_filter import with_response
+from .._series.recording import Recording, require_recording
+from .._series.response import Response, sensor_part
+from .._series.run import Channel, Run, require_calibrated
+from .._series.samples import Scaled, sampled
 
 
 @dataclass(frozen=True)

@@ -8,13 +8,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _core
-from .._channels import FIELDS, MAGNETIC, TILTS
-from .._context import thread_count
-from .._errors import positive
-from .._recording import Recording, require_recording
-from .._run import Run
-from .._samples import Lazy, Samples, blocks, read_block, sampled
-from .._types import Array
+from .._base.channels import FIELDS, MAGNETIC, TILTS
+from .._base.context import thread_count
+from .._base.errors import positive
+from .._base.types import Array
+from .._series.recording import Recording, require_recording
+from .._series.run import Run
+from .._series.samples import Lazy, Samples, blocks, read_block, sampled
 
 _BLOCK = 2**16
 

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._bands import BandsLike, as_bands
-from .._channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC, TILTS
-from .._context import THREADS, setting, thread_count
-from .._errors import MtsiftError, one_of, warn
+from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC, TILTS
+from .._base.context import THREADS, setting, thread_count
+from .._base.errors import MtsiftError, one_of, warn
+from .._base.text import text_table
+from .._base.types import Array, PathLike
 from .._estimators.base import WEIGHTS, core_weights
-from .._recording import Recording, require_recording
-from .._spectra import Spectra
-from .._text import text_table
-from .._types import Array, PathLike
+from .._series.recording import Recording, require_recording
+from .._spectral.bands import BandsLike, as_bands
+from .._spectral.spectra import Spectra
 from ._instrument import Deployment, Tiltmeter, deployments
 
 

@@ -1,0 +1,1 @@
+"""What everything else rests on: errors, types, text, time, channels, threads and progress."""

@@ -1,0 +1,69 @@
+"""Moments in UTC, as nanosecond datetime64."""
+
+from __future__ import annotations
+
+import datetime
+import re
+
+import numpy as np
+
+from .errors import MtsiftError
+
+_ZONE = re.compile(r"(?<=\d)\s*(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)$", re.IGNORECASE)
+
+
+def as_time(value: object, what: str = "start") -> np.datetime64:
+    """A time without a zone is taken as UTC."""
+    given, offset = value, 0
+    if isinstance(value, datetime.datetime):
+        value = value.isoformat()
+    if isinstance(value, str):
+        value = value.strip()
+        if ":" in value and (zone := _ZONE.search(value)):
+            value = value[: zone.start()]
+            if zone[1]:
+                offset = int(zone[1] + "1") * (60 * int(zone[2]) + int(zone[3] or 0))
+    try:
+        if not isinstance(value, (str, datetime.date, np.datetime64)):
+            raise ValueError
+        if isinstance(value, str) and not re.fullmatch(r"\d{4}-[\d\-T :.]+", value):
+            raise ValueError
+        if not 1700 <= np.datetime64(value).astype("datetime64[Y]").astype(int) + 1970 <= 2250:
+            raise ValueError
+        return np.datetime64(value).astype("datetime64[ns]") - np.timedelta64(offset, "m")
+    except (ValueError, OverflowError):
+        raise MtsiftError(
+            f"{what} must be a time such as '2007-11-08T00:00:00Z', in the years 1700 to 2250, "
+            f"not {given!r}"
+        ) from None
+
+
+def nanoseconds(time: np.datetime64) -> int:
+    return int(time.astype("datetime64[ns]").astype(np.int64))
+
+
+def seconds_between(earlier: np.datetime64 | None, later: np.datetime64 | None) -> float:
+    """Zero for records that have no start, which are taken to begin together."""
+    if earlier is None or later is None:
+        return 0.0
+    return (nanoseconds(later) - nanoseconds(earlier)) / 1e9
+
+
+def after(start: np.datetime64, seconds: float) -> np.datetime64:
+    total = nanoseconds(start) + round(seconds * 1e9) if abs(seconds) < 1e11 else 2**63
+    if not -(2**63) < total < 2**63:
+        raise MtsiftError(
+            f"{seconds:g} s after {iso(start)} is out of range: check the sample rate"
+        )
+    return np.datetime64(total, "ns")
+
+
+def iso(time: np.datetime64) -> str:
+    return str(np.datetime_as_string(time, "ns")).rstrip("0").rstrip(".") + "Z"
+
+
+def duration_text(seconds: float) -> str:
+    for unit, size in (("days", 86400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * size:
+            return f"{seconds / size:.3g} {unit}"
+    return f"{seconds:.3g} s"

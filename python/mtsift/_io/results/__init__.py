@@ -1,0 +1,1 @@
+"""Transfer functions in files, with a module for each format."""

@@ -1,0 +1,30 @@
+"""A result as a table, with a row for each period. It holds numbers only."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ... import _core
+from ..._results.transfer_function import TransferFunction
+from .elements import ELEMENTS
+
+
+def dumps(result: TransferFunction) -> str:
+    columns = {"period": result.periods, "rotation": np.full(len(result), result.rotation)}
+    values, variances = result._values(), result._variances()
+    for i, element in enumerate(map(str.lower, ELEMENTS)):
+        if (result.z if i < 4 else result.tipper) is not None:
+            columns |= {
+                f"{element}_real": values[:, i].real,
+                f"{element}_imag": values[:, i].imag,
+                f"{element}_var": variances[:, i],
+            }
+    for i, element in enumerate(("xx", "xy", "yx", "yy") if result.z is not None else ()):
+        for name in ("rho", "phase"):
+            for suffix in ("", "_err"):
+                columns[f"{name}_{element}{suffix}"] = getattr(result, name + suffix).reshape(
+                    -1, 4
+                )[:, i]
+    return (
+        ",".join(columns) + "\n" + _core.format_table((), list(columns.values()), ",", 1).decode()
+    )

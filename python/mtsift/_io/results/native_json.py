@@ -1,0 +1,134 @@
+"""mtsift's own format, which keeps everything. docs/formats.md describes it."""
+
+from __future__ import annotations
+
+import json
+from typing import Any
+
+import numpy as np
+
+from ..._base.errors import MtsiftError
+from ..._base.time import as_time, iso
+from ..._base.types import Array
+from ..._base.version import __version__
+from ..._results.separated import SeparatedTransferFunction
+from ..._results.transfer_function import TransferFunction, Usage
+
+FORMAT, VERSION = "mtsift transfer function", 1
+
+_ARRAYS = ("converged", "sources", "eigenvalues")
+_SEPARATION_ARRAYS = (
+    "separation", "separation_unsmoothed", "separation_covariance", "textbook_covariance",
+    "partial_coherence", "noise_axes", "noise_power", "noise_resolved",
+)  # fmt: skip
+
+
+def _packed(array: Array | None) -> Any:
+    if array is None:
+        return None
+    if array.dtype.kind == "c":
+        return {"real": _packed(array.real), "imag": _packed(array.imag)}
+    cells = array.astype(object)
+    cells[~np.isfinite(array)] = None
+    return cells.tolist()
+
+
+def _unpacked(value: Any) -> Any:
+    if isinstance(value, dict):
+        array = np.array(value["real"], float).astype(complex)
+        array.imag = np.array(value["imag"], float)
+        return array
+    if value is None:
+        return None
+    array = np.array(value)
+    return array if array.dtype.kind in "bi" else array.astype(float)
+
+
+def _document(result: TransferFunction) -> dict[str, Any]:
+    document = {
+        "name": result.name,
+        "position": result.position and vars(result.position),
+        "rotation": result.rotation,
+        **{
+            key: None if time is None else iso(time)
+            for key, time in (("start", result.start), ("end", result.end))
+        },
+        "steps": result.steps,
+        "warnings": result.warnings,
+        "settings": dict(result.settings),
+        **{
+            key: _packed(getattr(result, key))
+            for key in ("periods", "z", "tipper", "covariance", *_ARRAYS)
+        },
+        **{
+            key: {name: _packed(row) for name, row in getattr(result, key).items()}
+            for key in ("coherence", "counts")
+        },
+        "usage": (
+            result.usage and {key: _packed(value) for key, value in vars(result.usage).items()}
+        ),
+    }
+    if isinstance(result, SeparatedTransferFunction):
+        arrays = {key: _packed(getattr(result, key)) for key in _SEPARATION_ARRAYS}
+        document["separation"] = {
+            "mode": result.mode,
+            "remote": result.remote,
+            "noise": _document(result.noise),
+            **arrays,
+        }
+    return document
+
+
+def dumps(result: TransferFunction) -> str:
+    document = {
+        "format": FORMAT,
+        "format_version": VERSION,
+        "written_by": f"mtsift {__version__}",
+    } | _document(result)
+    entries = (
+        f"{json.dumps(key)}: {json.dumps(value, allow_nan=False, default=np.generic.item)}"
+        for key, value in document.items()
+    )
+    return "{\n" + ",\n".join(entries) + "\n}\n"
+
+
+def _result(document: dict[str, Any]) -> TransferFunction:
+    separation = document.get("separation")
+    result = (SeparatedTransferFunction if separation else TransferFunction)(
+        **{key: _unpacked(document[key]) for key in ("periods", "z", "tipper", "covariance")},
+        **{key: document[key] for key in ("name", "rotation", "steps")},
+        position=document["position"]
+        and [document["position"][key] for key in ("latitude", "longitude", "elevation")],
+    )._with(
+        **{key: document[key] and as_time(document[key], key) for key in ("start", "end")},
+        warnings=tuple(document["warnings"]),
+        settings=dict(document["settings"]),
+        **{key: _unpacked(document[key]) for key in _ARRAYS},
+        **{
+            key: {name: _unpacked(row) for name, row in document[key].items()}
+            for key in ("coherence", "counts")
+        },
+        usage=document["usage"]
+        and Usage(**{key: _unpacked(value) for key, value in document["usage"].items()}),
+    )
+    if not separation:
+        return result
+    arrays = {key: _unpacked(separation[key]) for key in _SEPARATION_ARRAYS}
+    return result._with(
+        mode=separation["mode"],
+        remote=separation["remote"],
+        noise=_result(separation["noise"]),
+        **arrays,
+    )
+
+
+def loads(text: str) -> TransferFunction:
+    document = json.loads(text)
+    if not isinstance(document, dict) or document.get("format") != FORMAT:
+        raise MtsiftError("it is JSON, but not a result that mtsift wrote")
+    if document["format_version"] != VERSION:
+        raise MtsiftError(
+            f"it has format version {document['format_version']}, and this mtsift reads up to"
+            f" {VERSION}: upgrade mtsift"
+        )
+    return _result(document)

@@ -1,0 +1,1 @@
+"""Time series in files, with a module for each format."""

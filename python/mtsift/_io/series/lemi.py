@@ -1,0 +1,40 @@
+"""LEMI-424 text."""
+
+from __future__ import annotations
+
+import re
+
+from ..._series.run import Channel
+from ..files import Source
+from ..position import position_or_none
+from .header import Title
+from .layout import Layout
+from .text import parse
+from .time_grid import gridded
+from .traces import Content, Options
+
+ROW = re.compile(
+    r"\s*\d{4}( \d\d){5}(\s+\S+){10}\s+(\S+)\s+([\d.]+) ([NS])\s+([\d.]+) ([EW])(\s+\S+){3}\s*"
+)
+_NAMES = ("bx", "by", "bz", "temperature_e", "temperature_h", "ex", "ey", "e3", "e4")
+
+
+def read(source: Source, options: Options) -> Content:
+    """The logger divides by the dipole lengths that were set on it, so E is taken as mV/km."""
+    titles = tuple(map(Title, ["time"] * 6 + list(_NAMES) + ["-"] * 9))
+    warnings: list[str] = []
+    values, times = parse(
+        source, Layout(" ", ".", 0, titles, "t" * 6 + "v" * 9 + "-" * 9), "unknown", (), warnings
+    )
+    position = None
+    if fix := next(
+        (match for line in reversed(source.head()) if (match := ROW.fullmatch(line))), None
+    ):
+        # Degrees and minutes run together: 3404.838 is 34 degrees 4.838 minutes.
+        angles = [
+            (float(fix[i]) // 100 + float(fix[i]) % 100 / 60) * (1 if fix[i + 1] in "NE" else -1)
+            for i in (4, 6)
+        ]
+        position = position_or_none(angles[0], angles[1], fix[3])
+    columns = {name: Channel(column) for name, column in zip(_NAMES, values, strict=True)}
+    return Content(gridded(times, columns, options.sample_rate), "", position, warnings)

@@ -1,0 +1,79 @@
+"""IAGA-2002, the observatories' exchange format."""
+
+from __future__ import annotations
+
+import re
+
+import numpy as np
+
+from ..._base.errors import MtsiftError
+from ..._series.run import Channel
+from ..files import Source
+from ..position import position_or_none
+from .header import Title
+from .layout import Layout
+from .text import parse
+from .time_grid import gridded
+from .traces import Content, Options
+
+
+def read(source: Source, options: Options) -> Content:
+    lines = source.head()
+    last = next(
+        (i for i, line in enumerate(lines) if line.upper().split()[:2] == ["DATE", "TIME"]), None
+    )
+    if last is None:
+        raise MtsiftError("an IAGA-2002 file needs the line 'DATE TIME DOY ...' above its data")
+    header = {line[:24].strip().lower(): line[24:].strip(" |") for line in lines[:last]}
+    letters = [word[-1].upper() for word in lines[last].replace("|", " ").split()[3:]]
+    layout = Layout(
+        " ",
+        ".",
+        last + 1,
+        tuple(map(Title, ["date", "time", "doy", *letters])),
+        "tt-" + "v" * len(letters),
+    )
+    warnings: list[str] = []
+    values, times = parse(source, layout, "unknown", lines[: last + 1], warnings)
+    values[(values == 88888) | (values >= 99999)] = np.nan
+    found = dict(zip(letters, values, strict=True))
+
+    # The baseline that D and E are counted from, in tenths of a minute.
+    baseline = re.search(r"(?i)DECBAS\s+(-?\d+)", "\n".join(lines[:last]))
+    azimuth = int(baseline[1]) / 600 % 360 if baseline else 0.0
+    if {"D", "I", "F"} <= set(found) and "H" not in found:
+        found["H"], found["Z"] = (
+            found["F"] * turn(np.radians(found["I"] / 60)) for turn in (np.cos, np.sin)
+        )
+    if pair := next((pair for pair in ("XY", "HE", "UV", "NE") if set(pair) <= set(found)), None):
+        x, y, azimuth = found[pair[0]], found[pair[1]], 0.0 if pair in ("XY", "NE") else azimuth
+    elif {"H", "D"} <= set(found):
+        declination = np.radians(found["D"] / 60)
+        # Some files name a baseline, yet give the whole declination.
+        if (
+            abs(np.angle(np.nansum(np.exp(1j * (declination - np.radians(azimuth))))))
+            < abs(np.angle(np.nansum(np.exp(1j * declination)))) / 4
+        ):
+            azimuth = 0.0
+        declination += np.radians(azimuth)
+        x, y, azimuth = found["H"] * np.cos(declination), found["H"] * np.sin(declination), 0.0
+    else:
+        raise MtsiftError(
+            f"its components {''.join(letters)} give no horizontal field; XYZ, HDZ, HEZ, UVZ and"
+            " DIF do"
+        )
+    columns = {
+        "bx": Channel(x, azimuth=azimuth or None),
+        "by": Channel(y, azimuth=azimuth + 90 if azimuth else None),
+    }
+    if vertical := next((letter for letter in "ZW" if letter in found), None):
+        columns["bz"] = Channel(found[vertical])
+    position = position_or_none(
+        header.get("geodetic latitude"), header.get("geodetic longitude"), header.get("elevation")
+    )
+    return Content(
+        gridded(times, columns, options.sample_rate),
+        header.get("iaga code", ""),
+        position,
+        warnings,
+    )

@@ -1,0 +1,1 @@
+"""Transfer functions, and measures of them."""

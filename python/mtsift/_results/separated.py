@@ -1,0 +1,117 @@
+"""The result of signal-noise separation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from .._base.types import Array, PathLike
+from .transfer_function import TransferFunction, turning, turning_all
+
+
+class SeparatedTransferFunction(TransferFunction):
+    """A `TransferFunction` with what signal-noise separation learns of the noise.
+
+    Attributes:
+        noise: the correlated noise's own `TransferFunction`.
+        separation: (n, 2, 2), the tensor T that gives the local B from the remote's.
+        separation_unsmoothed: the same, band by band.
+        separation_covariance: (n, 4, 4).
+        textbook_covariance: (n, 6, 6), as if T were exact. It is too small for error bars.
+        partial_coherence: (n, 3, 3): for ex, ey and bz along north and east, the shares of power
+            that are signal, correlated noise and neither.
+        noise_axes: (n, 2, 2), whose columns are the principal axes of the noise in B, major first.
+        noise_power: (n, 2), along them, in units of the natural field's.
+        noise_resolved: (n, 2), whether noise along each axis shows in E or bz.
+        mode: "ls-ls", "rr-ls" or "rr-rr".
+        remote: which remote T is from, counted from 0: the first, unless the second is much
+            quieter.
+    """
+
+    noise: TransferFunction
+    separation: Array
+    separation_unsmoothed: Array
+    separation_covariance: Array
+    textbook_covariance: Array
+    partial_coherence: Array
+    noise_axes: Array
+    noise_power: Array
+    noise_resolved: Array
+    mode: str
+    remote: int
+
+    @property
+    def z_cn(self) -> Array | None:
+        """(n, 2, 2), the impedance of the correlated noise."""
+        return self.noise.z
+
+    @property
+    def z_cn_var(self) -> Array | None:
+        """(n, 2, 2)."""
+        return self.noise.z_var
+
+    @property
+    def tipper_cn(self) -> Array | None:
+        """(n, 2), the tipper of the correlated noise."""
+        return self.noise.tipper
+
+    @property
+    def tipper_cn_var(self) -> Array | None:
+        """(n, 2)."""
+        return self.noise.tipper_var
+
+    @property
+    def separation_var(self) -> Array:
+        """(n, 2, 2)."""
+        return np.einsum("nii->ni", self.separation_covariance).real.reshape(-1, 2, 2)
+
+    @property
+    def z_var_textbook(self) -> Array | None:
+        """(n, 2, 2), the variance that leaves out the error of T."""
+        return self._with(covariance=self.textbook_covariance).z_var
+
+    @property
+    def noise_azimuth(self) -> Array:
+        """(n,), of the noise's major axis in B: 0 to 180 degrees clockwise from the x axis."""
+        x, y = self.noise_axes[:, :, 0].T
+        return np.degrees(np.arctan2(2 * (x * y.conj()).real, abs(x) ** 2 - abs(y) ** 2)) / 2 % 180
+
+    @property
+    def z_cn_unresolved(self) -> Array:
+        """(n, 2, 2), the projector onto the polarisations of B for which `z_cn` means nothing."""
+        axes = self.noise_axes * ~self.noise_resolved[:, None, :]
+        return axes @ axes.conj().transpose(0, 2, 1)
+
+    @property
+    def near_field(self) -> Array:
+        """(n,), where the noise acts as a dipole close by: rho rising with period, phase near 0 or
+        180."""
+        if self.z_cn is None or len(self) < 3:
+            return np.zeros(len(self), bool)
+        angles = np.radians(self.noise_azimuth)
+        along = np.einsum("nij,jn->ni", np.nan_to_num(self.z_cn), [np.cos(angles), np.sin(angles)])
+        sizes = np.maximum(np.linalg.norm(along, axis=1), 1e-300)
+        # A half-space has 0.71 and -0.5 for these.
+        imaginary = np.linalg.norm(along.imag, axis=1) / sizes
+        slopes = np.gradient(np.log(sizes), np.log(self.periods))
+        return self.noise_resolved[:, 0] & (imaginary < 0.26) & (abs(slopes) < 0.25)
+
+    def rotate(self, angle: float) -> TransferFunction:
+        """In axes that are turned clockwise by `angle` degrees more, the remote's too."""
+        turned, turn = super().rotate(angle), turning(angle)
+        whole = turning_all(turn)
+        return turned._with(
+            noise=self.noise.rotate(angle),
+            separation=turn @ self.separation @ turn.T,
+            separation_unsmoothed=turn @ self.separation_unsmoothed @ turn.T,
+            separation_covariance=whole[:4, :4] @ self.separation_covariance @ whole[:4, :4].T,
+            textbook_covariance=whole @ self.textbook_covariance @ whole.T,
+            noise_axes=turn @ self.noise_axes,
+        )
+
+    def plot_separation(self, path: PathLike | None = None) -> Any:
+        """A figure of Z beside Z_cn, the separation tensor, and the shares of E."""
+        from .._plot.separation import plot_separation
+
+        return plot_separation(self, path)

@@ -1,0 +1,283 @@
+"""The result: impedance and tipper by period, with their errors."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.errors import MtsiftError, finite
+from .._base.text import text_table
+from .._base.types import Array, PathLike
+from .._series.recording import Position, as_position
+
+if TYPE_CHECKING:
+    from ..motion import Diagnostics
+
+
+@dataclass(frozen=True, eq=False)
+class Usage:
+    """How the record was used, by period and stretch of time. NaN where there were no data.
+
+    Attributes:
+        times: the edges of the stretches, in seconds from the station's start.
+        kept: the share of windows that selection kept.
+        weights: the mean robust weight of those.
+    """
+
+    times: Array = field(repr=False)
+    kept: Array = field(repr=False)
+    weights: Array = field(repr=False)
+
+
+def spread_over_columns(values: Array, reach: float) -> Array:
+    """Each NaN takes the nearest value within `reach` columns, as a long window covers several."""
+    known, columns = np.flatnonzero(np.isfinite(values)), np.arange(len(values))
+    if len(known) in (0, len(values)):
+        return values
+    nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, columns)]
+    return np.where(np.abs(nearest - columns) <= reach, values[nearest], np.nan)
+
+
+def turning(angle: float) -> Array:
+    """The matrix to axes that are turned clockwise by this many degrees."""
+    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
+    return np.array([[cos, sin], [-sin, cos]])
+
+
+def turning_all(turn: Array) -> Array:
+    """The same for the six elements of Z and the tipper."""
+    whole = np.zeros((6, 6))
+    whole[:4, :4], whole[4:, 4:] = np.kron(turn, turn), turn
+    return whole
+
+
+class TransferFunction:
+    """Impedance and tipper by ascending period. Variances are of the complex value, E|error|^2.
+
+    Estimators make these. To make one, give `z` or `tipper` or both, with their variances or with
+    the `covariance`.
+
+    Attributes:
+        periods: (n,), in seconds.
+        z: (n, 2, 2) in (mV/km)/nT, or None for a station without electric channels.
+        tipper: (n, 2), or None without bz.
+        covariance: (n, 6, 6), E[d_i conj(d_j)] of the errors in Zxx, Zxy, Zyx, Zyy, Tx and Ty.
+        rotation: the azimuth of the x axis, in degrees.
+        coherence: by channel, squared: of ex, ey and bz with their prediction, and of bx and by
+            with the remotes. These, and the counts, are along north and east whatever the rotation.
+        counts: by output channel, the summed weights of the Fourier coefficients used.
+        converged: (n,), whether the robust iteration settled.
+        steps, warnings: what was done, and what was doubtful, in words.
+        settings: the estimator's.
+        usage: what was kept and how it was weighted, by time and period.
+        sources, eigenvalues: from `MultiStation`, the coherent sources in each band, (n,), and the
+            eigenvalues in units of the noise, (n, channels).
+    """
+
+    def __init__(
+        self,
+        periods: ArrayLike,
+        z: ArrayLike | None = None,
+        z_var: ArrayLike | None = None,
+        tipper: ArrayLike | None = None,
+        tipper_var: ArrayLike | None = None,
+        *,
+        covariance: ArrayLike | None = None,
+        name: str = "",
+        position: Position | Sequence[float] | None = None,
+        rotation: float = 0.0,
+        steps: Sequence[str] = (),
+    ) -> None:
+        given = _shaped(periods, (np.size(periods),), float, "periods")
+        if not given.size or not (np.isfinite(given) & (given > 0)).all():
+            raise MtsiftError("a transfer function needs periods, all finite and above zero")
+        if z is None and tipper is None:
+            raise MtsiftError("a transfer function needs z or a tipper")
+        order, n = np.argsort(given, kind="stable"), len(given)
+        self.periods = given[order]
+        self.z = None if z is None else _shaped(z, (n, 2, 2), complex, "z")[order]
+        self.tipper = None if tipper is None else _shaped(tipper, (n, 2), complex, "tipper")[order]
+        if covariance is None:
+            variances = np.zeros((n, 6))
+            if z_var is not None:
+                variances[:, :4] = _shaped(z_var, (n, 2, 2), float, "z_var").reshape(n, 4)
+            if tipper_var is not None:
+                variances[:, 4:] = _shaped(tipper_var, (n, 2), float, "tipper_var")
+            covariance = np.where(np.eye(6, dtype=bool), variances[:, None], 0)
+        self.covariance = _shaped(covariance, (n, 6, 6), complex, "covariance")[order]
+        self.name, self.position = str(name), as_position(position)
+        self.rotation = finite(rotation, "rotation")
+        self.steps = tuple(steps)
+        self.warnings: tuple[str, ...] = ()
+        self.settings: Mapping[str, Any] = {}
+        self.start: np.datetime64 | None = None
+        self.end: np.datetime64 | None = None
+        self.coherence: Mapping[str, Array] = {}
+        self.counts: Mapping[str, Array] = {}
+        self.converged: Array = np.ones(n, bool)
+        self.usage: Usage | None = None
+        self.sources: Array | None = None
+        self.eigenvalues: Array | None = None
+
+    def _with(self, **changes: Any) -> TransferFunction:
+        changed = copy.copy(self)
+        changed.__dict__.update(changes)
+        return changed
+
+    def _values(self) -> Array:
+        """(n, 6) in the order of the covariance, with NaN for what is not there."""
+        values = np.full((len(self), 6), np.nan + 1j * np.nan)
+        if self.z is not None:
+            values[:, :4] = self.z.reshape(-1, 4)
+        if self.tipper is not None:
+            values[:, 4:] = self.tipper
+        return values
+
+    def _variances(self) -> Array:
+        return np.where(
+            np.isfinite(self._values()), np.einsum("nii->ni", self.covariance).real, np.nan
+        )
+
+    def __len__(self) -> int:
+        return len(self.periods)
+
+    @property
+    def frequencies(self) -> Array:
+        """In Hz."""
+        return 1 / self.periods
+
+    @property
+    def z_var(self) -> Array | None:
+        """(n, 2, 2)."""
+        return None if self.z is None else self._variances()[:, :4].reshape(-1, 2, 2)
+
+    @property
+    def tipper_var(self) -> Array | None:
+        """(n, 2)."""
+        return None if self.tipper is None else self._variances()[:, 4:]
+
+    def _impedance(self) -> Array:
+        if self.z is None:
+            raise MtsiftError(f"{self.name or 'this station'} has a tipper only, and no impedance")
+        return self.z
+
+    @property
+    def rho(self) -> Array:
+        """Apparent resistivity, 0.2 T |Z|^2, in ohm m."""
+        return 0.2 * self.periods[:, None, None] * np.abs(self._impedance()) ** 2
+
+    @property
+    def phase(self) -> Array:
+        """In degrees, from -180 to 180: a half-space has 45 in Zxy and -135 in Zyx."""
+        return np.angle(self._impedance(), deg=True)
+
+    def _radial_error(self) -> Array:
+        return np.sqrt(self._variances()[:, :4].reshape(-1, 2, 2) / 2)
+
+    @property
+    def rho_err(self) -> Array:
+        """One standard error of `rho`."""
+        return 0.4 * self.periods[:, None, None] * np.abs(self._impedance()) * self._radial_error()
+
+    @property
+    def phase_err(self) -> Array:
+        """One standard error of `phase`, in degrees."""
+        return np.degrees(np.arctan2(self._radial_error(), np.abs(self._impedance())))
+
+    @property
+    def phase_tensor(self) -> Array:
+        """(n, 2, 2), Re(Z)^-1 Im(Z), after Caldwell et al. (2004)."""
+        z = self._impedance()
+        (a, b), (c, d) = z.real.transpose(1, 2, 0)
+        with np.errstate(all="ignore"):
+            return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1) @ z.imag
+
+    def rotate(self, angle: float) -> TransferFunction:
+        """In axes that are turned clockwise by `angle` degrees more."""
+        turn = turning(finite(angle, "the angle"))
+        if angle == 0:
+            return self
+        if self.z is not None and not np.isfinite(self.z).all(axis=(1, 2)).any():
+            raise MtsiftError(
+                "cannot rotate an impedance that lacks a row: ex or ey gave no estimate"
+            )
+        whole = turning_all(turn)
+        return self._with(
+            z=None if self.z is None else turn @ self.z @ turn.T,
+            tipper=None if self.tipper is None else self.tipper @ turn.T,
+            covariance=whole @ self.covariance @ whole.T,
+            rotation=self.rotation + angle,
+        )
+
+    def write(self, path: PathLike) -> None:
+        """Write by the path's ending: .edi, .zss, .zrr, .zmm, .xml, .csv, or .json, which keeps
+        all."""
+        from .._io.results.formats import write_result
+
+        write_result(self, path)
+
+    def to_mt_metadata(self) -> Any:
+        """An `mt_metadata` TF, which leads on to mtpy and the inversion codes."""
+        from .._io.results.mt_metadata_bridge import to_mt_metadata
+
+        return to_mt_metadata(self)
+
+    def plot(self, path: PathLike | None = None, *, truth: TransferFunction | None = None) -> Any:
+        """A Matplotlib figure of the sounding curves, saved if a path is given."""
+        from .._plot.sounding import plot_soundings
+
+        return plot_soundings({self.name: self}, path, truth)
+
+    def report(self, path: PathLike, motion: Diagnostics | None = None) -> None:
+        """Write one self-contained HTML page, with the diagnostics of `motion.diagnose` if
+        given."""
+        from .._plot.report import write_report
+
+        write_report(self, path, motion)
+
+    def plot_usage(self, path: PathLike | None = None) -> Any:
+        """A figure of the windows kept and their robust weights, against time and period."""
+        from .._plot.quality import plot_usage
+
+        return plot_usage(self, path)
+
+    def table(self, every: int = 1) -> str:
+        """Resistivity, phase and tipper as text, for every so many periods."""
+        columns = {"period/s": [f"{period:.4g}" for period in self.periods]}
+        for label, i, j in (("xy", 0, 1), ("yx", 1, 0)) if self.z is not None else ():
+            pairs = zip(self.rho[:, i, j], self.rho_err[:, i, j], strict=True)
+            columns[f"rho_{label}/ohm m"] = [
+                f"{value:.4g} +- {float(f'{error:.2g}'):<7g}" for value, error in pairs
+            ]
+            pairs = zip(self.phase[:, i, j], self.phase_err[:, i, j], strict=True)
+            columns[f"phase_{label}/deg"] = [
+                f"{value:.1f} +- {error:<4.1f}" for value, error in pairs
+            ]
+        if self.tipper is not None:
+            columns["|tipper|"] = [f"{size:.3f}" for size in np.linalg.norm(self.tipper, axis=1)]
+        return text_table({title: cells[::every] for title, cells in columns.items()})
+
+    def __repr__(self) -> str:
+        parts = " and ".join(
+            name for name, part in (("Z", self.z), ("tipper", self.tipper)) if part is not None
+        )
+        turned = f", x at {self.rotation:g} degrees" if self.rotation else ""
+        return (
+            f"<TransferFunction{self.name and f' {self.name!r}'}: {parts} at {len(self)} periods "
+            f"from {self.periods[0]:.4g} to {self.periods[-1]:.5g} s{turned}>"
+        )
+
+
+def _shaped(values: ArrayLike, shape: tuple[int, ...], kind: type, what: str) -> Array:
+    try:
+        array: Array = np.array(values, dtype=kind)
+    except (TypeError, ValueError):
+        raise MtsiftError(f"{what} must be an array of numbers") from None
+    if array.shape != shape:
+        raise MtsiftError(f"{what} must have the shape {shape}, not {array.shape}")
+    return array

@@ -1,0 +1,171 @@
+"""Puts stations on the local station's sample grid, by time."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from .._base.errors import MtsiftError
+from .._base.time import seconds_between
+from .run import Channel, Run, azimuth_of, on_grid, require_calibrated, same_rate
+from .samples import cut, joined
+
+if TYPE_CHECKING:
+    from .recording import Recording
+
+
+@dataclass(frozen=True)
+class Segment:
+    """A part of a local run in which no station's calibration changes."""
+
+    run: Run
+    first: int  # its first sample in that run
+    length: int
+    stations: list[Mapping[str, Channel]]  # a station that is absent here has no channels
+
+    @property
+    def sample_rate(self) -> float:
+        return self.run.sample_rate
+
+    @property
+    def start(self) -> np.datetime64 | None:
+        return self.run.time_of(self.first)
+
+
+@dataclass(frozen=True)
+class _Stretch:
+    first: int
+    last: int
+    channels: Mapping[str, Channel]  # on the whole local run's grid
+
+    def calibration(self) -> list[object]:
+        return [
+            (name, azimuth_of(name, c), c.response, c.units) for name, c in self.channels.items()
+        ]
+
+
+def station_labels(stations: Sequence[Recording]) -> list[str]:
+    remotes = (
+        ["the remote"] if len(stations) == 2 else [f"remote {i}" for i in range(1, len(stations))]
+    )
+    return [
+        station._label(role)
+        for station, role in zip(stations, ["the local station", *remotes], strict=True)
+    ]
+
+
+def shared_seconds(first: Recording, second: Recording) -> float:
+    """For how long two stations overlap. None do if only one has a start."""
+    if (first.start is None) != (second.start is None):
+        return 0.0
+    pairs = ((a, b, seconds_between(a.start, b.start)) for a in first.runs for b in second.runs)
+    return sum(
+        max(0.0, min(a.duration, offset + b.duration) - max(0.0, offset)) for a, b, offset in pairs
+    )
+
+
+def align(
+    stations: Sequence[Recording], names: Sequence[Sequence[str]], *, calibrated: bool = True
+) -> list[Segment]:
+    """The named channels of each station over all the first station's time."""
+    local, labels = stations[0], station_labels(stations)
+    for station, wanted, label in zip(stations, names, labels, strict=True):
+        if (station.start is None) != (local.start is None):
+            lacking, other = (label, labels[0]) if station.start is None else (labels[0], label)
+            raise MtsiftError(
+                f"{other} has a start time and {lacking} has none: give a start to both, or to"
+                " neither"
+            )
+        for run in station.runs if calibrated else ():
+            for name in set(wanted) & set(run.channels):
+                require_calibrated(name, run.channels[name], label)
+
+    segments = []
+    for run in local.runs:
+        covers = [[_Stretch(0, len(run), _placed(run, run, names[0]))]]
+        covers += [
+            _cover(run, station, wanted)
+            for station, wanted in zip(stations[1:], names[1:], strict=True)
+        ]
+        cuts = {0, len(run)}
+        for cover in covers:
+            cuts |= {
+                b.first for a, b in itertools.pairwise(cover) if a.calibration() != b.calibration()
+            }
+        for first, last in itertools.pairwise(sorted(cuts)):
+            segments.append(
+                Segment(run, first, last - first, [_within(cover, first, last) for cover in covers])
+            )
+
+    for index, station in enumerate(stations[1:], 1):
+        if not any(segment.stations[index] for segment in segments):
+            raise MtsiftError(
+                f"{labels[0]} and {labels[index]} do not overlap in time: {local} and {station}. "
+                "Check their starts, time zones and sample rates"
+            )
+    return segments
+
+
+def _placed(source: Run, grid: Run, names: Sequence[str]) -> dict[str, Channel]:
+    """Delays are undone here as far as whole samples go, since a window cannot hold a long one."""
+    offset = seconds_between(grid.start, source.start)
+    return {
+        name: on_grid(
+            replace(channel, response=replace(channel.response, delay=0.0)),
+            offset - channel.response.delay,
+            source.sample_rate,
+            grid.sample_rate,
+            len(grid),
+        )
+        for name in names
+        if (channel := source.channels.get(name))
+    }
+
+
+def _cover(grid: Run, station: Recording, names: Sequence[str]) -> list[_Stretch]:
+    """The station's runs over this one. Where two are simultaneous, the better rate wins."""
+
+    def preference(run: Run) -> tuple[bool, bool, float]:
+        other = not same_rate(run.sample_rate, grid.sample_rate, len(run))
+        return (
+            other,
+            other and run.sample_rate < grid.sample_rate,
+            abs(math.log(run.sample_rate / grid.sample_rate)),
+        )
+
+    free, stretches = [(0, len(grid))], []
+    for run in sorted(station.runs, key=preference):
+        offset = seconds_between(grid.start, run.start)
+        first, last = (
+            round(offset * grid.sample_rate),
+            round((offset + run.duration) * grid.sample_rate),
+        )
+        shared = [(max(a, first), min(b, last)) for a, b in free if max(a, first) < min(b, last)]
+        if shared and (channels := _placed(run, grid, names)):
+            stretches += [_Stretch(a, b, channels) for a, b in shared]
+            free = [
+                (a, b)
+                for low, high in free
+                for a, b in ((low, min(high, first)), (max(low, last), high))
+                if a < b
+            ]
+    return sorted(stretches, key=lambda stretch: stretch.first)
+
+
+def _within(cover: Sequence[_Stretch], first: int, last: int) -> dict[str, Channel]:
+    inside = [stretch for stretch in cover if stretch.first < last and stretch.last > first]
+    return {
+        name: replace(
+            channel,
+            samples=joined(
+                [(s.first - first, cut(s.channels[name].samples, s.first, s.last)) for s in inside],
+                last - first,
+            ),
+        )
+        for name, channel in (inside[0].channels.items() if inside else ())
+    }

@@ -1,0 +1,118 @@
+"""Sums of filtered series, computed block by block without seams."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from .. import _core
+from .._base.context import thread_count
+from .._base.types import Array
+from .response import Response, sensor_part
+from .run import Channel
+from .samples import Resampled, Samples, Scaled, Transform, bridged, read_block
+
+_LONGEST_DIRECT = 96
+
+
+@dataclass(eq=False)
+class LinearFilter(Transform):
+    """output[n] = constant + the sum over inputs of (taps * input)[n], with odd, centred taps.
+
+    Gaps are bridged for the filter's sake and then restored.
+    """
+
+    inputs: Mapping[str, Samples]
+    taps: Mapping[str, Mapping[str, Array]]  # by output, then input
+    constants: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.length = len(next(iter(self.inputs.values())))
+        self._reach = max(len(taps) for row in self.taps.values() for taps in row.values()) // 2
+
+    def compute(self, start: int, stop: int) -> Mapping[str, Array]:
+        reach = self._reach
+        raw = {
+            name: read_block(samples, start - reach, stop + reach)
+            for name, samples in self.inputs.items()
+        }
+        convolve = self._direct if 2 * reach < _LONGEST_DIRECT else self._by_fft
+        gappy = [name for name, values in raw.items() if not np.isfinite(values.sum())]
+        outputs = convolve(raw | {name: bridged(raw[name]) for name in gappy}, stop - start)
+        for output, values in outputs.items():
+            if output in self.constants:
+                values += self.constants[output]
+            for name in set(gappy) & set(self.taps[output]):
+                values[~np.isfinite(raw[name][reach : reach + len(values)])] = np.nan
+        return outputs
+
+    def _direct(self, series: Mapping[str, Array], count: int) -> dict[str, Array]:
+        def needed(name: str, taps: Array) -> Array:
+            return series[name][self._reach - len(taps) // 2 :][: count + len(taps) - 1]
+
+        return {
+            output: _core.add_filtered(
+                [needed(*term) for term in row.items()],
+                [taps[::-1] for taps in row.values()],
+                count,
+                thread_count(),
+            )
+            for output, row in self.taps.items()
+        }
+
+    def _by_fft(self, series: Mapping[str, Array], count: int) -> dict[str, Array]:
+        from scipy import fft
+
+        reach, workers = self._reach, thread_count() or _core.available_threads()
+        size = fft.next_fast_len(min(max(8 * reach, 4096), count + 2 * reach), real=True)
+        step = size - 2 * reach
+        spectra = {}
+        for name, values in series.items():
+            padded = np.pad(values, (0, -count % step))
+            spectra[name] = fft.rfft(
+                np.lib.stride_tricks.sliding_window_view(padded, size)[::step], workers=workers
+            )
+        outputs = {}
+        for output, row in self.taps.items():
+            total = sum(
+                spectra[name] * fft.rfft(np.pad(taps, reach - len(taps) // 2), size)
+                for name, taps in row.items()
+            )
+            outputs[output] = fft.irfft(total, size, workers=workers)[:, 2 * reach :].ravel()[
+                :count
+            ]
+        return outputs
+
+
+def design(response: Callable[[Array], Array], sample_rate: float, reach: int) -> Array:
+    """Taps (..., 2 * reach + 1) for a response (frequencies, ...), which counts as zero where
+    NaN."""
+    size = 1 << (8 * reach).bit_length()
+    frequencies = np.fft.rfftfreq(size, 1 / sample_rate)
+    frequencies[0] = 1e-6 * frequencies[1]
+    with np.errstate(all="ignore"):
+        values = np.moveaxis(response(frequencies), 0, -1)
+    values = np.where(np.isfinite(values), values, 0)
+    window = np.kaiser(2 * reach + 1, 7)
+    taps = np.fft.irfft(values, size)[..., np.arange(-reach, reach + 1)] * window
+    # A main field must not leak through, so the gain for a constant is made exact.
+    return taps + (values[..., :1].real - taps.sum(axis=-1, keepdims=True)) * window / window.sum()
+
+
+def with_response(channel: Channel, target: Response, sample_rate: float) -> Channel:
+    """The channel as a sensor with the target response would have recorded it."""
+    own, samples = sensor_part(channel.response), channel.samples
+    limits = Response(
+        stages=tuple(stage for stage in channel.response.stages if stage not in own.stages)
+    )
+    if abs(shift := (own.delay - target.delay) * sample_rate) > 1e-4:
+        samples = Resampled(samples, shift, 1.0, len(samples))
+    own = replace(own, delay=target.delay)
+    if replace(own, gain=target.gain) != target:
+        taps = design(lambda f: target(f) / own(f), sample_rate, 8192)
+        samples = LinearFilter({"x": samples}, {"y": {"x": taps}}).channel("y")
+    elif own.gain != target.gain:
+        samples = Scaled(samples, target.gain / own.gain)
+    return replace(channel, samples=samples, response=target * limits)

@@ -1,0 +1,195 @@
+"""Instrument responses."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.errors import MtsiftError, finite, positive
+from .._base.types import Array, PathLike
+
+Stage = Callable[[Array], ArrayLike]
+
+
+@dataclass(frozen=True)
+class Response:
+    """What a channel records for each unit of the field, by frequency. Processing divides by it.
+
+    It is ``gain * prod(s - zeros) / prod(s - poles) * exp(-s * delay)`` with ``s = 2 pi i f``,
+    times any `stages`: functions of the frequency in Hz, which give NaN where they do not hold.
+    Responses multiply to form a chain.
+    """
+
+    gain: float = 1.0
+    zeros: tuple[complex, ...] = ()
+    poles: tuple[complex, ...] = ()
+    delay: float = 0.0
+    stages: tuple[Stage, ...] = ()
+
+    def __post_init__(self) -> None:
+        if finite(self.gain, "a response's gain") == 0:
+            raise MtsiftError("a response's gain cannot be zero")
+        finite(self.delay, "a response's delay")
+        for name in ("zeros", "poles"):
+            if not isinstance(values := getattr(self, name), tuple) or values:
+                object.__setattr__(self, name, tuple(_numbers(values, name, complex)))
+        object.__setattr__(self, "stages", tuple(self.stages))
+
+    @classmethod
+    def dipole(cls, length: float) -> Response:
+        """Millivolts across a dipole of this many metres."""
+        return cls(gain=positive(length, "a dipole's length") / 1000)
+
+    @classmethod
+    def table(cls, frequencies: ArrayLike, values: ArrayLike) -> Response:
+        """Complex values at frequencies in Hz, interpolated in log amplitude and phase.
+
+        Below the table it goes on as a power of frequency, if it has settled to one. Elsewhere
+        outside there is no response, and so no estimate.
+        """
+        at, given = _numbers(frequencies, "frequencies", float), _numbers(values, "values", complex)
+        if len(at) != len(given) or len(set(at)) < 2 or min(at) <= 0 or 0 in given:
+            raise MtsiftError(
+                "a response table needs two or more frequencies above zero, each with a value "
+                "that is not zero"
+            )
+        pairs = sorted(dict(zip(at, given, strict=True)).items())
+        return cls(stages=(_Table(*zip(*pairs, strict=True)),))
+
+    @classmethod
+    def read(cls, path: PathLike, chopper: bool = True) -> Response:
+        """A file of frequency, amplitude and phase in degrees. A Metronix coil's becomes mV/nT."""
+        from .._io.series.response_file import read_response
+
+        return read_response(path, chopper)
+
+    @classmethod
+    def fir(cls, taps: ArrayLike, sample_rate: float, centre: float | None = None) -> Response:
+        """A convolution whose output is timed at the tap `centre`, by default the middle one."""
+        weights = tuple(_numbers(taps, "taps", float))
+        if not any(weights):
+            raise MtsiftError("a FIR response needs a tap that is not zero")
+        middle = (len(weights) - 1) / 2 if centre is None else finite(centre, "centre")
+        return cls(stages=(_Fir(weights, positive(sample_rate, "sample_rate"), middle),))
+
+    @property
+    def is_flat(self) -> bool:
+        """Whether it is a gain and a delay alone."""
+        return not (self.zeros or self.poles or self.stages)
+
+    def __call__(self, frequencies: ArrayLike) -> Array:
+        hertz = np.asarray(frequencies, float)
+        s = 2j * np.pi * hertz
+        values = self.gain * np.exp(-s * self.delay)
+        with np.errstate(all="ignore"):
+            for zero in self.zeros:
+                values = values * (s - zero)
+            for pole in self.poles:
+                values = values / (s - pole)
+            for stage in self.stages:
+                values = values * np.asarray(stage(hertz))
+        return np.asarray(values)
+
+    def __mul__(self, other: Response) -> Response:
+        if not isinstance(other, Response):
+            return NotImplemented
+        return Response(
+            self.gain * other.gain,
+            self.zeros + other.zeros,
+            self.poles + other.poles,
+            self.delay + other.delay,
+            self.stages + other.stages,
+        )
+
+
+def as_response(value: Response | Stage | float | None, what: str) -> Response:
+    if value is None or isinstance(value, Response):
+        return value or Response()
+    return Response(stages=(value,)) if callable(value) else Response(gain=finite(value, what))
+
+
+def chain(responses: Iterable[Response]) -> Response:
+    total = Response()
+    for response in responses:
+        total = total * response
+    return total
+
+
+def sensor_part(response: Response) -> Response:
+    """The response without the limits that resampling has put on it."""
+    return replace(
+        response, stages=tuple(s for s in response.stages if not isinstance(s, BandLimit))
+    )
+
+
+@dataclass(frozen=True)
+class BandLimit:
+    """Marks what lies above the reach of a resampled channel."""
+
+    highest: float
+
+    def __call__(self, frequencies: Array) -> Array:
+        return np.where(frequencies <= self.highest, 1.0, np.nan)
+
+
+@dataclass(frozen=True)
+class Filtering:
+    """A filter's response. Where little passes, leakage outweighs it and it cannot be undone."""
+
+    LEAST = 0.2
+
+    response: Stage
+
+    def __call__(self, frequencies: Array) -> Array:
+        values = np.asarray(self.response(frequencies))
+        return np.where(np.abs(values) > self.LEAST, values, np.nan)
+
+
+@dataclass(frozen=True, repr=False)
+class _Table:
+    frequencies: tuple[float, ...]
+    values: tuple[complex, ...]
+
+    def __call__(self, frequencies: Array) -> Array:
+        known, at = np.log(self.frequencies), np.log(frequencies)
+        logs = np.log(np.abs(self.values)) + 1j * np.unwrap(np.angle(self.values))
+        below = np.minimum(at - known[0], 0)
+        # A fluxgate tends to a constant, and a coil to i f. The phase closes in as f does.
+        slope = (logs[1] - logs[0]).real / (known[1] - known[0])
+        lag = (logs[0].imag - round(slope) * np.pi / 2 + np.pi / 2) % np.pi - np.pi / 2
+        settled = abs(slope - round(slope)) < 0.15 and abs(lag) < 0.3
+        values = np.exp(
+            np.interp(at, known, logs) + round(slope) * below + 1j * lag * np.expm1(below)
+        )
+        return np.where((at <= known[-1] + 1e-9) & (settled | (below > -1e-9)), values, np.nan)
+
+    def __repr__(self) -> str:
+        return f"table({self.frequencies[0]:g} to {self.frequencies[-1]:g} Hz)"
+
+
+@dataclass(frozen=True, repr=False)
+class _Fir:
+    taps: tuple[float, ...]
+    sample_rate: float
+    centre: float
+
+    def __call__(self, frequencies: Array) -> Array:
+        turn = -2j * np.pi * frequencies / self.sample_rate
+        return np.polyval(self.taps[::-1], np.exp(turn)) * np.exp(-turn * self.centre)
+
+    def __repr__(self) -> str:
+        return f"fir({len(self.taps)} taps at {self.sample_rate:g} Hz)"
+
+
+def _numbers(values: ArrayLike, what: str, kind: type) -> list[Any]:
+    try:
+        array: Array = np.asarray(values).astype(kind, casting="same_kind")
+    except (TypeError, ValueError):
+        array = np.array(np.nan)
+    if array.ndim != 1 or not np.isfinite(array).all():
+        raise MtsiftError(f"a response's {what} must be a list of finite numbers")
+    return list(array.tolist())

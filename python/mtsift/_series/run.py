@@ -1,0 +1,215 @@
+"""A run: channels on one sample grid."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._base.channels import KNOWN, channel_name, default_azimuth, field_unit, unit_scale
+from .._base.errors import MtsiftError, finite, positive
+from .._base.time import after, as_time, duration_text, iso, seconds_between
+from .._base.types import Array, TimeLike
+from .response import BandLimit, Response, as_response
+from .samples import Resampled, Samples, Scaled, checked_samples, cut, joined
+
+# The share of the slower sample rate up to which resampling is exact.
+RESAMPLED_BAND = 0.37
+
+
+@dataclass(frozen=True, eq=False)
+class Channel:
+    """Samples with what is known of their sensor.
+
+    Attributes:
+        samples: anything sliceable. It is read in blocks and never changed. NaN is a gap.
+        azimuth: degrees clockwise from north; by default 0 for x and 90 for y.
+        response: a `Response`, a gain, or a function of frequency.
+        units: of the samples once the response is divided out. Units of the field, such as "V/m"
+            or "T", are converted. Others, such as "counts", cannot be processed until
+            `Recording.calibrate` is given a response.
+        sample_rate, start: where they are not the run's, as for a slow tiltmeter.
+    """
+
+    samples: Samples = field(repr=False)
+    _: KW_ONLY
+    azimuth: float | None = None
+    response: Response = field(default_factory=Response)
+    units: str | None = None
+    sample_rate: float | None = None
+    start: TimeLike | None = None
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "response", as_response(self.response, "a response"))
+        if self.azimuth is not None:
+            finite(self.azimuth, "an azimuth")
+        if self.units is not None and not isinstance(self.units, str):
+            raise MtsiftError(f"units must be text such as 'nT', not {self.units!r}")
+
+
+class Run:
+    """An unbroken recording at one sample rate. Its `channels` all have the same length."""
+
+    def __init__(
+        self,
+        channels: Mapping[str, Channel | Samples],
+        sample_rate: float,
+        start: TimeLike | None = None,
+    ) -> None:
+        self.sample_rate = positive(sample_rate, "sample_rate")
+        self.start = None if start is None else as_time(start)
+        given = {
+            name: _checked(name, channel) for name, channel in by_name(channels, "channels").items()
+        }
+        lengths = {
+            name: len(channel.samples)
+            for name, channel in given.items()
+            if channel.sample_rate is None and channel.start is None
+        }
+        if len(set(lengths.values())) > 1:
+            listed = ", ".join(f"{name} {length}" for name, length in lengths.items())
+            raise MtsiftError(
+                f"the channels differ in length ({listed}): pad them with NaN, or give the odd one "
+                "as Channel(samples, sample_rate=..., start=...)"
+            )
+        if not given:
+            raise MtsiftError("a recording needs at least one channel")
+        self._length = max(lengths.values() or [self._reach(channel) for channel in given.values()])
+        self.channels: Mapping[str, Channel] = {
+            name: self._adopted(name, channel) for name, channel in given.items()
+        }
+
+    def _offset(self, channel: Channel) -> float:
+        if channel.start is not None and self.start is None:
+            raise MtsiftError("a channel has a start of its own, so its recording needs one too")
+        return 0.0 if channel.start is None else seconds_between(self.start, as_time(channel.start))
+
+    def _reach(self, channel: Channel) -> int:
+        seconds = self._offset(channel) + len(channel.samples) / (
+            channel.sample_rate or self.sample_rate
+        )
+        return max(0, round(seconds * self.sample_rate))
+
+    def _adopted(self, name: str, channel: Channel) -> Channel:
+        if channel.sample_rate is None and channel.start is None:
+            return channel
+        own_rate = self.sample_rate if channel.sample_rate is None else channel.sample_rate
+        rate = positive(own_rate, f"{name}'s sample rate")
+        return on_grid(channel, self._offset(channel), rate, self.sample_rate, self._length)
+
+    def _part(self, first: int, last: int) -> Run:
+        channels = {
+            name: replace(c, samples=cut(c.samples, first, last))
+            for name, c in self.channels.items()
+        }
+        return Run(channels, self.sample_rate, self.time_of(first))
+
+    def __len__(self) -> int:
+        return self._length
+
+    def __contains__(self, name: object) -> bool:
+        return isinstance(name, str) and channel_name(name) in self.channels
+
+    def __getitem__(self, name: str) -> Array:
+        if name not in self:
+            raise MissingChannel(f"there is no channel {name!r}, only {', '.join(self.channels)}")
+        samples = self.channels[channel_name(name)].samples
+        if hasattr(samples, "filled"):
+            return samples.astype(float).filled(np.nan)  # type: ignore[attr-defined]
+        return np.asarray(samples if hasattr(samples, "__array__") else samples[0 : len(self)])
+
+    @property
+    def duration(self) -> float:
+        """In seconds."""
+        return len(self) / self.sample_rate
+
+    @property
+    def end(self) -> np.datetime64 | None:
+        """One sample after the last."""
+        return self.time_of(len(self))
+
+    def time_of(self, index: float) -> np.datetime64 | None:
+        """When the sample with this index was taken."""
+        return None if self.start is None else after(self.start, index / self.sample_rate)
+
+    def __repr__(self) -> str:
+        since = "" if self.start is None else f" from {iso(self.start)}"
+        return (
+            f"<Run of {' '.join(self.channels)}: {duration_text(self.duration)} at"
+            f" {self.sample_rate:g} Hz{since}>"
+        )
+
+
+class MissingChannel(MtsiftError, KeyError):
+    """Caught as a failed look-up, too."""
+
+    __str__ = Exception.__str__
+
+
+def by_name(values: Any, what: str) -> dict[str, Any]:
+    """A mapping with its keys as channel names."""
+    if values is None:
+        return {}
+    if not hasattr(values, "keys"):
+        raise MtsiftError(
+            f"{what} must map channel names to values, not be a {type(values).__name__}"
+        )
+    named: dict[str, Any] = {}
+    for key in values.keys():  # noqa: SIM118 (not everything with keys iterates over them)
+        name = channel_name(key)
+        if name in named:
+            raise MtsiftError(f"{what} has {name} twice, the second time as {key!r}: leave one out")
+        named[name] = values[key]
+    return named
+
+
+def _checked(name: str, given: Channel | Samples) -> Channel:
+    channel = given if isinstance(given, Channel) else Channel(given)
+    samples, units = checked_samples(channel.samples, f"channel {name}"), channel.units or None
+    if units and (scale := unit_scale(name, units)):
+        samples, units = samples if scale == 1 else Scaled(samples, scale), None
+    return replace(channel, samples=samples, units=units)
+
+
+def same_rate(rate: float, other: float, length: int) -> bool:
+    """Whether the two clocks stay within a hundredth of a sample."""
+    return abs(rate / other - 1) * max(length, 1000) < 0.01
+
+
+def on_grid(channel: Channel, offset: float, rate: float, grid_rate: float, length: int) -> Channel:
+    """The channel on a grid that starts `offset` seconds before it.
+
+    At the same rate the samples stay as they are, and a fraction of a sample goes into the
+    response.
+    """
+    samples: Samples
+    if same_rate(rate, grid_rate, len(channel.samples)):
+        shift = round(offset * grid_rate)
+        samples = joined([(shift, channel.samples)], length)
+        change = Response(delay=round(shift / grid_rate - offset, 9))
+    else:
+        if not 1e-6 < rate / grid_rate < 1e6:
+            raise MtsiftError(
+                f"cannot resample from {rate:g} to {grid_rate:g} Hz: check the sample rates"
+            )
+        samples = Resampled(channel.samples, -offset * rate, rate / grid_rate, length)
+        change = Response(stages=(BandLimit(RESAMPLED_BAND * min(rate, grid_rate)),))
+    return replace(
+        channel, samples=samples, response=channel.response * change, sample_rate=None, start=None
+    )
+
+
+def azimuth_of(name: str, channel: Channel) -> float:
+    return default_azimuth(name) if channel.azimuth is None else channel.azimuth
+
+
+def require_calibrated(name: str, channel: Channel, station: str) -> None:
+    if channel.units and name in KNOWN:
+        example = "Response.dipole(metres)" if name[0] == "e" else "Response(...)"
+        raise MtsiftError(
+            f"{station}: {name} is in {channel.units}, not {field_unit(name)}. Give its response"
+            f" with calibrate({name}={example}) or --response, or state the true units with units="
+            " or --units"
+        )

@@ -1,0 +1,1 @@
+"""From stations to bands of Fourier coefficients."""

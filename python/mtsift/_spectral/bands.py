@@ -1,0 +1,131 @@
+"""The frequency bands that are estimated."""
+
+from __future__ import annotations
+
+import numbers
+import os
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .. import _core
+from .._base.errors import MtsiftError, positive, whole, within
+from .._base.text import settings_repr
+from .._base.types import Array, PathLike
+
+
+@dataclass(frozen=True, repr=False)
+class Bands:
+    """`per_decade` adjacent bands a decade at the periods 10**(k / per_decade) s, from four samples
+    to the longest that the record supports, or between `shortest` and `longest` seconds.
+    With `ranges`, pairs of periods, only the bands that lie wholly inside one of them are used.
+
+    The class methods give other bands. A band's period is that of its middle frequency.
+    """
+
+    per_decade: float = 8
+    shortest: float | None = None
+    longest: float | None = None
+    edges: tuple[tuple[float, float], ...] = ()
+    edges_in_samples: bool = False
+    ranges: tuple[tuple[float, float], ...] | None = None
+
+    def __post_init__(self) -> None:
+        within(self.per_decade, 1, 100, "bands a decade")
+        for name in ("shortest", "longest"):
+            if getattr(self, name) is not None:
+                positive(getattr(self, name), f"the {name} period")
+
+    @classmethod
+    def between(cls, edges: ArrayLike) -> Bands:
+        """One band for each pair of periods, in seconds."""
+        pairs = _periods(edges)
+        if pairs.ndim != 2 or pairs.shape[1] != 2 or (pairs[:, 0] == pairs[:, 1]).any():
+            raise MtsiftError(
+                "a band's edges are two different periods, such as [(8, 11), (11, 15)]"
+            )
+        return cls(edges=tuple((min(pair), max(pair)) for pair in pairs.tolist()))
+
+    @classmethod
+    def at(cls, periods: ArrayLike, per_decade: float = 8) -> Bands:
+        """Bands at these periods, each as wide as one of `per_decade` in a decade."""
+        ratio = 10 ** (1 / within(per_decade, 1, 100, "bands a decade"))
+        longest = np.unique(_periods(periods)) * (1 + ratio) / 2
+        return cls.between(np.column_stack([longest / ratio, longest]))
+
+    @classmethod
+    def from_emtf(cls, path: PathLike, window: int = 128, decimation: int = 4) -> Bands:
+        """The bands of an EMTF band file: a count, then a level and two bins on each line."""
+        whole(window, "window"), whole(decimation, "decimation")
+        try:
+            lines = Path(path).read_text("utf-8-sig", "replace").splitlines()
+        except OSError as error:
+            raise MtsiftError(f"cannot read the band file {path}: {error.strerror}") from None
+        rows = [row for line in lines if (row := line.split("#")[0].replace(",", " ").split())]
+        edges = []
+        for row in rows[1:]:
+            level, first, last = (
+                map(int, row[:3]) if len(row) >= 3 and "".join(row[:3]).isdecimal() else (0, 0, 0)
+            )
+            if not (1 <= level <= 30 and 1 <= first <= last <= window // 2):
+                raise MtsiftError(
+                    f"{path}: expected a level, a first and a last bin, not {' '.join(row)[:60]!r}"
+                )
+            length = window * decimation ** (level - 1)
+            edges.append((length / (last + 0.5), length / (first - 0.5)))
+        if not edges or rows[0][0] != str(len(edges)):
+            raise MtsiftError(
+                f"{path}: the first line must give the number of bands, which is {len(edges)}"
+            )
+        return cls(edges=tuple(edges), edges_in_samples=True)
+
+    def __repr__(self) -> str:
+        return settings_repr(self)
+
+    def _hertz(self, segments: Sequence[_core.Segment]) -> list[tuple[float, float]]:
+        """The bands' lower and upper frequencies, by ascending period."""
+        if self.edges:
+            scale = max(segment.sample_rate for segment in segments) if self.edges_in_samples else 1
+            bands = [(scale / long, scale / short) for short, long in self.edges]
+        else:
+            bands = _core.default_bands(segments, self.per_decade)
+        if self.ranges is not None:
+            bands = [
+                (low, high)
+                for low, high in bands
+                if any(a <= 1 / high and 1 / low <= b for a, b in self.ranges)
+            ]
+        low, high = (self.shortest or 0) * (1 - 1e-9), (self.longest or np.inf) * (1 + 1e-9)
+        return sorted(
+            {band for band in bands if low <= 2 / sum(band) <= high}, key=lambda band: -sum(band)
+        )
+
+
+BandsLike: TypeAlias = (
+    "Bands | float | PathLike | Sequence[float] | Sequence[tuple[float, float]] | None"
+)
+
+
+def as_bands(value: BandsLike) -> Bands:
+    """From a number a decade, a band file's path, a list of periods or a list of pairs of edges."""
+    if value is None or isinstance(value, Bands):
+        return value or Bands()
+    if isinstance(value, numbers.Real):
+        return Bands(float(value))
+    if isinstance(value, (str, os.PathLike)):
+        return Bands.from_emtf(value)
+    return Bands.at(value) if _periods(value).ndim == 1 else Bands.between(value)
+
+
+def _periods(values: ArrayLike) -> Array:
+    try:
+        periods = np.asarray(values, float)
+    except (TypeError, ValueError):
+        periods = np.empty(0)
+    if not periods.size or not (np.isfinite(periods) & (periods > 0)).all():
+        raise MtsiftError(f"bands need periods in seconds, above zero, not {values!r}")
+    return periods

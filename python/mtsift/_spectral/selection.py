@@ -1,0 +1,249 @@
+"""Which windows an estimate may use."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _core
+from .._base.channels import ELECTRIC, HORIZONTAL
+from .._base.errors import MtsiftError, finite, positive, within
+from .._base.text import settings_repr
+from .._base.types import Array, TimeLike
+from .._series.recording import Recording
+from .spectra import Spectra
+
+TimeRange = tuple[TimeLike | float | None, TimeLike | float | None]
+Stretches = list[tuple[float, float]]
+
+_COEFFICIENTS_IN_GROUP = 12
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Selection:
+    """The windows that an estimator uses. All but time is judged by band, on small groups of
+    windows.
+
+    Attributes:
+        include, exclude: (start, end) ranges, in times or in seconds from the first sample.
+        coherence: the least squared coherence of E and B with the remote, or of E with B without
+            one.
+        power: the most power in E or B, as a multiple of the median.
+        polarisation: the (from, to) azimuths of B to leave out, or "auto" for any that stands out.
+        auto: leave out whatever is much noisier than the quietest part, even if that is most.
+    """
+
+    include: Sequence[TimeRange] = ()
+    exclude: Sequence[TimeRange] = ()
+    coherence: float | None = None
+    power: float | None = None
+    polarisation: tuple[float, float] | str | None = None
+    auto: bool = False
+
+    def __post_init__(self) -> None:
+        for name in ("include", "exclude"):
+            ranges = getattr(self, name)
+            if not all(isinstance(pair, (tuple, list)) and len(pair) == 2 for pair in ranges):
+                raise MtsiftError(f"{name} must be a list of (start, end) pairs, not {ranges!r}")
+            object.__setattr__(self, name, tuple(map(tuple, ranges)))
+        if self.coherence is not None:
+            within(self.coherence, 0, 1, "coherence")
+        if self.power is not None:
+            positive(self.power, "power")
+        if self.polarisation is not None and not (
+            isinstance(self.polarisation, str) and self.polarisation == "auto"
+        ):
+            if np.shape(self.polarisation) != (2,):
+                raise MtsiftError(
+                    f"polarisation must be 'auto' or two azimuths, not {self.polarisation!r}"
+                )
+            object.__setattr__(
+                self, "polarisation", tuple(finite(a, "an azimuth") for a in self.polarisation)
+            )
+
+    def __repr__(self) -> str:
+        return settings_repr(self)
+
+
+def select_windows(
+    selection: Selection,
+    spectra: Spectra,
+    references: Sequence[Sequence[int]],
+    bands: list[_core.BandData],
+    gather: Callable[[Stretches], list[_core.BandData]],
+) -> list[_core.BandData]:
+    """The bands that are left, with only the chosen windows. gather(stretches) leaves out times."""
+    excluded = _excluded_times(selection, spectra.local)
+    if excluded:
+        bands = gather(excluded)
+    if not (selection.auto or selection.coherence or selection.power or selection.polarisation):
+        return bands
+
+    def judged(found: Sequence[_core.BandData]) -> dict[float, _Groups]:
+        return {
+            band.frequency: _Groups(band, spectra, references).judge(selection) for band in found
+        }
+
+    groups = judged(bands)
+    # Short periods show best when a disturbance is on. Long windows can then be fitted between.
+    if selection.auto and (disturbed := _disturbed_times(list(groups.values()))):
+        for frequency, other in judged(gather(_merged([*excluded, *disturbed]))).items():
+            if frequency in groups and other.error() < 0.8 * groups[frequency].error():
+                groups[frequency] = other
+    left = [band for band in (group.apply() for group in groups.values()) if band.enough()]
+    if not left:
+        raise MtsiftError(f"{selection} leaves too few windows in every band: loosen it")
+    return left
+
+
+def _merged(stretches: Stretches) -> Stretches:
+    merged: Stretches = []
+    for start, end in sorted(stretches):
+        if merged and start <= merged[-1][1]:
+            start, end = merged[-1][0], max(end, merged.pop()[1])
+        merged.append((start, end))
+    return merged
+
+
+def _excluded_times(selection: Selection, local: Recording) -> Stretches:
+    def seconds(ranges: Sequence[TimeRange]) -> Stretches:
+        pairs = [
+            (local._seconds(a, "a start", -np.inf), local._seconds(b, "an end", np.inf))
+            for a, b in ranges
+        ]
+        if any(start >= end for start, end in pairs):
+            raise MtsiftError(f"each time range must end after it starts: {ranges}")
+        return _merged(pairs)
+
+    edges = [-np.inf, *(edge for pair in seconds(selection.include) for edge in pair), np.inf]
+    outside = list(zip(edges[::2], edges[1::2], strict=True)) if selection.include else []
+    excluded = _merged(outside + seconds(selection.exclude))
+    if any(start <= 0 and end >= local._span() for start, end in excluded):
+        raise MtsiftError(f"{selection} leaves nothing of {local}")
+    return excluded
+
+
+def _disturbed_times(bands: Sequence[_Groups]) -> Stretches:
+    """The groups of the shortest period in which most of the five shortest are noisy."""
+    voters = [groups for groups in bands[:5] if len(groups.keep) >= 50]
+    if not voters:
+        return []
+    starts, ends = voters[0].starts, voters[0].ends
+    votes = [
+        ~g.keep[np.minimum(np.searchsorted(g.ends, (starts + ends) / 2), len(g.keep) - 1)]
+        for g in voters
+    ]
+    noisy = np.mean(votes, axis=0) > 0.5
+    return _merged(list(zip(starts[noisy].tolist(), ends[noisy].tolist(), strict=True)))
+
+
+class _Groups:
+    """A band's crosspowers by group of consecutive windows: of E, B, then what predicts them."""
+
+    def __init__(
+        self, band: _core.BandData, spectra: Spectra, references: Sequence[Sequence[int]]
+    ) -> None:
+        outputs = [row for row in map(spectra._index, ELECTRIC) if row >= 0] or [
+            spectra._index("bz")
+        ]
+        rows = [*outputs, *spectra._rows(HORIZONTAL), *(row for pair in references for row in pair)]
+        self.band, self.field = band, slice(len(outputs), len(outputs) + 2)
+        self.split = len(outputs) + (2 if references else 0)
+        size = max(1, round(_COEFFICIENTS_IN_GROUP * band.windows() / band.independent_count()))
+        self.members, powers, starts, ends = [], [], [], []
+        counts: list[Array] = []
+        for index, piece in enumerate(band.pieces):
+            kept = np.flatnonzero(piece.keep)
+            count = max(1, len(kept) // size)
+            member = np.full(len(piece.keep), -1)
+            member[kept] = np.arange(len(kept)) * count // len(kept)
+            sums = band.grouped_crosspowers(index, spectra._mix(rows), member)
+            powers.append(sums.T.reshape(-1, len(rows), len(rows)).transpose(0, 2, 1))
+            self.members.append(np.where(member < 0, -1, member + sum(len(c) for c in counts)))
+            counts.append(np.bincount(member[kept]))
+            times, last = piece.times[kept], np.cumsum(counts[-1]) - 1
+            starts.append(times[last - counts[-1] + 1] - piece.hop_seconds / 2)
+            ends.append(times[last] + piece.hop_seconds / 2)
+        self.counts, self.starts, self.ends = (np.concatenate(x) for x in (counts, starts, ends))
+        self.powers = np.concatenate(powers) / self.counts[:, None, None]
+        self.keep = np.ones(len(self.counts), bool)
+
+    def judge(self, selection: Selection) -> _Groups:
+        own = np.einsum("gii->gi", self.powers).real
+        if selection.coherence:
+            across = self.powers[:, : self.split, self.split :]
+            explained = np.einsum("gik,gik->gi", self._transfer(self.powers), across.conj()).real
+            self.keep &= (explained >= selection.coherence * own[:, : self.split]).all(axis=1)
+        if selection.power:
+            local = own[:, : self.field.stop]
+            self.keep &= (local <= selection.power * np.median(local, axis=0)).all(axis=1)
+        if selection.polarisation:
+            self.keep &= ~self._polarised(selection.polarisation)
+        for _ in range(2 if selection.auto and len(self.keep) >= 6 else 0):
+            self.keep &= ~self._noisy()
+        return self
+
+    def _transfer(self, powers: Array) -> Array:
+        among = powers[..., self.split :, self.split :]
+        ridge = 1e-9 * among * np.eye(among.shape[-1]) + 1e-300 * np.eye(among.shape[-1])
+        return powers[..., : self.split, self.split :] @ np.linalg.inv(among + ridge)
+
+    def _noise_and_signal(self) -> tuple[Array, Array]:
+        """By group and channel, under the one transfer function that fits the kept groups."""
+        transfer = self._transfer(self.powers[self.keep].sum(axis=0))
+        residual, predicted = (
+            np.hstack([np.eye(self.split), -transfer]),
+            np.hstack([np.zeros((self.split,) * 2), transfer]),
+        )
+        noise, signal = (
+            ((rows @ self.powers) * rows.conj()).sum(axis=2).real for rows in (residual, predicted)
+        )
+        return np.maximum(noise, 1e-300), np.maximum(signal, 1e-300)
+
+    def _noisy(self) -> Array:
+        """Noise that merely grows with the signal, as in a storm, does not count."""
+        noise, signal = self._noise_and_signal()
+        present = np.einsum("gii->gi", self.powers).real[:, : self.split] > 0
+
+        def excess(values: Array) -> Array:
+            quiet = [
+                np.quantile(column[has], 0.15) if has.any() else np.inf
+                for column, has in zip(values.T, present.T, strict=True)
+            ]
+            return np.where(present, values, 0) / quiet
+
+        with np.errstate(all="ignore"):
+            return np.asarray(((excess(noise) > 6) & (excess(noise / signal) > 6)).any(axis=1))
+
+    def _polarised(self, sector: tuple[float, float] | str) -> Array:
+        field = self.powers[:, self.field, self.field].real
+        doubled = (field[:, 0, 0] - field[:, 1, 1] + 2j * field[:, 0, 1]) / (
+            field[:, 0, 0] + field[:, 1, 1]
+        )
+        azimuths = np.angle(doubled, deg=True) / 2
+        if not isinstance(sector, str):
+            return (azimuths - sector[0]) % 180 <= (sector[1] - sector[0]) % 180
+        strong = np.abs(doubled) > 0.6
+        near = strong & (
+            np.abs((azimuths - np.angle(doubled[strong].sum(), deg=True) / 2 + 90) % 180 - 90) < 20
+        )
+        # By chance, 40 degrees of 180 would hold two ninths of the strongly polarised groups.
+        return near & (near.sum() > max(5, 0.5 * strong.sum())) & (near.mean() < 0.9)
+
+    def error(self) -> float:
+        """Proportional to the variance that the kept groups would give."""
+        if not self.keep.any():
+            return np.inf
+        noise, _ = self._noise_and_signal()
+        share = self.counts[self.keep].sum() / self.counts.sum()
+        return float(
+            np.exp(np.log(noise[self.keep].mean(axis=0)).mean())
+            / (share * self.band.independent_count())
+        )
+
+    def apply(self) -> _core.BandData:
+        for index, member in enumerate(self.members):
+            self.band.restrict(index, self.keep[member])
+        return self.band

@@ -1,0 +1,142 @@
+"""Streams aligned stations through the cascade."""
+
+from __future__ import annotations
+
+import tempfile
+import threading
+from collections.abc import Callable, Hashable, Sequence
+from contextvars import ContextVar
+from functools import partial
+
+import numpy as np
+
+from .. import _core
+from .._base.channels import FIELDS, TILTS
+from .._base.context import report_progress, thread_count
+from .._base.time import seconds_between
+from .._base.types import Array
+from .._series.alignment import Segment
+from .._series.recording import Recording
+from .._series.response import Response
+from .._series.samples import BLOCK, read_block
+from .calibration import bin_gains, filters_of, to_north_east
+
+Place = tuple[int, str]  # a station's number and a channel's name
+Copy = tuple[int, _core.Spectra, int]
+
+
+class SharedSpectra:
+    """The spectra of a survey's remotes, for stations that were recorded on the same sample
+    grid."""
+
+    _MOST = 6
+
+    def __init__(self) -> None:
+        self.remotes: list[Recording] = []
+        self._kept: dict[Hashable, _core.Spectra] = {}
+        self._lock = threading.Lock()
+
+    def get(self, key: Hashable, compute: Callable[[], _core.Spectra]) -> _core.Spectra:
+        with self._lock:
+            self._kept[key] = self._kept.pop(key) if key in self._kept else compute()
+            if len(self._kept) > self._MOST:
+                del self._kept[next(iter(self._kept))]
+            return self._kept[key]
+
+
+SHARED: ContextVar[SharedSpectra | None] = ContextVar("shared", default=None)
+
+
+class Transformation:
+    def __init__(
+        self,
+        segments: Sequence[Segment],
+        labels: Sequence[str],
+        window: int,
+        taper: str,
+        memory_limit: int,
+    ) -> None:
+        self.segments, self.labels, self.window, self.taper, self.memory_limit = (
+            segments,
+            labels,
+            window,
+            taper,
+            memory_limit,
+        )
+        self.layout = [
+            _core.Segment(s.sample_rate, s.length, seconds_between(segments[0].start, s.start))
+            for s in segments
+        ]
+
+    def run(self, places: Sequence[Place], stations: Sequence[Recording]) -> _core.Spectra:
+        shared, copies = SHARED.get(), []
+        grid = tuple(
+            (segment.start, segment.sample_rate, segment.length) for segment in self.segments
+        )
+        for station, recording in enumerate(stations):
+            if shared and station and recording in shared.remotes:
+                own = [place for place in places if place[0] == station]
+                key = (recording, tuple(name for _, name in own), grid, self.window, self.taper)
+                source = shared.get(key, partial(self._transform, own, [], self.memory_limit // 4))
+                copies += [(places.index(place), source, row) for row, place in enumerate(own)]
+        return self._transform(places, copies, self.memory_limit)
+
+    def _transform(
+        self, places: Sequence[Place], copies: Sequence[Copy], memory_limit: int
+    ) -> _core.Spectra:
+        spectra = _core.Spectra(
+            self.layout,
+            len(places),
+            self.window,
+            _core.Taper.__members__[self.taper],
+            memory_limit,
+            tempfile.gettempdir(),
+        )
+        copied = {row for row, _, _ in copies}
+        total, done = sum(segment.length for segment in self.segments), 0
+        for index, segment in enumerate(self.segments):
+            channels = [segment.stations[station].get(name) for station, name in places]
+            gains, turns = (
+                self._gains(segment, places, spectra.depths(index)),
+                self._turns(segment, places, copied),
+            )
+            may_rest = [row for row, (_, name) in enumerate(places) if name in TILTS]
+            writer = spectra.writer(index, list(gains), turns, may_rest, copies, BLOCK)
+            while not writer.done():
+                start, stop = writer.wanted()
+                block = [
+                    () if row in copied else read_block(c.samples if c else (), start, stop)
+                    for row, c in enumerate(channels)
+                ]
+                writer.push(block, thread_count())
+                report_progress("spectra", (done + stop) / total)
+            done += segment.length
+        return spectra
+
+    def _gains(self, segment: Segment, places: Sequence[Place], depths: int) -> Array:
+        gains = np.ones((depths, len(places), self.window // 2 + 1), complex)
+        for row, (station, name) in enumerate(places):
+            channel = segment.stations[station].get(name)
+            if channel is None or channel.response == Response():
+                continue
+            fields = (c for key, c in segment.stations[station].items() if key in FIELDS)
+            alike = all(
+                filters_of(other.response) == filters_of(channel.response) for other in fields
+            )
+            for depth in range(depths):
+                gains[depth, row] = bin_gains(
+                    channel.response, segment.sample_rate / 4**depth, self.window, self.taper, alike
+                )
+        return gains
+
+    def _turns(
+        self, segment: Segment, places: Sequence[Place], copied: set[int]
+    ) -> list[tuple[int, int, Array]]:
+        turns = []
+        for station in {station for row, (station, _) in enumerate(places) if row not in copied}:
+            for field in "eb":
+                matrix = to_north_east(segment.stations[station], field, self.labels[station])
+                if matrix is not None:
+                    x, y = (places.index((station, field + axis)) for axis in "xy")
+                    turns.append((x, y, matrix))
+        return turns

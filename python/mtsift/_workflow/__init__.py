@@ -1,0 +1,1 @@
+"""What chooses, checks and compares: `process`, `rank_remotes` and `compare`."""

@@ -1,0 +1,232 @@
+"""Estimators side by side."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, Protocol
+
+import numpy as np
+
+from .._base.errors import MtsiftError
+from .._base.text import text_table
+from .._base.types import Array, PathLike
+from .._results.scores import elements, interpolated, relative_errors, sizes
+from .._results.transfer_function import TransferFunction
+from .._series.recording import Recording
+from .._spectral.spectra import Spectra
+
+Truth = TransferFunction | Callable[[Array], TransferFunction | Array]
+
+
+class SupportsFit(Protocol):
+    """What `compare` asks of an estimator. `Spectra.coefficients` gives it the data."""
+
+    def fit(self, spectra: Spectra, /) -> TransferFunction:
+        """Estimate from spectra that others share."""
+
+
+@dataclass(frozen=True)
+class Score:
+    """One result's figures. Errors are shares of sqrt|det Z|; NaN is for what is not known.
+
+    Attributes:
+        seconds: for the fit, without the shared spectra.
+        error: the median standard error.
+        disagreement: the median distance from the median of all results.
+        misfit: the rms distance from the truth.
+        coverage: the share of 95 % error circles that hold the truth.
+    """
+
+    seconds: float
+    error: float
+    disagreement: float
+    misfit: float
+    coverage: float
+
+
+class Comparison(Mapping[str, TransferFunction]):
+    """Results by name, with their `scores`, and the `spectra_seconds` that they shared."""
+
+    def __init__(
+        self,
+        results: Mapping[str, TransferFunction],
+        seconds: Mapping[str, float],
+        spectra_seconds: float,
+        truth: Truth | None,
+        periods: tuple[float, float],
+    ) -> None:
+        self._results, self._truth, self.spectra_seconds = dict(results), truth, spectra_seconds
+        self.scores = {
+            name: self._score(result, seconds.get(name, np.nan), periods)
+            for name, result in results.items()
+        }
+
+    def __getitem__(self, name: str) -> TransferFunction:
+        return self._results[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._results)
+
+    def __len__(self) -> int:
+        return len(self._results)
+
+    def _true(self, periods: Array) -> TransferFunction | None:
+        found = self._truth(periods) if callable(self._truth) else self._truth
+        return (
+            found
+            if found is None or isinstance(found, TransferFunction)
+            else TransferFunction(periods, found)
+        )
+
+    def _score(
+        self, result: TransferFunction, seconds: float, limits: tuple[float, float]
+    ) -> Score:
+        def summary(function: Callable[[Array], Any], values: Array) -> float:
+            known = values[inside][np.isfinite(values[inside])]
+            return float(function(known)) if known.size else np.nan
+
+        inside = (result.periods >= limits[0]) & (result.periods <= limits[1])
+        values, variances = elements(result)
+        peers = [
+            interpolated(other, result.periods)
+            for other in self.values()
+            if (other.z is None) == (result.z is None)
+        ]
+        middle = _median(np.real(peers)) + 1j * _median(np.imag(peers))
+        misfit = coverage = np.nan
+        if truth := self._true(result.periods):
+            true = interpolated(truth._with(z=None) if result.z is None else truth, result.periods)
+            squares = np.abs(values - true) ** 2
+            misfit = np.sqrt(summary(np.mean, squares / sizes(true) ** 2))
+            coverage = summary(
+                np.mean,
+                np.where(np.isfinite(squares), squares <= -np.log(0.05) * variances, np.nan),
+            )
+        disagreement = (
+            summary(np.median, np.abs(values - middle) / sizes(middle)) if len(self) > 1 else np.nan
+        )
+        return Score(
+            seconds,
+            summary(np.median, relative_errors(result)),
+            disagreement,
+            float(misfit),
+            coverage,
+        )
+
+    def table(self) -> str:
+        """The scores as text."""
+        columns = {"": list(self)}
+        for name, title, form in (
+            ("seconds", "time/s", ".3f"),
+            ("error", "error bars", ".2%"),
+            ("disagreement", "off the median", ".2%"),
+            ("misfit", "misfit", ".2%"),
+            ("coverage", "coverage", ".0%"),
+        ):
+            values = [getattr(score, name) for score in self.scores.values()]
+            if np.isfinite(values).any():
+                columns[title] = [
+                    format(value, form) if np.isfinite(value) else "-" for value in values
+                ]
+        return text_table(columns)
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """A figure of all the sounding curves over one another."""
+        from .._plot.sounding import plot_soundings
+
+        return plot_soundings(
+            self,
+            path,
+            self._true(np.unique(np.concatenate([result.periods for result in self.values()]))),
+        )
+
+    def __repr__(self) -> str:
+        return self.table()
+
+
+def compare(
+    estimators: Iterable[SupportsFit] | Mapping[str, SupportsFit],
+    local: Recording | Spectra,
+    *remotes: Recording,
+    truth: Truth | None = None,
+    others: Iterable[TransferFunction | PathLike] | Mapping[str, TransferFunction | PathLike] = (),
+    periods: tuple[float, float] = (0, np.inf),
+) -> Comparison:
+    """Runs estimators on spectra that are computed once.
+
+    Args:
+        estimators: a list, or a mapping from the names to show.
+        truth: a `TransferFunction`, or a function from periods to one or to Z.
+        others: results, or other codes' files, to lay beside them. They are turned to north.
+        periods: the range that is scored, in seconds.
+    """
+    from .._io.results.formats import read_result
+
+    if not isinstance(estimators, Iterable) or isinstance(estimators, str):
+        raise MtsiftError(
+            "compare takes a list of estimators first, such as [SingleSite(), RemoteReference()]"
+        )
+    named = _named(estimators, _estimator_name)
+    for name, estimator in named.items():
+        if isinstance(estimator, type) or not hasattr(estimator, "fit"):
+            raise MtsiftError(
+                f"{name} is no estimator: it must be an object with a fit method, such as"
+                " RemoteReference()"
+            )
+    if isinstance(local, Spectra) and remotes:
+        raise MtsiftError(
+            "spectra already hold their remotes: pass those to Spectra, not to compare"
+        )
+    started = time.perf_counter()
+    spectra = local if isinstance(local, Spectra) else Spectra(local, *remotes)
+    shared, seconds, results = time.perf_counter() - started, {}, {}
+    for name, estimator in named.items():
+        started = time.perf_counter()
+        results[name] = estimator.fit(spectra)
+        seconds[name] = time.perf_counter() - started
+        if not isinstance(results[name], TransferFunction):
+            raise MtsiftError(
+                f"{name}.fit must return a TransferFunction, not a {type(results[name]).__name__}"
+            )
+    for name, other in _named(others, _result_name, results).items():
+        results[name] = other if isinstance(other, TransferFunction) else read_result(other)
+    if not results:
+        raise MtsiftError("compare needs at least one estimator")
+    return Comparison(
+        {name: result.rotate(-result.rotation) for name, result in results.items()},
+        seconds,
+        shared,
+        truth,
+        periods,
+    )
+
+
+def _median(rows: Array) -> Array:
+    """Over the first axis, of the values that are known."""
+    ordered, counts = np.sort(rows, axis=0), np.isfinite(rows).sum(axis=0, keepdims=True)
+    return np.take_along_axis(ordered, np.vstack([(counts - 1) // 2, counts // 2]), 0).mean(axis=0)
+
+
+def _estimator_name(estimator: object) -> str:
+    text = repr(estimator)
+    return type(estimator).__name__ if text.startswith("<") else text.removesuffix("()")
+
+
+def _result_name(result: TransferFunction | PathLike) -> str:
+    return result.name or "other" if isinstance(result, TransferFunction) else Path(result).name
+
+
+def _named(
+    items: Iterable[Any], describe: Callable[[Any], str], taken: Iterable[str] = ()
+) -> dict[str, Any]:
+    named: dict[str, Any] = {}
+    for name, item in (
+        items.items() if isinstance(items, Mapping) else ((describe(item), item) for item in items)
+    ):
+        while name in named or name in taken:
+            name += "'"
+        named[name] = item
+    return named

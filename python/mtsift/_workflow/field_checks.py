@@ -1,0 +1,195 @@
+"""What field crews get wrong, as it shows in the data."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import clock
+from .._base.channels import HORIZONTAL
+from .._base.errors import MtsiftError
+from .._base.types import Array
+from .._results.scores import elements, relative_errors
+from .._results.transfer_function import TransferFunction
+from .._spectral.bands import Bands
+from .._spectral.spectra import Spectra
+from .ranking import looks_near_field
+
+
+@dataclass(frozen=True)
+class _Link:
+    """The local B against a remote's, in the bands in which they are coherent."""
+
+    tensors: Array
+    lowest: Array  # noise at either station puts the gain between these two
+    highest: Array
+
+    @property
+    def attenuated(self) -> bool:
+        """Whether short periods arrive weaker, as under the sea."""
+        return len(self.lowest) > 2 and bool(
+            self.highest[:2].min() < 0.85 * self.lowest[len(self.lowest) // 2 :].max()
+        )
+
+
+def field_faults(spectra: Spectra, result: TransferFunction) -> list[str]:
+    faults, local = [], spectra._labels[0]
+    links = {
+        i: _link(spectra, i)
+        for i in range(1, len(spectra.remotes) + 1)
+        if all(spectra._index(n, i) >= 0 and not spectra._is_dead(n, i) for n in HORIZONTAL)
+    }
+    for station, link in links.items():
+        faults += _clock_faults(spectra, station, link) + _gain_faults(
+            link, local, spectra._labels[station]
+        )
+    if result.z is not None:
+        faults += _polarity_faults(
+            result, max(links.values(), key=lambda link: len(link.lowest), default=None), local
+        )
+        rho = np.nanmedian(0.1 * result.periods * np.nansum(np.abs(result.z) ** 2, axis=(1, 2)))
+        if not 1e-3 < rho < 3e6:
+            faults.append(
+                f"the apparent resistivity of {local} is about {rho:.2g} ohm m, which no earth has:"
+                " check the units. E must be in mV/km and B in nT"
+            )
+        if looks_near_field(result.periods, *elements(result)):
+            faults.append(
+                f"Z of {local} is real and constant, as in the near field of a railway or pipeline:"
+                " use a remote beyond its reach"
+            )
+    return faults
+
+
+def _link(spectra: Spectra, station: int) -> _Link:
+    rows = spectra._rows(HORIZONTAL) + spectra._rows(HORIZONTAL, station)
+    try:
+        bands = [
+            band
+            for band in spectra._gather(Bands(4), [[rows]], rows)
+            if band.independent_count() > 30
+        ]
+    except MtsiftError:
+        bands = []
+    powers = np.array([band.robust_crosspower(spectra._mix(rows)) for band in bands]).reshape(
+        -1, 4, 4
+    )
+    own, across, other = (
+        np.abs(np.linalg.det(part))
+        for part in (powers[:, :2, :2], powers[:, :2, 2:], powers[:, 2:, 2:])
+    )
+    good = across**2 > 0.3 * own * other + 1e-300
+    tensors = powers[good, :2, 2:] @ np.linalg.pinv(powers[good, 2:, 2:])
+    return _Link(tensors, np.sqrt(across[good] / other[good]), np.sqrt(own[good] / across[good]))
+
+
+def _gain_faults(link: _Link, local: str, remote: str) -> list[str]:
+    if len(link.lowest) < 3:
+        return []
+    gains = np.sqrt(link.lowest * link.highest)
+    # Induction changes with period, and a wrong gain does not.
+    steady = np.quantile(gains, 0.8) < 1.2 * np.quantile(gains, 0.2)
+    certain = max(np.mean(link.highest < 0.9), np.mean(link.lowest > 1.11)) >= 0.7
+    if steady and certain and not 0.8 < np.median(gains) < 1.25:
+        return [
+            f"B of {local} is {np.median(gains):.2g} times that of {remote} at all periods: check"
+            " the magnetic gain of both. If it is the local one, Z is off by as much"
+        ]
+    return []
+
+
+def _clock_faults(spectra: Spectra, station: int, link: _Link) -> list[str]:
+    local, remote = spectra.local, spectra.remotes[station - 1]
+    pair, sample = (
+        f"{spectra._labels[0]} and {spectra._labels[station]}",
+        1 / min(local.sample_rate, remote.sample_rate),
+    )
+    try:
+        error = clock.estimate(local, remote)
+    except MtsiftError as failure:
+        if (
+            len(link.lowest)
+            or min(local.duration, remote.duration) < 8192 * sample
+            or "coherent" not in str(failure)
+        ):
+            return []
+        return (
+            [
+                f"B of {pair} is not coherent at any lag: check their clocks, start times and"
+                " sample rates"
+            ]
+            if _incoherent(spectra, station)
+            else []
+        )
+    cure = (
+        "mtsift.clock.correct(local, mtsift.clock.estimate(local, remote)) or --drift auto"
+        " corrects it"
+    )
+    if abs(error.drift) > max(5 * error.drift_err, sample):
+        return [f"the clocks of {pair} drift apart by {error.drift:.1f} s over the record; {cure}"]
+    if abs(error.offset) > max(3 * sample, 120 * link.attenuated):
+        return [f"the clocks of {pair} are offset by {error.offset:.4g} s; {cure}"]
+    return []
+
+
+def _incoherent(spectra: Spectra, station: int) -> bool:
+    """Whether no band shows more coherence than chance would."""
+    rows = spectra._rows(HORIZONTAL) + spectra._rows(HORIZONTAL, station)
+    for band in spectra._core.gather(Bands(2)._hertz(spectra._segments), [[rows]], rows, [], 1):
+        power = band.robust_crosspower(spectra._mix(rows))
+        shared = np.trace(
+            np.linalg.pinv(power[:2, :2])
+            @ power[:2, 2:]
+            @ np.linalg.pinv(power[2:, 2:])
+            @ power[2:, :2]
+        ).real
+        if shared * min(band.independent_count(), 1500) > 30:
+            return False
+    return True
+
+
+def _polarity_faults(result: TransferFunction, link: _Link | None, local: str) -> list[str]:
+    """Over most earths, Zxy lies in the first quadrant and Zyx in the third."""
+    good = relative_errors(result) < 0.3
+    if result.z is None or good.sum() < 4:
+        return []
+    z = result.z[good] * np.exp(-0.25j * np.pi)
+
+    def mostly(flags: Array) -> bool:
+        return bool(flags.mean() >= 0.7)
+
+    mirrored = (
+        link is not None and len(link.tensors) >= 3 and mostly(np.linalg.det(link.tensors).real < 0)
+    )
+    powers = np.abs(z) ** 2
+    if mostly(powers[:, 0, 0] + powers[:, 1, 1] > 4 * (powers[:, 0, 1] + powers[:, 1, 0])):
+        if mostly((z[:, 0, 0] * z[:, 1, 1]).real < 0):
+            which = (
+                "bx and by"
+                if mirrored
+                else "ex and ey"
+                if link and len(link.tensors) >= 3
+                else "ex and ey, or bx and by,"
+            )
+            return [
+                f"{which} of {local} seem to be swapped: Z is mostly diagonal. Check the channels'"
+                " names"
+            ]
+        return [
+            f"Z of {local} is mostly diagonal: its dipoles seem to be turned by 90 degrees against"
+            " the magnetometer. Check the azimuths"
+        ]
+    faults = []
+    for row, (element, electric, magnetic, sign) in enumerate(
+        (("Zxy", "ex", "by", 1), ("Zyx", "ey", "bx", -1))
+    ):
+        if mostly(np.abs(np.angle(sign * z[:, row, 1 - row])) > 0.6 * np.pi):
+            culprit = magnetic if mirrored else electric
+            other = "" if link and len(link.tensors) >= 3 else f" (or {magnetic})"
+            azimuth = 180 + 90 * (culprit[1] == "y")
+            faults.append(
+                f"{culprit}{other} of {local} seems to be reversed: the phase of {element} is in"
+                f" the wrong quadrant. If so, give it an azimuth of {azimuth}"
+            )
+    return faults
