@@ -22,7 +22,8 @@ from ._io.results.formats import read_result
 from ._released import keep_pickles_loading as _keep_pickles_loading
 from ._results.separated import SeparatedTransferFunction
 from ._results.transfer_function import TransferFunction, Usage
-from ._series.recording import Position, Recording
+from ._series.position import Position
+from ._series.recording import Recording
 from ._series.response import Response
 from ._series.run import Channel, Run
 from ._spectral.bands import Bands

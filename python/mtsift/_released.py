@@ -17,7 +17,7 @@ _MOVED = {
     "_linear_filter": ["_series.linear_filter"],
     "_process": ["_workflow.process"],
     "_ranking": ["_workflow.ranking"],
-    "_recording": ["_series.recording"],
+    "_recording": ["_series.recording", "_series.position"],
     "_response": ["_series.response"],
     "_run": ["_series.run"],
     "_samples": ["_series.samples"],

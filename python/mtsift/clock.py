@@ -17,6 +17,7 @@ from ._series.alignment import Segment, align
 from ._series.recording import Recording, require_recording
 from ._series.run import Run
 from ._series.samples import Resampled, read_block
+from ._series.station import label_of, require_channels, span_of, with_runs
 
 __all__ = ["ClockError", "correct", "estimate"]
 
@@ -47,7 +48,7 @@ def estimate(rec: Recording, remote: Recording, *, largest: float | None = None)
             station. The offset may be far larger.
     """
     for station, what in ((rec, "the station"), (remote, "the remote")):
-        require_recording(station, what)._named(HORIZONTAL, "a clock's estimate")
+        require_channels(require_recording(station, what), HORIZONTAL, "a clock's estimate")
     # On the slower station's grid, both have data at all frequencies.
     flip = remote.sample_rate < 0.7 * rec.sample_rate
     stations, sign = ([remote, rec], -1) if flip else ([rec, remote], 1)
@@ -65,7 +66,7 @@ def estimate(rec: Recording, remote: Recording, *, largest: float | None = None)
         found = _search(rec, segments, reach, _coarse_lag(max(segments, key=lambda s: s.length)))
     if found is None:
         raise MtsiftError(
-            f"cannot compare the clocks of {rec._label()} and {remote._label('the remote')}: their"
+            f"cannot compare the clocks of {label_of(rec)} and {label_of(remote, 'the remote')}: their"
             f" B is not coherent at any lag, or they share fewer than {64 * reach} samples"
         )
     return replace(found, offset=sign * found.offset, drift=sign * found.drift)
@@ -76,7 +77,7 @@ def correct(rec: Recording, drift: float | ClockError, offset: float = 0.0) -> R
     more."""
     if isinstance(drift, ClockError):
         return correct(rec, drift.drift, drift.offset + offset)
-    gain = finite(drift, "drift") / require_recording(rec, "the station")._span()
+    gain = finite(drift, "drift") / span_of(require_recording(rec, "the station"))
     if abs(gain) > 0.05:
         raise MtsiftError(f"a drift of {drift:g} s is too large for {rec}: check its sample rate")
     runs = []
@@ -93,8 +94,8 @@ def correct(rec: Recording, drift: float | ClockError, offset: float = 0.0) -> R
             for name, c in run.channels.items()
         }
         runs.append(Run(channels, run.sample_rate, run.time_of(-shift)))
-    return rec._derived(
-        runs, f"corrected a clock that was {offset:.3g} s ahead and gained {drift:.3g} s"
+    return with_runs(
+        rec, runs, f"corrected a clock that was {offset:.3g} s ahead and gained {drift:.3g} s"
     )
 
 
@@ -180,8 +181,8 @@ def _search(rec: Recording, segments: list[Segment], reach: int, lag: int) -> Cl
     per_second = drift / rate / span
     return ClockError(
         offset=float((lag + centre) / rate - per_second * middle),
-        drift=float(per_second * rec._span()),
-        drift_err=float(rec._span() / span / rate / np.sqrt(information)),
+        drift=float(per_second * span_of(rec)),
+        drift_err=float(span_of(rec) / span / rate / np.sqrt(information)),
         coherence=float(np.quantile(coherence, 0.95)),
     )
 

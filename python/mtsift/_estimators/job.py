@@ -14,6 +14,7 @@ from .._base.channels import ELECTRIC, HORIZONTAL
 from .._base.errors import MtsiftError, warn
 from .._base.types import Array
 from .._results.transfer_function import TransferFunction, Usage, spread_over_columns
+from .._series.station import span_of
 from .._spectral.bands import as_bands
 from .._spectral.selection import Selection, select_windows
 from .._spectral.spectra import Spectra
@@ -35,7 +36,7 @@ class Job:
         self.inputs = spectra._rows(HORIZONTAL)
         self.outputs = self._live_outputs()
         local = spectra.local
-        self._times = np.linspace(0, local._span(), _TIME_COLUMNS + 1)
+        self._times = np.linspace(0, span_of(local), _TIME_COLUMNS + 1)
 
     def warn(self, message: str) -> None:
         self.warnings.append(warn(message))

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._series.recording import Position
+from .._series.position import Position
 
 
 def position_or_none(latitude: Any, longitude: Any, elevation: Any = 0) -> Position | None:

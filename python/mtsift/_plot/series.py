@@ -13,6 +13,7 @@ from .._base.time import seconds_between
 from .._base.types import Array, PathLike
 from .._series.recording import Recording
 from .._series.samples import BLOCK, Samples, blocks, read_block
+from .._series.station import span_of, with_channels
 from .._spectral.spectra import Spectra
 from .canvas import COLOURS, dress, finish, literal, new_figure, time_unit
 
@@ -33,8 +34,8 @@ def plot_recording(recording: Recording, path: PathLike | None) -> Figure:
     names = recording.channels[:12]
     figure = new_figure(11, 1.35 * len(names) + 1, path)
     axes = figure.subplots(len(names), 2, sharex="col", squeeze=False, width_ratios=[3, 1])
-    packed = recording._span() > 5 * recording.duration
-    unit, label = time_unit(recording.duration if packed else recording._span())
+    packed = span_of(recording) > 5 * recording.duration
+    unit, label = time_unit(recording.duration if packed else span_of(recording))
     for (series, spectrum), name in zip(axes, names, strict=True):
         elapsed, units = 0.0, field_unit(name)
         for run in recording.runs:
@@ -60,10 +61,11 @@ def plot_recording(recording: Recording, path: PathLike | None) -> Figure:
                 series.axvline(elapsed / unit, color="black", lw=0.5)
         series.ticklabel_format(axis="y", useOffset=False)
         dress(series, y=literal(f"{name}\n({units})" if units else name))
-        alone = recording.keep(name)._mapped(
+        alone = with_channels(
+            recording.keep(name),
             lambda run: {
                 key: replace(c, units=None, azimuth=None) for key, c in run.channels.items()
-            }
+            },
         )
         try:
             spectrum.loglog(

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from .._base.errors import MtsiftError, finite
 from .._base.text import text_table
 from .._base.types import Array, PathLike
-from .._series.recording import Position, as_position
+from .._series.position import Position, as_position
 
 if TYPE_CHECKING:
     from ..motion import Diagnostics

@@ -6,7 +6,6 @@ import itertools
 import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -14,9 +13,7 @@ from .._base.errors import MtsiftError
 from .._base.time import seconds_between
 from .run import Channel, Run, azimuth_of, on_grid, require_calibrated, same_rate
 from .samples import cut, joined
-
-if TYPE_CHECKING:
-    from .recording import Recording
+from .station import Station, label_of
 
 
 @dataclass(frozen=True)
@@ -49,17 +46,17 @@ class _Stretch:
         ]
 
 
-def station_labels(stations: Sequence[Recording]) -> list[str]:
+def station_labels(stations: Sequence[Station]) -> list[str]:
     remotes = (
         ["the remote"] if len(stations) == 2 else [f"remote {i}" for i in range(1, len(stations))]
     )
     return [
-        station._label(role)
+        label_of(station, role)
         for station, role in zip(stations, ["the local station", *remotes], strict=True)
     ]
 
 
-def shared_seconds(first: Recording, second: Recording) -> float:
+def shared_seconds(first: Station, second: Station) -> float:
     """For how long two stations overlap. None do if only one has a start."""
     if (first.start is None) != (second.start is None):
         return 0.0
@@ -70,7 +67,7 @@ def shared_seconds(first: Recording, second: Recording) -> float:
 
 
 def align(
-    stations: Sequence[Recording], names: Sequence[Sequence[str]], *, calibrated: bool = True
+    stations: Sequence[Station], names: Sequence[Sequence[str]], *, calibrated: bool = True
 ) -> list[Segment]:
     """The named channels of each station over all the first station's time."""
     local, labels = stations[0], station_labels(stations)
@@ -127,7 +124,7 @@ def _placed(source: Run, grid: Run, names: Sequence[str]) -> dict[str, Channel]:
     }
 
 
-def _cover(grid: Run, station: Recording, names: Sequence[str]) -> list[_Stretch]:
+def _cover(grid: Run, station: Station, names: Sequence[str]) -> list[_Stretch]:
     """The station's runs over this one. Where two are simultaneous, the better rate wins."""
 
     def preference(run: Run) -> tuple[bool, bool, float]:

@@ -3,43 +3,29 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from .._base.channels import KNOWN, channel_name
-from .._base.errors import MtsiftError, finite, within
-from .._base.time import as_time, duration_text, iso, seconds_between
+from .._base.channels import KNOWN
+from .._base.errors import MtsiftError
+from .._base.time import duration_text, iso, seconds_between
 from .._base.types import Array, PathLike, TimeLike
 from .alignment import align
+from .position import Position, as_position
 from .response import Response, Stage, as_response
-from .run import Channel, MissingChannel, Run, by_name, same_rate
-from .samples import Samples, spread_blocks
-
-
-@dataclass(frozen=True)
-class Position:
-    """Degrees north and east, and metres above sea level."""
-
-    latitude: float
-    longitude: float
-    elevation: float = 0.0
-
-    def __post_init__(self) -> None:
-        longitude = within(self.longitude, -180, 360, "longitude")
-        object.__setattr__(self, "latitude", within(self.latitude, -90, 90, "latitude"))
-        object.__setattr__(self, "longitude", longitude - 360 if longitude > 180 else longitude)
-        object.__setattr__(self, "elevation", finite(self.elevation, "elevation"))
-
-
-def as_position(value: Position | Sequence[float] | None) -> Position | None:
-    if value is None or isinstance(value, Position):
-        return value
-    if not hasattr(value, "__len__") or len(value) not in (2, 3):
-        raise MtsiftError(f"a position is (latitude, longitude[, elevation]), not {value!r}")
-    return Position(*value)
+from .run import Channel, Run, by_name, part_of, same_rate
+from .samples import Samples
+from .station import (
+    label_of,
+    ordered_runs,
+    require_channels,
+    seconds_into,
+    with_channels,
+    with_runs,
+)
 
 
 class Recording:
@@ -118,80 +104,10 @@ class Recording:
     ) -> None:
         if name is not None and not isinstance(name, str):
             raise MtsiftError(f"a station's name must be text, not {name!r}")
-        self.name, self.position = name or "", as_position(position)
+        self.name = name or ""
+        self.position = as_position(position)
         self.replaced = {}
-        runs = [run for run in runs if len(run)]
-        if not runs:
-            raise MtsiftError(f"{self._label()} has no samples")
-        if len(runs) > 1 and any(run.start is None for run in runs):
-            raise MtsiftError(f"{self._label()} has several runs, so each needs a start")
-        self.runs = tuple(sorted(runs, key=lambda run: seconds_between(runs[0].start, run.start)))
-        latest: dict[float, Run] = {}
-        for run in self.runs:
-            before = latest.get(run.sample_rate)
-            if before and seconds_between(run.start, before.end) * run.sample_rate > 1.5:
-                raise MtsiftError(
-                    f"{self._label()}: {before} and {run} overlap. Check their starts and sample"
-                    " rates"
-                )
-            latest[run.sample_rate] = run
-
-    def _label(self, role: str = "the station") -> str:
-        return f"station {self.name}" if self.name else role
-
-    def _derived(
-        self, runs: Iterable[Run], step: str = "", warnings: Iterable[str] = ()
-    ) -> Recording:
-        derived = Recording.from_runs(runs, self.name, position=self.position)
-        derived.steps = (*self.steps, step) if step else self.steps
-        derived.warnings = (*self.warnings, *warnings)
-        shift, span = seconds_between(self.start, derived.start), derived._span()
-        derived.replaced = {
-            name: rows[(rows[:, 1] > shift) & (rows[:, 0] < shift + span)] - shift
-            for name, rows in self.replaced.items()
-            if name in derived
-        }
-        return derived
-
-    def _span(self) -> float:
-        """The seconds from the first sample to the end."""
-        return seconds_between(self.start, self.end) or self.duration
-
-    def _dated(self) -> Recording:
-        """With a start, a made-up one if need be, so that it can be cut into runs."""
-        if self.start is not None:
-            return self
-        return self._derived([Run(self.runs[0].channels, self.sample_rate, "2000-01-01")])
-
-    def _excerpt(self, size: int, count: int) -> Recording:
-        """About `count` blocks from all over the record, as runs."""
-        dated, total = self._dated(), sum(map(len, self.runs))
-        if total <= size * count:
-            return dated
-        spans = (
-            (run, span)
-            for run in dated.runs
-            for span in spread_blocks(len(run), size, math.ceil(count * len(run) / total))
-        )
-        return dated._derived(run._part(*span) for run, span in spans)
-
-    def _mapped(self, change: Callable[[Run], Mapping[str, Channel]], step: str = "") -> Recording:
-        """With each run's channels replaced by change(run)."""
-        changed = ((run, change(run)) for run in self.runs)
-        return self._derived(
-            (Run(new, run.sample_rate, run.start) for run, new in changed if new), step
-        )
-
-    def _named(self, names: Iterable[str], purpose: str = "") -> list[str]:
-        """The names as this station spells them. It must have them all."""
-        wanted = [channel_name(name) for name in names]
-        if missing := [name for name in wanted if name not in self.channels]:
-            raise MissingChannel(
-                f"{self._label()} has no"
-                f" {' or '.join(missing)}{purpose and f', which {purpose} needs'}; its channels are"
-                f" {', '.join(self.channels)}"
-            )
-        return wanted
+        self.runs = ordered_runs(runs, label_of(self))
 
     @property
     def channels(self) -> tuple[str, ...]:
@@ -227,7 +143,7 @@ class Recording:
 
     def __getitem__(self, name: str) -> Array:
         """A channel's samples as recorded. Several runs come on one grid, with NaN between them."""
-        (name,) = self._named([name])
+        (name,) = require_channels(self, [name])
         if len(self.runs) == 1:
             return self.runs[0][name]
         rate = self.sample_rate
@@ -236,7 +152,7 @@ class Recording:
             same_rate(run.sample_rate, rate, len(run)) for run in self.runs
         ):
             raise MtsiftError(
-                f"{self._label()}'s runs differ in sample rate or lie far apart, so they make no "
+                f"{label_of(self)}'s runs differ in sample rate or lie far apart, so they make no "
                 f"single array: use recording.runs[i][{name!r}]"
             )
         out = np.full(length + 1, np.nan)
@@ -248,19 +164,24 @@ class Recording:
 
     def keep(self, *names: str) -> Recording:
         """With only these channels."""
-        kept = self._named(names)
-        return self._mapped(lambda run: {name: run.channels[name] for name in kept if name in run})
+        kept = require_channels(self, names)
+        return with_channels(
+            self, lambda run: {name: run.channels[name] for name in kept if name in run}
+        )
 
     def drop(self, *names: str) -> Recording:
         """Without these channels."""
-        dropped = self._named(names)
+        dropped = require_channels(self, names)
         return self.keep(*(name for name in self.channels if name not in dropped))
 
     def between(
         self, start: TimeLike | float | None = None, end: TimeLike | float | None = None
     ) -> Recording:
         """The samples from `start` up to `end`: times, or seconds from the first sample."""
-        low, high = self._seconds(start, "start", -math.inf), self._seconds(end, "end", math.inf)
+        low, high = (
+            seconds_into(self, start, "start", -math.inf),
+            seconds_into(self, end, "end", math.inf),
+        )
         runs = []
         for run in self.runs:
             offset = seconds_between(self.start, run.start)
@@ -269,29 +190,18 @@ class Recording:
                 for moment in (low, high)
             )
             if first < last:
-                runs.append(run._part(first, last))
+                runs.append(part_of(run, first, last))
         if not runs:
             raise MtsiftError(f"{self} has no samples between {start} and {end}")
         if self.start is None and low > 0:
             # Without a start, stations are matched by index, so the samples must keep theirs.
-            runs = [runs[0]._part(-math.ceil(low * self.sample_rate - 1e-6), len(runs[0]))]
+            runs = [part_of(runs[0], -math.ceil(low * self.sample_rate - 1e-6), len(runs[0]))]
         limits = "".join(
             f" {word} {moment}"
             for word, moment in (("from", start), ("until", end))
             if moment is not None
         )
-        return self._derived(runs, limits and f"kept the time{limits}")
-
-    def _seconds(self, moment: TimeLike | float | None, what: str, default: float) -> float:
-        if moment is None:
-            return default
-        if isinstance(moment, (int, float, np.number)):
-            return finite(moment, what)
-        if self.start is None:
-            raise MtsiftError(
-                f"{self._label()} has no start, so give {what} in seconds, not as {moment!r}"
-            )
-        return seconds_between(self.start, as_time(moment, what))
+        return with_runs(self, runs, limits and f"kept the time{limits}")
 
     def calibrate(self, **responses: Response | Stage | float) -> Recording:
         """With these responses, from the field's unit to what the channel now holds, chained on."""
@@ -299,8 +209,9 @@ class Recording:
             name: as_response(value, f"{name}'s response")
             for name, value in by_name(responses, "responses").items()
         }
-        self._named(given)
-        return self._mapped(
+        require_channels(self, given)
+        return with_channels(
+            self,
             lambda run: {
                 name: (
                     replace(c, response=c.response * given[name], units=None)
@@ -308,31 +219,32 @@ class Recording:
                     else c
                 )
                 for name, c in run.channels.items()
-            }
+            },
         )
 
     def orient(self, **azimuths: float) -> Recording:
         """With these azimuths, in degrees clockwise from north. Results come out along north and
         east."""
         given = by_name(azimuths, "azimuths")
-        self._named(given)
-        return self._mapped(
+        require_channels(self, given)
+        return with_channels(
+            self,
             lambda run: {
                 name: replace(c, azimuth=given.get(name, c.azimuth))
                 for name, c in run.channels.items()
-            }
+            },
         )
 
     def borrow(self, neighbour: Recording, *names: str) -> Recording:
         """With these channels taken from another station, in place of any of its own."""
-        taken = require_recording(neighbour, "the neighbour")._named(names)
+        taken = require_channels(require_recording(neighbour, "the neighbour"), names)
         own = [name for name in self.channels if name not in taken]
         runs = (
             Run({**segment.stations[0], **segment.stations[1]}, segment.sample_rate, segment.start)
             for segment in align([self, neighbour], [own, taken], calibrated=False)
         )
-        return self._derived(
-            runs, f"borrowed {', '.join(taken)} from {neighbour._label('a neighbour')}"
+        return with_runs(
+            self, runs, f"borrowed {', '.join(taken)} from {label_of(neighbour, 'a neighbour')}"
         )
 
     def write(self, path: PathLike) -> None:

@@ -99,13 +99,6 @@ class Run:
         rate = positive(own_rate, f"{name}'s sample rate")
         return on_grid(channel, self._offset(channel), rate, self.sample_rate, self._length)
 
-    def _part(self, first: int, last: int) -> Run:
-        channels = {
-            name: replace(c, samples=cut(c.samples, first, last))
-            for name, c in self.channels.items()
-        }
-        return Run(channels, self.sample_rate, self.time_of(first))
-
     def __len__(self) -> int:
         return self._length
 
@@ -171,6 +164,14 @@ def _checked(name: str, given: Channel | Samples) -> Channel:
     if units and (scale := unit_scale(name, units)):
         samples, units = samples if scale == 1 else Scaled(samples, scale), None
     return replace(channel, samples=samples, units=units)
+
+
+def part_of(run: Run, first: int, last: int) -> Run:
+    """The samples [first, last), with NaN where they lie outside the run."""
+    channels = {
+        name: replace(c, samples=cut(c.samples, first, last)) for name, c in run.channels.items()
+    }
+    return Run(channels, run.sample_rate, run.time_of(first))
 
 
 def same_rate(rate: float, other: float, length: int) -> bool:

@@ -13,6 +13,7 @@ from .._base.errors import MtsiftError, finite, positive, within
 from .._base.text import settings_repr
 from .._base.types import Array, TimeLike
 from .._series.recording import Recording
+from .._series.station import seconds_into, span_of
 from .spectra import Spectra
 
 TimeRange = tuple[TimeLike | float | None, TimeLike | float | None]
@@ -110,7 +111,7 @@ def _merged(stretches: Stretches) -> Stretches:
 def _excluded_times(selection: Selection, local: Recording) -> Stretches:
     def seconds(ranges: Sequence[TimeRange]) -> Stretches:
         pairs = [
-            (local._seconds(a, "a start", -np.inf), local._seconds(b, "an end", np.inf))
+            (seconds_into(local, a, "a start", -np.inf), seconds_into(local, b, "an end", np.inf))
             for a, b in ranges
         ]
         if any(start >= end for start, end in pairs):
@@ -120,7 +121,7 @@ def _excluded_times(selection: Selection, local: Recording) -> Stretches:
     edges = [-np.inf, *(edge for pair in seconds(selection.include) for edge in pair), np.inf]
     outside = list(zip(edges[::2], edges[1::2], strict=True)) if selection.include else []
     excluded = _merged(outside + seconds(selection.exclude))
-    if any(start <= 0 and end >= local._span() for start, end in excluded):
+    if any(start <= 0 and end >= span_of(local) for start, end in excluded):
         raise MtsiftError(f"{selection} leaves nothing of {local}")
     return excluded
 

@@ -13,6 +13,7 @@ from .._base.types import Array
 from .._series.recording import Recording
 from .._series.run import Run
 from .._series.samples import Lazy, Samples, blocks, read_block
+from .._series.station import with_runs
 
 THRESHOLD = 8.0
 _NEIGHBOUR_THRESHOLD = 3.0  # beside an outlier, or with one in another channel
@@ -186,7 +187,7 @@ def patched(rec: Recording, found: Sequence[Mapping[str, Stretches]], verb: str)
         name: sum(len(stretches.get(name, ())) for stretches in found) for name in rec.channels
     }
     listed = ", ".join(f"{count} in {name}" for name, count in counts.items() if count)
-    result = rec._derived(runs, f"{verb} spikes and steps: {listed or 'none found'}")
+    result = with_runs(rec, runs, f"{verb} spikes and steps: {listed or 'none found'}")
     result.replaced = {name: np.concatenate(parts) for name, parts in rows.items()}
     return result
 

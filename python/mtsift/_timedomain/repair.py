@@ -12,6 +12,7 @@ from .._base.types import Array
 from .._series.recording import Recording, require_recording
 from .._series.run import Run
 from .._series.samples import Lazy, Samples, read_block
+from .._series.station import excerpt_of, require_channels, with_start
 from .._spectral.bands import Bands
 from .._spectral.spectra import Spectra
 from .outliers import THRESHOLD, Stretches, despiked, find_stretches, patched
@@ -53,15 +54,15 @@ def repair(local: Recording, *remotes: Recording, threshold: float = THRESHOLD) 
     """
     positive(threshold, "threshold")
     names = [name for name in FIELDS if name in require_recording(local, "the local station")]
-    local._named(HORIZONTAL, "repair")
+    require_channels(local, HORIZONTAL, "repair")
     # The prediction is learnt from series that are already free of the worst.
-    rough = despiked(local._excerpt(2**16, 8), names, threshold)
+    rough = despiked(excerpt_of(local, 2**16, 8), names, threshold)
     if not remotes:
         return _repair_alone(local, _transfer(rough, None), threshold)
     predictions = []
     for remote in remotes:
-        require_recording(remote, "a remote")._named(HORIZONTAL, "repair")
-        dated = remote._dated() if local.start is None else remote
+        require_channels(require_recording(remote, "a remote"), HORIZONTAL, "repair")
+        dated = with_start(remote) if local.start is None else remote
         predictions.append(predicted(local, [(remote, _transfer(rough, dated))], _REACH))
     found = [
         find_stretches(
@@ -115,7 +116,7 @@ def _repair_alone(local: Recording, transfer: Transfer, threshold: float) -> Rec
             for run, own in zip(station.runs, predictions, strict=True)
         ]
 
-    local._named(ELECTRIC, "repair without a remote")
+    require_channels(local, ELECTRIC, "repair without a remote")
     magnetic = []
     for run, seen in zip(local.runs, electric(local), strict=True):
         own = find_stretches(_series(run, MAGNETIC), None, threshold) if seen else {}

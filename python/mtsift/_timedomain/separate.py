@@ -20,6 +20,7 @@ from .._series.linear_filter import LinearFilter
 from .._series.recording import Recording, require_recording
 from .._series.run import Run
 from .._series.samples import Samples, read_block
+from .._series.station import require_channels, with_runs
 from .outliers import THRESHOLD, find_stretches
 from .prediction import Transfer, predicted, through
 
@@ -121,7 +122,7 @@ def separate(
             f"separate needs a SignalNoiseSeparation as its estimator, not {estimator!r}"
         )
     remote, reach = remotes[result.remote], _reach(fields, result)
-    remote._named(HORIZONTAL)
+    require_channels(remote, HORIZONTAL)
     natural = Transfer(result.periods, through(result.z, result.tipper, result.separation))
     # Eq. 17: the noise in B is B less T times the remote's.
     noise = [
@@ -158,7 +159,7 @@ def _parts(
             )
             for run, own in zip(local.runs, series, strict=True)
         )
-        return local._derived(runs, f"took the {what} after {result.steps[-1]}")
+        return with_runs(local, runs, f"took the {what} after {result.steps[-1]}")
 
     signs = {"all": np.ones(1), "signal": -np.ones(1), "correlated": -np.ones(1)}
     residual = [

@@ -20,6 +20,7 @@ from .._results.scores import error_ratio
 from .._results.separated import SeparatedTransferFunction
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording, require_recording
+from .._series.station import excerpt_of
 from .._spectral.bands import BandsLike
 from .._spectral.selection import Selection
 from .._spectral.spectra import Spectra
@@ -226,7 +227,7 @@ class _Plan:
         return SingleSite(**self.settings)
 
     def _has_disturbances(self) -> bool:
-        excerpt = self.local._excerpt(2**13, 16)
+        excerpt = excerpt_of(self.local, 2**13, 16)
         found = despiked(excerpt, [name for name in FIELDS if name in excerpt]).replaced
         count = sum(map(len, found.values())) - sum(map(len, excerpt.replaced.values()))
         if count < 10:

@@ -15,6 +15,7 @@ from .._series.recording import Recording
 from .._series.response import Filtering, Response, Stage
 from .._series.run import Channel, Run
 from .._series.samples import Samples, checked_samples
+from .._series.station import require_channels, with_channels
 
 Series = TypeVar("Series", Recording, Array)
 
@@ -38,7 +39,7 @@ def same_kind(x: Recording | Array, filtered: Recording) -> Any:
 def chosen_channels(rec: Recording, channels: Sequence[str] | str | None) -> list[str]:
     if channels is None:
         return [name for name in rec.channels if name in FIELDS] or list(rec.channels)
-    return rec._named([channels] if isinstance(channels, str) else channels)
+    return require_channels(rec, [channels] if isinstance(channels, str) else channels)
 
 
 def filtered(
@@ -59,4 +60,4 @@ def filtered(
             channels[name] = replace(channels[name], samples=samples, response=response)
         return channels
 
-    return rec._mapped(change, f"filtered {', '.join(names)}: {step}")
+    return with_channels(rec, change, f"filtered {', '.join(names)}: {step}")

@@ -8,6 +8,7 @@ import numpy as np
 
 from .._base.errors import MtsiftError, within
 from .._series.samples import bridged, read_block, spread_blocks
+from .._series.station import require_channels
 from .._spectral.bands import Bands
 from ._apply import Series, as_recording, chosen_channels
 
@@ -35,7 +36,7 @@ def passband(
         span for span in spread_blocks(len(runs[0]), length + 1, 128) if span[1] - span[0] > length
     ]
     kept = np.ones(length // 2 + 1, bool)
-    for name in after._named(chosen_channels(before, channels)):
+    for name in require_channels(after, chosen_channels(before, channels)):
         windows = (
             [np.diff(bridged(read_block(run.channels[name].samples, *span))) for span in spans]
             for run in runs

@@ -8,6 +8,7 @@ from .._base.channels import MAGNETIC, TILTS
 from .._base.types import Array
 from .._series.recording import Recording
 from .._series.samples import read_block, spread_blocks
+from .._series.station import label_of
 from ._instrument import Deployment
 
 
@@ -36,7 +37,7 @@ def check_correction(deployment: Deployment, corrected: Recording) -> str | None
     )
     worse = size_after > 1.3 * size_before + 1e-9 * np.linalg.norm(np.nan_to_num(deployment.field))
     cause = _mismatch(deployment, before, tilt) if deployment.has_main_field else None
-    label = corrected._label()
+    label = label_of(corrected)
     if worse:
         cause = cause or "the tiltmeter is noisy or out of step with the field; try motion.level"
         times = size_after / max(size_before, 1e-300)

@@ -17,6 +17,14 @@ from .._series.recording import Recording, require_recording
 from .._series.response import sensor_part
 from .._series.run import Channel, Run, azimuth_of
 from .._series.samples import Samples, Transform, read_block
+from .._series.station import (
+    excerpt_of,
+    label_of,
+    require_channels,
+    with_channels,
+    with_runs,
+    with_start,
+)
 from .._spectral.bands import Bands
 from ._checks import check_correction
 from ._instrument import Deployment, Tiltmeter, deployments
@@ -98,11 +106,11 @@ def correct(
     one_of(method, METHODS, "method")
     if by_period and method != "tilt-response":
         raise MtsiftError("by_period goes with method='tilt-response'")
-    require_recording(rec, "the station")._named(MAGNETIC + TILTS, "motion correction")
+    require_channels(require_recording(rec, "the station"), MAGNETIC + TILTS, "motion correction")
     if remote is not None and (require_recording(remote, "the remote").start is None) == (
         rec.start is None
     ):
-        remote = remote._dated()
+        remote = with_start(remote)
     with setting(THREADS, thread_count(threads)):
         rec = mask_out_of_range(rec) if mask else rec
         found = deployments(rec, tiltmeter)
@@ -127,7 +135,7 @@ def correct(
 
 def _no_main_field(rec: Recording) -> str:
     return (
-        f"B of {rec._label()} holds no main field in nT, so re-rotation cannot remove the swing:"
+        f"B of {label_of(rec)} holds no main field in nT, so re-rotation cannot remove the swing:"
         " use motion.correct with method='combined'"
     )
 
@@ -147,7 +155,7 @@ def _assemble(
         runs += corrected.runs
         if check and (doubt := check_correction(deployment, corrected)):
             doubts.append(warn(doubt))
-    return rec._derived(runs, step, doubts)
+    return with_runs(rec, runs, step, doubts)
 
 
 def _applied(deployment: Deployment, correction: Correction, *, keep_tilt: bool) -> Recording:
@@ -163,7 +171,7 @@ def _applied(deployment: Deployment, correction: Correction, *, keep_tilt: bool)
                 )
         return {name: c for name, c in channels.items() if keep_tilt or name not in TILTS}
 
-    return deployment.recording._mapped(change)
+    return with_channels(deployment.recording, change)
 
 
 def _rerotation(deployment: Deployment, left_over: Array | None = None) -> Correction:
@@ -225,7 +233,7 @@ def _subtraction(
 def _regressed(
     recording: Recording, remote: Recording | None, whole: bool = False
 ) -> tuple[Array, Array, Array]:
-    part = recording._dated() if whole else recording._excerpt(_BLOCK_LENGTH, _BLOCKS)
+    part = with_start(recording) if whole else excerpt_of(recording, _BLOCK_LENGTH, _BLOCKS)
     if remote is not None and not shared_seconds(part, remote):
         remote = None
     return regress_on_tilt(

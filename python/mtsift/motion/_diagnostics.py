@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -16,6 +16,7 @@ from .._results.transfer_function import spread_over_columns
 from .._series.recording import Recording, require_recording
 from .._series.run import Channel
 from .._series.samples import Lazy, Samples, read_block, spread_blocks
+from .._series.station import along_sensors, span_of, with_channels
 from .._spectral.bands import Bands
 from .._spectral.spectra import Spectra
 from ._instrument import Tiltmeter, deployments
@@ -95,19 +96,16 @@ def diagnose(
 ) -> Diagnostics:
     """Compares a station with its corrected self; its longest deployment, if it had several."""
     deployment = max(deployments(rec, tiltmeter), key=lambda found: found.recording.duration)
-    raw = deployment.recording._mapped(
+    raw = with_channels(
+        deployment.recording,
         lambda run: {
             **run.channels,
             "total": Channel(_TotalField([run.channels[name].samples for name in MAGNETIC])),
-        }
+        },
     )
     # Both are compared along the sensor's own axes.
-    raw, corrected = (
-        station._mapped(
-            lambda run: {name: replace(c, azimuth=None) for name, c in run.channels.items()}
-        )
-        for station in (raw, require_recording(corrected, "the corrected station"))
-    )
+    raw = along_sensors(raw)
+    corrected = along_sensors(require_recording(corrected, "the corrected station"))
     remotes = [] if remote is None else [remote]
     spectra = Spectra(
         raw,
@@ -168,7 +166,7 @@ def _coherence(spectra: Spectra, output: int, inputs: list[int]) -> Curve:
 def _spectrogram(
     spectra: Spectra, tilts: list[int], columns: int = 160
 ) -> tuple[Array, Array, Array]:
-    edges = np.linspace(0, spectra.local._span(), columns + 1)
+    edges = np.linspace(0, span_of(spectra.local), columns + 1)
     bands, rows = spectra._gather(Bands(), [[tilts]], tilts), []
     for band in bands:
         piece = band.pieces[0]

@@ -12,6 +12,7 @@ from .._base.errors import MtsiftError, finite
 from .._series.recording import Recording, require_recording
 from .._series.run import Channel, Run, azimuth_of, require_calibrated
 from .._series.samples import sampled
+from .._series.station import label_of, require_channels, with_channels
 from ._correct import level
 from ._instrument import centre, constant_gain
 
@@ -23,7 +24,7 @@ def heading(rec: Recording, declination: float = 0.0) -> float:
     It is from magnetic north, or from true north given the declination (positive to the east).
     """
     levelled = _levelled(rec)
-    return _heading(max(levelled.runs, key=len), declination, rec._label())
+    return _heading(max(levelled.runs, key=len), declination, label_of(rec))
 
 
 def orient(rec: Recording, declination: float = 0.0) -> Recording:
@@ -31,7 +32,7 @@ def orient(rec: Recording, declination: float = 0.0) -> Recording:
 
     The dipoles keep their angles to the magnetometer. For strike coordinates, rotate the result.
     """
-    headings = {run.start: _heading(run, declination, rec._label()) for run in _levelled(rec).runs}
+    headings = {run.start: _heading(run, declination, label_of(rec)) for run in _levelled(rec).runs}
 
     def change(run: Run) -> Mapping[str, Channel]:
         turn = headings.get(run.start, 0) - azimuth_of("bx", run.channels["bx"])
@@ -45,14 +46,15 @@ def orient(rec: Recording, declination: float = 0.0) -> Recording:
         }
 
     listed = ", ".join(dict.fromkeys(f"{value:.1f}" for value in headings.values()))
-    return rec._mapped(
+    return with_channels(
+        rec,
         change,
         f"oriented by the main field: x at {listed} degrees, with a declination of {declination:g}",
     )
 
 
 def _levelled(rec: Recording) -> Recording:
-    require_recording(rec, "the station")._named(HORIZONTAL, "a heading")
+    require_channels(require_recording(rec, "the station"), HORIZONTAL, "a heading")
     return level(rec) if "tilt_x" in rec else rec
 
 

@@ -18,6 +18,7 @@ from .._series.recording import Recording, require_recording
 from .._series.response import Response, sensor_part
 from .._series.run import Channel, Run, require_calibrated
 from .._series.samples import Scaled, sampled
+from .._series.station import label_of, require_channels, with_runs
 
 
 @dataclass(frozen=True)
@@ -114,24 +115,24 @@ def centre(samples: Array) -> float:
 
 
 def deployments(rec: Recording, tiltmeter: Tiltmeter | None) -> list[Deployment]:
-    require_recording(rec, "the station")._named(MAGNETIC + TILTS, "motion correction")
+    require_channels(require_recording(rec, "the station"), MAGNETIC + TILTS, "motion correction")
     if not isinstance(tiltmeter := tiltmeter or Tiltmeter(), Tiltmeter):
         raise MtsiftError(f"tiltmeter must be a motion.Tiltmeter, not {tiltmeter!r}")
     found: list[tuple[list[Run], Array, Array, float]] = []
     for given in rec.runs:
         run = Run(
-            _standard_channels(given, tiltmeter, rec._label()), given.sample_rate, given.start
+            _standard_channels(given, tiltmeter, label_of(rec)), given.sample_rate, given.start
         )
-        tilt, field, heading = _pose(run, rec._label())
+        tilt, field, heading = _pose(run, label_of(rec))
         if found and _same_pose(found[-1][1:], (tilt, field, heading)):
             found[-1][0].append(run)
         elif np.isfinite(tilt).all():
             found.append(([run], tilt, field, heading))
     if not found:
         raise MtsiftError(
-            f"the tilt of {rec._label()} is all gaps: drop tilt_x and tilt_y to go on without it"
+            f"the tilt of {label_of(rec)} is all gaps: drop tilt_x and tilt_y to go on without it"
         )
-    return [Deployment(rec._derived(runs), tiltmeter, *pose) for runs, *pose in found]  # type: ignore[arg-type]
+    return [Deployment(with_runs(rec, runs), tiltmeter, *pose) for runs, *pose in found]  # type: ignore[arg-type]
 
 
 def _standard_channels(run: Run, tiltmeter: Tiltmeter, label: str) -> Mapping[str, Channel]:

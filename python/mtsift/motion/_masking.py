@@ -15,6 +15,7 @@ from .._base.types import Array
 from .._series.recording import Recording, require_recording
 from .._series.run import Run
 from .._series.samples import Lazy, Samples, blocks, read_block, sampled
+from .._series.station import with_runs
 
 _BLOCK = 2**16
 
@@ -69,7 +70,7 @@ def mask_out_of_range(
                     scan.cancel()
             runs.append(Run(channels, run.sample_rate, run.start))
     found = ", ".join(f"{count} in {name}" for name, count in counts.items() if count)
-    return rec._derived(runs, found and f"masked samples out of range: {found}")
+    return with_runs(rec, runs, found and f"masked samples out of range: {found}")
 
 
 def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> tuple[Samples, int]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from .._base.text import text_table
 from .._base.types import Array, PathLike
 from .._estimators.base import WEIGHTS, core_weights
 from .._series.recording import Recording, require_recording
+from .._series.station import along_sensors, label_of
 from .._spectral.bands import BandsLike, as_bands
 from .._spectral.spectra import Spectra
 from ._instrument import Deployment, Tiltmeter, deployments
@@ -80,7 +81,7 @@ def tilt_response(
     first, *others = deployments(rec, tiltmeter)
     if others:
         raise MtsiftError(
-            f"{rec._label()} lay in {len(others) + 1} different ways: pick one deployment with"
+            f"{label_of(rec)} lay in {len(others) + 1} different ways: pick one deployment with"
             " Recording.between"
         )
     with setting(THREADS, thread_count(threads)):
@@ -90,7 +91,7 @@ def tilt_response(
         )
     if not np.linalg.norm(found.main_field_err) < 0.1 * np.linalg.norm(found.main_field):
         warn(
-            f"{rec._label()} hardly moves about one of its axes, so the main field is poorly"
+            f"{label_of(rec)} hardly moves about one of its axes, so the main field is poorly"
             " determined"
         )
     return found
@@ -101,9 +102,7 @@ def regress_on_tilt(
 ) -> tuple[Array, Array, Array]:
     """Periods, then values and variances (n, 5, 2) for ex, ey, bx, by and bz; infinite where
     unknown."""
-    unturned = rec._mapped(
-        lambda run: {name: replace(c, azimuth=None) for name, c in run.channels.items()}
-    )
+    unturned = along_sensors(rec)
     remotes = [] if remote is None else [require_recording(remote, "the remote")]
     spectra = Spectra(unturned, *remotes, channels=[FIELDS + TILTS, HORIZONTAL][: len(remotes) + 1])
     tilts, magnetic = spectra._rows(TILTS), spectra._rows(MAGNETIC, purpose="motion correction")

@@ -14,7 +14,7 @@ from ..._base.time import iso
 from ..._base.types import Array
 from ..._base.version import __version__
 from ..._results.transfer_function import TransferFunction
-from ..._series.recording import Position
+from ..._series.position import Position
 from ..position import position_or_none
 from .elements import factored, from_elements, plain_id, unfactored
 

@@ -10,7 +10,7 @@ import numpy as np
 from ..._base.errors import MtsiftError
 from ..._base.types import Array
 from ..._results.transfer_function import TransferFunction
-from ..._series.recording import Position
+from ..._series.position import Position
 from ..position import position_or_none
 from .elements import escaped, factored, from_elements, plain_id, unfactored
 

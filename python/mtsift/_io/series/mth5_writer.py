@@ -13,10 +13,12 @@ from ..._base.channels import ELECTRIC, MAGNETIC, field_unit
 from ..._base.context import report_progress
 from ..._base.time import iso
 from ..._base.version import __version__
-from ..._series.recording import Position, Recording
+from ..._series.position import Position
+from ..._series.recording import Recording
 from ..._series.response import Response, sensor_part
 from ..._series.run import Run, azimuth_of
 from ..._series.samples import blocks, read_block
+from ..._series.station import with_start
 
 _UNITS = {
     "mV/km": "milliVolt per kilometer",
@@ -68,7 +70,7 @@ def _period(first: Run, last: Run) -> dict[str, str]:
 def write(recording: Recording, path: Path, name: str) -> None:
     import h5py
 
-    recording, place = recording._dated(), recording.position or Position(0, 0)
+    recording, place = with_start(recording), recording.position or Position(0, 0)
     with h5py.File(path, "w") as file:
         file.attrs.update(
             {

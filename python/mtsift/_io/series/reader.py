@@ -14,7 +14,8 @@ from ..._base.context import report_progress
 from ..._base.errors import MtsiftError, one_of, positive, warn
 from ..._base.time import as_time, iso, seconds_between
 from ..._base.types import PathLike, TimeLike
-from ..._series.recording import Position, Recording
+from ..._series.position import Position
+from ..._series.recording import Recording
 from ..._series.response import Response, Stage
 from ..._series.run import Run, by_name
 from ..files import Source, reading
@@ -103,9 +104,13 @@ def read(
     recording = make_recording(
         stations[key], options, label, key or station or "", by_name(units, "units")
     )
-    recording._assemble(
-        recording.runs, recording.name if name is None else name, position or recording.position
+    warnings = recording.warnings
+    recording = Recording.from_runs(
+        recording.runs,
+        recording.name if name is None else name,
+        position=position or recording.position,
     )
+    recording.warnings = warnings
     given = {
         key: Response.read(value) if isinstance(value, (str, os.PathLike)) else value
         for key, value in by_name(responses, "responses").items()

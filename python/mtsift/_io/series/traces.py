@@ -12,7 +12,7 @@ from ..._base.channels import KNOWN
 from ..._base.errors import MtsiftError
 from ..._base.time import after, seconds_between
 from ..._base.types import TimeLike
-from ..._series.recording import Position
+from ..._series.position import Position
 from ..._series.run import Channel, Run, azimuth_of, same_rate
 from ..._series.samples import Samples, cut, joined, read_block
 

@@ -1,0 +1,156 @@
+"""What corrections need of a `Recording`: to ask about one, and to derive another from it.
+
+Nothing here changes a station or copies samples.
+"""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from .._base.channels import channel_name
+from .._base.errors import MtsiftError, finite
+from .._base.time import as_time, seconds_between
+from .._base.types import Array, TimeLike
+from .run import Channel, MissingChannel, Run, part_of
+from .samples import spread_blocks
+
+
+class Station(Protocol):
+    """A `Recording`, for the modules that it is built on."""
+
+    runs: tuple[Run, ...]
+    name: str
+    steps: tuple[str, ...]
+    warnings: tuple[str, ...]
+    replaced: Mapping[str, Array]
+
+    @property
+    def channels(self) -> tuple[str, ...]: ...
+    @property
+    def start(self) -> np.datetime64 | None: ...
+    @property
+    def end(self) -> np.datetime64 | None: ...
+    @property
+    def duration(self) -> float: ...
+
+
+AnyStation = TypeVar("AnyStation", bound=Station)
+
+
+def label_of(station: Station, role: str = "the station") -> str:
+    """What messages call it: by its name, or else by its role."""
+    return f"station {station.name}" if station.name else role
+
+
+def span_of(station: Station) -> float:
+    """The seconds from the first sample to the end, with the pauses between runs."""
+    return seconds_between(station.start, station.end) or station.duration
+
+
+def seconds_into(
+    station: Station, moment: TimeLike | float | None, what: str, default: float
+) -> float:
+    """A user's time or number of seconds, as seconds from the first sample."""
+    if moment is None:
+        return default
+    if isinstance(moment, (int, float, np.number)):
+        return finite(moment, what)
+    if station.start is None:
+        raise MtsiftError(
+            f"{label_of(station)} has no start, so give {what} in seconds, not as {moment!r}"
+        )
+    return seconds_between(station.start, as_time(moment, what))
+
+
+def require_channels(station: Station, names: Iterable[str], purpose: str = "") -> list[str]:
+    """The names as mtsift spells them. The station must have them all."""
+    wanted = [channel_name(name) for name in names]
+    if missing := [name for name in wanted if name not in station.channels]:
+        need = f", which {purpose} needs" if purpose else ""
+        raise MissingChannel(
+            f"{label_of(station)} has no {' or '.join(missing)}{need}; its channels are"
+            f" {', '.join(station.channels)}"
+        )
+    return wanted
+
+
+def ordered_runs(runs: Iterable[Run], label: str) -> tuple[Run, ...]:
+    """Those that have samples, by their starts. Runs of one sample rate must not overlap."""
+    filled = [run for run in runs if len(run)]
+    if not filled:
+        raise MtsiftError(f"{label} has no samples")
+    if len(filled) > 1 and any(run.start is None for run in filled):
+        raise MtsiftError(f"{label} has several runs, so each needs a start")
+    ordered = sorted(filled, key=lambda run: seconds_between(filled[0].start, run.start))
+    latest: dict[float, Run] = {}
+    for run in ordered:
+        before = latest.get(run.sample_rate)
+        if before and seconds_between(run.start, before.end) * run.sample_rate > 1.5:
+            raise MtsiftError(
+                f"{label}: {before} and {run} overlap. Check their starts and sample rates"
+            )
+        latest[run.sample_rate] = run
+    return tuple(ordered)
+
+
+def with_runs(
+    station: AnyStation, runs: Iterable[Run], step: str = "", warnings: Iterable[str] = ()
+) -> AnyStation:
+    """The station with other runs. It keeps its history, to which the step and warnings add."""
+    derived = copy.copy(station)
+    derived.runs = ordered_runs(runs, label_of(station))
+    derived.steps = (*station.steps, step) if step else station.steps
+    derived.warnings = (*station.warnings, *warnings)
+    shift = seconds_between(station.start, derived.start)
+    end = shift + span_of(derived)
+    derived.replaced = {
+        name: rows[(rows[:, 1] > shift) & (rows[:, 0] < end)] - shift
+        for name, rows in station.replaced.items()
+        if name in derived.channels
+    }
+    return derived
+
+
+def with_channels(
+    station: AnyStation, change: Callable[[Run], Mapping[str, Channel]], step: str = ""
+) -> AnyStation:
+    """With each run's channels replaced by change(run). A run that is left with none goes."""
+    changed = ((run, change(run)) for run in station.runs)
+    return with_runs(
+        station, (Run(new, run.sample_rate, run.start) for run, new in changed if new), step
+    )
+
+
+def along_sensors(station: AnyStation) -> AnyStation:
+    """Without azimuths, so that spectra stay in the sensors' own axes."""
+    return with_channels(
+        station, lambda run: {name: replace(c, azimuth=None) for name, c in run.channels.items()}
+    )
+
+
+def with_start(station: AnyStation) -> AnyStation:
+    """With a start, a made-up one if need be, so that it can be cut into runs."""
+    if station.start is not None:
+        return station
+    (run,) = station.runs
+    return with_runs(station, [Run(run.channels, run.sample_rate, "2000-01-01")])
+
+
+def excerpt_of(station: AnyStation, size: int, count: int) -> AnyStation:
+    """About `count` blocks of `size` samples from all over the record, as runs."""
+    dated = with_start(station)
+    total = sum(map(len, station.runs))
+    if total <= size * count:
+        return dated
+    parts = (
+        part_of(run, *span)
+        for run in dated.runs
+        for span in spread_blocks(len(run), size, math.ceil(count * len(run) / total))
+    )
+    return with_runs(dated, parts)
