@@ -1,8 +1,18 @@
 """Measures and alterations that the tests share."""
 
+import warnings
+from contextlib import contextmanager
+
 import numpy as np
 
-from mtsift import Recording
+from mtsift import MtsiftWarning, Recording
+
+
+@contextmanager
+def quietly():
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", MtsiftWarning)
+        yield
 
 
 def scored(case, result, longest=300):

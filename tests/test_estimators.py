@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
-from support import altered, coverage, distance, gapped, misfit, through
+from support import altered, coverage, distance, gapped, misfit, quietly, through
 
 import mtsift
 from mtsift import (
@@ -69,7 +69,7 @@ def test_estimators_find_z_and_tipper_within_their_errors(estimator, quiet):
 
 def test_error_bars_hold_on_short_records_too():
     cases = [simulate.survey(samples=3000, level=3, seed=seed) for seed in range(40)]
-    with mtsift._base.context.setting(mtsift._base.errors.QUIET, True):
+    with quietly():
         assert (
             0.88
             < np.mean(
@@ -131,7 +131,7 @@ def test_several_remotes_may_cover_different_times_or_be_useless(quiet):
 @pytest.mark.parametrize("estimator", ALL, ids=repr)
 def test_threads_and_shared_spectra_change_nothing(estimator, railway):
     stations = (railway.local, *railway.remotes)
-    with mtsift._base.context.setting(mtsift._base.errors.QUIET, True):
+    with quietly():
         first = dataclasses.replace(estimator, threads=1).fit(*stations)
         for other in (
             dataclasses.replace(estimator, threads=5).fit(*stations),
@@ -209,7 +209,7 @@ def test_streaming_and_spilling_give_the_in_memory_result(railway, tmp_path, mon
             railway.local["ex"], slice(8180, 8200), slice(16000, 16900), slice(None, None, 1013)
         ),
     )
-    with mtsift._base.context.setting(mtsift._base.errors.QUIET, True):
+    with quietly():
         expected = RemoteReference().fit(local, *railway.remotes)
         local.write(tmp_path / "local.h5")
         monkeypatch.setattr("mtsift._spectral.transformation.BLOCK", 3000)

@@ -19,6 +19,7 @@ from mtsift import (
     TransferFunction,
     read_result,
 )
+from mtsift._results.transfer_function import amended
 
 NAME = 'Côte "d\'Or" <period> & $1$ >END ]]>'
 pytestmark = pytest.mark.filterwarnings("ignore:::(?!mtsift)")
@@ -159,7 +160,7 @@ def test_an_edi_of_another_code(tmp_path):
 
 
 def test_no_nan_reaches_an_edi(result, tmp_path):
-    holed = result._with(tipper=np.where(result.periods[:, None] > 100, np.nan, result.tipper))
+    holed = amended(result, tipper=np.where(result.periods[:, None] > 100, np.nan, result.tipper))
     holed.write(tmp_path / "a.edi")
     assert "NAN" not in (tmp_path / "a.edi").read_text().upper()
     assert_allclose(read_result(tmp_path / "a.edi").tipper, holed.tipper)
@@ -251,7 +252,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(variant, tmp_path):
         def handle_data(self, data):
             self.texts.append(data)
 
-    variant._with(warnings=("<script>",)).report(tmp_path / "a.html")
+    amended(variant, warnings=("<script>",)).report(tmp_path / "a.html")
     page = Page()
     page.feed((tmp_path / "a.html").read_text("utf-8"))
     assert {NAME, "<script>"} <= set(page.texts)

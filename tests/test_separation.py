@@ -14,6 +14,7 @@ from mtsift import (
     separate,
     simulate,
 )
+from mtsift._results.transfer_function import amended
 
 BANDS = Bands(longest=1000)
 
@@ -95,7 +96,7 @@ def test_the_textbook_variance_leaves_out_the_error_of_t(railway, spectra):
         coverage(railway, result)
         > 0.85
         > 0.4
-        > coverage(railway, result._with(covariance=result.textbook_covariance))
+        > coverage(railway, amended(result, covariance=result.textbook_covariance))
     )
     assert (result.z_var_textbook < result.z_var).all()
 

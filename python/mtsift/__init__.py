@@ -21,7 +21,8 @@ from ._estimators.separation import SignalNoiseSeparation
 from ._io.results.formats import read_result
 from ._released import keep_pickles_loading as _keep_pickles_loading
 from ._results.separated import SeparatedTransferFunction
-from ._results.transfer_function import TransferFunction, Usage
+from ._results.transfer_function import TransferFunction
+from ._results.usage import Usage
 from ._series.position import Position
 from ._series.recording import Recording
 from ._series.response import Response

@@ -24,7 +24,7 @@ _MOVED = {
     "_selection": ["_spectral.selection"],
     "_separated": ["_results.separated"],
     "_spectra": ["_spectral.spectra"],
-    "_transfer_function": ["_results.transfer_function"],
+    "_transfer_function": ["_results.transfer_function", "_results.usage"],
 }
 
 

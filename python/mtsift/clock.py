@@ -9,14 +9,15 @@ from itertools import groupby
 
 import numpy as np
 
+from ._base.blocks import read_block
 from ._base.channels import HORIZONTAL
-from ._base.errors import MtsiftError, finite, positive
+from ._base.errors import IncoherentError, MtsiftError, finite, positive
 from ._base.time import seconds_between
 from ._base.types import Array
 from ._series.alignment import Segment, align
 from ._series.recording import Recording, require_recording
 from ._series.run import Run
-from ._series.samples import Resampled, read_block
+from ._series.samples import Resampled
 from ._series.station import label_of, require_channels, span_of, with_runs
 
 __all__ = ["ClockError", "correct", "estimate"]
@@ -40,12 +41,15 @@ class ClockError:
     coherence: float
 
 
-def estimate(rec: Recording, remote: Recording, *, largest: float | None = None) -> ClockError:
+def estimate(
+    rec: Recording, remote: Recording, *, largest: float | None = None, threads: int | None = None
+) -> ClockError:
     """The linear clock error under which the station's B is most coherent with the remote's.
 
     Args:
         largest: the drift to search up to, in seconds; by default 128 samples of the slower
             station. The offset may be far larger.
+        threads: all cores by default.
     """
     for station, what in ((rec, "the station"), (remote, "the remote")):
         require_channels(require_recording(station, what), HORIZONTAL, "a clock's estimate")
@@ -61,13 +65,14 @@ def estimate(rec: Recording, remote: Recording, *, largest: float | None = None)
     segments = [segment for segment in segments if segment.sample_rate == rate]
     reach = 128 if largest is None else max(8, math.ceil(positive(largest, "largest") * rate))
 
-    found = _search(rec, segments, reach, 0)
+    found = _search(rec, segments, reach, 0, threads)
     if found is None and segments:
-        found = _search(rec, segments, reach, _coarse_lag(max(segments, key=lambda s: s.length)))
+        lag = _coarse_lag(max(segments, key=lambda s: s.length), threads)
+        found = _search(rec, segments, reach, lag, threads)
     if found is None:
-        raise MtsiftError(
-            f"cannot compare the clocks of {label_of(rec)} and {label_of(remote, 'the remote')}: their"
-            f" B is not coherent at any lag, or they share fewer than {64 * reach} samples"
+        raise IncoherentError(
+            f"cannot compare the clocks of {label_of(rec)} and {label_of(remote, 'the remote')}:"
+            f" their B is not coherent at any lag, or they share fewer than {64 * reach} samples"
         )
     return replace(found, offset=sign * found.offset, drift=sign * found.drift)
 
@@ -99,33 +104,39 @@ def correct(rec: Recording, drift: float | ClockError, offset: float = 0.0) -> R
     )
 
 
-def _increments(segment: Segment, first: int, count: int, lag: int) -> Array:
+def _increments(segment: Segment, first: int, count: int, lag: int, threads: int | None) -> Array:
     """(4, count), with the second station read `lag` samples earlier."""
     return np.diff([
-        read_block(channels[name].samples, first - shift, first - shift + count + 1)
+        read_block(channels[name].samples, first - shift, first - shift + count + 1, threads)
         for channels, shift in zip(segment.stations, (0, lag), strict=True)
         for name in HORIZONTAL
     ])  # fmt: skip
 
 
-def _windows(places: list[tuple[Segment, int]], length: int, lag: int) -> Iterator[Array]:
+def _windows(
+    places: list[tuple[Segment, int]], length: int, lag: int, threads: int | None
+) -> Iterator[Array]:
     """Neighbours are read together, since each read of a filtered channel pays for its margins."""
     for _, group in groupby(places, lambda place: (id(place[0]), place[1] // 2**15)):
         segments, firsts = zip(*group, strict=True)
-        block = _increments(segments[0], firsts[0], firsts[-1] - firsts[0] + length, lag)
+        block = _increments(segments[0], firsts[0], firsts[-1] - firsts[0] + length, lag, threads)
         yield from (block[:, first - firsts[0] :][:, :length].copy() for first in firsts)
 
 
-def _coarse_lag(segment: Segment) -> int:
+def _coarse_lag(segment: Segment, threads: int | None) -> int:
     """By the cross-correlation of the increments' signs, which outliers cannot sway."""
     count = min(segment.length, 2**18)
-    signs = np.sign(np.nan_to_num(_increments(segment, (segment.length - count) // 2, count, 0)))
+    signs = np.sign(
+        np.nan_to_num(_increments(segment, (segment.length - count) // 2, count, 0, threads))
+    )
     spectra = np.fft.rfft(signs - signs.mean(axis=1, keepdims=True), 2 * count)
     correlation = (np.fft.irfft(spectra[:2, None] * spectra[None, 2:].conj()) ** 2).sum(axis=(0, 1))
     return int((correlation.argmax() + count) % (2 * count) - count)
 
 
-def _search(rec: Recording, segments: list[Segment], reach: int, lag: int) -> ClockError | None:
+def _search(
+    rec: Recording, segments: list[Segment], reach: int, lag: int, threads: int | None
+) -> ClockError | None:
     length, total = 4 * reach, sum(segment.length for segment in segments)
     step = max(length // 2, total // _WINDOWS)
     places = [
@@ -133,7 +144,7 @@ def _search(rec: Recording, segments: list[Segment], reach: int, lag: int) -> Cl
         for segment in segments
         for first in range(0, segment.length - length, step)
     ]
-    windows = np.array(list(_windows(places, length, lag))).reshape(-1, 4, length)
+    windows = np.array(list(_windows(places, length, lag, threads))).reshape(-1, 4, length)
     whole = np.isfinite(windows).all(axis=(1, 2)) & (np.ptp(windows, axis=2) > 0).all(axis=1)
     if whole.sum() < 16:
         return None

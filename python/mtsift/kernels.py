@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import _core
-from ._base.context import THREADS, setting, thread_count
+from ._base.blocks import checked_samples, read_block
 from ._base.errors import MtsiftError, one_of, positive, whole
+from ._base.levelling import TILT_KINDS, levelled
+from ._base.threads import thread_count
 from ._base.types import Array
-from ._estimators.base import WEIGHTS, core_weights
-from ._series.samples import checked_samples, read_block
-from .motion import Tiltmeter
+from ._base.weights import WEIGHTS, core_weights
 
 __all__ = [
     "Regression",
@@ -204,6 +204,5 @@ def rerotate(
         for values in (bx, by, bz, tilt_x, tilt_y, heading)
         if values is not None
     ]
-    with setting(THREADS, thread_count(threads)):
-        x, y, z = Tiltmeter(kind)._rotate(series)
+    x, y, z = levelled(series, one_of(kind, TILT_KINDS, "a tiltmeter's kind"), threads)
     return x, y, z

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from ._base.channels import FIELDS, HORIZONTAL, TILTS
 from ._base.errors import MtsiftError, one_of, positive, whole, within
 from ._base.types import Array
-from ._results.transfer_function import TransferFunction, turning
+from ._results.rotation import rotation_matrix
+from ._results.transfer_function import TransferFunction
 from ._series.recording import Recording
 
 __all__ = ["NOISES", "Earth", "Simulation", "survey"]
@@ -56,7 +57,7 @@ class Earth:
         z[:, 1, 0] = -self._surface_impedance(
             self.resistivities if self.across is None else self.across, omega
         )
-        return turning(-self.strike) @ z @ turning(self.strike)
+        return rotation_matrix(-self.strike) @ z @ rotation_matrix(self.strike)
 
     def _surface_impedance(self, resistivities: Sequence[float], omega: Array) -> Array:
         """By the depth of penetration C = E / (i w B), carried up through each layer's
@@ -231,7 +232,7 @@ def _spikes(make: _Generator, local: Array, level: float) -> Array:
 
 def _dipole(currents: Array, impedance: Array) -> Array:
     """The near field of a grounded source whose main polarisation is at 60 degrees."""
-    field = turning(-60) @ currents
+    field = rotation_matrix(-60) @ currents
     return np.vstack([impedance @ field, field, -0.4 * currents[0]])
 
 

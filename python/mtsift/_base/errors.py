@@ -6,19 +6,25 @@ import math
 import numbers
 import sys
 import warnings
-from collections.abc import Collection
-from contextvars import ContextVar
+from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import TypeVar
 
 T = TypeVar("T")
 
-# Set while trying things whose warnings may never reach the user.
-QUIET: ContextVar[bool] = ContextVar("quiet", default=False)
-
 
 class MtsiftError(ValueError):
     """The base of every error that bad input raises."""
+
+
+class IncoherentError(MtsiftError):
+    """Two stations show no common field."""
+
+
+class FileError(MtsiftError):
+    """An error whose message already names the file at `path`."""
+
+    path = ""
 
 
 class MtsiftWarning(UserWarning):
@@ -27,13 +33,21 @@ class MtsiftWarning(UserWarning):
 
 def warn(message: str) -> str:
     """Warn at the caller's line, and return the message for the result to keep."""
-    if QUIET.get():
-        return message
-    package, frame, level = str(Path(__file__).parent), sys._getframe(), 1
+    package = str(Path(__file__).parents[1])
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, MtsiftWarning, stacklevel=level)
     return message
+
+
+def warn_of(messages: Iterable[str], known: Collection[str] = ()) -> None:
+    """Warn of those that the user has not had yet. Only public functions do this: the rest return
+    their warnings."""
+    for message in messages:
+        if message not in known:
+            warn(message)
 
 
 def finite(value: object, what: str) -> float:

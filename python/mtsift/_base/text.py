@@ -6,6 +6,8 @@ from collections.abc import Mapping, Sequence
 from dataclasses import fields
 from typing import Any
 
+from .types import Array
+
 
 def text_table(columns: Mapping[str, Sequence[str]]) -> str:
     padded = [
@@ -20,3 +22,9 @@ def settings_repr(settings: Any) -> str:
     values = ((item, getattr(settings, item.name)) for item in fields(settings))
     changed = (f"{item.name}={value!r}" for item, value in values if value != item.default)
     return f"{type(settings).__name__}({', '.join(changed)})"
+
+
+def period_list(periods: Sequence[float] | Array) -> str:
+    if len(periods) > 4:
+        return f"{len(periods)} periods from {min(periods):.4g} to {max(periods):.5g} s"
+    return ", ".join(f"{period:.5g}" for period in periods) + " s"

@@ -10,8 +10,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
-from .._base.context import PROGRESS, setting
 from .._base.errors import MtsiftError
+from .._base.progress import reporting_to
 from .._base.version import __version__
 from . import estimate, inspect, series
 
@@ -75,7 +75,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(text, file=sys.stderr)
 
     try:
-        with warnings.catch_warnings(), setting(PROGRESS, progress):
+        with warnings.catch_warnings(), reporting_to(progress):
             warnings.filterwarnings("default", category=UserWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             return arguments.function(arguments) or 0

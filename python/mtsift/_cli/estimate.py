@@ -12,20 +12,23 @@ from pathlib import Path
 import numpy as np
 
 from .. import motion, simulate
-from .._base.context import setting
-from .._base.errors import QUIET, MtsiftError, one_of, warn
+from .._base.channels import FIELDS, HORIZONTAL
+from .._base.errors import MtsiftError, one_of, warn
+from .._estimators.base import fit_quietly
 from .._estimators.classic import RemoteReference
 from .._estimators.separation import SignalNoiseSeparation
 from .._io.results.formats import check_result_path
 from .._results.separated import SeparatedTransferFunction
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
+from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
+from .._workflow.compare import Comparison
 from .._workflow.compare import compare as compare_estimators
 from .._workflow.process import ESTIMATORS
 from .._workflow.process import process as process_station
 from .._workflow.ranking import rank_remotes
-from ..motion._correct import METHODS
+from ..motion._correct import METHODS, correct_quietly
 from . import options
 from .options import Command, print_steps, write_all
 
@@ -138,13 +141,8 @@ def _diagnostics(
     if method == "none" or "tilt_x" not in local:
         return None
     try:
-        with setting(QUIET, True):
-            return motion.diagnose(
-                local,
-                motion.correct(local, remote, method, tiltmeter=tiltmeter),
-                remote,
-                tiltmeter=tiltmeter,
-            )
+        corrected = correct_quietly(local, remote, method, tiltmeter)
+        return motion.diagnose(local, corrected, remote, tiltmeter=tiltmeter)
     except MtsiftError as error:
         warn(f"the report has no motion diagnostics: {error}")
         return None
@@ -224,19 +222,15 @@ def demo(arguments: Namespace) -> None:
     print(f"Simulating {what}: 6 days at 1 Hz, with one remote.")
     case = simulate.survey(noise, samples=2**19, remotes=1, seed=arguments.seed)
     started = time.perf_counter()
-    result = process_station(case.local, *case.remotes, bands=(bands := Bands(longest=5000)))
+    bands = Bands(longest=5000)
+    result = process_station(case.local, *case.remotes, bands=bands)
     print(f"Processed in {time.perf_counter() - started:.1f} s.\n")
     _print_result(result)
-    with setting(QUIET, True):
-        estimators = {before: RemoteReference(bands=bands)} if before else {}
-        shown = compare_estimators(
-            estimators,
-            case.local,
-            *case.remotes,
-            others={after: result},
-            truth=case.truth,
-            periods=(5, 1000),
-        )
+    results = {after: result}
+    if before:
+        spectra = ArraySpectra([case.local, *case.remotes], [FIELDS, HORIZONTAL])
+        results = {before: fit_quietly(RemoteReference(bands=bands), spectra), after: result}
+    shown = Comparison(results, {}, np.nan, case.truth, (5, 1000))
     for name, score in shown.scores.items():
         print(f"{name}: {score.misfit:.1%} from the truth at 5 to 1000 s")
     truth = case.truth(np.geomspace(result.periods[0], result.periods[-1], 100))

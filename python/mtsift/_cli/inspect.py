@@ -9,8 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from .._base.blocks import blocks, read_block
 from .._base.channels import field_unit
-from .._base.errors import MtsiftError
+from .._base.errors import MtsiftError, warn_of
 from .._base.text import text_table
 from .._base.time import duration_text, iso
 from .._io.results.formats import RESULT_MODULES, read_result
@@ -20,7 +21,6 @@ from .._series.alignment import shared_seconds
 from .._series.recording import Recording
 from .._series.response import Response
 from .._series.run import azimuth_of
-from .._series.samples import blocks, read_block
 from . import options
 from .options import Command, print_steps, write_all
 
@@ -51,6 +51,7 @@ def info(arguments: Namespace) -> None:
         _stations([path for path in arguments.files if path not in results], arguments)
     )
     for recording in recordings:
+        warn_of(recording.warnings)
         print(_describe(recording), end="\n\n")
     for first, second in itertools.combinations(recordings[:12], 2):
         if first.start is not None and second.start is not None:
@@ -72,7 +73,6 @@ def info(arguments: Namespace) -> None:
 def _stations(paths: Sequence[str], arguments: Namespace) -> Iterator[Recording]:
     """Files that name no station are one if they fit together, and else one each."""
     keywords = options.reading_keywords(arguments)
-    keywords["channels"] = keywords["channels"] and keywords["channels"].split(",")
     named: dict[str, list[tuple[str, list[Content]]]] = {}
     for path in paths:
         source, station = options.split_station([path])

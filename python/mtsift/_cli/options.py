@@ -11,7 +11,7 @@ from typing import Any
 
 from .. import clock
 from .._base.errors import MtsiftError
-from .._estimators.base import WEIGHTS
+from .._base.weights import WEIGHTS
 from .._io.series.reader import find_files, read
 from .._series.recording import Recording
 from .._series.response import Response

@@ -8,19 +8,18 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
-from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
-from .._base.context import THREADS, setting, thread_count
-from .._base.errors import MtsiftError, one_of
+from .._base.channels import FIELDS
+from .._base.errors import MtsiftError, one_of, warn_of
 from .._base.text import settings_repr
+from .._base.threads import thread_count
+from .._base.weights import WEIGHTS
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording, require_recording
+from .._spectral.array import ArraySpectra, as_bytes
 from .._spectral.bands import BandsLike, as_bands
 from .._spectral.selection import Selection
-from .._spectral.spectra import Spectra, as_bytes
-from .job import Job
-
-WEIGHTS = ("none", "huber", "bisquare", "bounded")
+from .._spectral.spectra import Spectra, array_of, spectra_of
+from .roles import reference_pair
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -44,7 +43,8 @@ class Estimator:
 
     def __post_init__(self) -> None:
         one_of(self.weights, WEIGHTS, "weights")
-        thread_count(self.threads), as_bytes(self.memory_limit)
+        thread_count(self.threads)
+        as_bytes(self.memory_limit)
         if self.select is not None and not isinstance(self.select, Selection):
             one_of(self.select, ("auto",), "select, if not a Selection,")
             object.__setattr__(self, "select", Selection(auto=True))
@@ -53,22 +53,22 @@ class Estimator:
 
     def fit(self, local: Recording | Spectra, *remotes: Recording) -> TransferFunction:
         """Estimate from a station and its remotes, or from their `Spectra`."""
-        with setting(THREADS, thread_count(self.threads)):
-            if not isinstance(local, Spectra):
-                stations = [
-                    require_recording(station, "a station") for station in (local, *remotes)
-                ]
-                self._check_remotes(len(remotes))
-                names = self._channels(stations)
-                local = Spectra(
-                    *stations[: len(names)], channels=names, memory_limit=self.memory_limit
-                )
-            elif remotes:
+        if isinstance(local, Spectra):
+            if remotes:
                 raise MtsiftError(
                     "spectra already hold their remotes: pass those to Spectra, not to fit"
                 )
-            self._check_remotes(len(local.remotes))
-            return self._fit(Job(local, self))
+            spectra = array_of(local).with_threads(self.threads)
+        else:
+            stations = [require_recording(station, "a station") for station in (local, *remotes)]
+            names = channels_for(self, stations)
+            spectra = ArraySpectra(
+                stations[: len(names)], names, threads=self.threads, memory_limit=self.memory_limit
+            )
+        self._check_remotes(len(spectra.remotes))
+        result = self._fit(spectra)
+        warn_of(result.warnings, known=spectra.local.warnings)
+        return result
 
     def _check_remotes(self, count: int) -> None:
         """Raises if the estimator cannot work with this many."""
@@ -77,7 +77,7 @@ class Estimator:
         """The channels to transform, for as many of the stations as are used."""
         return [FIELDS, *(reference_pair(remote) for remote in stations[1:])]
 
-    def _fit(self, job: Job) -> TransferFunction:
+    def _fit(self, spectra: ArraySpectra) -> TransferFunction:
         raise NotImplementedError
 
     def _settings(self) -> dict[str, Any]:
@@ -97,11 +97,15 @@ class Estimator:
         return settings_repr(self)
 
 
-def reference_pair(remote: Recording, kind: str | None = None) -> tuple[str, str]:
-    """A remote's magnetic channels, unless it has only electric ones or those are asked for."""
-    only_electric = not any(name in remote for name in HORIZONTAL) and "ex" in remote
-    return ELECTRIC if kind == "electric" or (kind is None and only_electric) else HORIZONTAL
+def channels_for(estimator: Estimator, stations: Sequence[Recording]) -> list[Sequence[str]]:
+    """The channels that it uses, for as many stations as it uses. Raises if those are too few."""
+    estimator._check_remotes(len(stations) - 1)
+    return estimator._channels(stations)
 
 
-def core_weights(weights: str) -> _core.Weights:
-    return _core.Weights.__members__[weights]
+def fit_quietly(estimator: Estimator, spectra: ArraySpectra) -> TransferFunction:
+    """As `fit`, with the warnings only in the result: for trials that the user may never see."""
+    if type(estimator).fit is not Estimator.fit:  # a user's subclass
+        return estimator.fit(spectra_of(spectra))
+    estimator._check_remotes(len(spectra.remotes))
+    return estimator._fit(spectra)

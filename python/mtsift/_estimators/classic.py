@@ -3,24 +3,28 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from .. import _core
 from .._base.channels import ELECTRIC, FIELDS
-from .._base.context import thread_count
 from .._base.errors import MtsiftError, one_of
+from .._base.threads import thread_count
+from .._base.weights import core_weights
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
-from .base import Estimator, core_weights, reference_pair
-from .job import Job
+from .._spectral.array import ArraySpectra
+from .assembly import Fit, result_arguments
+from .base import Estimator
+from .roles import Roles, local_roles, reference_names, reference_pair, referenced_roles
+from .windows import choose_windows
 
 
-def _regress(job: Job, references: Sequence[Sequence[int]], method: str) -> TransferFunction:
-    roles = job.roles(references)
-    weights = core_weights(job.estimator.weights)
-    return job.result(
-        _core.remote_reference(job.bands(roles), roles, weights, thread_count()), method
+def _regress(estimator: Estimator, spectra: ArraySpectra, roles: Roles, method: str) -> Fit:
+    windows = choose_windows(spectra, roles, estimator.bands, estimator.select)
+    estimates = _core.remote_reference(
+        windows.bands, roles.core, core_weights(estimator.weights), thread_count(spectra.threads)
     )
+    return Fit(roles, windows, estimates, method)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -31,8 +35,9 @@ class SingleSite(Estimator):
     def _channels(self, stations: Sequence[Recording]) -> list[Sequence[str]]:
         return [FIELDS]
 
-    def _fit(self, job: Job) -> TransferFunction:
-        return _regress(job, [], "single site")
+    def _fit(self, spectra: ArraySpectra) -> TransferFunction:
+        fit = _regress(self, spectra, local_roles(spectra), "single site")
+        return TransferFunction(**result_arguments(spectra, fit, self._settings()))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -62,7 +67,10 @@ class RemoteReference(Estimator):
     def _channels(self, stations: Sequence[Recording]) -> list[Sequence[str]]:
         return [FIELDS, *(reference_pair(remote, self.reference) for remote in stations[1:])]
 
-    def _fit(self, job: Job) -> TransferFunction:
-        pairs = [reference_pair(remote, self.reference) for remote in job.spectra.remotes]
-        references = job.references(pairs) if pairs else [job.spectra._rows(ELECTRIC)]
-        return _regress(job, references, f"remote reference to {job.named(references)}")
+    def _fit(self, spectra: ArraySpectra) -> TransferFunction:
+        roles = referenced_roles(spectra, self.reference)
+        if not spectra.remotes:
+            roles = replace(roles, references=[spectra.rows(ELECTRIC)])
+        method = f"remote reference to {reference_names(spectra, roles.references)}"
+        fit = _regress(self, spectra, roles, method)
+        return TransferFunction(**result_arguments(spectra, fit, self._settings()))

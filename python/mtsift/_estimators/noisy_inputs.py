@@ -3,17 +3,22 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import _core
 from .._base.channels import ELECTRIC, FIELDS
-from .._base.context import thread_count
+from .._base.text import period_list
+from .._base.threads import thread_count
+from .._base.weights import core_weights
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
-from .base import Estimator, core_weights, reference_pair
-from .job import Job, period_list
+from .._spectral.array import ArraySpectra
+from .assembly import Fit, result_arguments
+from .base import Estimator
+from .roles import reference_names, referenced_roles
+from .windows import choose_windows
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -23,17 +28,18 @@ class Admittance(Estimator):
     Noise in B does not bias it. Noise in E biases it up, unless there is a remote.
     """
 
-    def _fit(self, job: Job) -> TransferFunction:
-        electric = job.spectra._rows(ELECTRIC, purpose="the admittance")
-        references = job.references([reference_pair(remote) for remote in job.spectra.remotes])
-        roles = job.roles(references)
-        bands = job.bands(roles, [*roles.needs(), [electric]])
-        method = "admittance" + (
-            f" with reference to {job.named(references)}" if references else ""
+    def _fit(self, spectra: ArraySpectra) -> TransferFunction:
+        roles = referenced_roles(spectra)
+        needs = [*roles.core.needs(), [spectra.rows(ELECTRIC, purpose="the admittance")]]
+        windows = choose_windows(spectra, roles, self.bands, self.select, needs)
+        estimates = _core.admittance(
+            windows.bands, roles.core, core_weights(self.weights), thread_count(spectra.threads)
         )
-        return job.result(
-            _core.admittance(bands, roles, core_weights(self.weights), thread_count()), method
-        )
+        method = "admittance"
+        if roles.references:
+            method += f" with reference to {reference_names(spectra, roles.references)}"
+        fit = Fit(roles, windows, estimates, method)
+        return TransferFunction(**result_arguments(spectra, fit, self._settings()))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -47,30 +53,31 @@ class MultiStation(Estimator):
     def _channels(self, stations: Sequence[Recording]) -> list[Sequence[str]]:
         return [FIELDS] * len(stations)
 
-    def _fit(self, job: Job) -> TransferFunction:
-        spectra = job.spectra
-        references = job.references([reference_pair(remote) for remote in spectra.remotes])
+    def _fit(self, spectra: ArraySpectra) -> TransferFunction:
+        roles = referenced_roles(spectra)
         others = [
             row
-            for row, (station, name) in enumerate(spectra._places)
-            if station > 0 and name in FIELDS and not any(row in pair for pair in references)
+            for row, (station, name) in enumerate(spectra.places)
+            if station > 0 and name in FIELDS and not any(row in pair for pair in roles.references)
         ]
-        roles = job.roles(references, others)
+        roles = replace(roles, others=others)
+        windows = choose_windows(spectra, roles, self.bands, self.select)
         estimates = _core.multi_station(
-            job.bands(roles), roles, core_weights(self.weights), thread_count()
+            windows.bands, roles.core, core_weights(self.weights), thread_count(spectra.threads)
         )
-        if not references and (mixed := [e.period for e in estimates if e.sources > 2]):
-            job.warn(
+        warnings = []
+        if not roles.references and (mixed := [e.period for e in estimates if e.sources > 2]):
+            warnings.append(
                 f"more than two sources are coherent at {period_list(mixed)}; without a remote, Z"
                 " is biased there"
             )
-        result = job.result(
-            estimates, f"multi-station principal components of {len(references) + 1} station(s)"
-        )
-        estimates = [estimate for estimate in estimates if estimate.period in result.periods]
-        eigenvalues = np.full((len(estimates), max(len(e.eigenvalues) for e in estimates)), np.nan)
-        for row, estimate in zip(eigenvalues, estimates, strict=True):
+        method = f"multi-station principal components of {len(roles.references) + 1} station(s)"
+        fit = Fit(roles, windows, estimates, method, warnings)
+        arguments = result_arguments(spectra, fit, self._settings())
+        kept = [estimate for estimate in estimates if estimate.period in arguments["periods"]]
+        eigenvalues = np.full((len(kept), max(len(e.eigenvalues) for e in kept)), np.nan)
+        for row, estimate in zip(eigenvalues, kept, strict=True):
             row[: len(estimate.eigenvalues)] = estimate.eigenvalues
-        return result._with(
-            sources=np.array([e.sources for e in estimates]), eigenvalues=eigenvalues
+        return TransferFunction(
+            **arguments, sources=[e.sources for e in kept], eigenvalues=eigenvalues
         )

@@ -2,20 +2,30 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
-from .._base.context import thread_count
 from .._base.errors import MtsiftError, one_of
+from .._base.threads import thread_count
+from .._base.weights import core_weights
 from .._results.separated import SeparatedTransferFunction
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
-from .base import Estimator, core_weights, reference_pair
-from .job import Job
+from .._spectral.array import ArraySpectra
+from .._spectral.bands import Bands
+from .assembly import Fit, result_arguments
+from .base import Estimator
+from .roles import Roles, local_roles, reference_names, reference_pair
+from .windows import choose_windows
+
+# The second reference is used by default if it leaves this share of the windows. Its gain in bias
+# would not make up for losing much more.
+_LEAST_OVERLAP = 0.6
 
 
 @dataclass(frozen=True, repr=False)
@@ -55,16 +65,12 @@ class SignalNoiseSeparation(Estimator):
             else [FIELDS, HORIZONTAL + ELECTRIC]
         )
 
-    def _references(self, job: Job) -> list[list[int]]:
-        spectra = job.spectra
-        first = spectra._rows(HORIZONTAL, 1, "signal-noise separation")
+    def _references(self, spectra: ArraySpectra) -> list[list[int]]:
+        first = spectra.rows(HORIZONTAL, 1, "signal-noise separation")
         station, pair = (
             (2, reference_pair(spectra.remotes[1])) if len(spectra.remotes) > 1 else (1, ELECTRIC)
         )
-        alive = all(
-            spectra._index(name, station) >= 0 and not spectra._is_dead(name, station)
-            for name in pair
-        )
+        alive = spectra.has(pair, station)
         if self.mode == "ls-ls" or (self.mode is None and not alive):
             return [first]
         if not alive:
@@ -72,62 +78,70 @@ class SignalNoiseSeparation(Estimator):
                 f"mode {self.mode!r} needs a second reference: another remote, or the first"
                 " remote's ex and ey. Or use mode='ls-ls'"
             )
-        return [first, spectra._rows(pair, station)]
+        return [first, spectra.rows(pair, station)]
 
-    def _fit(self, job: Job) -> TransferFunction:
-        references = self._references(job)
-        roles = job.roles(references)
-        if self.mode is None and len(references) == 2 and not _mostly_simultaneous(job, references):
-            roles = job.roles(references := references[:1])
-        may_swap = job.spectra._places[references[-1][0]][1] in HORIZONTAL
+    def _fit(self, spectra: ArraySpectra) -> TransferFunction:
+        roles = replace(local_roles(spectra), references=self._references(spectra))
+        if (
+            self.mode is None
+            and len(roles.references) == 2
+            and not _mostly_simultaneous(spectra, roles)
+        ):
+            roles = replace(roles, references=roles.references[:1])
+        references = roles.references
+        may_swap = spectra.places[references[-1][0]][1] in HORIZONTAL
+        needs = roles.core.needs(all_references=True)
+        windows = choose_windows(spectra, roles, self.bands, self.select, needs)
         found = _core.signal_noise_separation(
-            job.bands(roles, roles.needs(all_references=True)),
-            roles,
+            windows.bands,
+            roles.core,
             _core.SeparationMode.__members__[(self.mode or "automatic").replace("-", "_")],
             bool(self.smooth),
             may_swap,
             core_weights(self.weights),
-            thread_count(),
+            thread_count(spectra.threads),
         )
-        mode, bands = found.mode.name.replace("_", "-"), found.bands
+        mode = found.mode.name.replace("_", "-")
         used = (references[::-1] if found.swapped else references)[: 1 if mode == "ls-ls" else 2]
         form = f"{mode}, {'smooth' if self.smooth else 'unsmoothed'} T"
-        signal = job.result(
-            [band.signal for band in bands],
-            f"signal-noise separation ({form}) with {job.named(used)}",
-        )
-        bands = [band for band in bands if band.signal.period in signal.periods]
-        noise = np.array([band.noise.response for band in bands])
-
-        result = SeparatedTransferFunction.__new__(SeparatedTransferFunction)
-        return result._with(
-            **signal.__dict__,
-            noise=TransferFunction(
-                signal.periods,
-                z=None if signal.z is None else noise[:, :2],
-                tipper=None if signal.tipper is None else noise[:, 2],
-                covariance=[band.noise.covariance for band in bands],
-                name=f"{signal.name} correlated noise".strip(),
-            ),
-            separation=np.array([band.separation for band in bands]),
-            separation_unsmoothed=np.array([band.unsmoothed for band in bands]),
-            separation_covariance=np.array([band.separation_covariance for band in bands]),
-            textbook_covariance=np.array([band.textbook_covariance for band in bands]),
-            partial_coherence=np.array([band.shares for band in bands]),
-            noise_axes=np.array([band.axes for band in bands]),
-            noise_power=np.array([band.axis_powers for band in bands]),
-            noise_resolved=np.array([band.resolved for band in bands]),
-            mode=mode,
-            remote=int(found.swapped),
-        )
+        method = f"signal-noise separation ({form}) with {reference_names(spectra, used)}"
+        fit = Fit(roles, windows, [band.signal for band in found.bands], method)
+        arguments = result_arguments(spectra, fit, self._settings())
+        return separated_result(arguments, found.bands, mode, int(found.swapped))
 
 
-def _mostly_simultaneous(job: Job, references: Sequence[Sequence[int]]) -> bool:
-    """Whether insisting on the second reference would cost little time and few bands."""
-    spectra, roles = job.spectra, job.roles(references[:1])
-    bands = spectra._core.gather(
-        _core.default_bands(spectra._segments, 2), roles.needs(), [], [], thread_count()
+def separated_result(
+    arguments: Mapping[str, Any], bands: Sequence[_core.SeparatedBand], mode: str, remote: int
+) -> SeparatedTransferFunction:
+    """From the `result_arguments` of the signal, and what each band says of the noise."""
+    bands = [band for band in bands if band.signal.period in arguments["periods"]]
+    noise = np.array([band.noise.response for band in bands])
+    return SeparatedTransferFunction(
+        **arguments,
+        noise=TransferFunction(
+            arguments["periods"],
+            z=None if arguments["z"] is None else noise[:, :2],
+            tipper=None if arguments["tipper"] is None else noise[:, 2],
+            covariance=[band.noise.covariance for band in bands],
+            name=f"{arguments['name']} correlated noise".strip(),
+        ),
+        separation=[band.separation for band in bands],
+        separation_unsmoothed=[band.unsmoothed for band in bands],
+        separation_covariance=[band.separation_covariance for band in bands],
+        textbook_covariance=[band.textbook_covariance for band in bands],
+        partial_coherence=[band.shares for band in bands],
+        noise_axes=[band.axes for band in bands],
+        noise_power=[band.axis_powers for band in bands],
+        noise_resolved=[band.resolved for band in bands],
+        mode=mode,
+        remote=remote,
     )
+
+
+def _mostly_simultaneous(spectra: ArraySpectra, roles: Roles) -> bool:
+    """Whether insisting on the second reference would cost little time and few bands."""
+    first, second = roles.references
+    bands = spectra.supported(Bands(2), replace(roles, references=[first]).core.needs(), [])
     return all(
-        band.narrowed([[references[1]]]).windows() >= 0.6 * band.windows() for band in bands[:3]
+        band.narrowed([[second]]).windows() >= _LEAST_OVERLAP * band.windows() for band in bands[:3]
     )

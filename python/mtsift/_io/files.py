@@ -13,9 +13,9 @@ from typing import IO
 
 import numpy as np
 
-from .._base.errors import MtsiftError
+from .._base.blocks import Lazy
+from .._base.errors import FileError, MtsiftError
 from .._base.types import Array, PathLike
-from .._series.samples import Lazy
 
 LONGEST_LINE = 2**16
 MOST_COLUMNS = 1024
@@ -31,16 +31,22 @@ _PARTIAL = ".partial"
 @contextmanager
 def reading(path: object) -> Iterator[None]:
     """Gives whatever goes wrong with a file's content as an MtsiftError that names the file."""
+
+    def about_file(message: str) -> FileError:
+        error = FileError(message)
+        error.path = str(path)
+        return error
+
     try:
         yield
     except MtsiftError as error:
-        if str(path) in str(error):
+        if isinstance(error, FileError) and error.path == str(path):
             raise
-        raise MtsiftError(f"{path}: {error}") from None
+        raise about_file(f"{path}: {error}") from None
     except OSError as error:
-        raise MtsiftError(f"cannot read {path}: {error.strerror or error}") from None
+        raise about_file(f"cannot read {path}: {error.strerror or error}") from None
     except Exception as error:  # parsers of other libraries raise anything on damaged files
-        raise MtsiftError(
+        raise about_file(
             f"{path} is damaged or cut short ({type(error).__name__}: {str(error)[:200]})"
         ) from error
 
@@ -208,7 +214,7 @@ class FileSamples(Lazy):
     def __len__(self) -> int:
         return self.length
 
-    def block(self, start: int, stop: int) -> Array:
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
         with reading(self.path), np.errstate(all="ignore"):
             size = np.dtype(self.stored).itemsize
             values = np.fromfile(

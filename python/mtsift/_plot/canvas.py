@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import sys
-from contextvars import ContextVar
+from io import BytesIO
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
@@ -19,13 +19,13 @@ COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#5
 MARKERS = "osD^vPX"
 FAINT = "#999999"
 
-# Set while drawing figures that the user never gets.
-DETACHED: ContextVar[bool] = ContextVar("detached", default=False)
+# A figure is saved to a file, or to memory as a PNG for the report, or else only returned.
+Destination: TypeAlias = PathLike | BytesIO | None
 
 
-def new_figure(width: float, height: float, path: PathLike | None) -> Figure:
+def new_figure(width: float, height: float, path: Destination) -> Figure:
     """A figure of pyplot's if the user works with that, so that `show` finds it."""
-    if path is None and "matplotlib.pyplot" in sys.modules and not DETACHED.get():
+    if path is None and "matplotlib.pyplot" in sys.modules:
         return sys.modules["matplotlib.pyplot"].figure(
             figsize=(width, height), layout="constrained"
         )
@@ -34,7 +34,8 @@ def new_figure(width: float, height: float, path: PathLike | None) -> Figure:
 
 def literal(text: str) -> str:
     """Users' text, which must not be taken for mathematics or for a hidden label."""
-    return " " * text.startswith("_") + text.replace("$", r"\$")
+    escaped = text.replace("$", r"\$")
+    return f" {escaped}" if text.startswith("_") else escaped
 
 
 def dress(axes: Any, x: str = "", y: str = "", legend: bool = False) -> None:
@@ -67,10 +68,12 @@ def picture_format(path: PathLike) -> str:
     return ending
 
 
-def finish(figure: Figure, path: PathLike | None, title: str = "") -> Figure:
+def finish(figure: Figure, path: Destination, title: str = "") -> Figure:
     if title:
         figure.suptitle(literal(title))
-    if path is not None:
+    if isinstance(path, BytesIO):
+        figure.savefig(path, format="png", dpi=150)
+    elif path is not None:
         ending = picture_format(path)
         with atomic(path) as temporary:
             figure.savefig(temporary, format=ending, dpi=130)

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from .._base.channels import field_unit
-from .._base.types import PathLike
-from .canvas import COLOURS, FAINT, dress, finish, new_figure
+from ..motion import Diagnostics, TiltResponse
+from .canvas import COLOURS, FAINT, Destination, dress, finish, new_figure
 from .quality import draw_map
 from .sounding import points
-
-if TYPE_CHECKING:
-    from ..motion import Diagnostics, TiltResponse
 
 
 def _draw_response(modulus: Any, phase: Any, found: TiltResponse) -> None:
@@ -38,7 +35,7 @@ def _draw_response(modulus: Any, phase: Any, found: TiltResponse) -> None:
     modulus.legend(fontsize="small", frameon=False, ncols=2, loc="upper left")
 
 
-def plot_tilt_response(found: TiltResponse, path: PathLike | None) -> Figure:
+def plot_tilt_response(found: TiltResponse, path: Destination) -> Figure:
     figure = new_figure(6.4, 5.5, path)
     modulus, phase = figure.subplots(2, sharex=True, height_ratios=[3, 2])
     _draw_response(modulus, phase, found)
@@ -47,7 +44,7 @@ def plot_tilt_response(found: TiltResponse, path: PathLike | None) -> Figure:
     return finish(figure, path)
 
 
-def plot_diagnostics(found: Diagnostics, path: PathLike | None) -> Figure:
+def plot_diagnostics(found: Diagnostics, path: Destination) -> Figure:
     seconds, series = found.excerpt
     figure = new_figure(11, 7 + 0.9 * len(series), path)
     grid = figure.add_gridspec(2, height_ratios=[7, 0.9 * len(series) + 0.6])

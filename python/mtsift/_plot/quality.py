@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
 from .._base.errors import MtsiftError
-from .._base.types import Array, PathLike
+from .._base.types import Array
 from .._results.transfer_function import TransferFunction
-from .canvas import COLOURS, MARKERS, dress, finish, literal, new_figure, time_unit
-
-if TYPE_CHECKING:
-    from .._workflow.ranking import Ranking
+from .._workflow.ranking import Ranking
+from .canvas import COLOURS, MARKERS, Destination, dress, finish, literal, new_figure, time_unit
 
 
 def draw_map(
@@ -34,7 +32,7 @@ def draw_map(
     axes.figure.colorbar(mesh, ax=axes, label=label, pad=0.01)
 
 
-def plot_usage(result: TransferFunction, path: PathLike | None) -> Figure:
+def plot_usage(result: TransferFunction, path: Destination) -> Figure:
     if result.usage is None:
         raise MtsiftError(
             "this result holds no record of the windows used: only mtsift's estimators and its JSON"
@@ -55,7 +53,7 @@ def plot_usage(result: TransferFunction, path: PathLike | None) -> Figure:
     return finish(figure, path, result.name)
 
 
-def plot_coherence(result: TransferFunction, path: PathLike | None) -> Figure:
+def plot_coherence(result: TransferFunction, path: Destination) -> Figure:
     figure = new_figure(9, 3.2, path)
     axes = figure.subplots()
     for style, (name, values) in enumerate(result.coherence.items()):
@@ -75,7 +73,7 @@ def plot_coherence(result: TransferFunction, path: PathLike | None) -> Figure:
     return finish(figure, path)
 
 
-def plot_phase_tensor(result: TransferFunction, path: PathLike | None) -> Figure:
+def plot_phase_tensor(result: TransferFunction, path: Destination) -> Figure:
     """Ellipses of equal length with the x axis up, coloured by the skew angle."""
     known = np.isfinite(result.phase_tensor).all(axis=(1, 2))
     tensors, periods = result.phase_tensor[known], result.periods[known]
@@ -123,7 +121,7 @@ def plot_phase_tensor(result: TransferFunction, path: PathLike | None) -> Figure
     return finish(figure, path)
 
 
-def plot_ranking(ranking: Ranking, path: PathLike | None) -> Figure:
+def plot_ranking(ranking: Ranking, path: Destination) -> Figure:
     figure = new_figure(6.4, 4.2, path)
     axes = figure.subplots()
     for style, i in enumerate(ranking.order):

@@ -3,23 +3,24 @@
 from __future__ import annotations
 
 import base64
-import io
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Iterator
 from html import escape
-from typing import TYPE_CHECKING, Any
+from io import BytesIO
+from typing import Any
 
 import numpy as np
 
-from .._base.context import setting
 from .._base.time import iso
 from .._base.types import PathLike
 from .._base.version import __version__
 from .._io.files import atomic
 from .._results.separated import SeparatedTransferFunction
 from .._results.transfer_function import TransferFunction
-
-if TYPE_CHECKING:
-    from ..motion import Diagnostics
+from ..motion import Diagnostics
+from .motion import plot_diagnostics
+from .quality import plot_coherence, plot_phase_tensor, plot_usage
+from .separation import plot_separation
+from .sounding import plot_soundings
 
 _STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #222; background: white; }
@@ -41,21 +42,40 @@ def _items(tag: str, texts: Iterable[str], attributes: str = "") -> str:
     return f"<{tag}{attributes}>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</{tag}>"
 
 
-def _picture(figure: Any, caption: str) -> str:
-    content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=150)
+def _picture(plot: Callable[[Any, BytesIO], Any], subject: Any, caption: str) -> str:
+    content = BytesIO()
+    width = 100 * plot(subject, content).get_figwidth()
     data = base64.b64encode(content.getvalue()).decode()
     return (
-        f'<p>{caption}</p><img alt="{escape(caption)}" width="{100 * figure.get_figwidth():.0f}"'
+        f'<p>{caption}</p><img alt="{escape(caption)}" width="{width:.0f}"'
         f' src="data:image/png;base64,{data}">'
     )
+
+
+def _figures(result: TransferFunction, motion: Diagnostics | None) -> Iterator[str]:
+    yield _section(
+        "Sounding curves and tipper",
+        _picture(plot_soundings, {result.name: result}, "The bars are one standard error."),
+    )
+    if result.z is not None and np.isfinite(result.phase_tensor).all(axis=(1, 2)).any():
+        caption = "Circles mean a layered earth, and skew a three-dimensional one."
+        yield _section("Phase tensor", _picture(plot_phase_tensor, result, caption))
+    if result.coherence:
+        yield _section("Coherence", _picture(plot_coherence, result, "Under the robust weights."))
+    if result.usage:
+        caption = "White is where there were no data."
+        yield _section("Data kept", _picture(plot_usage, result, caption))
+    if motion:
+        picture = _picture(plot_diagnostics, motion, "The tilt, and what correcting for it did.")
+        yield _section("Motion", picture, f"<pre>{escape(motion.table())}</pre>")
+    if isinstance(result, SeparatedTransferFunction):
+        caption = "Open symbols are the correlated noise. T gives the local B from the remote's."
+        yield _section("Signal and noise", _picture(plot_separation, result, caption))
 
 
 def write_report(
     result: TransferFunction, path: PathLike, motion: Diagnostics | None = None
 ) -> None:
-    from .canvas import DETACHED
-    from .quality import plot_coherence, plot_phase_tensor
 
     facts = [f"{len(result)} periods from {result.periods[0]:.4g} to {result.periods[-1]:.5g} s"]
     if result.start is not None and result.end is not None:
@@ -76,54 +96,7 @@ def write_report(
         ),
         _section("Steps", _items("ol", result.steps)),
     ]
-    with setting(DETACHED, True):
-        sections.append(
-            _section(
-                "Sounding curves and tipper",
-                _picture(result.plot(), "The bars are one standard error."),
-            )
-        )
-        if result.z is not None and np.isfinite(result.phase_tensor).all(axis=(1, 2)).any():
-            sections.append(
-                _section(
-                    "Phase tensor",
-                    _picture(
-                        plot_phase_tensor(result, None),
-                        "Circles mean a layered earth, and skew a three-dimensional one.",
-                    ),
-                )
-            )
-        if result.coherence:
-            sections.append(
-                _section(
-                    "Coherence", _picture(plot_coherence(result, None), "Under the robust weights.")
-                )
-            )
-        if result.usage:
-            sections.append(
-                _section(
-                    "Data kept", _picture(result.plot_usage(), "White is where there were no data.")
-                )
-            )
-        if motion:
-            sections.append(
-                _section(
-                    "Motion",
-                    _picture(motion.plot(), "The tilt, and what correcting for it did."),
-                    f"<pre>{escape(motion.table())}</pre>",
-                )
-            )
-        if isinstance(result, SeparatedTransferFunction):
-            sections.append(
-                _section(
-                    "Signal and noise",
-                    _picture(
-                        result.plot_separation(),
-                        "Open symbols are the correlated noise. T gives the local B from the"
-                        " remote's.",
-                    ),
-                )
-            )
+    sections += _figures(result, motion)
     sections.append(_section("Values", f"<pre>{escape(result.table())}</pre>"))
     name = escape(result.name or "Station")
     page = f"""<!DOCTYPE html>

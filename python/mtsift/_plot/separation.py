@@ -2,25 +2,20 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._base.blocks import read_block
 from .._base.channels import field_unit
 from .._base.errors import finite, whole
 from .._base.time import seconds_between
-from .._base.types import PathLike
-from .._series.samples import read_block
-from .canvas import COLOURS, FAINT, dress, finish, new_figure
+from .._results.separated import SeparatedTransferFunction
+from .._timedomain.separate import Parts
+from .canvas import COLOURS, FAINT, Destination, dress, finish, new_figure
 from .sounding import MODES, draw_mode, frame_mode, points
 
-if TYPE_CHECKING:
-    from .._results.separated import SeparatedTransferFunction
-    from .._timedomain.separate import Parts
 
-
-def plot_separation(result: SeparatedTransferFunction, path: PathLike | None) -> Figure:
+def plot_separation(result: SeparatedTransferFunction, path: Destination) -> Figure:
     figure = new_figure(11, 8, path)
     (rho, real), (phase, imaginary), (shares, azimuth) = figure.subplots(
         3, 2, sharex=True, height_ratios=[3, 2.2, 1.8]
@@ -93,7 +88,7 @@ def plot_separation(result: SeparatedTransferFunction, path: PathLike | None) ->
     return finish(figure, path, result.name)
 
 
-def plot_parts(parts: Parts, path: PathLike | None, start: float | None, samples: int) -> Figure:
+def plot_parts(parts: Parts, path: Destination, start: float | None, samples: int) -> Figure:
     runs, origin = parts.signal.runs, parts.signal.start
     if start is None:
         index = max(range(len(runs)), key=lambda i: len(runs[i]))

@@ -7,15 +7,15 @@ from dataclasses import replace
 import numpy as np
 from matplotlib.figure import Figure
 
+from .._base.blocks import BLOCK, Samples, blocks, read_block
 from .._base.channels import field_unit
 from .._base.errors import MtsiftError
 from .._base.time import seconds_between
-from .._base.types import Array, PathLike
+from .._base.types import Array
 from .._series.recording import Recording
-from .._series.samples import BLOCK, Samples, blocks, read_block
 from .._series.station import span_of, with_channels
 from .._spectral.spectra import Spectra
-from .canvas import COLOURS, dress, finish, literal, new_figure, time_unit
+from .canvas import COLOURS, Destination, dress, finish, literal, new_figure, time_unit
 
 
 def _envelope(samples: Samples, size: int) -> Array:
@@ -29,7 +29,7 @@ def _envelope(samples: Samples, size: int) -> Array:
     return np.concatenate(parts)
 
 
-def plot_recording(recording: Recording, path: PathLike | None) -> Figure:
+def plot_recording(recording: Recording, path: Destination) -> Figure:
     """Runs that lie far apart are drawn end to end."""
     names = recording.channels[:12]
     figure = new_figure(11, 1.35 * len(names) + 1, path)

@@ -9,9 +9,9 @@ import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
-from .._base.types import Array, PathLike
-from .._results.transfer_function import TransferFunction
-from .canvas import COLOURS, MARKERS, dress, finish, literal, new_figure
+from .._base.types import Array
+from .._results.transfer_function import TransferFunction, element_variances
+from .canvas import COLOURS, MARKERS, Destination, dress, finish, literal, new_figure
 
 MODES = (("xy", 0, 1), ("yx", 1, 0))
 
@@ -98,7 +98,7 @@ def frame_mode(rho_axes: Any, phase_axes: Any, results: list[TransferFunction]) 
 
 def plot_soundings(
     results: Mapping[str, TransferFunction],
-    path: PathLike | None,
+    path: Destination,
     truth: TransferFunction | None = None,
     title: str = "",
 ) -> Figure:
@@ -121,7 +121,7 @@ def plot_soundings(
             if result.tipper is not None:
                 values, errors = (
                     result.tipper[:, mode],
-                    np.sqrt(result._variances()[:, 4 + mode] / 2),
+                    np.sqrt(element_variances(result)[:, 4 + mode] / 2),
                 )
                 real, imaginary = (f"{part} T{element[0]}" * (number == 0) for part in ("Re", "Im"))
                 points(column[-1], result.periods, values.real, errors, style, real)

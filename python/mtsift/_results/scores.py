@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.types import Array
-from .transfer_function import TransferFunction
+from .transfer_function import TransferFunction, element_values, element_variances
 
 
 def elements(result: TransferFunction) -> tuple[Array, Array]:
     """Values and variances (n, k): of Z, or of the tipper where there is no Z."""
     part = slice(0, 4) if result.z is not None else slice(4, 6)
-    return result._values()[:, part], result._variances()[:, part]
+    return element_values(result)[:, part], element_variances(result)[:, part]
 
 
 def sizes(values: Array) -> Array:

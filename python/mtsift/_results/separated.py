@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from .._base.errors import MtsiftError
 from .._base.types import Array, PathLike
-from .transfer_function import TransferFunction, turning, turning_all
+from .._series.position import Position
+from .by_period import ByPeriod
+from .rotation import element_rotation, rotation_matrix
+from .transfer_function import TransferFunction, amended
 
 
 class SeparatedTransferFunction(TransferFunction):
     """A `TransferFunction` with what signal-noise separation learns of the noise.
+
+    To make one, give these attributes by keyword too. Those left out are NaN, and the noise is
+    then zero and not resolved.
 
     Attributes:
         noise: the correlated noise's own `TransferFunction`.
@@ -29,17 +38,65 @@ class SeparatedTransferFunction(TransferFunction):
             quieter.
     """
 
-    noise: TransferFunction
-    separation: Array
-    separation_unsmoothed: Array
-    separation_covariance: Array
-    textbook_covariance: Array
-    partial_coherence: Array
-    noise_axes: Array
-    noise_power: Array
-    noise_resolved: Array
-    mode: str
-    remote: int
+    def __init__(
+        self,
+        periods: ArrayLike,
+        z: ArrayLike | None = None,
+        z_var: ArrayLike | None = None,
+        tipper: ArrayLike | None = None,
+        tipper_var: ArrayLike | None = None,
+        *,
+        covariance: ArrayLike | None = None,
+        name: str = "",
+        position: Position | Sequence[float] | None = None,
+        rotation: float = 0.0,
+        steps: Sequence[str] = (),
+        noise: TransferFunction | None = None,
+        separation: ArrayLike | None = None,
+        separation_unsmoothed: ArrayLike | None = None,
+        separation_covariance: ArrayLike | None = None,
+        textbook_covariance: ArrayLike | None = None,
+        partial_coherence: ArrayLike | None = None,
+        noise_axes: ArrayLike | None = None,
+        noise_power: ArrayLike | None = None,
+        noise_resolved: ArrayLike | None = None,
+        mode: str = "",
+        remote: int = 0,
+        **more: Any,
+    ) -> None:
+        super().__init__(
+            periods, z, z_var, tipper, tipper_var, covariance=covariance, name=name,
+            position=position, rotation=rotation, steps=steps, **more,
+        )  # fmt: skip
+        if noise is None:
+            noise = TransferFunction(
+                self.periods,
+                z=None if self.z is None else np.zeros_like(self.z),
+                tipper=None if self.tipper is None else np.zeros_like(self.tipper),
+                rotation=rotation,
+            )
+        if not isinstance(noise, TransferFunction) or not np.array_equal(
+            noise.periods, self.periods
+        ):
+            raise MtsiftError("noise must be a TransferFunction at the same periods")
+        by_period = ByPeriod(periods)
+        self.noise = noise
+        self.separation = by_period(separation, (2, 2), complex, "separation")
+        self.separation_unsmoothed = by_period(
+            separation_unsmoothed, (2, 2), complex, "separation_unsmoothed"
+        )
+        self.separation_covariance = by_period(
+            separation_covariance, (4, 4), complex, "separation_covariance"
+        )
+        self.textbook_covariance = by_period(
+            textbook_covariance, (6, 6), complex, "textbook_covariance"
+        )
+        self.partial_coherence = by_period(partial_coherence, (3, 3), float, "partial_coherence")
+        self.noise_axes = by_period(noise_axes, (2, 2), complex, "noise_axes", np.eye(2))
+        self.noise_power = by_period(noise_power, (2,), float, "noise_power")
+        self.noise_resolved = by_period(noise_resolved, (2,), bool, "noise_resolved", False)
+        self.mode = mode
+        self.remote = remote
 
     @property
     def z_cn(self) -> Array | None:
@@ -69,7 +126,7 @@ class SeparatedTransferFunction(TransferFunction):
     @property
     def z_var_textbook(self) -> Array | None:
         """(n, 2, 2), the variance that leaves out the error of T."""
-        return self._with(covariance=self.textbook_covariance).z_var
+        return amended(self, covariance=self.textbook_covariance).z_var
 
     @property
     def noise_azimuth(self) -> Array:
@@ -99,9 +156,10 @@ class SeparatedTransferFunction(TransferFunction):
 
     def rotate(self, angle: float) -> TransferFunction:
         """In axes that are turned clockwise by `angle` degrees more, the remote's too."""
-        turned, turn = super().rotate(angle), turning(angle)
-        whole = turning_all(turn)
-        return turned._with(
+        turned, turn = super().rotate(angle), rotation_matrix(angle)
+        whole = element_rotation(turn)
+        return amended(
+            turned,
             noise=self.noise.rotate(angle),
             separation=turn @ self.separation @ turn.T,
             separation_unsmoothed=turn @ self.separation_unsmoothed @ turn.T,

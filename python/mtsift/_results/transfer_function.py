@@ -4,63 +4,26 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import MtsiftError, finite
 from .._base.text import text_table
-from .._base.types import Array, PathLike
+from .._base.time import as_time
+from .._base.types import Array, PathLike, TimeLike
 from .._series.position import Position, as_position
-
-if TYPE_CHECKING:
-    from ..motion import Diagnostics
-
-
-@dataclass(frozen=True, eq=False)
-class Usage:
-    """How the record was used, by period and stretch of time. NaN where there were no data.
-
-    Attributes:
-        times: the edges of the stretches, in seconds from the station's start.
-        kept: the share of windows that selection kept.
-        weights: the mean robust weight of those.
-    """
-
-    times: Array = field(repr=False)
-    kept: Array = field(repr=False)
-    weights: Array = field(repr=False)
-
-
-def spread_over_columns(values: Array, reach: float) -> Array:
-    """Each NaN takes the nearest value within `reach` columns, as a long window covers several."""
-    known, columns = np.flatnonzero(np.isfinite(values)), np.arange(len(values))
-    if len(known) in (0, len(values)):
-        return values
-    nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, columns)]
-    return np.where(np.abs(nearest - columns) <= reach, values[nearest], np.nan)
-
-
-def turning(angle: float) -> Array:
-    """The matrix to axes that are turned clockwise by this many degrees."""
-    cos, sin = np.cos(np.radians(angle)), np.sin(np.radians(angle))
-    return np.array([[cos, sin], [-sin, cos]])
-
-
-def turning_all(turn: Array) -> Array:
-    """The same for the six elements of Z and the tipper."""
-    whole = np.zeros((6, 6))
-    whole[:4, :4], whole[4:, 4:] = np.kron(turn, turn), turn
-    return whole
+from .by_period import ByPeriod, shaped
+from .rotation import element_rotation, rotation_matrix
+from .usage import Usage
 
 
 class TransferFunction:
     """Impedance and tipper by ascending period. Variances are of the complex value, E|error|^2.
 
     Estimators make these. To make one, give `z` or `tipper` or both, with their variances or with
-    the `covariance`.
+    the `covariance`, and any of the other attributes by keyword.
 
     Attributes:
         periods: (n,), in seconds.
@@ -92,55 +55,58 @@ class TransferFunction:
         position: Position | Sequence[float] | None = None,
         rotation: float = 0.0,
         steps: Sequence[str] = (),
+        warnings: Sequence[str] = (),
+        settings: Mapping[str, Any] | None = None,
+        start: TimeLike | None = None,
+        end: TimeLike | None = None,
+        coherence: Mapping[str, ArrayLike] | None = None,
+        counts: Mapping[str, ArrayLike] | None = None,
+        converged: ArrayLike | None = None,
+        usage: Usage | None = None,
+        sources: ArrayLike | None = None,
+        eigenvalues: ArrayLike | None = None,
     ) -> None:
-        given = _shaped(periods, (np.size(periods),), float, "periods")
+        given = shaped(periods, (np.size(periods),), float, "periods")
         if not given.size or not (np.isfinite(given) & (given > 0)).all():
             raise MtsiftError("a transfer function needs periods, all finite and above zero")
         if z is None and tipper is None:
             raise MtsiftError("a transfer function needs z or a tipper")
-        order, n = np.argsort(given, kind="stable"), len(given)
-        self.periods = given[order]
-        self.z = None if z is None else _shaped(z, (n, 2, 2), complex, "z")[order]
-        self.tipper = None if tipper is None else _shaped(tipper, (n, 2), complex, "tipper")[order]
+        by_period = ByPeriod(given)
+        self.periods: Array = np.sort(given)
+        self.z = None if z is None else by_period(z, (2, 2), complex, "z")
+        self.tipper = None if tipper is None else by_period(tipper, (2,), complex, "tipper")
         if covariance is None:
-            variances = np.zeros((n, 6))
+            variances = np.zeros((len(given), 6))
             if z_var is not None:
-                variances[:, :4] = _shaped(z_var, (n, 2, 2), float, "z_var").reshape(n, 4)
+                variances[:, :4] = by_period(z_var, (2, 2), float, "z_var").reshape(-1, 4)
             if tipper_var is not None:
-                variances[:, 4:] = _shaped(tipper_var, (n, 2), float, "tipper_var")
-            covariance = np.where(np.eye(6, dtype=bool), variances[:, None], 0)
-        self.covariance = _shaped(covariance, (n, 6, 6), complex, "covariance")[order]
-        self.name, self.position = str(name), as_position(position)
+                variances[:, 4:] = by_period(tipper_var, (2,), float, "tipper_var")
+            self.covariance = np.where(np.eye(6, dtype=bool), variances[:, None], 0j)
+        else:
+            self.covariance = by_period(covariance, (6, 6), complex, "covariance")
+        self.name = str(name)
+        self.position = as_position(position)
         self.rotation = finite(rotation, "rotation")
         self.steps = tuple(steps)
-        self.warnings: tuple[str, ...] = ()
-        self.settings: Mapping[str, Any] = {}
-        self.start: np.datetime64 | None = None
-        self.end: np.datetime64 | None = None
-        self.coherence: Mapping[str, Array] = {}
-        self.counts: Mapping[str, Array] = {}
-        self.converged: Array = np.ones(n, bool)
-        self.usage: Usage | None = None
-        self.sources: Array | None = None
-        self.eigenvalues: Array | None = None
-
-    def _with(self, **changes: Any) -> TransferFunction:
-        changed = copy.copy(self)
-        changed.__dict__.update(changes)
-        return changed
-
-    def _values(self) -> Array:
-        """(n, 6) in the order of the covariance, with NaN for what is not there."""
-        values = np.full((len(self), 6), np.nan + 1j * np.nan)
-        if self.z is not None:
-            values[:, :4] = self.z.reshape(-1, 4)
-        if self.tipper is not None:
-            values[:, 4:] = self.tipper
-        return values
-
-    def _variances(self) -> Array:
-        return np.where(
-            np.isfinite(self._values()), np.einsum("nii->ni", self.covariance).real, np.nan
+        self.warnings = tuple(warnings)
+        self.settings: Mapping[str, Any] = dict(settings or {})
+        self.start = None if start is None else as_time(start, "start")
+        self.end = None if end is None else as_time(end, "end")
+        self.coherence: Mapping[str, Array] = {
+            key: by_period(row, (), float, "coherence") for key, row in (coherence or {}).items()
+        }
+        self.counts: Mapping[str, Array] = {
+            key: by_period(row, (), float, "counts") for key, row in (counts or {}).items()
+        }
+        self.converged = by_period(converged, (), bool, "converged", default=True)
+        self.usage = usage and Usage(
+            usage.times,
+            by_period(usage.kept, None, float, "usage.kept"),
+            by_period(usage.weights, None, float, "usage.weights"),
+        )
+        self.sources = None if sources is None else by_period(sources, (), int, "sources")
+        self.eigenvalues = (
+            None if eigenvalues is None else by_period(eigenvalues, None, float, "eigenvalues")
         )
 
     def __len__(self) -> int:
@@ -154,12 +120,12 @@ class TransferFunction:
     @property
     def z_var(self) -> Array | None:
         """(n, 2, 2)."""
-        return None if self.z is None else self._variances()[:, :4].reshape(-1, 2, 2)
+        return None if self.z is None else element_variances(self)[:, :4].reshape(-1, 2, 2)
 
     @property
     def tipper_var(self) -> Array | None:
         """(n, 2)."""
-        return None if self.tipper is None else self._variances()[:, 4:]
+        return None if self.tipper is None else element_variances(self)[:, 4:]
 
     def _impedance(self) -> Array:
         if self.z is None:
@@ -177,7 +143,7 @@ class TransferFunction:
         return np.angle(self._impedance(), deg=True)
 
     def _radial_error(self) -> Array:
-        return np.sqrt(self._variances()[:, :4].reshape(-1, 2, 2) / 2)
+        return np.sqrt(element_variances(self)[:, :4].reshape(-1, 2, 2) / 2)
 
     @property
     def rho_err(self) -> Array:
@@ -199,15 +165,16 @@ class TransferFunction:
 
     def rotate(self, angle: float) -> TransferFunction:
         """In axes that are turned clockwise by `angle` degrees more."""
-        turn = turning(finite(angle, "the angle"))
+        turn = rotation_matrix(finite(angle, "the angle"))
         if angle == 0:
             return self
         if self.z is not None and not np.isfinite(self.z).all(axis=(1, 2)).any():
             raise MtsiftError(
                 "cannot rotate an impedance that lacks a row: ex or ey gave no estimate"
             )
-        whole = turning_all(turn)
-        return self._with(
+        whole = element_rotation(turn)
+        return amended(
+            self,
             z=None if self.z is None else turn @ self.z @ turn.T,
             tipper=None if self.tipper is None else self.tipper @ turn.T,
             covariance=whole @ self.covariance @ whole.T,
@@ -233,7 +200,7 @@ class TransferFunction:
 
         return plot_soundings({self.name: self}, path, truth)
 
-    def report(self, path: PathLike, motion: Diagnostics | None = None) -> None:
+    def report(self, path: PathLike, motion: Any = None) -> None:
         """Write one self-contained HTML page, with the diagnostics of `motion.diagnose` if
         given."""
         from .._plot.report import write_report
@@ -273,11 +240,29 @@ class TransferFunction:
         )
 
 
-def _shaped(values: ArrayLike, shape: tuple[int, ...], kind: type, what: str) -> Array:
-    try:
-        array: Array = np.array(values, dtype=kind)
-    except (TypeError, ValueError):
-        raise MtsiftError(f"{what} must be an array of numbers") from None
-    if array.shape != shape:
-        raise MtsiftError(f"{what} must have the shape {shape}, not {array.shape}")
-    return array
+Result = TypeVar("Result", bound=TransferFunction)
+
+
+def amended(result: Result, **changes: Any) -> Result:
+    """A copy with other values for some attributes, at the same periods."""
+    if unknown := set(changes) - set(vars(result)):
+        raise AttributeError(f"a result has no {unknown.pop()}")
+    changed = copy.copy(result)
+    vars(changed).update(changes)
+    return changed
+
+
+def element_values(result: TransferFunction) -> Array:
+    """(n, 6) in the order of the covariance, with NaN for what is not there."""
+    values = np.full((len(result), 6), np.nan + 1j * np.nan)
+    if result.z is not None:
+        values[:, :4] = result.z.reshape(-1, 4)
+    if result.tipper is not None:
+        values[:, 4:] = result.tipper
+    return values
+
+
+def element_variances(result: TransferFunction) -> Array:
+    """(n, 6), the variances of `element_values`."""
+    diagonal = np.einsum("nii->ni", result.covariance).real
+    return np.where(np.isfinite(element_values(result)), diagonal, np.nan)

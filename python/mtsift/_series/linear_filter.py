@@ -8,11 +8,12 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from .. import _core
-from .._base.context import thread_count
+from .._base.blocks import Samples, read_block
+from .._base.threads import thread_count
 from .._base.types import Array
 from .response import Response, sensor_part
 from .run import Channel
-from .samples import Resampled, Samples, Scaled, Transform, bridged, read_block
+from .samples import Resampled, Scaled, Transform, bridged
 
 _LONGEST_DIRECT = 96
 
@@ -32,15 +33,17 @@ class LinearFilter(Transform):
         self.length = len(next(iter(self.inputs.values())))
         self._reach = max(len(taps) for row in self.taps.values() for taps in row.values()) // 2
 
-    def compute(self, start: int, stop: int) -> Mapping[str, Array]:
+    def compute(self, start: int, stop: int, threads: int | None) -> Mapping[str, Array]:
         reach = self._reach
         raw = {
-            name: read_block(samples, start - reach, stop + reach)
+            name: read_block(samples, start - reach, stop + reach, threads)
             for name, samples in self.inputs.items()
         }
         convolve = self._direct if 2 * reach < _LONGEST_DIRECT else self._by_fft
         gappy = [name for name, values in raw.items() if not np.isfinite(values.sum())]
-        outputs = convolve(raw | {name: bridged(raw[name]) for name in gappy}, stop - start)
+        outputs = convolve(
+            raw | {name: bridged(raw[name]) for name in gappy}, stop - start, threads
+        )
         for output, values in outputs.items():
             if output in self.constants:
                 values += self.constants[output]
@@ -48,7 +51,9 @@ class LinearFilter(Transform):
                 values[~np.isfinite(raw[name][reach : reach + len(values)])] = np.nan
         return outputs
 
-    def _direct(self, series: Mapping[str, Array], count: int) -> dict[str, Array]:
+    def _direct(
+        self, series: Mapping[str, Array], count: int, threads: int | None
+    ) -> dict[str, Array]:
         def needed(name: str, taps: Array) -> Array:
             return series[name][self._reach - len(taps) // 2 :][: count + len(taps) - 1]
 
@@ -57,15 +62,17 @@ class LinearFilter(Transform):
                 [needed(*term) for term in row.items()],
                 [taps[::-1] for taps in row.values()],
                 count,
-                thread_count(),
+                thread_count(threads),
             )
             for output, row in self.taps.items()
         }
 
-    def _by_fft(self, series: Mapping[str, Array], count: int) -> dict[str, Array]:
+    def _by_fft(
+        self, series: Mapping[str, Array], count: int, threads: int | None
+    ) -> dict[str, Array]:
         from scipy import fft
 
-        reach, workers = self._reach, thread_count() or _core.available_threads()
+        reach, workers = self._reach, thread_count(threads) or _core.available_threads()
         size = fft.next_fast_len(min(max(8 * reach, 4096), count + 2 * reach), real=True)
         step = size - 2 * reach
         spectra = {}

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.blocks import Samples
 from .._base.channels import KNOWN
 from .._base.errors import MtsiftError
 from .._base.time import duration_text, iso, seconds_between
@@ -17,7 +18,6 @@ from .alignment import align
 from .position import Position, as_position
 from .response import Response, Stage, as_response
 from .run import Channel, Run, by_name, part_of, same_rate
-from .samples import Samples
 from .station import (
     label_of,
     ordered_runs,

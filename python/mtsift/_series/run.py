@@ -8,12 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from .._base.blocks import Samples, checked_samples
 from .._base.channels import KNOWN, channel_name, default_azimuth, field_unit, unit_scale
 from .._base.errors import MtsiftError, finite, positive
 from .._base.time import after, as_time, duration_text, iso, seconds_between
 from .._base.types import Array, TimeLike
 from .response import BandLimit, Response, as_response
-from .samples import Resampled, Samples, Scaled, checked_samples, cut, joined
+from .samples import Resampled, Scaled, cut, joined
 
 # The share of the slower sample rate up to which resampling is exact.
 RESAMPLED_BAND = 0.37

@@ -13,12 +13,12 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from .._base.blocks import spread_blocks
 from .._base.channels import channel_name
 from .._base.errors import MtsiftError, finite
 from .._base.time import as_time, seconds_between
 from .._base.types import Array, TimeLike
 from .run import Channel, MissingChannel, Run, part_of
-from .samples import spread_blocks
 
 
 class Station(Protocol):

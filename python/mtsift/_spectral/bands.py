@@ -86,23 +86,24 @@ class Bands:
     def __repr__(self) -> str:
         return settings_repr(self)
 
-    def _hertz(self, segments: Sequence[_core.Segment]) -> list[tuple[float, float]]:
-        """The bands' lower and upper frequencies, by ascending period."""
-        if self.edges:
-            scale = max(segment.sample_rate for segment in segments) if self.edges_in_samples else 1
-            bands = [(scale / long, scale / short) for short, long in self.edges]
-        else:
-            bands = _core.default_bands(segments, self.per_decade)
-        if self.ranges is not None:
-            bands = [
-                (low, high)
-                for low, high in bands
-                if any(a <= 1 / high and 1 / low <= b for a, b in self.ranges)
-            ]
-        low, high = (self.shortest or 0) * (1 - 1e-9), (self.longest or np.inf) * (1 + 1e-9)
-        return sorted(
-            {band for band in bands if low <= 2 / sum(band) <= high}, key=lambda band: -sum(band)
-        )
+
+def band_edges(asked: Bands, segments: Sequence[_core.Segment]) -> list[tuple[float, float]]:
+    """The bands' lower and upper frequencies, by ascending period."""
+    if asked.edges:
+        scale = max(segment.sample_rate for segment in segments) if asked.edges_in_samples else 1
+        bands = [(scale / long, scale / short) for short, long in asked.edges]
+    else:
+        bands = _core.default_bands(segments, asked.per_decade)
+    if asked.ranges is not None:
+        bands = [
+            (low, high)
+            for low, high in bands
+            if any(a <= 1 / high and 1 / low <= b for a, b in asked.ranges)
+        ]
+    low, high = (asked.shortest or 0) * (1 - 1e-9), (asked.longest or np.inf) * (1 + 1e-9)
+    return sorted(
+        {band for band in bands if low <= 2 / sum(band) <= high}, key=lambda band: -sum(band)
+    )
 
 
 BandsLike: TypeAlias = (

@@ -14,7 +14,7 @@ from .._base.text import settings_repr
 from .._base.types import Array, TimeLike
 from .._series.recording import Recording
 from .._series.station import seconds_into, span_of
-from .spectra import Spectra
+from .array import ArraySpectra
 
 TimeRange = tuple[TimeLike | float | None, TimeLike | float | None]
 Stretches = list[tuple[float, float]]
@@ -70,7 +70,7 @@ class Selection:
 
 def select_windows(
     selection: Selection,
-    spectra: Spectra,
+    spectra: ArraySpectra,
     references: Sequence[Sequence[int]],
     bands: list[_core.BandData],
     gather: Callable[[Stretches], list[_core.BandData]],
@@ -144,12 +144,10 @@ class _Groups:
     """A band's crosspowers by group of consecutive windows: of E, B, then what predicts them."""
 
     def __init__(
-        self, band: _core.BandData, spectra: Spectra, references: Sequence[Sequence[int]]
+        self, band: _core.BandData, spectra: ArraySpectra, references: Sequence[Sequence[int]]
     ) -> None:
-        outputs = [row for row in map(spectra._index, ELECTRIC) if row >= 0] or [
-            spectra._index("bz")
-        ]
-        rows = [*outputs, *spectra._rows(HORIZONTAL), *(row for pair in references for row in pair)]
+        outputs = [row for row in map(spectra.row, ELECTRIC) if row >= 0] or [spectra.row("bz")]
+        rows = [*outputs, *spectra.rows(HORIZONTAL), *(row for pair in references for row in pair)]
         self.band, self.field = band, slice(len(outputs), len(outputs) + 2)
         self.split = len(outputs) + (2 if references else 0)
         size = max(1, round(_COEFFICIENTS_IN_GROUP * band.windows() / band.independent_count()))
@@ -160,7 +158,7 @@ class _Groups:
             count = max(1, len(kept) // size)
             member = np.full(len(piece.keep), -1)
             member[kept] = np.arange(len(kept)) * count // len(kept)
-            sums = band.grouped_crosspowers(index, spectra._mix(rows), member)
+            sums = band.grouped_crosspowers(index, spectra.mix(rows), member)
             powers.append(sums.T.reshape(-1, len(rows), len(rows)).transpose(0, 2, 1))
             self.members.append(np.where(member < 0, -1, member + sum(len(c) for c in counts)))
             counts.append(np.bincount(member[kept]))

@@ -5,20 +5,21 @@ from __future__ import annotations
 import tempfile
 import threading
 from collections.abc import Callable, Hashable, Sequence
-from contextvars import ContextVar
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from .. import _core
+from .._base.blocks import BLOCK, read_block
 from .._base.channels import FIELDS, TILTS
-from .._base.context import report_progress, thread_count
+from .._base.progress import report_progress
+from .._base.threads import thread_count
 from .._base.time import seconds_between
 from .._base.types import Array
 from .._series.alignment import Segment
 from .._series.recording import Recording
 from .._series.response import Response
-from .._series.samples import BLOCK, read_block
 from .calibration import bin_gains, filters_of, to_north_east
 
 Place = tuple[int, str]  # a station's number and a channel's name
@@ -44,32 +45,28 @@ class SharedSpectra:
             return self._kept[key]
 
 
-SHARED: ContextVar[SharedSpectra | None] = ContextVar("shared", default=None)
-
-
+@dataclass
 class Transformation:
-    def __init__(
-        self,
-        segments: Sequence[Segment],
-        labels: Sequence[str],
-        window: int,
-        taper: str,
-        memory_limit: int,
-    ) -> None:
-        self.segments, self.labels, self.window, self.taper, self.memory_limit = (
-            segments,
-            labels,
-            window,
-            taper,
-            memory_limit,
-        )
+    """Takes aligned segments through the cascade, with each channel's calibration."""
+
+    segments: Sequence[Segment]
+    labels: Sequence[str]
+    window: int
+    taper: str
+    memory_limit: int
+    threads: int | None
+
+    def __post_init__(self) -> None:
+        origin = self.segments[0].start
         self.layout = [
-            _core.Segment(s.sample_rate, s.length, seconds_between(segments[0].start, s.start))
-            for s in segments
+            _core.Segment(s.sample_rate, s.length, seconds_between(origin, s.start))
+            for s in self.segments
         ]
 
-    def run(self, places: Sequence[Place], stations: Sequence[Recording]) -> _core.Spectra:
-        shared, copies = SHARED.get(), []
+    def run(
+        self, places: Sequence[Place], stations: Sequence[Recording], shared: SharedSpectra | None
+    ) -> _core.Spectra:
+        copies: list[Copy] = []
         grid = tuple(
             (segment.start, segment.sample_rate, segment.length) for segment in self.segments
         )
@@ -105,10 +102,12 @@ class Transformation:
             while not writer.done():
                 start, stop = writer.wanted()
                 block = [
-                    () if row in copied else read_block(c.samples if c else (), start, stop)
+                    ()
+                    if row in copied
+                    else read_block(c.samples if c else (), start, stop, self.threads)
                     for row, c in enumerate(channels)
                 ]
-                writer.push(block, thread_count())
+                writer.push(block, thread_count(self.threads))
                 report_progress("spectra", (done + stop) / total)
             done += segment.length
         return spectra

@@ -12,16 +12,16 @@ from pathlib import Path
 from typing import Any
 
 from .. import clock
-from .._base.context import setting
-from .._base.errors import QUIET, MtsiftError
+from .._base.errors import MtsiftError
 from .._base.types import PathLike
 from .._io.files import atomic, remove_partial
 from .._io.optional import optional_module
-from .._io.series.reader import read
+from .._io.series.reader import read_quietly
+from .._io.series.traces import Options
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
-from .._spectral.transformation import SHARED, SharedSpectra
-from .._workflow.process import process
+from .._spectral.transformation import SharedSpectra
+from .._workflow.process import Choices, process_quietly
 from .plan import Input, Task, read_plan
 
 
@@ -45,30 +45,30 @@ class _Remotes:
     """The remotes that one process has read during a survey, with their spectra."""
 
     def __init__(self) -> None:
-        self.spectra, self._read, self._lock = SharedSpectra(), {}, threading.Lock()  # type: ignore[var-annotated]
+        self.spectra = SharedSpectra()
+        self._read: dict[str, Recording] = {}
+        self._lock = threading.Lock()
 
     def get(self, station: Input) -> Recording:
         with self._lock:
-            self._read[station.name] = recording = self._read.pop(station.name, None) or _read(
-                station
-            )
+            recording = self._read.pop(station.name, None) or _read(station)
+            self._read[station.name] = recording
             self._read = dict(list(self._read.items())[-4:])
             self.spectra.remotes = list(self._read.values())
             return recording
 
 
 def _read(station: Input) -> Recording:
-    recording = read(station.paths, name=station.name, **station.keywords)
+    recording = read_quietly(station.paths, Options(name=station.name, **station.keywords))
     return recording if station.drift is None else clock.correct(recording, station.drift)
 
 
 def _attempt(task: Task, remotes: _Remotes) -> TransferFunction | str:
     """The result, or why there is none. One station must not stop the rest."""
     try:
-        with setting(QUIET, True), setting(SHARED, remotes.spectra):
-            return process(
-                _read(task.local), *map(remotes.get, task.remotes), **task.keywords()
-            ).rotate(task.rotate)
+        stations = [_read(task.local), *map(remotes.get, task.remotes)]
+        result = process_quietly(stations, Choices(**task.keywords()), remotes.spectra)
+        return result.rotate(task.rotate)
     except MtsiftError as error:
         return str(error)
     except Exception as error:

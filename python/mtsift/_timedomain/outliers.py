@@ -7,12 +7,12 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.context import report_progress
+from .._base.blocks import Lazy, Samples, blocks, read_block
+from .._base.progress import report_progress
 from .._base.time import seconds_between
 from .._base.types import Array
 from .._series.recording import Recording
 from .._series.run import Run
-from .._series.samples import Lazy, Samples, blocks, read_block
 from .._series.station import with_runs
 
 THRESHOLD = 8.0
@@ -66,10 +66,10 @@ class Patched(Lazy):
     def __len__(self) -> int:
         return len(self._source)
 
-    def block(self, start: int, stop: int) -> Array:
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
         first, last = np.searchsorted(self._starts, [start, stop - 1], side="right")
         counts = np.diff([start, *self._starts[first:last], stop])
-        return read_block(self._source, start, stop) - np.repeat(
+        return read_block(self._source, start, stop, threads) - np.repeat(
             self._offsets[first : last + 1], counts
         )
 
@@ -78,6 +78,7 @@ def find_stretches(
     series: Mapping[str, Samples],
     predictions: Mapping[str, Samples] | None = None,
     threshold: float = THRESHOLD,
+    threads: int | None = None,
 ) -> dict[str, Stretches]:
     """Where each series departs suddenly from its prediction, or else from its own course."""
     length = len(next(iter(series.values())))
@@ -86,10 +87,12 @@ def find_stretches(
         origin, end = start - _HALO, stop + _HALO + -stop % _SCALE_BLOCK + 1
         traces = {}
         for name, samples in series.items():
-            values = read_block(samples, origin, end)
+            values = read_block(samples, origin, end, threads)
             traces[name] = _Trace(
                 np.diff(
-                    values - read_block(predictions[name], origin, end) if predictions else values
+                    values - read_block(predictions[name], origin, end, threads)
+                    if predictions
+                    else values
                 )
             )
         strong = np.unique(np.concatenate([trace.above(threshold) for trace in traces.values()]))
@@ -192,10 +195,14 @@ def patched(rec: Recording, found: Sequence[Mapping[str, Stretches]], verb: str)
     return result
 
 
-def despiked(rec: Recording, names: Sequence[str], threshold: float = THRESHOLD) -> Recording:
+def despiked(
+    rec: Recording, names: Sequence[str], threshold: float = THRESHOLD, threads: int | None = None
+) -> Recording:
     series = (
         {name: run.channels[name].samples for name in names if name in run} for run in rec.runs
     )
     return patched(
-        rec, [find_stretches(own, None, threshold) if own else {} for own in series], "removed"
+        rec,
+        [find_stretches(own, None, threshold, threads) if own else {} for own in series],
+        "removed",
     )

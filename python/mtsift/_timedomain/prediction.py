@@ -7,13 +7,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.blocks import Samples
 from .._base.channels import FIELDS, HORIZONTAL
 from .._base.types import Array
 from .._series.alignment import align
 from .._series.linear_filter import LinearFilter, design
 from .._series.recording import Recording
 from .._series.run import Channel
-from .._series.samples import Samples, joined
+from .._series.samples import joined
 from .._spectral.calibration import to_north_east
 
 

@@ -5,16 +5,16 @@ from __future__ import annotations
 import numpy as np
 
 from .. import _core
+from .._base.blocks import Lazy, Samples, read_block
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC
-from .._base.context import thread_count
 from .._base.errors import positive
+from .._base.threads import thread_count
 from .._base.types import Array
 from .._series.recording import Recording, require_recording
 from .._series.run import Run
-from .._series.samples import Lazy, Samples, read_block
 from .._series.station import excerpt_of, require_channels, with_start
+from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
-from .._spectral.spectra import Spectra
 from .outliers import THRESHOLD, Stretches, despiked, find_stretches, patched
 from .prediction import Transfer, predicted
 
@@ -31,18 +31,22 @@ class _Best(Lazy):
     def __len__(self) -> int:
         return len(self._predictions[0])
 
-    def block(self, start: int, stop: int) -> Array:
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
         """Right up to a constant, since only the increments are used."""
-        increments = np.diff(read_block(self._predictions[0], start, stop))
+        increments = np.diff(read_block(self._predictions[0], start, stop, threads))
         for other in self._predictions[1:]:
             if np.isnan(increments).any():
                 increments = np.where(
-                    np.isnan(increments), np.diff(read_block(other, start, stop)), increments
+                    np.isnan(increments),
+                    np.diff(read_block(other, start, stop, threads)),
+                    increments,
                 )
         return np.append(0, np.cumsum(np.nan_to_num(increments)))
 
 
-def repair(local: Recording, *remotes: Recording, threshold: float = THRESHOLD) -> Recording:
+def repair(
+    local: Recording, *remotes: Recording, threshold: float = THRESHOLD, threads: int | None = None
+) -> Recording:
     """Finds spikes and switching steps in the difference between a station and its prediction, and
     replaces just those increments with the predicted ones.
 
@@ -51,19 +55,20 @@ def repair(local: Recording, *remotes: Recording, threshold: float = THRESHOLD) 
 
     Args:
         threshold: in units of the local scatter of the difference's increments.
+        threads: all cores by default.
     """
     positive(threshold, "threshold")
     names = [name for name in FIELDS if name in require_recording(local, "the local station")]
     require_channels(local, HORIZONTAL, "repair")
     # The prediction is learnt from series that are already free of the worst.
-    rough = despiked(excerpt_of(local, 2**16, 8), names, threshold)
+    rough = despiked(excerpt_of(local, 2**16, 8), names, threshold, threads)
     if not remotes:
-        return _repair_alone(local, _transfer(rough, None), threshold)
+        return _repair_alone(local, _transfer(rough, None, threads), threshold, threads)
     predictions = []
     for remote in remotes:
         require_channels(require_recording(remote, "a remote"), HORIZONTAL, "repair")
         dated = with_start(remote) if local.start is None else remote
-        predictions.append(predicted(local, [(remote, _transfer(rough, dated))], _REACH))
+        predictions.append(predicted(local, [(remote, _transfer(rough, dated, threads))], _REACH))
     found = [
         find_stretches(
             _series(run, FIELDS),
@@ -73,34 +78,37 @@ def repair(local: Recording, *remotes: Recording, threshold: float = THRESHOLD) 
                 if name in run
             },
             threshold,
+            threads,
         )
         for index, run in enumerate(local.runs)
     ]
-    return patched(local, _own_only(local, found), "repaired")
+    return patched(local, _own_only(local, found, threads), "repaired")
 
 
 def _series(run: Run, names: tuple[str, ...]) -> dict[str, Samples]:
     return {name: run.channels[name].samples for name in names if name in run}
 
 
-def _own_only(local: Recording, found: list[dict[str, Stretches]]) -> list[dict[str, Stretches]]:
+def _own_only(
+    local: Recording, found: list[dict[str, Stretches]], threads: int | None
+) -> list[dict[str, Stretches]]:
     return [
         {
-            name: own.only(_is_local(run.channels[name].samples, own))
+            name: own.only(_is_local(run.channels[name].samples, own, threads))
             for name, own in stretches.items()
         }
         for run, stretches in zip(local.runs, found, strict=True)
     ]
 
 
-def _is_local(samples: Samples, stretches: Stretches) -> Array:
+def _is_local(samples: Samples, stretches: Stretches, threads: int | None) -> Array:
     """Theissing's sign test: a disturbance of the prediction is not in the measured increments."""
     if not len(stretches):
         return np.zeros(0, bool)
     places, measured = stretches.places(), np.empty(len(stretches.excess))
     for start in np.unique(places >> 18) << 18:
         first, last = np.searchsorted(places, [start, start + 2**18])
-        measured[first:last] = np.diff(read_block(samples, start, start + 2**18 + 1))[
+        measured[first:last] = np.diff(read_block(samples, start, start + 2**18 + 1, threads))[
             places[first:last] - start
         ]
     lengths = stretches.last - stretches.first
@@ -108,18 +116,20 @@ def _is_local(samples: Samples, stretches: Stretches) -> Array:
     return np.add.reduceat(balance, np.cumsum(lengths) - lengths) > 0
 
 
-def _repair_alone(local: Recording, transfer: Transfer, threshold: float) -> Recording:
+def _repair_alone(
+    local: Recording, transfer: Transfer, threshold: float, threads: int | None
+) -> Recording:
     def electric(station: Recording) -> list[dict[str, Stretches]]:
         predictions = predicted(station, [(station, transfer)], _REACH, ELECTRIC)
         return [
-            find_stretches(_series(run, ELECTRIC), own, threshold) if own else {}
+            find_stretches(_series(run, ELECTRIC), own, threshold, threads) if own else {}
             for run, own in zip(station.runs, predictions, strict=True)
         ]
 
     require_channels(local, ELECTRIC, "repair without a remote")
     magnetic = []
     for run, seen in zip(local.runs, electric(local), strict=True):
-        own = find_stretches(_series(run, MAGNETIC), None, threshold) if seen else {}
+        own = find_stretches(_series(run, MAGNETIC), None, threshold, threads) if seen else {}
         magnetic.append(
             {
                 name: found.only(np.any([found.touches(other) for other in seen.values()], axis=0))
@@ -127,26 +137,32 @@ def _repair_alone(local: Recording, transfer: Transfer, threshold: float) -> Rec
             }
         )
     mended = patched(local, magnetic, "")
-    both = [b | e for b, e in zip(magnetic, _own_only(mended, electric(mended)), strict=True)]
+    both = [
+        b | e for b, e in zip(magnetic, _own_only(mended, electric(mended), threads), strict=True)
+    ]
     return patched(local, both, "repaired")
 
 
-def _transfer(local: Recording, source: Recording | None) -> Transfer:
+def _transfer(local: Recording, source: Recording | None, threads: int | None) -> Transfer:
     """The robust regression of the local fields on a remote's B or on its own: the best
     predictor."""
-    spectra = Spectra(
-        local, *([source] if source else []), channels=[FIELDS, HORIZONTAL][: 2 if source else 1]
-    )
-    inputs = spectra._rows(HORIZONTAL, 1 if source else 0, "repair")
+    stations = [local, source] if source else [local]
+    spectra = ArraySpectra(stations, [FIELDS, HORIZONTAL][: len(stations)], threads=threads)
+    inputs = spectra.rows(HORIZONTAL, 1 if source else 0, "repair")
     outputs = [name for name in FIELDS if name in local]
-    bands = spectra._gather(
+    bands = spectra.gather(
         Bands(4, longest=2 * _REACH / min(run.sample_rate for run in local.runs)),
         [[inputs]],
         inputs,
     )
-    rows = spectra._mix([spectra._index(name) for name in outputs])
+    rows = spectra.mix([spectra.row(name) for name in outputs])
     fits = _core.regress(
-        bands, rows, spectra._mix(inputs), spectra._mix([]), _core.Weights.bounded, thread_count()
+        bands,
+        rows,
+        spectra.mix(inputs),
+        spectra.mix([]),
+        _core.Weights.bounded,
+        thread_count(threads),
     )
     values = np.zeros((len(bands), 5, 2), complex)
     values[:, [FIELDS.index(name) for name in outputs]] = [fit.coefficients for fit in fits]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.blocks import Samples, read_block
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC
 from .._base.errors import MtsiftError
 from .._base.time import seconds_between
@@ -19,7 +20,6 @@ from .._results.transfer_function import TransferFunction
 from .._series.linear_filter import LinearFilter
 from .._series.recording import Recording, require_recording
 from .._series.run import Run
-from .._series.samples import Samples, read_block
 from .._series.station import require_channels, with_runs
 from .outliers import THRESHOLD, find_stretches
 from .prediction import Transfer, predicted, through

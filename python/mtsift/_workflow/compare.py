@@ -14,7 +14,7 @@ from .._base.errors import MtsiftError
 from .._base.text import text_table
 from .._base.types import Array, PathLike
 from .._results.scores import elements, interpolated, relative_errors, sizes
-from .._results.transfer_function import TransferFunction
+from .._results.transfer_function import TransferFunction, amended
 from .._series.recording import Recording
 from .._spectral.spectra import Spectra
 
@@ -73,6 +73,12 @@ class Comparison(Mapping[str, TransferFunction]):
     def __len__(self) -> int:
         return len(self._results)
 
+    @staticmethod
+    def _read(path: PathLike) -> TransferFunction:
+        from .._io.results.formats import read_result
+
+        return read_result(path)
+
     def _true(self, periods: Array) -> TransferFunction | None:
         found = self._truth(periods) if callable(self._truth) else self._truth
         return (
@@ -98,7 +104,9 @@ class Comparison(Mapping[str, TransferFunction]):
         middle = _median(np.real(peers)) + 1j * _median(np.imag(peers))
         misfit = coverage = np.nan
         if truth := self._true(result.periods):
-            true = interpolated(truth._with(z=None) if result.z is None else truth, result.periods)
+            true = interpolated(
+                amended(truth, z=None) if result.z is None else truth, result.periods
+            )
             squares = np.abs(values - true) ** 2
             misfit = np.sqrt(summary(np.mean, squares / sizes(true) ** 2))
             coverage = summary(
@@ -163,7 +171,6 @@ def compare(
         others: results, or other codes' files, to lay beside them. They are turned to north.
         periods: the range that is scored, in seconds.
     """
-    from .._io.results.formats import read_result
 
     if not isinstance(estimators, Iterable) or isinstance(estimators, str):
         raise MtsiftError(
@@ -192,7 +199,7 @@ def compare(
                 f"{name}.fit must return a TransferFunction, not a {type(results[name]).__name__}"
             )
     for name, other in _named(others, _result_name, results).items():
-        results[name] = other if isinstance(other, TransferFunction) else read_result(other)
+        results[name] = other if isinstance(other, TransferFunction) else Comparison._read(other)
     if not results:
         raise MtsiftError("compare needs at least one estimator")
     return Comparison(

@@ -7,13 +7,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import clock
-from .._base.channels import HORIZONTAL
-from .._base.errors import MtsiftError
+from .._base.channels import HORIZONTAL, default_azimuth
+from .._base.errors import IncoherentError, MtsiftError
 from .._base.types import Array
 from .._results.scores import elements, relative_errors
 from .._results.transfer_function import TransferFunction
+from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
-from .._spectral.spectra import Spectra
 from .ranking import looks_near_field
 
 
@@ -33,16 +33,16 @@ class _Link:
         )
 
 
-def field_faults(spectra: Spectra, result: TransferFunction) -> list[str]:
-    faults, local = [], spectra._labels[0]
+def field_faults(spectra: ArraySpectra, result: TransferFunction) -> list[str]:
+    faults, local = [], spectra.labels[0]
     links = {
         i: _link(spectra, i)
         for i in range(1, len(spectra.remotes) + 1)
-        if all(spectra._index(n, i) >= 0 and not spectra._is_dead(n, i) for n in HORIZONTAL)
+        if spectra.has(HORIZONTAL, i)
     }
     for station, link in links.items():
         faults += _clock_faults(spectra, station, link) + _gain_faults(
-            link, local, spectra._labels[station]
+            link, local, spectra.labels[station]
         )
     if result.z is not None:
         faults += _polarity_faults(
@@ -62,17 +62,14 @@ def field_faults(spectra: Spectra, result: TransferFunction) -> list[str]:
     return faults
 
 
-def _link(spectra: Spectra, station: int) -> _Link:
-    rows = spectra._rows(HORIZONTAL) + spectra._rows(HORIZONTAL, station)
-    try:
-        bands = [
-            band
-            for band in spectra._gather(Bands(4), [[rows]], rows)
-            if band.independent_count() > 30
-        ]
-    except MtsiftError:
-        bands = []
-    powers = np.array([band.robust_crosspower(spectra._mix(rows)) for band in bands]).reshape(
+def _link(spectra: ArraySpectra, station: int) -> _Link:
+    rows = spectra.rows(HORIZONTAL) + spectra.rows(HORIZONTAL, station)
+    bands = [
+        band
+        for band in spectra.supported(Bands(4), [[rows]], rows)
+        if band.independent_count() > 30
+    ]
+    powers = np.array([band.robust_crosspower(spectra.mix(rows)) for band in bands]).reshape(
         -1, 4, 4
     )
     own, across, other = (
@@ -99,45 +96,40 @@ def _gain_faults(link: _Link, local: str, remote: str) -> list[str]:
     return []
 
 
-def _clock_faults(spectra: Spectra, station: int, link: _Link) -> list[str]:
+def _clock_faults(spectra: ArraySpectra, station: int, link: _Link) -> list[str]:
     local, remote = spectra.local, spectra.remotes[station - 1]
     pair, sample = (
-        f"{spectra._labels[0]} and {spectra._labels[station]}",
+        f"{spectra.labels[0]} and {spectra.labels[station]}",
         1 / min(local.sample_rate, remote.sample_rate),
     )
     try:
-        error = clock.estimate(local, remote)
-    except MtsiftError as failure:
-        if (
-            len(link.lowest)
-            or min(local.duration, remote.duration) < 8192 * sample
-            or "coherent" not in str(failure)
-        ):
+        error = clock.estimate(local, remote, threads=spectra.threads)
+    except IncoherentError:
+        long_enough = min(local.duration, remote.duration) >= 8192 * sample
+        if len(link.lowest) or not long_enough or not _incoherent(spectra, station):
             return []
-        return (
-            [
-                f"B of {pair} is not coherent at any lag: check their clocks, start times and"
-                " sample rates"
-            ]
-            if _incoherent(spectra, station)
-            else []
-        )
+        return [
+            f"B of {pair} is not coherent at any lag: check their clocks, start times and"
+            " sample rates"
+        ]
+    except MtsiftError:
+        return []
     cure = (
         "mtsift.clock.correct(local, mtsift.clock.estimate(local, remote)) or --drift auto"
         " corrects it"
     )
     if abs(error.drift) > max(5 * error.drift_err, sample):
         return [f"the clocks of {pair} drift apart by {error.drift:.1f} s over the record; {cure}"]
-    if abs(error.offset) > max(3 * sample, 120 * link.attenuated):
+    if abs(error.offset) > max(3 * sample, 120 if link.attenuated else 0):
         return [f"the clocks of {pair} are offset by {error.offset:.4g} s; {cure}"]
     return []
 
 
-def _incoherent(spectra: Spectra, station: int) -> bool:
+def _incoherent(spectra: ArraySpectra, station: int) -> bool:
     """Whether no band shows more coherence than chance would."""
-    rows = spectra._rows(HORIZONTAL) + spectra._rows(HORIZONTAL, station)
-    for band in spectra._core.gather(Bands(2)._hertz(spectra._segments), [[rows]], rows, [], 1):
-        power = band.robust_crosspower(spectra._mix(rows))
+    rows = spectra.rows(HORIZONTAL) + spectra.rows(HORIZONTAL, station)
+    for band in spectra.supported(Bands(2), [[rows]], rows):
+        power = band.robust_crosspower(spectra.mix(rows))
         shared = np.trace(
             np.linalg.pinv(power[:2, :2])
             @ power[:2, 2:]
@@ -187,7 +179,7 @@ def _polarity_faults(result: TransferFunction, link: _Link | None, local: str) -
         if mostly(np.abs(np.angle(sign * z[:, row, 1 - row])) > 0.6 * np.pi):
             culprit = magnetic if mirrored else electric
             other = "" if link and len(link.tensors) >= 3 else f" (or {magnetic})"
-            azimuth = 180 + 90 * (culprit[1] == "y")
+            azimuth = round(180 + default_azimuth(culprit))
             faults.append(
                 f"{culprit}{other} of {local} seems to be reversed: the phase of {element} is in"
                 f" the wrong quadrant. If so, give it an azimuth of {azimuth}"

@@ -3,32 +3,33 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
 import numpy as np
 
 from .. import motion as motion_module
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, TILTS
-from .._base.context import THREADS, setting, thread_count
-from .._base.errors import QUIET, MtsiftError, one_of, warn
-from .._estimators.base import Estimator, reference_pair
+from .._base.errors import MtsiftError, one_of, warn_of
+from .._estimators.base import Estimator, channels_for, fit_quietly
 from .._estimators.classic import RemoteReference, SingleSite
 from .._estimators.noisy_inputs import Admittance, MultiStation
+from .._estimators.roles import reference_pair
 from .._estimators.separation import SignalNoiseSeparation
 from .._results.scores import error_ratio
 from .._results.separated import SeparatedTransferFunction
-from .._results.transfer_function import TransferFunction
+from .._results.transfer_function import TransferFunction, amended
 from .._series.recording import Recording, require_recording
 from .._series.station import excerpt_of
+from .._spectral.array import ArraySpectra
 from .._spectral.bands import BandsLike
 from .._spectral.selection import Selection
-from .._spectral.spectra import Spectra
+from .._spectral.transformation import SharedSpectra
 from .._timedomain.outliers import despiked
 from .._timedomain.repair import repair as repaired
-from ..motion._correct import METHODS
+from ..motion._correct import METHODS, correct_quietly
 from .field_checks import field_faults
-from .ranking import rank_remotes
+from .ranking import rank_quietly
 
 ESTIMATORS: dict[str, type[Estimator]] = {
     "ss": SingleSite,
@@ -68,53 +69,91 @@ def process(
         weights, bands, select, threads, memory_limit: as for any `Estimator`.
     """
     stations = [require_recording(station, "a station") for station in (local, *remotes)]
-    given = {
-        "weights": weights,
-        "bands": bands,
-        "select": select,
-        "threads": threads,
-        "memory_limit": memory_limit,
-    }
-    settings: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-    if isinstance(estimator, Estimator):
-        chosen: Estimator | None = replace(estimator, **settings)
-        settings = {key: getattr(chosen, key) for key in given}
-    else:
-        chosen = (
-            None
-            if estimator is None
-            else ESTIMATORS[one_of(estimator, ESTIMATORS, "estimator")](**settings)
-        )
-    if not isinstance(motion, bool):
-        one_of(motion, (None, *METHODS), "motion")
-    if chosen:
-        chosen._check_remotes(len(remotes))
+    choices = Choices(
+        estimator=estimator,
+        motion=motion,
+        repair=repair,
+        choose_remotes=choose_remotes,
+        check=check,
+        tiltmeter=tiltmeter,
+        declination=declination,
+        weights=weights,
+        bands=bands,
+        select=select,
+        threads=threads,
+        memory_limit=memory_limit,
+    )
+    result = process_quietly(stations, choices)
+    warn_of(
+        result.warnings, known={message for station in stations for message in station.warnings}
+    )
+    return result
 
-    with setting(QUIET, True), setting(THREADS, thread_count(SingleSite(**settings).threads)):
-        plan = _Plan(stations, chosen, settings)
-        plan.correct_motion(motion, tiltmeter, declination)
-        result = plan.estimate(repair, choose_remotes)
-        faults = field_faults(plan.spectra, result) if check else []
-    doubts = dict.fromkeys([*result.warnings, *plan.doubts, *faults])
-    known = {message for station in stations for message in station.warnings}
-    return result._with(
+
+@dataclass(frozen=True, kw_only=True)
+class Choices:
+    """The keywords of `process`."""
+
+    estimator: Estimator | str | None = None
+    motion: str | bool | None = None
+    repair: bool | None = None
+    choose_remotes: bool = True
+    check: bool = True
+    tiltmeter: motion_module.Tiltmeter | None = None
+    declination: float | None = None
+    weights: str | None = None
+    bands: BandsLike = None
+    select: Selection | str | None = None
+    threads: int | None = None
+    memory_limit: float | str | None = None
+
+
+def process_quietly(
+    stations: Sequence[Recording], choices: Choices, shared: SharedSpectra | None = None
+) -> TransferFunction:
+    """As `process`, with the warnings only in the result."""
+    keys = [item.name for item in fields(Estimator)]
+    settings = {key: value for key in keys if (value := getattr(choices, key)) is not None}
+    chosen = None
+    if isinstance(choices.estimator, Estimator):
+        chosen = replace(choices.estimator, **settings)
+        settings = {key: getattr(chosen, key) for key in keys}
+    elif choices.estimator is not None:
+        chosen = ESTIMATORS[one_of(choices.estimator, ESTIMATORS, "estimator")](**settings)
+    if not isinstance(choices.motion, bool):
+        one_of(choices.motion, (None, *METHODS), "motion")
+    if chosen:
+        channels_for(chosen, stations)
+
+    plan = _Plan(stations, chosen, settings, shared)
+    plan.correct_motion(choices.motion, choices.tiltmeter, choices.declination)
+    result = plan.estimate(choices.repair, choices.choose_remotes)
+    faults = field_faults(plan.spectra, result) if choices.check else []
+    return amended(
+        result,
         steps=(*result.steps[:-1], *plan.reasons, f"{result.steps[-1]}: {plan.why}"),
-        warnings=tuple(message if message in known else warn(message) for message in doubts),
+        warnings=tuple(dict.fromkeys([*result.warnings, *plan.warnings, *faults])),
     )
 
 
 class _Plan:
     """The choices of one call, as they are made."""
 
-    spectra: Spectra
+    spectra: ArraySpectra
 
     def __init__(
-        self, stations: Sequence[Recording], estimator: Estimator | None, settings: dict[str, Any]
+        self,
+        stations: Sequence[Recording],
+        estimator: Estimator | None,
+        settings: dict[str, Any],
+        shared: SharedSpectra | None,
     ) -> None:
         self.local, *self.remotes = stations
         self.estimator, self.settings = estimator, settings
+        self.threads = SingleSite(**settings).threads
+        self.shared = shared
         self.reasons: list[str] = []
-        self.doubts: list[str] = []
+        self.warnings: list[str] = []
         self.why, self.swung = "as asked", False
 
     def correct_motion(
@@ -127,20 +166,21 @@ class _Plan:
             if motion is False or not (demanded or any(name in station for name in TILTS)):
                 return station
             try:
-                return motion_module.correct(
+                return correct_quietly(
                     station,
                     remote,
                     motion if isinstance(motion, str) else "combined",
-                    tiltmeter=tiltmeter,
+                    tiltmeter,
+                    self.threads,
                 )
             except MtsiftError as error:
                 if demanded:
                     raise
-                self.doubts.append(f"motion was not corrected: {error}")
+                self.warnings.append(f"motion was not corrected: {error}")
                 return station
 
         self.remotes = [corrected(remote, None, False) for remote in self.remotes]
-        self.doubts += [doubt for remote in self.remotes for doubt in remote.warnings]
+        self.warnings += [message for remote in self.remotes for message in remote.warnings]
         raw = self.local
         self.local = corrected(
             raw, next((remote for remote in self.remotes if "bx" in remote), None), bool(motion)
@@ -155,9 +195,9 @@ class _Plan:
             self._choose_remotes()
         estimator = self.estimator or self._first_choice()
         if repair:
-            self.local = repaired(self.local, *self._magnetic_remotes())
+            self.local = repaired(self.local, *self._magnetic_remotes(), threads=self.threads)
             self._transform()
-        result = estimator.fit(self.spectra)
+        result = fit_quietly(estimator, self.spectra)
         if repair is None and self._has_disturbances():
             result = self._try_repair(estimator, result)
         if (
@@ -173,22 +213,26 @@ class _Plan:
         stations = [self.local, *self.remotes]
         names = [FIELDS, *(reference_pair(remote) for remote in self.remotes)]
         wanted = (
-            (self.estimator or SignalNoiseSeparation())._channels(stations) if self.remotes else []
+            channels_for(self.estimator or SignalNoiseSeparation(), stations)
+            if self.remotes
+            else []
         )
         for place, more in enumerate(wanted):
             names[place] = tuple(dict.fromkeys([*names[place], *more]))
         self.__dict__.pop("spectra", None)  # or both would be in memory
-        self.spectra = Spectra(
-            *stations, channels=names, memory_limit=self.settings.get("memory_limit")
+        self.spectra = ArraySpectra(
+            stations,
+            names,
+            threads=self.threads,
+            memory_limit=self.settings.get("memory_limit"),
+            shared=self.shared,
         )
 
     def _magnetic_remotes(self) -> list[Recording]:
         return [remote for remote in self.remotes if all(name in remote for name in HORIZONTAL)]
 
     def _choose_remotes(self) -> None:
-        ranking = rank_remotes(
-            self.spectra, estimator=replace(RemoteReference(**self.settings), select=None)
-        )
+        ranking = rank_quietly(self.spectra, replace(RemoteReference(**self.settings), select=None))
         kept = [
             i
             for i, result in enumerate(ranking.results)
@@ -197,9 +241,9 @@ class _Plan:
         if len(kept) in (0, len(self.remotes)):
             self.reasons.append(
                 f"kept all {len(self.remotes)} remotes"
-                + ": none seems to share the local noise" * bool(kept)
+                + (": none seems to share the local noise" if kept else "")
             )
-            self.doubts += ranking.warnings
+            self.warnings += ranking.warnings
             return
         for i in sorted(set(ranking.order) - set(kept)):
             reason = (
@@ -208,10 +252,10 @@ class _Plan:
                 else "it gives no estimate, being dead or too short"
             )
             self.reasons.append(f"left out {ranking.names[i]}: {reason}")
-            self.doubts.append(self.reasons[-1])
+            self.warnings.append(self.reasons[-1])
         self.remotes, self.spectra = (
             [self.remotes[i] for i in kept],
-            self.spectra._with_remotes(kept),
+            self.spectra.with_remotes(kept),
         )
 
     def _first_choice(self) -> Estimator:
@@ -219,7 +263,7 @@ class _Plan:
             self.why = "no correlated noise calls for more"
             return RemoteReference(**self.settings)
         if self.swung and all(
-            name in self.local and not self.spectra._is_dead(name) for name in ELECTRIC
+            name in self.local and not self.spectra.is_dead(name) for name in ELECTRIC
         ):
             self.why = "there is no remote, and what is left of the motion is mostly in B"
             return Admittance(**self.settings)
@@ -228,7 +272,9 @@ class _Plan:
 
     def _has_disturbances(self) -> bool:
         excerpt = excerpt_of(self.local, 2**13, 16)
-        found = despiked(excerpt, [name for name in FIELDS if name in excerpt]).replaced
+        found = despiked(
+            excerpt, [name for name in FIELDS if name in excerpt], threads=self.threads
+        ).replaced
         count = sum(map(len, found.values())) - sum(map(len, excerpt.replaced.values()))
         if count < 10:
             self.reasons.append("did not repair: there are hardly any spikes or steps")
@@ -238,9 +284,9 @@ class _Plan:
         before = self.local, self.spectra
 
         def attempt() -> TransferFunction:
-            self.local = repaired(self.local, *self._magnetic_remotes())
+            self.local = repaired(self.local, *self._magnetic_remotes(), threads=self.threads)
             self._transform()
-            return estimator.fit(self.spectra)
+            return fit_quietly(estimator, self.spectra)
 
         trial, ratio = _tried(attempt, result)
         if ratio < 0.9:
@@ -262,7 +308,7 @@ class _Plan:
         ):
             return result
         trial, ratio = _tried(
-            lambda: SignalNoiseSeparation(**self.settings).fit(self.spectra), result
+            lambda: fit_quietly(SignalNoiseSeparation(**self.settings), self.spectra), result
         )
         if isinstance(trial, SeparatedTransferFunction) and ratio < 0.7:
             share = np.quantile(np.nanmax(trial.partial_coherence[:, :2, 1], axis=1), 0.7)

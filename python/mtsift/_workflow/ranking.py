@@ -8,16 +8,39 @@ from typing import Any
 import numpy as np
 
 from .._base.channels import FIELDS
-from .._base.context import setting
-from .._base.errors import QUIET, MtsiftError, warn
+from .._base.errors import MtsiftError, warn_of
 from .._base.text import text_table
 from .._base.types import Array, PathLike
-from .._estimators.base import reference_pair
+from .._estimators.base import fit_quietly
 from .._estimators.classic import RemoteReference, SingleSite
+from .._estimators.roles import reference_pair
 from .._results.scores import elements, sizes
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording, require_recording
-from .._spectral.spectra import Spectra
+from .._spectral.array import ArraySpectra
+from .._spectral.spectra import Spectra, array_of
+
+# A band that a candidate does not reach counts as this many times the worst error: a choice, so
+# that a short remote cannot win on its few good bands.
+_MISSING_BAND = 3
+
+# Two remotes disagree in a band past twice their joint standard error (so four times its square),
+_APART_BY_CHANCE = 4
+# and past this share of Z, under which a bias would do no harm.
+_LEAST_PULL = 0.03
+# Chance gives the odd such band, so a suspect has this many, and this share of those compared.
+_LEAST_PULLED_BANDS = 4
+_LEAST_PULLED_SHARE = 0.25
+
+# A near field has a slope of 0 in log |Z| against log period, and a half-space one of -0.5.
+_NEAR_FIELD_SLOPE = 0.15
+# The sine of 7 degrees. A half-space has 45.
+_NEAR_FIELD_PHASE = 0.12
+# The relative error past which a band cannot show those two.
+_NEAR_FIELD_ERROR = 0.1
+# A decade of the default bands, and the share of all bands that must agree: chosen on simulations.
+_NEAR_FIELD_BANDS = 8
+_NEAR_FIELD_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,8 +68,8 @@ class Ranking:
     def best_by_period(self) -> Array:
         """The place of the candidate with the smallest error in each band, of those not
         suspected."""
-        suspect = np.array(self.shares_noise)[:, None] * 1e6
-        return (np.nan_to_num(self.errors, nan=1e9) + suspect).argmin(axis=0)
+        suspect = np.broadcast_to(np.array(self.shares_noise)[:, None], self.errors.shape)
+        return np.lexsort((self.errors, suspect, np.isnan(self.errors)), axis=0)[0]
 
     def table(self) -> str:
         """The candidates, best first."""
@@ -61,7 +84,7 @@ class Ranking:
                     f"{np.count_nonzero(self.best_by_period == i)} of {len(self.periods)} bands"
                     for i in self.order
                 ],
-                "": ["shares the local noise" * self.shares_noise[i] for i in self.order],
+                "": ["shares the local noise" if self.shares_noise[i] else "" for i in self.order],
             }
         )
 
@@ -79,30 +102,34 @@ def rank_remotes(
     local noise. That shows as a Z pulled away from another remote's, towards the single-site
     one."""
     estimator = estimator or RemoteReference()
-    if not isinstance(local, Spectra):
-        pairs = [
-            reference_pair(require_recording(remote, "a candidate"), estimator.reference)
-            for remote in candidates
-        ]
-        local = Spectra(
-            local,
-            *candidates,
-            channels=[FIELDS, *pairs],
+    if isinstance(local, Spectra):
+        spectra = array_of(local).with_threads(estimator.threads)
+    else:
+        stations = [require_recording(local, "the local station")]
+        stations += [require_recording(remote, "a candidate") for remote in candidates]
+        pairs = [reference_pair(remote, estimator.reference) for remote in candidates]
+        spectra = ArraySpectra(
+            stations,
+            [FIELDS, *pairs],
             threads=estimator.threads,
             memory_limit=estimator.memory_limit,
         )
-    if not local.remotes:
+    ranking = rank_quietly(spectra, estimator)
+    warn_of(ranking.warnings)
+    return ranking
+
+
+def rank_quietly(spectra: ArraySpectra, estimator: RemoteReference) -> Ranking:
+    """As `rank_remotes`, with the warnings only in the result."""
+    if not spectra.remotes:
         raise MtsiftError("rank_remotes needs at least one candidate")
+    alone = fit_quietly(SingleSite(weights="huber", bands=estimator.bands), spectra)
     results: list[TransferFunction | None] = []
-    with setting(QUIET, True):
-        alone = SingleSite(weights="huber", bands=estimator.bands, threads=estimator.threads).fit(
-            local
-        )
-        for place in range(len(local.remotes)):
-            try:
-                results.append(estimator.fit(local._with_remotes([place])))
-            except MtsiftError:
-                results.append(None)
+    for place in range(len(spectra.remotes)):
+        try:
+            results.append(fit_quietly(estimator, spectra.with_remotes([place])))
+        except MtsiftError:
+            results.append(None)
 
     single = elements(alone)[0]
     values, variances = np.full((2, len(results), *single.shape), np.nan, complex)
@@ -113,18 +140,17 @@ def rank_remotes(
     suspected = _suspected(values, variances.real, single, alone.periods)
     spread = np.sqrt(np.nansum(variances.real, axis=2) / single.shape[1])
     spread[spread == 0] = np.nan
-    # A band that a candidate does not reach counts as three times the worst.
-    logs = np.log(np.where(np.isnan(spread), 3 * np.fmax.reduce(spread, axis=0), spread))
+    logs = np.log(
+        np.where(np.isnan(spread), _MISSING_BAND * np.fmax.reduce(spread, axis=0), spread)
+    )
     order = sorted(
         range(len(results)), key=lambda i: (results[i] is None, suspected[i], np.nansum(logs[i]))
     )
-    names = tuple(local._labels[1:])
+    names = tuple(spectra.labels[1:])
     size = sizes(np.where(np.isfinite(values[order[0]]), values[order[0]], single))[:, 0]
-    doubts = [
-        warn(
-            f"{name} seems to share the noise of {local._labels[0]}, which biases Z: use a more"
-            " distant remote"
-        )
+    warnings = [
+        f"{name} seems to share the noise of {spectra.labels[0]}, which biases Z: use a more"
+        " distant remote"
         for name, flag in zip(names, suspected, strict=True)
         if flag
     ]
@@ -135,7 +161,7 @@ def rank_remotes(
         alone.periods,
         spread / size,
         tuple(results),
-        tuple(doubts),
+        tuple(warnings),
     )
 
 
@@ -147,12 +173,14 @@ def _suspected(values: Array, variances: Array, single: Array, periods: Array) -
     chance = np.nansum(variances[:, None] + variances[None], axis=-1)
     from_single = distance(values, single)
     pulled = (
-        (apart > 4 * chance)
-        & (apart > 0.03**2 * distance(values, 0 * single)[None])
+        (apart > _APART_BY_CHANCE * chance)
+        & (apart > _LEAST_PULL**2 * distance(values, 0 * single)[None])
         & (from_single[:, None] < from_single[None])
     )
     compared = (apart > 0).sum(axis=2)
-    flags = (pulled.sum(axis=2) >= np.maximum(4, 0.25 * compared)).any(axis=1)
+    flags = (
+        pulled.sum(axis=2) >= np.maximum(_LEAST_PULLED_BANDS, _LEAST_PULLED_SHARE * compared)
+    ).any(axis=1)
     if len(values) == 1:
         flags |= looks_near_field(periods, values[0], variances[0])
     return list(map(bool, flags))
@@ -160,14 +188,16 @@ def _suspected(values: Array, variances: Array, single: Array, periods: Array) -
 
 def looks_near_field(periods: Array, values: Array, variances: Array) -> bool:
     """Whether Z is real and constant over a decade or more, as a dipole's near field is."""
-    if values.shape[1] != 4 or len(periods) < 8:
+    if values.shape[1] != 4 or len(periods) < _NEAR_FIELD_BANDS:
         return False
     size = np.linalg.norm(values, axis=1)
     with np.errstate(all="ignore"):
-        flat = np.abs(np.gradient(np.log(size), np.log(periods))) < 0.15
+        flat = np.abs(np.gradient(np.log(size), np.log(periods))) < _NEAR_FIELD_SLOPE
         near = (
             flat
-            & (np.linalg.norm(values.imag, axis=1) < 0.12 * size)
-            & (variances.sum(axis=1) < 0.01 * size**2)
+            & (np.linalg.norm(values.imag, axis=1) < _NEAR_FIELD_PHASE * size)
+            & (variances.sum(axis=1) < (_NEAR_FIELD_ERROR * size) ** 2)
         )
-    return bool(near.any() and near.mean() > 0.4 and np.ptp(np.log10(periods[near])) >= 1)
+    return bool(
+        near.any() and near.mean() > _NEAR_FIELD_SHARE and np.ptp(np.log10(periods[near])) >= 1
+    )

@@ -8,13 +8,13 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from .._base.blocks import Samples, checked_samples
 from .._base.channels import FIELDS
 from .._base.errors import MtsiftError
 from .._base.types import Array
 from .._series.recording import Recording
 from .._series.response import Filtering, Response, Stage
 from .._series.run import Channel, Run
-from .._series.samples import Samples, checked_samples
 from .._series.station import require_channels, with_channels
 
 Series = TypeVar("Series", Recording, Array)

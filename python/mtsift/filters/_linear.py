@@ -8,13 +8,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._base.blocks import Lazy, Samples, read_block
 from .._base.errors import MtsiftError, positive, whole
 from .._base.types import Array
 from .._series.linear_filter import LinearFilter
 from .._series.recording import Recording
 from .._series.response import Response, Stage
 from .._series.run import Run
-from .._series.samples import Lazy, Samples, bridged, read_block
+from .._series.samples import bridged
 from ._apply import Series, as_recording, chosen_channels, filtered, same_kind
 
 
@@ -128,11 +129,11 @@ class _BothWays(Lazy):
     def __len__(self) -> int:
         return len(self.source)
 
-    def block(self, start: int, stop: int) -> Array:
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
         from scipy.signal import sosfiltfilt
 
         first = max(0, start - self.reach)
-        raw = read_block(self.source, first, min(len(self), stop + self.reach))
+        raw = read_block(self.source, first, min(len(self), stop + self.reach), threads)
         values = sosfiltfilt(np.array(self.sections), bridged(raw), padlen=0)
         return np.where(np.isfinite(raw), values, np.nan)[start - first : stop - first]
 

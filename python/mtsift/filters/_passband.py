@@ -6,8 +6,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .._base.blocks import read_block, spread_blocks
 from .._base.errors import MtsiftError, within
-from .._series.samples import bridged, read_block, spread_blocks
+from .._series.samples import bridged
 from .._series.station import require_channels
 from .._spectral.bands import Bands
 from ._apply import Series, as_recording, chosen_channels

@@ -11,10 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.blocks import Lazy, Samples, blocks, checked_samples, read_block
 from .._base.errors import MtsiftError, whole
 from .._base.types import Array
 from .._series.linear_filter import LinearFilter
-from .._series.samples import Lazy, Samples, blocks, bridged, checked_samples, read_block
+from .._series.samples import bridged
 
 
 class SingularSpectrum:
@@ -35,14 +36,17 @@ class SingularSpectrum:
 
     def components(self, chosen: int | Sequence[int]) -> Array:
         """The sum of these reconstructed components."""
-        return read_block(self._samples, 0, len(self._samples)) - np.asarray(self._without(chosen))
-
-    def _without(self, dropped: int | Sequence[int]) -> _Reconstruction:
-        last = len(self.eigenvalues) - 1
-        columns = sorted(
-            {whole(k, "a component's number", 0, last) for k in np.atleast_1d(dropped).tolist()}
+        return read_block(self._samples, 0, len(self._samples)) - np.asarray(
+            without_components(self, chosen)
         )
-        return _Reconstruction(self._samples, self.mean, self.eigenvectors[:, columns])
+
+
+def without_components(spectrum: SingularSpectrum, dropped: int | Sequence[int]) -> _Reconstruction:
+    last = len(spectrum.eigenvalues) - 1
+    columns = sorted(
+        {whole(k, "a component's number", 0, last) for k in np.atleast_1d(dropped).tolist()}
+    )
+    return _Reconstruction(spectrum._samples, spectrum.mean, spectrum.eigenvectors[:, columns])
 
 
 def check_window(window: int, length: int) -> None:
@@ -130,8 +134,8 @@ class _Reconstruction(Lazy):
     def __len__(self) -> int:
         return len(self.source)
 
-    def block(self, start: int, stop: int) -> Array:
-        values = np.array(self._middle.block(start, stop))
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
+        values = np.array(self._middle.block(start, stop, threads))
         for first, end in ((0, self._head), (len(self) - len(self._tail), self._tail)):
             low, high = max(start, first), min(stop, first + len(end))
             if low < high:

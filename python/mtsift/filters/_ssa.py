@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._base.blocks import Lazy, Samples, read_block, spread_blocks
 from .._base.channels import HORIZONTAL
 from .._base.errors import MtsiftError
 from .._base.types import Array
@@ -16,9 +17,16 @@ from .._series.linear_filter import LinearFilter
 from .._series.recording import Recording
 from .._series.response import Response, Stage
 from .._series.run import Run
-from .._series.samples import Lazy, Samples, joined, read_block, spread_blocks
+from .._series.samples import joined
 from ._apply import Series, as_recording, chosen_channels, filtered, same_kind
-from ._singular_spectrum import SingularSpectrum, check_window, eigenpairs, mean_of, taps_without
+from ._singular_spectrum import (
+    SingularSpectrum,
+    check_window,
+    eigenpairs,
+    mean_of,
+    taps_without,
+    without_components,
+)
 
 # In SSA windows: the pieces whose spectra are averaged, and how often the choice is made anew.
 _PIECE, _STRIDE = 4, 64
@@ -57,7 +65,7 @@ def ssa(
     def make(samples: Samples, run: Run) -> tuple[Samples, Stage | None]:
         if len(run) < 2 * window:
             return samples, None
-        result = SingularSpectrum(samples, window)._without(dropped)
+        result = without_components(SingularSpectrum(samples, window), dropped)
         return result, Response.fir(result.taps, run.sample_rate) if result.taps.any() else None
 
     return same_kind(
@@ -138,15 +146,15 @@ class _Blended(Lazy):
     def __len__(self) -> int:
         return len(self.source)
 
-    def block(self, start: int, stop: int) -> Array:
-        raw = read_block(self.source, start, stop)
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
+        raw = read_block(self.source, start, stop, threads)
         values = raw.copy()
         for k in range(start // self.stride, (stop - 1) // self.stride + 2):
             first, last = max(start, (k - 1) * self.stride), min(stop, (k + 1) * self.stride)
             if k < len(self.taps) and (taps := self.taps[k]) is not None and first < last:
                 changed = LinearFilter(
                     {"x": self.source}, {"y": {"x": taps}}, {"y": self.mean * (1 - taps.sum())}
-                ).compute(first, last)["y"]
+                ).compute(first, last, threads)["y"]
                 part = slice(first - start, last - start)
                 values[part] += (changed - raw[part]) * (
                     1 - np.abs(np.arange(first, last) / self.stride - k)

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.blocks import read_block, spread_blocks
 from .._base.channels import MAGNETIC, TILTS
 from .._base.types import Array
 from .._series.recording import Recording
-from .._series.samples import read_block, spread_blocks
 from .._series.station import label_of
 from ._instrument import Deployment
 
@@ -17,7 +17,7 @@ def _increments(rec: Recording, names: tuple[str, ...]) -> Array:
     spans = spread_blocks(len(run), 2048, 8)
     return np.hstack(
         [
-            np.diff([read_block(run.channels[name].samples, *span) for name in names])
+            np.diff([read_block(run.channels[name].samples, *span, threads=1) for name in names])
             for span in spans
         ]
     )

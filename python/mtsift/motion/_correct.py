@@ -7,16 +7,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.blocks import Samples, read_block
 from .._base.channels import ELECTRIC, FIELDS, MAGNETIC, TILTS
-from .._base.context import THREADS, setting, thread_count
-from .._base.errors import MtsiftError, one_of, warn
+from .._base.errors import MtsiftError, one_of, warn_of
+from .._base.levelling import levelled
+from .._base.threads import thread_count
 from .._base.types import Array
 from .._series.alignment import shared_seconds
 from .._series.linear_filter import LinearFilter, design
 from .._series.recording import Recording, require_recording
 from .._series.response import sensor_part
 from .._series.run import Channel, Run, azimuth_of
-from .._series.samples import Samples, Transform, read_block
+from .._series.samples import Transform
 from .._series.station import (
     excerpt_of,
     label_of,
@@ -52,11 +54,10 @@ class _Rerotation(Transform):
     def __post_init__(self) -> None:
         self.length = len(self.series[0])
 
-    def compute(self, start: int, stop: int) -> Mapping[str, Array]:
-        series = [read_block(samples, start, stop) for samples in self.series]
-        return dict(
-            zip(MAGNETIC, self.tiltmeter._rotate(series, self.heading, self.residual), strict=True)
-        )
+    def compute(self, start: int, stop: int, threads: int | None) -> Mapping[str, Array]:
+        series = [read_block(samples, start, stop, threads) for samples in self.series]
+        field = levelled(series, self.tiltmeter.kind, threads, self.heading, self.residual)
+        return dict(zip(MAGNETIC, field, strict=True))
 
 
 def rerotate(rec: Recording, *, tiltmeter: Tiltmeter | None = None) -> Recording:
@@ -65,14 +66,16 @@ def rerotate(rec: Recording, *, tiltmeter: Tiltmeter | None = None) -> Recording
     This removes the swing only if the data hold the main field.
     """
     found = deployments(rec, tiltmeter)
-    lacking = [] if all(d.has_main_field for d in found) else [warn(_no_main_field(rec))]
-    return _assemble(
+    lacking = [] if all(d.has_main_field for d in found) else [_no_main_field(rec)]
+    corrected = _assemble(
         rec,
         found,
         [_rerotation(d) for d in found],
         "re-rotated B by its tilt, sample by sample",
         lacking,
     )
+    warn_of(corrected.warnings, known=rec.warnings)
+    return corrected
 
 
 def level(rec: Recording, *, tiltmeter: Tiltmeter | None = None) -> Recording:
@@ -103,34 +106,51 @@ def correct(
             22).
         mask: whether stretches out of range become gaps; see `mask_out_of_range`.
     """
+    corrected = correct_quietly(
+        rec, remote, method, tiltmeter, threads, by_period=by_period, mask=mask
+    )
+    warn_of(corrected.warnings, known=rec.warnings)
+    return corrected
+
+
+def correct_quietly(
+    rec: Recording,
+    remote: Recording | None,
+    method: str,
+    tiltmeter: Tiltmeter | None,
+    threads: int | None = None,
+    *,
+    by_period: bool = False,
+    mask: bool = True,
+) -> Recording:
+    """As `correct`, with the warnings only in the result."""
     one_of(method, METHODS, "method")
+    thread_count(threads)
     if by_period and method != "tilt-response":
         raise MtsiftError("by_period goes with method='tilt-response'")
     require_channels(require_recording(rec, "the station"), MAGNETIC + TILTS, "motion correction")
-    if remote is not None and (require_recording(remote, "the remote").start is None) == (
-        rec.start is None
-    ):
-        remote = with_start(remote)
-    with setting(THREADS, thread_count(threads)):
-        rec = mask_out_of_range(rec) if mask else rec
-        found = deployments(rec, tiltmeter)
-        fluxgate = all(deployment.has_main_field for deployment in found)
-        if method == "rerotation":
-            if not fluxgate:
-                raise MtsiftError(_no_main_field(rec))
-            corrections, how = [_rerotation(d) for d in found], "re-rotation"
-        elif method == "tilt-response":
-            corrections, how = (
-                [_by_response(d, remote, by_period) for d in found],
-                "the tilt response",
-            )
-        else:
-            corrections = [_combined(d, remote) for d in found]
-            how = (
-                f"{'re-rotation, then ' if fluxgate else ''}regression of B on tilt and of E on its"
-                " rate"
-            )
-        return _assemble(rec, found, corrections, f"corrected motion by {how}")
+    if remote is not None:
+        require_recording(remote, "the remote")
+        if rec.start is None:
+            remote = with_start(remote)
+    if mask:
+        rec = mask_out_of_range(rec, threads=threads)
+    found = deployments(rec, tiltmeter)
+    fluxgate = all(deployment.has_main_field for deployment in found)
+    if method == "rerotation":
+        if not fluxgate:
+            raise MtsiftError(_no_main_field(rec))
+        corrections = [_rerotation(d) for d in found]
+        how = "re-rotation"
+    elif method == "tilt-response":
+        corrections = [_by_response(d, remote, by_period, threads) for d in found]
+        how = "the tilt response"
+    else:
+        corrections = [_combined(d, remote, threads) for d in found]
+        how = "regression of B on tilt and of E on its rate"
+        if fluxgate:
+            how = f"re-rotation, then {how}"
+    return _assemble(rec, found, corrections, f"corrected motion by {how}")
 
 
 def _no_main_field(rec: Recording) -> str:
@@ -149,13 +169,13 @@ def _assemble(
     check: bool = True,
 ) -> Recording:
     runs: list[Run] = []
-    doubts = list(warnings)
+    warnings = list(warnings)
     for deployment, correction in zip(found, corrections, strict=True):
         corrected = _applied(deployment, correction, keep_tilt=False)
         runs += corrected.runs
-        if check and (doubt := check_correction(deployment, corrected)):
-            doubts.append(warn(doubt))
-    return with_runs(rec, runs, step, doubts)
+        if check and (fault := check_correction(deployment, corrected)):
+            warnings.append(fault)
+    return with_runs(rec, runs, step, warnings)
 
 
 def _applied(deployment: Deployment, correction: Correction, *, keep_tilt: bool) -> Recording:
@@ -231,18 +251,26 @@ def _subtraction(
 
 
 def _regressed(
-    recording: Recording, remote: Recording | None, whole: bool = False
+    recording: Recording, remote: Recording | None, threads: int | None, whole: bool = False
 ) -> tuple[Array, Array, Array]:
     part = with_start(recording) if whole else excerpt_of(recording, _BLOCK_LENGTH, _BLOCKS)
     if remote is not None and not shared_seconds(part, remote):
         remote = None
     return regress_on_tilt(
-        part, remote, "bisquare", None if whole else Bands(4, longest=2000 / part.sample_rate)
+        part,
+        remote,
+        "bisquare",
+        threads,
+        None if whole else Bands(4, longest=2000 / part.sample_rate),
     )
 
 
-def _by_response(deployment: Deployment, remote: Recording | None, by_period: bool) -> Correction:
-    found = describe(deployment, *_regressed(deployment.recording, remote, whole=by_period))
+def _by_response(
+    deployment: Deployment, remote: Recording | None, by_period: bool, threads: int | None
+) -> Correction:
+    found = describe(
+        deployment, *_regressed(deployment.recording, remote, threads, whole=by_period)
+    )
     if not by_period:
         return _subtraction(deployment, found.constant)
     deviations = np.nan_to_num(
@@ -267,14 +295,14 @@ def _pooled(values: Array, variances: Array) -> Array:
     )
 
 
-def _combined(deployment: Deployment, remote: Recording | None) -> Correction:
+def _combined(deployment: Deployment, remote: Recording | None, threads: int | None) -> Correction:
     if deployment.has_main_field:
         periods, values, variances = _regressed(
-            _applied(deployment, _rerotation(deployment), keep_tilt=True), remote
+            _applied(deployment, _rerotation(deployment), keep_tilt=True), remote, threads
         )
         magnetic = _rerotation(deployment, _pooled(values[:, 2:], variances[:, 2:]))
     else:
-        periods, values, variances = _regressed(deployment.recording, remote)
+        periods, values, variances = _regressed(deployment.recording, remote, threads)
         magnetic = _subtraction(
             deployment, describe(deployment, periods, values, variances).constant
         )

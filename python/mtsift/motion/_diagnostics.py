@@ -8,17 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from .._base.blocks import Lazy, Samples, read_block, spread_blocks
 from .._base.channels import FIELDS, HORIZONTAL, MAGNETIC, TILTS
 from .._base.errors import MtsiftError
 from .._base.text import text_table
 from .._base.types import Array, PathLike
-from .._results.transfer_function import spread_over_columns
+from .._results.usage import spread_over_columns
 from .._series.recording import Recording, require_recording
 from .._series.run import Channel
-from .._series.samples import Lazy, Samples, read_block, spread_blocks
 from .._series.station import along_sensors, span_of, with_channels
+from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
-from .._spectral.spectra import Spectra
 from ._instrument import Tiltmeter, deployments
 from ._tilt_response import TiltResponse, describe, regress_on_tilt
 
@@ -83,8 +83,10 @@ class _TotalField(Lazy):
     def __len__(self) -> int:
         return len(self.components[0])
 
-    def block(self, start: int, stop: int) -> Array:
-        return np.sqrt(sum(read_block(samples, start, stop) ** 2 for samples in self.components))
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
+        return np.sqrt(
+            sum(read_block(samples, start, stop, threads) ** 2 for samples in self.components)
+        )
 
 
 def diagnose(
@@ -106,37 +108,35 @@ def diagnose(
     # Both are compared along the sensor's own axes.
     raw = along_sensors(raw)
     corrected = along_sensors(require_recording(corrected, "the corrected station"))
-    remotes = [] if remote is None else [remote]
-    spectra = Spectra(
-        raw,
-        corrected,
-        *remotes,
-        channels=[(*FIELDS, *TILTS, "total"), FIELDS, HORIZONTAL][: 2 + len(remotes)],
+    remotes = [] if remote is None else [require_recording(remote, "the remote")]
+    spectra = ArraySpectra(
+        [raw, corrected, *remotes],
+        [(*FIELDS, *TILTS, "total"), FIELDS, HORIZONTAL][: 2 + len(remotes)],
     )
-    tilts = spectra._rows(TILTS)
+    tilts = spectra.rows(TILTS)
     fields = [
-        name for name in FIELDS if name in raw and name in corrected and not spectra._is_dead(name)
+        name for name in FIELDS if name in raw and name in corrected and not spectra.is_dead(name)
     ]
 
     coherence = {
-        f"{name} with tilt": _coherence(spectra, spectra._index(name), tilts) for name in fields
+        f"{name} with tilt": _coherence(spectra, spectra.row(name), tilts) for name in fields
     }
     for name in HORIZONTAL if remotes else ():
         for station, state in enumerate(("raw", "corrected")):
             coherence[f"{state} {name} with the remote"] = _coherence(
-                spectra, spectra._index(name, station), spectra._rows(HORIZONTAL, 2)
+                spectra, spectra.row(name, station), spectra.rows(HORIZONTAL, 2)
             )
     reduction = {}
     for name in fields:
-        periods, powers = _crosspowers(spectra, [spectra._index(name), spectra._index(name, 1)])
+        periods, powers = _crosspowers(spectra, [spectra.row(name), spectra.row(name, 1)])
         reduction[name] = periods, np.sqrt(powers[:, 0, 0].real / powers[:, 1, 1].real)
     return Diagnostics(
         spectrogram=_spectrogram(spectra, tilts),
         coherence=coherence,
         reduction=reduction,
         total_field=(
-            _coherence(spectra, spectra._index("total"), tilts)
-            if deployment.has_main_field and not spectra._is_dead("total")
+            _coherence(spectra, spectra.row("total"), tilts)
+            if deployment.has_main_field and not spectra.is_dead("total")
             else None
         ),
         excerpt=_excerpt(raw, corrected, fields),
@@ -144,18 +144,18 @@ def diagnose(
     )
 
 
-def _crosspowers(spectra: Spectra, rows: list[int]) -> Curve:
+def _crosspowers(spectra: ArraySpectra, rows: list[int]) -> Curve:
     bands = [
-        band for band in spectra._gather(Bands(), [[rows]], []) if band.independent_count() > 20
+        band for band in spectra.gather(Bands(), [[rows]], []) if band.independent_count() > 20
     ]
     if not bands:
         raise MtsiftError(f"{spectra.local} is too short for diagnostics")
     return np.array([1 / band.frequency for band in bands]), np.array(
-        [band.crosspower(spectra._mix(rows), ()) for band in bands]
+        [band.crosspower(spectra.mix(rows), ()) for band in bands]
     )
 
 
-def _coherence(spectra: Spectra, output: int, inputs: list[int]) -> Curve:
+def _coherence(spectra: ArraySpectra, output: int, inputs: list[int]) -> Curve:
     periods, powers = _crosspowers(spectra, [output, *inputs])
     explained = (
         powers[:, :1, 1:] @ np.linalg.pinv(powers[:, 1:, 1:], hermitian=True) @ powers[:, 1:, :1]
@@ -164,20 +164,20 @@ def _coherence(spectra: Spectra, output: int, inputs: list[int]) -> Curve:
 
 
 def _spectrogram(
-    spectra: Spectra, tilts: list[int], columns: int = 160
+    spectra: ArraySpectra, tilts: list[int], columns: int = 160
 ) -> tuple[Array, Array, Array]:
     edges = np.linspace(0, span_of(spectra.local), columns + 1)
-    bands, rows = spectra._gather(Bands(), [[tilts]], tilts), []
+    bands, rows = spectra.gather(Bands(), [[tilts]], tilts), []
     for band in bands:
         piece = band.pieces[0]
         kept = piece.keep > 0
         group = np.where(kept, np.digitize(piece.times, edges) - 1, -1)
         sums, counts = (
-            band.grouped_crosspowers(0, spectra._mix(tilts), group),
+            band.grouped_crosspowers(0, spectra.mix(tilts), group),
             np.bincount(group[kept]),
         )
         powers = (sums[0] + sums[3]).real[counts > 0] / counts[counts > 0]
-        powers *= np.trace(band.crosspower(spectra._mix(tilts), ())).real / max(
+        powers *= np.trace(band.crosspower(spectra.mix(tilts), ())).real / max(
             np.average(powers, weights=counts[counts > 0]), 1e-300
         )
         row = np.full(columns, np.nan)

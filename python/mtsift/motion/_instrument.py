@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from .. import _core
 from .._base.channels import MAGNETIC, TILTS, unit_scale
-from .._base.context import thread_count
 from .._base.errors import MtsiftError, one_of
+from .._base.levelling import TILT_KINDS, levelled
 from .._base.types import Array
 from .._series.linear_filter import with_response
 from .._series.recording import Recording, require_recording
@@ -37,7 +35,7 @@ class Tiltmeter:
     signs: tuple[int, int] = (1, 1)
 
     def __post_init__(self) -> None:
-        one_of(self.kind, ("dip", "pitch-roll"), "a tiltmeter's kind")
+        one_of(self.kind, TILT_KINDS, "a tiltmeter's kind")
         if not isinstance(self.units, str) or unit_scale("tilt_x", self.units) is None:
             raise MtsiftError(
                 "a tiltmeter's units must be an angle's, such as 'degrees' or 'radians', not"
@@ -46,35 +44,6 @@ class Tiltmeter:
         if np.shape(self.signs) != (2,) or not set(self.signs) <= {1, -1}:
             raise MtsiftError(f"a tiltmeter's signs must be two of 1 and -1, not {self.signs!r}")
         object.__setattr__(self, "signs", tuple(self.signs))
-
-    def _rotate(
-        self, series: Sequence[ArrayLike], mean_heading: float = 0, residual: Array | None = None
-    ) -> list[Array]:
-        """Levels bx, by and bz by tilt_x, tilt_y and any heading, all in degrees."""
-        arrays = [*series, ()][:6]
-        residual = np.zeros((3, 3)) if residual is None else residual
-        return _core.rerotate(
-            arrays,
-            self.kind == "dip",
-            [np.radians(1)] * 3,
-            np.radians(mean_heading),
-            residual,
-            thread_count(),
-        )
-
-    def _levelling(self, tilt: Array) -> Array:
-        """The matrix from the sensor's frame to the level one."""
-        return np.array(self._rotate([*np.eye(3), *np.repeat(tilt[:, None], 3, axis=1)]))
-
-    def _slopes(self, tilt: Array) -> Array:
-        """(3, 2, 3): times the main field in the sensor's frame, the tilt response in nT a degree.
-
-        For a level sensor it gives eqs. 18-21.
-        """
-        steps = [
-            self._levelling(tilt + step) - self._levelling(tilt - step) for step in 1e-3 * np.eye(2)
-        ]
-        return np.stack([step.T @ self._levelling(tilt) / 2e-3 for step in steps], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,11 +65,24 @@ class Deployment:
 
     @property
     def levelling(self) -> Array:
-        return self.tiltmeter._levelling(self.tilt)
+        """The matrix from the sensor's frame to the level one."""
+        return self._levelling_at(self.tilt)
+
+    def _levelling_at(self, tilt: Array) -> Array:
+        series = [*np.eye(3), *np.repeat(tilt[:, None], 3, axis=1)]
+        return np.array(levelled(series, self.tiltmeter.kind, threads=1))
 
     @property
     def slopes(self) -> Array:
-        return self.tiltmeter._slopes(self.tilt)
+        """(3, 2, 3): times the main field in the sensor's frame, the tilt response in nT a degree.
+
+        For a level sensor it gives eqs. 18-21.
+        """
+        steps = [
+            self._levelling_at(self.tilt + step) - self._levelling_at(self.tilt - step)
+            for step in 1e-3 * np.eye(2)
+        ]
+        return np.stack([step.T @ self.levelling / 2e-3 for step in steps], axis=1)
 
 
 def constant_gain(response: Response, sample_rate: float) -> float | None:

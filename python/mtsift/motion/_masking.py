@@ -8,13 +8,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _core
+from .._base.blocks import Lazy, Samples, blocks, read_block
 from .._base.channels import FIELDS, MAGNETIC, TILTS
-from .._base.context import thread_count
 from .._base.errors import positive
+from .._base.threads import thread_count
 from .._base.types import Array
 from .._series.recording import Recording, require_recording
 from .._series.run import Run
-from .._series.samples import Lazy, Samples, blocks, read_block, sampled
+from .._series.samples import sampled
 from .._series.station import with_runs
 
 _BLOCK = 2**16
@@ -29,19 +30,24 @@ class _Within(Lazy):
     def __len__(self) -> int:
         return len(self.source)
 
-    def block(self, start: int, stop: int) -> Array:
-        values = read_block(self.source, start, stop)
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
+        values = read_block(self.source, start, stop, threads)
         return np.where((values > self.low) & (values < self.high), values, np.nan)
 
 
 def mask_out_of_range(
-    rec: Recording, *, tilt_limit: float | None = None, field_limit: float | None = None
+    rec: Recording,
+    *,
+    tilt_limit: float | None = None,
+    field_limit: float | None = None,
+    threads: int | None = None,
 ) -> Recording:
     """With gaps where a channel sits at the end of its range, or jumps far out of it.
 
     Args:
         tilt_limit, field_limit: how far tilt and B may be from their medians, in their own units.
             By default, 200 times their ordinary scatter.
+        threads: all cores by default.
     """
     limits = {
         name: positive(limit, "a limit")
@@ -50,7 +56,7 @@ def mask_out_of_range(
         if limit is not None
     }
     runs, counts = [], dict.fromkeys(require_recording(rec, "the station").channels, 0)
-    with ThreadPoolExecutor(thread_count() or _core.available_threads()) as pool:
+    with ThreadPoolExecutor(thread_count(threads) or _core.available_threads()) as pool:
         for run in rec.runs:
             channels = dict(run.channels)
             scans = {
@@ -86,7 +92,7 @@ def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> t
     ranges = np.array(
         [
             (np.fmin.reduce(values), np.fmax.reduce(values))
-            for values in (read_block(samples, *span) for span in spans)
+            for values in (read_block(samples, *span, threads=1) for span in spans)
         ]
     )
 
@@ -97,13 +103,14 @@ def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> t
             extreme - median
         ) < limit:
             touching = (
-                read_block(samples, *spans[i]) for i in np.flatnonzero(ranges[:, side] == extreme)
+                read_block(samples, *spans[i], threads=1)
+                for i in np.flatnonzero(ranges[:, side] == extreme)
             )
             if sum(np.count_nonzero(values == extreme) for values in touching) >= 8:
                 bounds[side] = extreme
     low, high = bounds
     beyond = (
-        read_block(samples, *spans[i])
+        read_block(samples, *spans[i], threads=1)
         for i in np.flatnonzero((ranges[:, 0] <= low) | (ranges[:, 1] >= high))
     )
     count = sum(np.count_nonzero((values <= low) | (values >= high)) for values in beyond)

@@ -9,15 +9,15 @@ import numpy as np
 
 from .. import _core
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC, TILTS
-from .._base.context import THREADS, setting, thread_count
 from .._base.errors import MtsiftError, one_of, warn
 from .._base.text import text_table
+from .._base.threads import thread_count
 from .._base.types import Array, PathLike
-from .._estimators.base import WEIGHTS, core_weights
+from .._base.weights import WEIGHTS, core_weights
 from .._series.recording import Recording, require_recording
 from .._series.station import along_sensors, label_of
+from .._spectral.array import ArraySpectra
 from .._spectral.bands import BandsLike, as_bands
-from .._spectral.spectra import Spectra
 from ._instrument import Deployment, Tiltmeter, deployments
 
 
@@ -84,11 +84,8 @@ def tilt_response(
             f"{label_of(rec)} lay in {len(others) + 1} different ways: pick one deployment with"
             " Recording.between"
         )
-    with setting(THREADS, thread_count(threads)):
-        found = describe(
-            first,
-            *regress_on_tilt(first.recording, remote, one_of(weights, WEIGHTS, "weights"), bands),
-        )
+    one_of(weights, WEIGHTS, "weights")
+    found = describe(first, *regress_on_tilt(first.recording, remote, weights, threads, bands))
     if not np.linalg.norm(found.main_field_err) < 0.1 * np.linalg.norm(found.main_field):
         warn(
             f"{label_of(rec)} hardly moves about one of its axes, so the main field is poorly"
@@ -98,21 +95,27 @@ def tilt_response(
 
 
 def regress_on_tilt(
-    rec: Recording, remote: Recording | None, weights: str, bands: BandsLike = None
+    rec: Recording,
+    remote: Recording | None,
+    weights: str,
+    threads: int | None = None,
+    bands: BandsLike = None,
 ) -> tuple[Array, Array, Array]:
     """Periods, then values and variances (n, 5, 2) for ex, ey, bx, by and bz; infinite where
     unknown."""
     unturned = along_sensors(rec)
     remotes = [] if remote is None else [require_recording(remote, "the remote")]
-    spectra = Spectra(unturned, *remotes, channels=[FIELDS + TILTS, HORIZONTAL][: len(remotes) + 1])
-    tilts, magnetic = spectra._rows(TILTS), spectra._rows(MAGNETIC, purpose="motion correction")
-    electric = {ELECTRIC.index(name): spectra._index(name) for name in ELECTRIC if name in rec}
+    spectra = ArraySpectra(
+        [unturned, *remotes], [FIELDS + TILTS, HORIZONTAL][: len(remotes) + 1], threads=threads
+    )
+    tilts, magnetic = spectra.rows(TILTS), spectra.rows(MAGNETIC, purpose="motion correction")
+    electric = {ELECTRIC.index(name): spectra.row(name) for name in ELECTRIC if name in rec}
     # Motional E goes with the tilt's rate.
     found = [
         band.sloped(list(electric.values()), 1)
-        for band in spectra._gather(as_bands(bands), [[tilts + magnetic]], magnetic)
+        for band in spectra.gather(as_bands(bands), [[tilts + magnetic]], magnetic)
     ]
-    natural = spectra._rows(HORIZONTAL, 1) if remotes else []
+    natural = spectra.rows(HORIZONTAL, 1) if remotes else []
     narrowed = [band.narrowed([[natural]]) for band in found]
     # A slow remote does not reach the swing's periods, where it is not needed.
     reached = [
@@ -123,14 +126,14 @@ def regress_on_tilt(
     values, variances = np.zeros((len(found), 5, 2), complex), np.full((len(found), 5, 2), np.inf)
     for inputs, with_remote in ((tilts + natural, True), (tilts, False)):
         places = [i for i, flag in enumerate(reached) if flag == with_remote]
-        outputs = spectra._mix([*electric.values(), *magnetic])
+        outputs = spectra.mix([*electric.values(), *magnetic])
         fits = _core.regress(
             [narrowed[i] if with_remote else found[i] for i in places],
             outputs,
-            spectra._mix(inputs),
-            spectra._mix([]),
+            spectra.mix(inputs),
+            spectra.mix([]),
             core_weights(weights),
-            thread_count(),
+            thread_count(threads),
         )
         for place, fit in zip(places, fits, strict=True):
             variance = np.diag(fit.covariance()).real.reshape(-1, len(inputs))[:, :2]

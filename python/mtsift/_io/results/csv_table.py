@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from ... import _core
-from ..._results.transfer_function import TransferFunction
+from ..._results.transfer_function import TransferFunction, element_values, element_variances
 from .elements import ELEMENTS
 
 
 def dumps(result: TransferFunction) -> str:
     columns = {"period": result.periods, "rotation": np.full(len(result), result.rotation)}
-    values, variances = result._values(), result._variances()
+    values, variances = element_values(result), element_variances(result)
     for i, element in enumerate(map(str.lower, ELEMENTS)):
         if (result.z if i < 4 else result.tipper) is not None:
             columns |= {

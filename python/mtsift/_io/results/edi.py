@@ -11,7 +11,8 @@ import numpy as np
 from ..._base.errors import MtsiftError
 from ..._base.types import Array
 from ..._base.version import __version__
-from ..._results.transfer_function import TransferFunction, turning, turning_all
+from ..._results.rotation import element_rotation, rotation_matrix
+from ..._results.transfer_function import TransferFunction, element_values, element_variances
 from ..position import position_or_none
 from .elements import ELEMENTS, escaped, from_elements, plain_id
 
@@ -95,7 +96,7 @@ def dumps(result: TransferFunction) -> str:
     )
     rotation = np.full(len(result), result.rotation)
     lines += _block("FREQ ORDER=DEC", result.frequencies) + _block("ZROT", rotation)
-    values, variances = result._values(), result._variances()
+    values, variances = element_values(result), element_variances(result)
     for i, titles in enumerate(_BLOCKS):
         if (result.z if i < 4 else result.tipper) is not None:
             lines += _block("TROT", rotation) if i == 4 else []
@@ -172,7 +173,7 @@ def loads(text: str) -> TransferFunction:
         (slice(4, 6), column("TROT", "TROT.EXP", "ZROT", default=0)),
     ):
         for i in np.flatnonzero(own != angles[0]):
-            turn = turning_all(turning(angles[0] - own[i]))[part, part]
+            turn = element_rotation(rotation_matrix(angles[0] - own[i]))[part, part]
             values[i, part], variances[i, part] = (
                 turn @ values[i, part],
                 turn**2 @ variances[i, part],

@@ -13,7 +13,7 @@ from ..._base.errors import MtsiftError
 from ..._base.time import iso
 from ..._base.types import Array
 from ..._base.version import __version__
-from ..._results.transfer_function import TransferFunction
+from ..._results.transfer_function import TransferFunction, element_values, element_variances
 from ..._series.position import Position
 from ..position import position_or_none
 from .elements import factored, from_elements, plain_id, unfactored
@@ -126,8 +126,8 @@ def dumps(result: TransferFunction) -> str:
 
     data = _add(root, "Data", count=str(len(result)))
     values, variances, (outputs, inputs) = (
-        result._values().reshape(-1, 3, 2),
-        result._variances().reshape(-1, 3, 2),
+        element_values(result).reshape(-1, 3, 2),
+        element_variances(result).reshape(-1, 3, 2),
         factored(result),
     )
     for i, period in enumerate(result.periods):

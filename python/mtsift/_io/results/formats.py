@@ -8,7 +8,7 @@ from types import ModuleType
 
 from ..._base.errors import MtsiftError
 from ..._base.types import PathLike
-from ..._results.transfer_function import TransferFunction
+from ..._results.transfer_function import TransferFunction, amended
 from ..files import atomic, read_text, reading
 
 RESULT_MODULES = {
@@ -48,5 +48,5 @@ def read_result(path: PathLike) -> TransferFunction:
     return (
         result
         if result.name or module.__name__.endswith("json")
-        else result._with(name=Path(path).stem)
+        else amended(result, name=Path(path).stem)
     )

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._results.transfer_function import TransferFunction
+from ..._results.transfer_function import TransferFunction, element_variances
 from ..optional import optional_module
 from .elements import factored, plain_id
 
@@ -15,7 +15,7 @@ def to_mt_metadata(result: TransferFunction) -> Any:
     target = optional_module("mt_metadata.transfer_functions", "mt-metadata", "to_mt_metadata").TF()
     target.station = plain_id(result.name)
     target.period = result.periods
-    errors, (outputs, inputs) = np.sqrt(result._variances()), factored(result)
+    errors, (outputs, inputs) = np.sqrt(element_variances(result)), factored(result)
     if result.z is not None:
         target.impedance, target.impedance_error = result.z, errors[:, :4].reshape(-1, 2, 2)
     if result.tipper is not None:

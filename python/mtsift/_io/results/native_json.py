@@ -8,11 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import MtsiftError
-from ..._base.time import as_time, iso
+from ..._base.time import iso
 from ..._base.types import Array
 from ..._base.version import __version__
 from ..._results.separated import SeparatedTransferFunction
-from ..._results.transfer_function import TransferFunction, Usage
+from ..._results.transfer_function import TransferFunction
+from ..._results.usage import Usage
+from ..._series.position import Position
 
 FORMAT, VERSION = "mtsift transfer function", 1
 
@@ -93,32 +95,26 @@ def dumps(result: TransferFunction) -> str:
 
 
 def _result(document: dict[str, Any]) -> TransferFunction:
-    separation = document.get("separation")
-    result = (SeparatedTransferFunction if separation else TransferFunction)(
-        **{key: _unpacked(document[key]) for key in ("periods", "z", "tipper", "covariance")},
-        **{key: document[key] for key in ("name", "rotation", "steps")},
-        position=document["position"]
-        and [document["position"][key] for key in ("latitude", "longitude", "elevation")],
-    )._with(
-        **{key: document[key] and as_time(document[key], key) for key in ("start", "end")},
-        warnings=tuple(document["warnings"]),
-        settings=dict(document["settings"]),
-        **{key: _unpacked(document[key]) for key in _ARRAYS},
-        **{
-            key: {name: _unpacked(row) for name, row in document[key].items()}
-            for key in ("coherence", "counts")
-        },
-        usage=document["usage"]
-        and Usage(**{key: _unpacked(value) for key, value in document["usage"].items()}),
-    )
-    if not separation:
-        return result
-    arrays = {key: _unpacked(separation[key]) for key in _SEPARATION_ARRAYS}
-    return result._with(
+    arguments = {
+        key: document[key]
+        for key in ("name", "rotation", "start", "end", "steps", "warnings", "settings")
+    }
+    for key in ("periods", "z", "tipper", "covariance", *_ARRAYS):
+        arguments[key] = _unpacked(document[key])
+    for key in ("coherence", "counts"):
+        arguments[key] = {name: _unpacked(row) for name, row in document[key].items()}
+    if position := document["position"]:
+        arguments["position"] = Position(**position)
+    if usage := document["usage"]:
+        arguments["usage"] = Usage(**{key: _unpacked(value) for key, value in usage.items()})
+    if not (separation := document.get("separation")):
+        return TransferFunction(**arguments)
+    return SeparatedTransferFunction(
+        **arguments,
+        **{key: _unpacked(separation[key]) for key in _SEPARATION_ARRAYS},
         mode=separation["mode"],
         remote=separation["remote"],
         noise=_result(separation["noise"]),
-        **arrays,
     )
 
 

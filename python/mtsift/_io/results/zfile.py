@@ -9,7 +9,7 @@ import numpy as np
 
 from ..._base.errors import MtsiftError
 from ..._base.types import Array
-from ..._results.transfer_function import TransferFunction
+from ..._results.transfer_function import TransferFunction, element_values
 from ..._series.position import Position
 from ..position import position_or_none
 from .elements import escaped, factored, from_elements, plain_id, unfactored
@@ -35,7 +35,7 @@ def dumps(result: TransferFunction) -> str:
     # Along north and east, since mt_metadata would turn the values but not their errors.
     result = result.rotate(-result.rotation)
     rows = [2] * (result.tipper is not None) + [0, 1] * (result.z is not None)
-    values, (outputs, inputs) = result._values().reshape(-1, 3, 2), factored(result)
+    values, (outputs, inputs) = element_values(result).reshape(-1, 3, 2), factored(result)
     complete = np.flatnonzero(np.isfinite(values[:, rows]).all(axis=(1, 2)))
     if not complete.size:
         raise MtsiftError(

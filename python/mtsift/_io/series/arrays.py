@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.blocks import checked_samples
 from ..._base.errors import MtsiftError
 from ..._base.time import as_time
 from ..._base.types import Array
 from ..._series.run import Channel
-from ..._series.samples import checked_samples
 from ..files import HIGHEST_PACKING, Source
 from .header import channel_in_name, parse_title
 from .text import from_numbers

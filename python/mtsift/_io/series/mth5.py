@@ -11,12 +11,12 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ..._base.blocks import Lazy
 from ..._base.channels import FIELDS, channel_name
 from ..._base.errors import MtsiftError, positive
 from ..._base.time import as_time
 from ..._base.types import Array
 from ..._series.run import Channel
-from ..._series.samples import Lazy
 from ..files import Source, reading
 from ..position import position_or_none
 from .chain import Filter, calibrated
@@ -28,10 +28,9 @@ _FILTER_GROUPS = ("coefficient", "zpk", "fap", "time_delay", "fir")
 def _open(path: Path) -> h5py.File:
     try:
         return h5py.File(path, "r", locking=False)  # an archive may allow no locks
-    except OSError as error:
-        if "locking flag" not in str(error):
-            raise
-        return h5py.File(path, "r")  # this process has it open already
+    except OSError:
+        # This process may have it open already, with locks. Any other fault comes again.
+        return h5py.File(path, "r")
 
 
 @dataclass(eq=False)
@@ -46,7 +45,7 @@ class DatasetSamples(Lazy):
     def __len__(self) -> int:
         return self.length
 
-    def block(self, start: int, stop: int) -> Array:
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
         values = np.empty(stop - start)
         with reading(self.path), _open(self.path) as file:
             file[self.dataset].read_direct(values, np.s_[start:stop])

@@ -9,15 +9,15 @@ from typing import Any
 
 import numpy as np
 
+from ..._base.blocks import blocks, read_block
 from ..._base.channels import ELECTRIC, MAGNETIC, field_unit
-from ..._base.context import report_progress
+from ..._base.progress import report_progress
 from ..._base.time import iso
 from ..._base.version import __version__
 from ..._series.position import Position
 from ..._series.recording import Recording
 from ..._series.response import Response, sensor_part
 from ..._series.run import Run, azimuth_of
-from ..._series.samples import blocks, read_block
 from ..._series.station import with_start
 
 _UNITS = {

@@ -10,8 +10,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..._base.context import report_progress
-from ..._base.errors import MtsiftError, one_of, positive, warn
+from ..._base.errors import MtsiftError, warn_of
+from ..._base.progress import report_progress
 from ..._base.time import as_time, iso, seconds_between
 from ..._base.types import PathLike, TimeLike
 from ..._series.position import Position
@@ -82,16 +82,29 @@ def read(
         fill: the values that mark a gap, in place of the usual 99999, -9999 and so on.
     """
     options = Options(
-        None if sample_rate is None else positive(sample_rate, "sample_rate"),
-        start,
-        re.split(r"[,\s]+", channels.strip()) if isinstance(channels, str) else channels,
-        station,
-        run,
-        one_of(date_order, (None, "dmy", "mdy", "ymd"), "date_order"),
-        one_of(decimal, (None, ".", ","), "decimal"),
-        fill,
-        calibration,
+        sample_rate=sample_rate,
+        start=start,
+        name=name,
+        channels=channels,
+        position=position,
+        azimuths=azimuths,
+        responses=responses,
+        units=units,
+        station=station,
+        run=run,
+        calibration=calibration,
+        date_order=date_order,
+        decimal=decimal,
+        fill=fill,
     )
+    recording = read_quietly(source, options)
+    warn_of(recording.warnings)
+    return recording
+
+
+def read_quietly(source: Any, options: Options) -> Recording:
+    """As `read`, with the warnings only in the result."""
+    station = options.station
     label, stations = read_stations(source, options)
     if station is not None and station not in stations and set(stations) != {""}:
         raise MtsiftError(f"{label} has no station {station!r}, only {', '.join(stations)}")
@@ -102,20 +115,20 @@ def read(
         )
     key = station if station in stations else next(iter(stations))
     recording = make_recording(
-        stations[key], options, label, key or station or "", by_name(units, "units")
+        stations[key], options, label, key or station or "", by_name(options.units, "units")
     )
     warnings = recording.warnings
     recording = Recording.from_runs(
         recording.runs,
-        recording.name if name is None else name,
-        position=position or recording.position,
+        recording.name if options.name is None else options.name,
+        position=options.position or recording.position,
     )
     recording.warnings = warnings
     given = {
         key: Response.read(value) if isinstance(value, (str, os.PathLike)) else value
-        for key, value in by_name(responses, "responses").items()
+        for key, value in by_name(options.responses, "responses").items()
     }
-    return recording.calibrate(**given).orient(**by_name(azimuths, "azimuths"))
+    return recording.calibrate(**given).orient(**by_name(options.azimuths, "azimuths"))
 
 
 def read_stations(source: Any, options: Options) -> tuple[str, dict[str, list[Content]]]:
@@ -170,9 +183,7 @@ def make_recording(
                 f"it starts at {iso(recording.start)}, not at the {iso(start)} that was given."
                 " Leave that out; to move the times, use mtsift.clock.correct"
             )
-    recording.warnings = tuple(
-        warn(message) for content in contents for message in content.warnings
-    )
+    recording.warnings = tuple(message for content in contents for message in content.warnings)
     return recording
 
 

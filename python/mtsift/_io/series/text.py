@@ -9,8 +9,8 @@ import numpy as np
 
 from ... import _core
 from ..._base.channels import KNOWN
-from ..._base.context import thread_count
 from ..._base.errors import MtsiftError, positive
+from ..._base.threads import thread_count
 from ..._base.time import as_time, nanoseconds
 from ..._base.types import Array
 from ..._series.run import Channel
@@ -133,7 +133,9 @@ def parse(
                 _grown(values, rows, room),
                 _grown(times, rows, room * ("t" in layout.fields)),
             )
-        added, count, fault = _core.parse_table(chunk, form, values, times, rows, thread_count())
+        added, count, fault = _core.parse_table(
+            chunk, form, values, times, rows, thread_count(None)
+        )
         rows += added
         if fault:
             kind, place, field = fault

@@ -9,15 +9,16 @@ from urllib.parse import quote
 import numpy as np
 
 from ... import _core
+from ..._base.blocks import Samples, blocks, read_block
 from ..._base.channels import FIELDS, field_unit
-from ..._base.context import report_progress, thread_count
 from ..._base.errors import MtsiftError, warn
+from ..._base.progress import report_progress
+from ..._base.threads import thread_count
 from ..._base.time import iso, nanoseconds
 from ..._series.linear_filter import with_response
 from ..._series.recording import Recording
 from ..._series.response import Response, sensor_part
 from ..._series.run import Channel, Run
-from ..._series.samples import Samples, blocks, read_block
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", ".asc": " "}
 
@@ -104,7 +105,7 @@ def write(recording: Recording, path: Path, name: str) -> None:
                         times,
                         [read_block(samples, start, stop) for samples in series],
                         separator,
-                        thread_count(),
+                        thread_count(None),
                     )
                 )
                 done += stop - start

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
+from ..._base.blocks import Samples, read_block
 from ..._base.channels import KNOWN
-from ..._base.errors import MtsiftError
+from ..._base.errors import MtsiftError, one_of, positive
 from ..._base.time import after, seconds_between
 from ..._base.types import TimeLike
 from ..._series.position import Position
 from ..._series.run import Channel, Run, azimuth_of, same_rate
-from ..._series.samples import Samples, cut, joined, read_block
+from ..._series.samples import cut, joined
 
 # A longer gap, in samples, begins a new run.
 LONGEST_GAP = 2**14
@@ -22,7 +24,7 @@ LONGEST_GAP = 2**14
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of `read` that readers look at."""
+    """The keywords of `read`."""
 
     sample_rate: float | None = None
     start: TimeLike | None = None
@@ -33,6 +35,19 @@ class Options:
     decimal: str | None = None
     fill: float | Sequence[float] | None = None
     calibration: Any = None
+    name: str | None = None
+    position: Position | Sequence[float] | None = None
+    azimuths: Mapping[str, float] | None = None
+    responses: Mapping[str, Any] | None = None
+    units: Mapping[str, str] | None = None
+
+    def __post_init__(self) -> None:
+        if self.sample_rate is not None:
+            object.__setattr__(self, "sample_rate", positive(self.sample_rate, "sample_rate"))
+        if isinstance(self.channels, str):
+            object.__setattr__(self, "channels", re.split(r"[,\s]+", self.channels.strip()))
+        one_of(self.date_order, (None, "dmy", "mdy", "ymd"), "date_order")
+        one_of(self.decimal, (None, ".", ","), "decimal")
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,108 @@
+"""Series that are read a block at a time."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any, Protocol
+
+import numpy as np
+
+from .errors import MtsiftError
+from .types import Array
+
+BLOCK = 2**19
+
+
+class Samples(Protocol):
+    """Anything with a length that gives real numbers when sliced."""
+
+    def __len__(self) -> int: ...
+
+    def __getitem__(self, index: slice, /) -> Any: ...
+
+
+def checked_samples(samples: Any, what: str) -> Samples:
+    if hasattr(samples, "iloc"):  # pandas may slice by label
+        samples = samples.to_numpy(na_value=np.nan) if samples.hasnans else samples.to_numpy()
+    if isinstance(samples, Lazy):
+        return samples
+    try:
+        if isinstance(samples, (list, tuple)):
+            samples = np.asarray(samples)
+        len(samples)
+        head = np.asarray(samples[0:1])
+    except (TypeError, ValueError, KeyError, IndexError):
+        head = np.array(None)
+    if head.ndim != 1 or head.dtype.kind not in "fiu":
+        found = f"{head.ndim}-dimensional {head.dtype}" if head.ndim else type(samples).__name__
+        raise MtsiftError(f"{what} must be a one-dimensional series of real numbers, not {found}")
+    return samples
+
+
+def read_block(samples: Samples, start: int, stop: int, threads: int | None = None) -> Array:
+    """Samples [start, stop) as float64, with NaN outside the series. It may be the user's own
+    memory, so it is never written to. A lazy series is computed on `threads` threads."""
+    first, last = max(start, 0), min(stop, len(samples))
+    if last <= first:
+        return np.full(stop - start, np.nan)
+    block: Any = (
+        samples.block(first, last, threads) if isinstance(samples, Lazy) else samples[first:last]
+    )
+    if hasattr(block, "filled"):
+        block = block.astype(float).filled(np.nan)
+    with np.errstate(invalid="ignore"):
+        values = np.ascontiguousarray(block, dtype=float)
+    if values.shape != (last - first,):
+        raise MtsiftError(
+            f"a channel gave {values.size} samples where {last - first} were asked for"
+        )
+    if (first, last) == (start, stop):
+        return values
+    padded = np.empty(stop - start)
+    padded[: first - start] = padded[last - start :] = np.nan
+    padded[first - start : last - start] = values
+    return padded
+
+
+def blocks(length: int, size: int = BLOCK) -> Iterator[tuple[int, int]]:
+    for start in range(0, length, size):
+        yield start, min(length, start + size)
+
+
+def spread_blocks(length: int, size: int, count: int) -> list[tuple[int, int]]:
+    """Up to `count` blocks, evenly over a series."""
+    if length <= size * count:
+        return list(blocks(length, size))
+    return [(int(start), int(start) + size) for start in np.linspace(0, length - size, count)]
+
+
+class Lazy:
+    """A series that is computed when it is sliced."""
+
+    dtype = np.dtype(float)
+    ndim = 1
+
+    def __len__(self) -> int:
+        raise NotImplementedError
+
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
+        raise NotImplementedError
+
+    @property
+    def shape(self) -> tuple[int]:
+        return (len(self),)
+
+    def __getitem__(self, index: slice | int) -> Any:
+        places = range(len(self))[index]
+        if isinstance(places, int):
+            return self.block(places, places + 1, None)[0]
+        if not places:
+            return np.empty(0)
+        first, last = sorted((places[0], places[-1]))
+        return self.block(first, last + 1, None)[:: places.step]
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
+        out = np.empty(len(self), dtype or float)
+        for start, stop in blocks(len(self)):
+            out[start:stop] = self.block(start, stop, None)
+        return out

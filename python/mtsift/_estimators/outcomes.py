@@ -1,0 +1,54 @@
+"""Which bands gave an estimate, and what to say of those that went wrong."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _core
+from .._base.errors import MtsiftError
+from .._base.text import period_list
+from .._base.types import Array
+from .roles import OUTPUTS, Roles
+
+
+def has_status(estimates: Sequence[_core.Estimate], status: _core.Status) -> Array:
+    """By band, whether any output ended so."""
+    return np.array([any(output.status == status for output in e.outputs) for e in estimates])
+
+
+def has_value(estimates: Sequence[_core.Estimate], roles: Roles) -> Array:
+    """By band, whether it belongs in the result."""
+    return np.array([np.isfinite(e.response[roles.leading, 0]).any() for e in estimates])
+
+
+def band_warnings(estimates: Sequence[_core.Estimate], roles: Roles, label: str) -> list[str]:
+    """Raises if no band has a value."""
+    periods = np.array([estimate.period for estimate in estimates])
+    kept = has_value(estimates, roles)
+    collinear = has_status(estimates, _core.Status.collinear) & ~kept
+    unsettled = has_status(estimates, _core.Status.not_converged) & kept
+    cause = (
+        f"the two channels of {label} or of its reference are collinear, as when one is a"
+        " copy of the other"
+    )
+    if not kept.any():
+        raise MtsiftError(
+            f"no band can be estimated: {cause if collinear.any() else 'there are too few windows'}"
+        )
+    warnings = []
+    if collinear.any():
+        warnings.append(f"no estimate at {period_list(periods[collinear])}: {cause}")
+    if unsettled.any():
+        warnings.append(
+            f"the robust fit of {label} did not converge at {period_list(periods[unsettled])}"
+        )
+    for name in roles.outputs:
+        values = np.array([estimate.response[OUTPUTS.index(name), 0] for estimate in estimates])
+        if (lacking := kept & np.isnan(values)).any():
+            warnings.append(
+                f"{name} of {label} has too many gaps for {period_list(periods[lacking])},"
+                " where its values are NaN"
+            )
+    return warnings

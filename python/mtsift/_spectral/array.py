@@ -1,0 +1,201 @@
+"""What estimators need of spectra: rows by name, mixes of them, and gathered bands."""
+
+from __future__ import annotations
+
+import copy
+import re
+from collections.abc import Sequence
+from typing import TypeAlias
+
+import numpy as np
+
+from .. import _core
+from .._base.channels import channel_name
+from .._base.errors import MtsiftError, positive
+from .._base.threads import thread_count
+from .._base.types import Array
+from .._series.alignment import align, station_labels
+from .._series.recording import Recording
+from .bands import Bands, band_edges
+from .transformation import SharedSpectra, Transformation
+
+DEFAULT_MEMORY_LIMIT = 512 * 10**6
+
+# What a window must have to be of use: for each entry, all the rows of one of its groups.
+Needs: TypeAlias = Sequence[Sequence[Sequence[int]]]
+
+
+def as_bytes(limit: float | str | None) -> int:
+    if limit is None:
+        return DEFAULT_MEMORY_LIMIT
+    if not isinstance(limit, str):
+        return 0 if limit == 0 else int(min(positive(limit, "memory_limit"), 2.0**62))
+    if match := re.fullmatch(r"\s*(\d+\.?\d*(?:e\d)?)\s*([kmgt]?)(i?)b?\s*", limit.lower()):
+        return as_bytes(
+            float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
+        )
+    raise MtsiftError(f"memory_limit must be bytes or a size such as '500MB', not {limit!r}")
+
+
+class ArraySpectra:
+    """The Fourier coefficients of an array of simultaneous stations, with a row for each channel.
+
+    Station 0 is the local one, and the remotes follow. `Spectra` is its public face, and explains
+    the arguments.
+
+    Attributes:
+        stations, labels: the Recordings, and what messages call them.
+        places: for each row, its station's number and its channel's name.
+        threads: how many the work on these spectra may use; None for all cores.
+    """
+
+    def __init__(
+        self,
+        stations: Sequence[Recording],
+        channels: Sequence[Sequence[str]],
+        *,
+        window: int = 128,
+        taper: str = "hann",
+        threads: int | None = None,
+        memory_limit: float | str | None = None,
+        shared: SharedSpectra | None = None,
+    ) -> None:
+        self.stations = tuple(stations)
+        self.labels = station_labels(stations)
+        self.window = window
+        self.taper = taper
+        self.threads = threads
+        names = [
+            [name for name in map(channel_name, wanted) if name in station]
+            for station, wanted in zip(stations, channels, strict=True)
+        ]
+        for station, label, found in zip(stations, self.labels, names, strict=True):
+            if not found:
+                raise MtsiftError(
+                    f"{label} has none of the channels needed, only {', '.join(station.channels)}"
+                )
+        self.places = [(station, name) for station, found in enumerate(names) for name in found]
+        self.names = tuple(
+            f"remote{station}.{name}" if station else name for station, name in self.places
+        )
+
+        segments = align(stations, names)
+        if max(segment.length for segment in segments) <= window:
+            raise MtsiftError(
+                f"{self.local} is too short: a run needs more than {window} samples to fill one"
+                " window"
+            )
+        transform = Transformation(
+            segments, self.labels, window, taper, as_bytes(memory_limit), threads
+        )
+        self._segments = transform.layout
+        self._core = transform.run(self.places, stations, shared)
+
+    @property
+    def local(self) -> Recording:
+        return self.stations[0]
+
+    @property
+    def remotes(self) -> tuple[Recording, ...]:
+        return self.stations[1:]
+
+    @property
+    def spilled(self) -> bool:
+        """Whether some coefficients are on disk."""
+        return self._core.spilled()
+
+    def row(self, name: str, station: int = 0) -> int:
+        """The channel's row, or -1."""
+        return self.places.index((station, name)) if (station, name) in self.places else -1
+
+    def is_dead(self, name: str, station: int = 0) -> bool:
+        """Whether the channel is there, but stuck or all gaps."""
+        row = self.row(name, station)
+        return row >= 0 and self._core.valid_windows(row) == 0
+
+    def has(self, names: Sequence[str], station: int = 0) -> bool:
+        """Whether all these channels are there and alive."""
+        return all(
+            self.row(name, station) >= 0 and not self.is_dead(name, station) for name in names
+        )
+
+    def rows(
+        self, names: Sequence[str], station: int = 0, purpose: str = "the estimate"
+    ) -> list[int]:
+        """The rows of channels that have to be there and alive."""
+        for name in names:
+            if self.row(name, station) < 0:
+                recorded = self.stations[station].channels
+                remark = " (but not all of them are in these spectra)" if name in recorded else ""
+                raise MtsiftError(
+                    f"{purpose} needs {name} from {self.labels[station]}, which has"
+                    f" {', '.join(recorded)}{remark}"
+                )
+            if self.is_dead(name, station):
+                raise MtsiftError(
+                    f"{name} of {self.labels[station]} is dead: it has no {self.window} samples in"
+                    f" a row that vary and are free of gaps, and {purpose} needs it. Borrow it from"
+                    " a neighbour with Recording.borrow, or use another station"
+                )
+        return [self.row(name, station) for name in names]
+
+    def mix(self, rows: Sequence[int]) -> Array:
+        """The matrix that picks these rows. Kernels take any linear combinations in its place."""
+        return np.eye(len(self.places), dtype=complex)[list(rows)]
+
+    def with_remotes(self, chosen: Sequence[int]) -> ArraySpectra:
+        """The same coefficients, with only these remotes (counted from 0) in sight."""
+        view = copy.copy(self)
+        renumbered = {0: 0} | {old + 1: new for new, old in enumerate(chosen, 1)}
+        view.stations = tuple(self.stations[old] for old in renumbered)
+        view.labels = [self.labels[old] for old in renumbered]
+        view.places = [(renumbered.get(station, -1), name) for station, name in self.places]
+        return view
+
+    def with_threads(self, threads: int | None) -> ArraySpectra:
+        """The same coefficients, for work on so many threads."""
+        view = copy.copy(self)
+        view.threads = threads
+        return view
+
+    def edges(self, bands: Bands) -> list[tuple[float, float]]:
+        """The bands' lower and upper frequencies for this record, by ascending period."""
+        return band_edges(bands, self._segments)
+
+    def supported(
+        self,
+        bands: Bands,
+        needs: Needs,
+        equalise: Sequence[int],
+        excluded: Sequence[tuple[float, float]] = (),
+    ) -> list[_core.BandData]:
+        """The windows and bins of those bands that the record supports.
+
+        Args:
+            equalise: the rows by whose spectrum a band's bins are made to count alike.
+            excluded: stretches of time that no window may touch, in seconds, in order and apart.
+        """
+        return self._core.gather(
+            self.edges(bands), needs, equalise, excluded, thread_count(self.threads)
+        )
+
+    def gather(
+        self,
+        bands: Bands,
+        needs: Needs,
+        equalise: Sequence[int],
+        excluded: Sequence[tuple[float, float]] = (),
+    ) -> list[_core.BandData]:
+        """As `supported`, where it is an error if there are none."""
+        found = self.supported(bands, needs, equalise, excluded)
+        if not found:
+            names = dict.fromkeys(
+                self.names[row] for groups in needs for group in groups for row in group
+            )
+            raise MtsiftError(
+                f"no band can be estimated for {self.local}. A band needs several windows of"
+                f" {self.window} samples without a gap in {', '.join(names)} at the same time, and"
+                " a period from 3.7 samples to a tenth of a run that the channels' responses and"
+                " sample rates reach"
+            )
+        return found
