@@ -22,7 +22,9 @@ from ._series.station import label_of, require_channels, span_of, with_runs
 
 __all__ = ["ClockError", "correct", "estimate"]
 
-_CHUNKS, _WINDOWS, _BINS = 24, 768, 150
+_CHUNKS = 24
+_WINDOWS = 768
+_BINS = 150
 
 
 @dataclass(frozen=True)
@@ -92,7 +94,8 @@ def correct(rec: Recording, drift: float | ClockError, offset: float = 0.0) -> R
         ) * run.sample_rate
         # Whole samples go into the start, if there is one.
         shift = 0 if run.start is None else round(ahead)
-        first, step = (ahead - shift) / (1 - gain), 1 / (1 - gain)
+        first = (ahead - shift) / (1 - gain)
+        step = 1 / (1 - gain)
         length = math.floor((len(run) - 0.5 - first) / step) + 1
         channels = {
             name: replace(c, samples=Resampled(c.samples, first, step, max(0, length)))
@@ -137,7 +140,8 @@ def _coarse_lag(segment: Segment, threads: int | None) -> int:
 def _search(
     rec: Recording, segments: list[Segment], reach: int, lag: int, threads: int | None
 ) -> ClockError | None:
-    length, total = 4 * reach, sum(segment.length for segment in segments)
+    length = 4 * reach
+    total = sum(segment.length for segment in segments)
     step = max(length // 2, total // _WINDOWS)
     places = [
         (segment, first)
@@ -160,7 +164,8 @@ def _search(
     firsts = np.linspace(0, len(times), min(_CHUNKS, len(times)), endpoint=False).astype(int)
     products = (pairs[0][:, :, None] * pairs[1][:, None].conj()).reshape(len(bins), 4, -1)
     chunks = np.add.reduceat(products, firsts, axis=2).transpose(0, 2, 1) / len(times)
-    middle, span = (times.min() + times.max()) / 2, np.ptp(times)
+    middle = (times.min() + times.max()) / 2
+    span = np.ptp(times)
     moments = (np.add.reduceat(times, firsts) / np.diff([*firsts, len(times)]) - middle) / span
     turns = 2 * np.pi * bins / length
 
@@ -223,5 +228,6 @@ def _peak(score: Callable[[Array], Array], reach: float, step: float) -> float:
     candidates = np.arange(-math.ceil(reach / step), math.ceil(reach / step) + 1) * step
     for _ in range(4):
         best = candidates[score(candidates).argmax()]
-        candidates, step = best + np.linspace(-step, step, 11), step / 5
+        candidates = best + np.linspace(-step, step, 11)
+        step = step / 5
     return float(best)

@@ -157,10 +157,8 @@ def irls(
             "outputs, inputs and references must have the same number of columns, not"
             f" {[part.shape for part in parts]}"
         )
-    observations, sizes = (
-        _core.Observations(np.vstack(parts)),
-        np.cumsum([len(part) for part in parts]),
-    )
+    observations = _core.Observations(np.vstack(parts))
+    sizes = np.cumsum([len(part) for part in parts])
     y, x, z = np.split(np.eye(sizes[-1], dtype=complex), sizes[:2])
     (fit,) = _core.regress(
         [observations.band], y, x, z, core_weights(one_of(weights, WEIGHTS, "weights")), 1,

@@ -113,7 +113,8 @@ class _Generator:
     """Series are made and mixed as spectra. Frequencies are in cycles a sample."""
 
     def __init__(self, samples: int, seed: int) -> None:
-        self.samples, self.random = samples, np.random.default_rng(seed)
+        self.samples = samples
+        self.random = np.random.default_rng(seed)
         self.frequencies = np.maximum(np.fft.rfftfreq(samples), 1 / samples)
         self.natural = 0.004 * (self.frequencies + 2e-5) ** -1.2
 
@@ -156,11 +157,9 @@ def survey(
             which then has a main field and tilt channels; or "none".
         level: scales that noise. With "none", it scales the local Gaussian noise.
     """
-    (
-        one_of(noise, NOISES, "noise"),
-        within(level, 0, 1e6, "level"),
-        positive(sample_rate, "sample_rate"),
-    )
+    one_of(noise, NOISES, "noise")
+    within(level, 0, 1e6, "level")
+    positive(sample_rate, "sample_rate")
     make = _Generator(whole(samples, "samples", 1024), whole(seed, "seed", 0, 2**63))
     earth = earth or (_SEAFLOOR if noise == "motion" else _LAND)
     lengths = 1 / make.frequencies
@@ -202,7 +201,8 @@ def survey(
             np.outer([200 * level * np.std(np.diff(local[2])), 0], switched), 10 * near_field
         )
     elif noise == "motion":
-        local, names = _swinging(make, local, level, sample_rate), FIELDS + TILTS
+        local = _swinging(make, local, level, sample_rate)
+        names = FIELDS + TILTS
 
     def station(name: str, keys: Sequence[str], rows: Array) -> Recording:
         return Recording(dict(zip(keys, rows, strict=True)), sample_rate, _START, name)

@@ -42,7 +42,8 @@ def checked_samples(samples: Any, what: str) -> Samples:
 def read_block(samples: Samples, start: int, stop: int, threads: int | None = None) -> Array:
     """Samples [start, stop) as float64, with NaN outside the series. It may be the user's own
     memory, so it is never written to. A lazy series is computed on `threads` threads."""
-    first, last = max(start, 0), min(stop, len(samples))
+    first = max(start, 0)
+    last = min(stop, len(samples))
     if last <= first:
         return np.full(stop - start, np.nan)
     block: Any = (

@@ -37,7 +37,8 @@ def warn(message: str) -> str:
     frame = sys._getframe()
     level = 1
     while frame.f_back and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, MtsiftWarning, stacklevel=level)
     return message
 

@@ -14,7 +14,8 @@ _ZONE = re.compile(r"(?<=\d)\s*(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)$", re.IGNOREC
 
 def as_time(value: object, what: str = "start") -> np.datetime64:
     """A time without a zone is taken as UTC."""
-    given, offset = value, 0
+    given = value
+    offset = 0
     if isinstance(value, datetime.datetime):
         value = value.isoformat()
     if isinstance(value, str):

@@ -20,14 +20,16 @@ class _Progress:
     """Shows up only once the work has taken a second."""
 
     def __init__(self) -> None:
-        self._next, self._showing = time.monotonic() + 1, False
+        self._next = time.monotonic() + 1
+        self._showing = False
 
     def __call__(self, task: str, share: float) -> None:
         live = sys.stderr.isatty()
         if share >= 1:
             self.clear()
         elif time.monotonic() > self._next:
-            self._next, self._showing = time.monotonic() + (0.1 if live else 5), live
+            self._next = time.monotonic() + (0.1 if live else 5)
+            self._showing = live
             bar = "#" * round(20 * share)
             print(
                 f"\r{task:12} [{bar:20}] {share:.0%}" if live else f"{task}: {share:.0%}",
@@ -68,7 +70,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 if a station of a survey failed, 2 for bad input, and 130 after Ctrl-C."""
-    arguments, progress = build_parser().parse_args(argv), _Progress()
+    arguments = build_parser().parse_args(argv)
+    progress = _Progress()
 
     def say(text: str) -> None:
         progress.clear()

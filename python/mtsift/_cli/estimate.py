@@ -162,7 +162,8 @@ def process(arguments: Namespace) -> None:
             arguments.plot_separation,
         ],
     )
-    estimator, tiltmeter = arguments.estimator, options.tiltmeter(arguments)
+    estimator = arguments.estimator
+    tiltmeter = options.tiltmeter(arguments)
     if arguments.sns_mode or arguments.no_smooth or arguments.plot_separation:
         one_of(estimator or "sns", ["sns"], "with options of signal-noise separation, --estimator")
         estimator = SignalNoiseSeparation(arguments.sns_mode, not arguments.no_smooth)
@@ -312,10 +313,8 @@ def survey(arguments: Namespace) -> int:
     outcomes = run_survey(
         arguments.file, arguments.scheduler, force=arguments.force, on_outcome=show
     ).values()
-    counts, failed = (
-        Counter(outcome.status for outcome in outcomes),
-        [outcome.name for outcome in outcomes if outcome.status == "failed"],
-    )
+    counts = Counter(outcome.status for outcome in outcomes)
+    failed = [outcome.name for outcome in outcomes if outcome.status == "failed"]
     print(
         f"\n{counts['done']} done, {counts['skipped']} skipped, {len(failed)} failed"
         + (f": {', '.join(failed)}" if failed else "")

@@ -133,7 +133,10 @@ def _describe(recording: Recording) -> str:
 
 
 def _channel_row(recording: Recording, name: str) -> tuple[str, ...]:
-    low, high, missing, gaps = np.nan, np.nan, 0, 0
+    low = np.nan
+    high = np.nan
+    missing = 0
+    gaps = 0
     for run in recording.runs:
         samples = run.channels[name].samples if name in run else ()
         for start, stop in blocks(len(run)):
@@ -144,12 +147,11 @@ def _channel_row(recording: Recording, name: str) -> tuple[str, ...]:
             missing += int(absent[1:].sum())
             gaps += int((absent[1:] & ~absent[:-1]).sum())
     channel = next(run.channels[name] for run in recording.runs if name in run)
-    units = (
-        f"{channel.units} (no response)"
-        if channel.units
-        else (field_unit(name) or "-")
-        + " through a response" * (channel.response != Response(delay=channel.response.delay))
-    )
+    units = field_unit(name) or "-"
+    if channel.units:
+        units = f"{channel.units} (no response)"
+    elif channel.response != Response(delay=channel.response.delay):
+        units += " through a response"
     azimuth = f"{azimuth_of(name, channel):g}" if name in ("ex", "ey", "bx", "by") else "-"
     return (
         name,

@@ -44,7 +44,8 @@ def add_commands(command: Command) -> None:
 def correct(arguments: Namespace) -> None:
     """Remove a seafloor station's motion noise, and write the series."""
     local, remotes = options.stations(arguments, [arguments.output, arguments.plot])
-    remote, tiltmeter = remotes[0] if remotes else None, options.tiltmeter(arguments)
+    remote = remotes[0] if remotes else None
+    tiltmeter = options.tiltmeter(arguments)
     corrected = motion.correct(
         local, remote, arguments.method, tiltmeter=tiltmeter, by_period=arguments.by_period
     )

@@ -47,7 +47,9 @@ def choose_windows(
     asked = as_bands(bands)
     gather = partial(spectra.gather, asked, needs or roles.core.needs(), roles.core.equalised())
     found = gather()
-    kept, steps, warnings = {}, [], []
+    kept = {}
+    steps = []
+    warnings = []
     if isinstance(select, Selection):
         edges = _time_edges(spectra.local)
         offered = {band.frequency: _seconds_covered(band, edges) for band in found}

@@ -111,7 +111,8 @@ class Source:
 
     def chunks(self, size: int = _CHUNK) -> Iterator[bytes]:
         """The content, unpacked."""
-        stored, total = self.path.stat().st_size, 0
+        stored = self.path.stat().st_size
+        total = 0
         with ExitStack() as stack:
             file = self._open(stack)
             while chunk := file.read(size):
@@ -127,7 +128,9 @@ class Source:
     def lines(self, size: int = _CHUNK) -> Iterator[bytes]:
         """Chunks of whole lines, in an encoding that agrees with ASCII and with \\n at their
         ends."""
-        rest, decoder, old_mac = b"", None, None
+        rest = b""
+        decoder = None
+        old_mac = None
         for chunk in self.chunks(size):
             if old_mac is None and (encoding := _wide_encoding(chunk)):
                 decoder = codecs.getincrementaldecoder(encoding)("replace")

@@ -17,7 +17,8 @@ from .sounding import points
 
 def _draw_response(modulus: Any, phase: Any, found: TiltResponse) -> None:
     for style, (i, j) in enumerate(((0, 0), (1, 1), (2, 0), (2, 1))):
-        values, errors = found.response[:, i, j], np.sqrt(found.response_var[:, i, j] / 2)
+        values = found.response[:, i, j]
+        errors = np.sqrt(found.response_var[:, i, j] / 2)
         points(
             modulus, found.periods, np.abs(values), errors, style, f"b{'xyz'[i]} on tilt_{'xy'[j]}"
         )
@@ -83,7 +84,7 @@ def plot_diagnostics(found: Diagnostics, path: Destination) -> Figure:
     for row, (name, pair) in zip(panels, series.items(), strict=True):
         for axes, values, colour in zip(row, pair, (COLOURS[1], COLOURS[0]), strict=True):
             axes.plot(seconds, values - np.median(np.nan_to_num(values)), lw=0.7, color=colour)
-            dress(axes, y=f"{name}\n({field_unit(name)})" * (axes is row[0]))
+            dress(axes, y=f"{name}\n({field_unit(name)})" if axes is row[0] else "")
     for column, title in zip(panels.T, ("Raw", "Corrected, on its own scale"), strict=True):
         column[0].set_title(title, fontsize="medium")
         column[-1].set_xlabel("Time (s)")

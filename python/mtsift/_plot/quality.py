@@ -125,7 +125,9 @@ def plot_ranking(ranking: Ranking, path: Destination) -> Figure:
     figure = new_figure(6.4, 4.2, path)
     axes = figure.subplots()
     for style, i in enumerate(ranking.order):
-        label = literal(ranking.names[i]) + " (shares the noise)" * ranking.shares_noise[i]
+        label = literal(ranking.names[i])
+        if ranking.shares_noise[i]:
+            label += " (shares the noise)"
         axes.loglog(
             ranking.periods,
             100 * ranking.errors[i],

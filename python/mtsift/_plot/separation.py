@@ -29,10 +29,8 @@ def plot_separation(result: SeparatedTransferFunction, path: Destination) -> Fig
 
     for axes, part, label in ((real, np.real, "Re T"), (imaginary, np.imag, "Im T")):
         for style, (i, j) in enumerate(np.ndindex(2, 2)):
-            smooth, error = (
-                part(result.separation[:, i, j]),
-                np.sqrt(result.separation_var[:, i, j] / 2),
-            )
+            smooth = part(result.separation[:, i, j])
+            error = np.sqrt(result.separation_var[:, i, j] / 2)
             points(
                 axes,
                 result.periods,
@@ -107,7 +105,8 @@ def plot_parts(parts: Parts, path: Destination, start: float | None, samples: in
         first = round(
             (start - seconds_between(origin, runs[index].start)) * runs[index].sample_rate
         )
-    run, last = runs[index], first + whole(samples, "samples", 2)
+    run = runs[index]
+    last = first + whole(samples, "samples", 2)
     seconds = seconds_between(origin, run.start) + np.arange(first, last) / run.sample_rate
     figure = new_figure(11, 1.3 * len(run.channels) + 1, path)
     panels = figure.subplots(len(run.channels), 3, sharex=True, sharey="row", squeeze=False)

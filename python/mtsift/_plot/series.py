@@ -37,14 +37,13 @@ def plot_recording(recording: Recording, path: Destination) -> Figure:
     packed = span_of(recording) > 5 * recording.duration
     unit, label = time_unit(recording.duration if packed else span_of(recording))
     for (series, spectrum), name in zip(axes, names, strict=True):
-        elapsed, units = 0.0, field_unit(name)
+        elapsed = 0.0
+        units = field_unit(name)
         for run in recording.runs:
             if channel := run.channels.get(name):
                 size = max(1, round(recording.duration * run.sample_rate / 2000))
-                values, first = (
-                    _envelope(channel.samples, size),
-                    elapsed if packed else seconds_between(recording.start, run.start),
-                )
+                values = _envelope(channel.samples, size)
+                first = elapsed if packed else seconds_between(recording.start, run.start)
                 series.plot(
                     (first + np.arange(len(values)) // 2 * size / run.sample_rate) / unit,
                     values,
@@ -74,7 +73,7 @@ def plot_recording(recording: Recording, path: Destination) -> Figure:
         except MtsiftError:
             spectrum.text(0.5, 0.5, "too short, or dead", ha="center", transform=spectrum.transAxes)
         dress(spectrum)
-    axes[-1, 0].set_xlabel(label + ", runs end to end" * packed)
+    axes[-1, 0].set_xlabel(f"{label}, runs end to end" if packed else label)
     axes[-1, 1].set_xlabel("Period (s)")
     axes[0, 1].set_title(r"Amplitude per $\sqrt{\mathrm{Hz}}$", fontsize="medium")
     return finish(figure, path, recording.name)

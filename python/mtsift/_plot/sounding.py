@@ -106,7 +106,9 @@ def plot_soundings(
     columns = 1 if len(results) == 1 else 2
     with_z = [result for result in results.values() if result.z is not None]
     has_tipper = any(result.tipper is not None for result in results.values())
-    heights = [3, 2] * bool(with_z) + [1.5] * has_tipper
+    heights = [3.0, 2.0] if with_z else []
+    if has_tipper:
+        heights.append(1.5)
     figure = new_figure(6.4 if columns == 1 else 10, 1.1 * sum(heights) + 0.8, path)
     axes = figure.subplots(
         len(heights), columns, sharex=True, sharey="row", squeeze=False, height_ratios=heights
@@ -119,18 +121,18 @@ def plot_soundings(
             if result.z is not None:
                 draw_mode(column[0], column[1], result, mode, style, label)
             if result.tipper is not None:
-                values, errors = (
-                    result.tipper[:, mode],
-                    np.sqrt(element_variances(result)[:, 4 + mode] / 2),
+                values = result.tipper[:, mode]
+                errors = np.sqrt(element_variances(result)[:, 4 + mode] / 2)
+                real, imaginary = (
+                    "" if number else f"{part} T{element[0]}" for part in ("Re", "Im")
                 )
-                real, imaginary = (f"{part} T{element[0]}" * (number == 0) for part in ("Re", "Im"))
                 points(column[-1], result.periods, values.real, errors, style, real)
                 points(
                     column[-1], result.periods, values.imag, errors, style, imaginary, mfc="white"
                 )
         line = {"color": "black", "linewidth": 1, "zorder": 1}
         if truth is not None and truth.z is not None and with_z:
-            column[0].plot(truth.periods, truth.rho[:, i, j], label="truth" * (mode == 0), **line)
+            column[0].plot(truth.periods, truth.rho[:, i, j], label="" if mode else "truth", **line)
             column[1].plot(truth.periods, shown_phase(truth, i, j), **line)
         if truth is not None and truth.tipper is not None and has_tipper:
             column[-1].plot(

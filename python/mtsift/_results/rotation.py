@@ -16,5 +16,6 @@ def rotation_matrix(angle: float) -> Array:
 def element_rotation(turn: Array) -> Array:
     """What a `rotation_matrix` does to the six elements of Z and the tipper."""
     whole = np.zeros((6, 6))
-    whole[:4, :4], whole[4:, 4:] = np.kron(turn, turn), turn
+    whole[:4, :4] = np.kron(turn, turn)
+    whole[4:, 4:] = turn
     return whole

@@ -156,7 +156,8 @@ class SeparatedTransferFunction(TransferFunction):
 
     def rotate(self, angle: float) -> TransferFunction:
         """In axes that are turned clockwise by `angle` degrees more, the remote's too."""
-        turned, turn = super().rotate(angle), rotation_matrix(angle)
+        turned = super().rotate(angle)
+        turn = rotation_matrix(angle)
         whole = element_rotation(turn)
         return amended(
             turned,

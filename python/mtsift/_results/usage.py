@@ -26,7 +26,8 @@ class Usage:
 
 def spread_over_columns(values: Array, reach: float) -> Array:
     """Each NaN takes the nearest value within `reach` columns, as a long window covers several."""
-    known, columns = np.flatnonzero(np.isfinite(values)), np.arange(len(values))
+    known = np.flatnonzero(np.isfinite(values))
+    columns = np.arange(len(values))
     if len(known) in (0, len(values)):
         return values
     nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, columns)]

@@ -70,7 +70,8 @@ def align(
     stations: Sequence[Station], names: Sequence[Sequence[str]], *, calibrated: bool = True
 ) -> list[Segment]:
     """The named channels of each station over all the first station's time."""
-    local, labels = stations[0], station_labels(stations)
+    local = stations[0]
+    labels = station_labels(stations)
     for station, wanted, label in zip(stations, names, labels, strict=True):
         if (station.start is None) != (local.start is None):
             lacking, other = (label, labels[0]) if station.start is None else (labels[0], label)
@@ -135,13 +136,12 @@ def _cover(grid: Run, station: Station, names: Sequence[str]) -> list[_Stretch]:
             abs(math.log(run.sample_rate / grid.sample_rate)),
         )
 
-    free, stretches = [(0, len(grid))], []
+    free = [(0, len(grid))]
+    stretches = []
     for run in sorted(station.runs, key=preference):
         offset = seconds_between(grid.start, run.start)
-        first, last = (
-            round(offset * grid.sample_rate),
-            round((offset + run.duration) * grid.sample_rate),
-        )
+        first = round(offset * grid.sample_rate)
+        last = round((offset + run.duration) * grid.sample_rate)
         shared = [(max(a, first), min(b, last)) for a, b in free if max(a, first) < min(b, last)]
         if shared and (channels := _placed(run, grid, names)):
             stretches += [_Stretch(a, b, channels) for a, b in shared]

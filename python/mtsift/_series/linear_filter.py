@@ -72,7 +72,8 @@ class LinearFilter(Transform):
     ) -> dict[str, Array]:
         from scipy import fft
 
-        reach, workers = self._reach, thread_count(threads) or _core.available_threads()
+        reach = self._reach
+        workers = thread_count(threads) or _core.available_threads()
         size = fft.next_fast_len(min(max(8 * reach, 4096), count + 2 * reach), real=True)
         step = size - 2 * reach
         spectra = {}
@@ -110,7 +111,8 @@ def design(response: Callable[[Array], Array], sample_rate: float, reach: int) -
 
 def with_response(channel: Channel, target: Response, sample_rate: float) -> Channel:
     """The channel as a sensor with the target response would have recorded it."""
-    own, samples = sensor_part(channel.response), channel.samples
+    own = sensor_part(channel.response)
+    samples = channel.samples
     limits = Response(
         stages=tuple(stage for stage in channel.response.stages if stage not in own.stages)
     )

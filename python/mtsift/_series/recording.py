@@ -93,7 +93,8 @@ class Recording:
                     f"from_runs takes Runs or Recordings, not a {type(item).__name__}"
                 )
             if isinstance(item, Recording):
-                name, position = name or item.name, item.position if position is None else position
+                name = name or item.name
+                position = item.position if position is None else position
             flat.extend(item.runs if isinstance(item, Recording) else [item])
         recording = cls.__new__(cls)
         recording._assemble(flat, name, position)
@@ -178,10 +179,8 @@ class Recording:
         self, start: TimeLike | float | None = None, end: TimeLike | float | None = None
     ) -> Recording:
         """The samples from `start` up to `end`: times, or seconds from the first sample."""
-        low, high = (
-            seconds_into(self, start, "start", -math.inf),
-            seconds_into(self, end, "end", math.inf),
-        )
+        low = seconds_into(self, start, "start", -math.inf)
+        high = seconds_into(self, end, "end", math.inf)
         runs = []
         for run in self.runs:
             offset = seconds_between(self.start, run.start)

@@ -155,7 +155,8 @@ class _Table:
     values: tuple[complex, ...]
 
     def __call__(self, frequencies: Array) -> Array:
-        known, at = np.log(self.frequencies), np.log(frequencies)
+        known = np.log(self.frequencies)
+        at = np.log(frequencies)
         logs = np.log(np.abs(self.values)) + 1j * np.unwrap(np.angle(self.values))
         below = np.minimum(at - known[0], 0)
         # A fluxgate tends to a constant, and a coil to i f. The phase closes in as f does.

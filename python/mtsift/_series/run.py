@@ -161,9 +161,11 @@ def by_name(values: Any, what: str) -> dict[str, Any]:
 
 def _checked(name: str, given: Channel | Samples) -> Channel:
     channel = given if isinstance(given, Channel) else Channel(given)
-    samples, units = checked_samples(channel.samples, f"channel {name}"), channel.units or None
+    samples = checked_samples(channel.samples, f"channel {name}")
+    units = channel.units or None
     if units and (scale := unit_scale(name, units)):
-        samples, units = samples if scale == 1 else Scaled(samples, scale), None
+        samples = samples if scale == 1 else Scaled(samples, scale)
+        units = None
     return replace(channel, samples=samples, units=units)
 
 

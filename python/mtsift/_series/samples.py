@@ -47,7 +47,8 @@ class Joined(Lazy):
             return read_block(samples, start - offset, stop - offset, threads)
         out = np.full(stop - start, np.nan)
         for offset, samples in parts:
-            low, high = max(start, offset), min(stop, offset + len(samples))
+            low = max(start, offset)
+            high = min(stop, offset + len(samples))
             if low < high:
                 out[low - start : high - start] = read_block(
                     samples, low - offset, high - offset, threads
@@ -78,7 +79,8 @@ class Resampled(Lazy):
         return self.length
 
     def block(self, start: int, stop: int, threads: int | None) -> Array:
-        reach, out = _core.resample_reach(self.step), np.empty(stop - start)
+        reach = _core.resample_reach(self.step)
+        out = np.empty(stop - start)
         for low, high in blocks(stop - start, math.ceil(4 * BLOCK / max(1, self.step))):
             position = self.first + (start + low) * self.step
             origin = math.floor(position) - reach
@@ -158,7 +160,8 @@ def bridged(values: Array) -> Array:
         return values
     if not known.any():
         return np.zeros_like(values)
-    filled, gaps = values.copy(), np.flatnonzero(~known)
+    filled = values.copy()
+    gaps = np.flatnonzero(~known)
     beside = np.flatnonzero(known & ~(np.roll(known, 1) & np.roll(known, -1)))
     filled[gaps] = np.interp(gaps, beside, values[beside])
     return filled

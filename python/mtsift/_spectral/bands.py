@@ -60,7 +60,8 @@ class Bands:
     @classmethod
     def from_emtf(cls, path: PathLike, window: int = 128, decimation: int = 4) -> Bands:
         """The bands of an EMTF band file: a count, then a level and two bins on each line."""
-        whole(window, "window"), whole(decimation, "decimation")
+        whole(window, "window")
+        whole(decimation, "decimation")
         try:
             lines = Path(path).read_text("utf-8-sig", "replace").splitlines()
         except OSError as error:
@@ -100,7 +101,8 @@ def band_edges(asked: Bands, segments: Sequence[_core.Segment]) -> list[tuple[fl
             for low, high in bands
             if any(a <= 1 / high and 1 / low <= b for a, b in asked.ranges)
         ]
-    low, high = (asked.shortest or 0) * (1 - 1e-9), (asked.longest or np.inf) * (1 + 1e-9)
+    low = (asked.shortest or 0) * (1 - 1e-9)
+    high = (asked.longest or np.inf) * (1 + 1e-9)
     return sorted(
         {band for band in bands if low <= 2 / sum(band) <= high}, key=lambda band: -sum(band)
     )

@@ -36,10 +36,8 @@ def bin_gains(
     bins = np.arange(window // 2 + 1)
     if response.is_flat:
         return 1 / response(bins * sample_rate / window)
-    frequencies, lobe = (
-        (np.maximum(bins, 2)[:, None] + _OFFSETS) * sample_rate / window,
-        _main_lobe(taper),
-    )
+    frequencies = (np.maximum(bins, 2)[:, None] + _OFFSETS) * sample_rate / window
+    lobe = _main_lobe(taper)
     passed = np.ones(frequencies.shape, complex)
     for stage in filters_of(response):
         passed *= stage.response(frequencies)

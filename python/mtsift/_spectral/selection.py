@@ -103,7 +103,8 @@ def _merged(stretches: Stretches) -> Stretches:
     merged: Stretches = []
     for start, end in sorted(stretches):
         if merged and start <= merged[-1][1]:
-            start, end = merged[-1][0], max(end, merged.pop()[1])
+            start = merged[-1][0]
+            end = max(end, merged.pop()[1])
         merged.append((start, end))
     return merged
 
@@ -148,10 +149,14 @@ class _Groups:
     ) -> None:
         outputs = [row for row in map(spectra.row, ELECTRIC) if row >= 0] or [spectra.row("bz")]
         rows = [*outputs, *spectra.rows(HORIZONTAL), *(row for pair in references for row in pair)]
-        self.band, self.field = band, slice(len(outputs), len(outputs) + 2)
+        self.band = band
+        self.field = slice(len(outputs), len(outputs) + 2)
         self.split = len(outputs) + (2 if references else 0)
         size = max(1, round(_COEFFICIENTS_IN_GROUP * band.windows() / band.independent_count()))
-        self.members, powers, starts, ends = [], [], [], []
+        self.members = []
+        powers = []
+        starts = []
+        ends = []
         counts: list[Array] = []
         for index, piece in enumerate(band.pieces):
             kept = np.flatnonzero(piece.keep)
@@ -162,7 +167,8 @@ class _Groups:
             powers.append(sums.T.reshape(-1, len(rows), len(rows)).transpose(0, 2, 1))
             self.members.append(np.where(member < 0, -1, member + sum(len(c) for c in counts)))
             counts.append(np.bincount(member[kept]))
-            times, last = piece.times[kept], np.cumsum(counts[-1]) - 1
+            times = piece.times[kept]
+            last = np.cumsum(counts[-1]) - 1
             starts.append(times[last - counts[-1] + 1] - piece.hop_seconds / 2)
             ends.append(times[last] + piece.hop_seconds / 2)
         self.counts, self.starts, self.ends = (np.concatenate(x) for x in (counts, starts, ends))
@@ -192,10 +198,8 @@ class _Groups:
     def _noise_and_signal(self) -> tuple[Array, Array]:
         """By group and channel, under the one transfer function that fits the kept groups."""
         transfer = self._transfer(self.powers[self.keep].sum(axis=0))
-        residual, predicted = (
-            np.hstack([np.eye(self.split), -transfer]),
-            np.hstack([np.zeros((self.split,) * 2), transfer]),
-        )
+        residual = np.hstack([np.eye(self.split), -transfer])
+        predicted = np.hstack([np.zeros((self.split,) * 2), transfer])
         noise, signal = (
             ((rows @ self.powers) * rows.conj()).sum(axis=2).real for rows in (residual, predicted)
         )

@@ -90,13 +90,12 @@ class Transformation:
             tempfile.gettempdir(),
         )
         copied = {row for row, _, _ in copies}
-        total, done = sum(segment.length for segment in self.segments), 0
+        total = sum(segment.length for segment in self.segments)
+        done = 0
         for index, segment in enumerate(self.segments):
             channels = [segment.stations[station].get(name) for station, name in places]
-            gains, turns = (
-                self._gains(segment, places, spectra.depths(index)),
-                self._turns(segment, places, copied),
-            )
+            gains = self._gains(segment, places, spectra.depths(index))
+            turns = self._turns(segment, places, copied)
             may_rest = [row for row, (_, name) in enumerate(places) if name in TILTS]
             writer = spectra.writer(index, list(gains), turns, may_rest, copies, BLOCK)
             while not writer.done():

@@ -171,7 +171,8 @@ def read_plan(path: PathLike) -> list[Task]:
         for ending in set(endings) - {"png", "pdf", "svg", "html"}:
             check_result_path(f"result.{ending}")
 
-        tasks, output = [], folder / _texts(document.get("output", "results"), "output")[0]
+        tasks = []
+        output = folder / _texts(document.get("output", "results"), "output")[0]
         for name in stations:
             entry = entries[name]
             if not re.fullmatch(r'[^./\\:*?"<>|\0-\x1f][^/\\:*?"<>|\0-\x1f]{0,99}', name):

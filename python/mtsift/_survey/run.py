@@ -91,10 +91,8 @@ def _forget(token: str) -> None:
 
 
 def _on_dask(tasks: Sequence[Task], client: Any) -> Iterator[tuple[Task, TransferFunction | str]]:
-    distributed, token = (
-        optional_module("distributed", "dask", "a survey on a cluster"),
-        uuid.uuid4().hex,
-    )
+    distributed = optional_module("distributed", "dask", "a survey on a cluster")
+    token = uuid.uuid4().hex
     futures = {
         client.submit(
             _attempt_on_worker, task, token, key=f"mtsift-{task.local.name}-{token}"
@@ -131,7 +129,9 @@ def run_survey(
         force: whether to redo finished stations too.
         on_outcome: called as each station ends.
     """
-    tasks, outcomes, fingerprints = read_plan(path), {}, {}
+    tasks = read_plan(path)
+    outcomes = {}
+    fingerprints = {}
 
     def conclude(task: Task, status: str, message: str = "", warnings: Sequence[str] = ()) -> None:
         outcome = Outcome(
@@ -156,7 +156,8 @@ def run_survey(
         except MtsiftError as error:
             conclude(task, "failed", str(error))
 
-    waiting, remotes = [task for task in tasks if task.local.name in fingerprints], _Remotes()
+    waiting = [task for task in tasks if task.local.name in fingerprints]
+    remotes = _Remotes()
     with ExitStack() as stack:
         if isinstance(client, str) and waiting:
             client = stack.enter_context(_connect(client))

@@ -54,9 +54,11 @@ class Patched(Lazy):
     """A series without its stretches' excess. After a step, all that follows moves with it."""
 
     def __init__(self, source: Samples, stretches: Stretches) -> None:
-        self._source, self._starts = source, stretches.places() + 1
+        self._source = source
+        self._starts = stretches.places() + 1
         lengths = stretches.last - stretches.first
-        ends, running = np.cumsum(lengths) - 1, np.cumsum(stretches.excess)
+        ends = np.cumsum(lengths) - 1
+        running = np.cumsum(stretches.excess)
         before = np.append(0, running[ends[:-1]])
         steps = np.where(stretches.returns, 0, running[ends] - before)
         offsets = running + np.repeat(np.cumsum(steps) - steps - before, lengths)
@@ -84,7 +86,8 @@ def find_stretches(
     length = len(next(iter(series.values())))
     parts: dict[str, list[Stretches]] = {name: [] for name in series}
     for start, stop in blocks(length):
-        origin, end = start - _HALO, stop + _HALO + -stop % _SCALE_BLOCK + 1
+        origin = start - _HALO
+        end = stop + _HALO + -stop % _SCALE_BLOCK + 1
         traces = {}
         for name, samples in series.items():
             values = read_block(samples, origin, end, threads)
@@ -134,7 +137,8 @@ class _Trace:
         # outlier.
         padded = np.pad(scales, 1, mode="edge")
         self.scales = np.fmax(np.fmax(padded[:-2], padded[2:]), scales)
-        self.increments, self.sizes = rows.ravel(), (sizes / self.scales[:, None]).ravel()
+        self.increments = rows.ravel()
+        self.sizes = (sizes / self.scales[:, None]).ravel()
 
     def above(self, threshold: float) -> Array:
         return np.flatnonzero(self.sizes > threshold)
@@ -142,7 +146,8 @@ class _Trace:
     def stretches(self, strong: Array, interpolate: bool) -> Stretches:
         weak = self.above(_NEIGHBOUR_THRESHOLD)
         apart = np.diff(weak, prepend=-9, append=2**62) > 2
-        first, last = weak[apart[:-1]], weak[apart[1:]] + 1
+        first = weak[apart[:-1]]
+        last = weak[apart[1:]] + 1
         seeded = np.searchsorted(strong, first) < np.searchsorted(strong, last)
         chosen = seeded & (last - first <= _SCALE_BLOCK) & (first > 0) & (last < len(self.sizes))
         first, last = first[chosen], last[chosen]
@@ -175,7 +180,8 @@ class _Trace:
 
 def patched(rec: Recording, found: Sequence[Mapping[str, Stretches]], verb: str) -> Recording:
     """The recording without the stretches found in each of its runs."""
-    runs, rows = [], {name: [known] for name, known in rec.replaced.items()}
+    runs = []
+    rows = {name: [known] for name, known in rec.replaced.items()}
     for run, stretches in zip(rec.runs, found, strict=True):
         channels = dict(run.channels)
         for name, own in stretches.items():

@@ -29,7 +29,8 @@ class Transfer:
     def __call__(self, frequencies: Array) -> Array:
         """Held towards the Nyquist frequency, and faded out within an octave past the longest
         period."""
-        at, known = -np.log(frequencies), np.log(self.periods)
+        at = -np.log(frequencies)
+        known = np.log(self.periods)
         fade = np.sin(np.pi / 2 * np.clip(1 - (at - known[-1]) / np.log(2), 0, 1)) ** 2
         columns = [
             np.interp(at, known, column) * fade

@@ -105,7 +105,8 @@ def _is_local(samples: Samples, stretches: Stretches, threads: int | None) -> Ar
     """Theissing's sign test: a disturbance of the prediction is not in the measured increments."""
     if not len(stretches):
         return np.zeros(0, bool)
-    places, measured = stretches.places(), np.empty(len(stretches.excess))
+    places = stretches.places()
+    measured = np.empty(len(stretches.excess))
     for start in np.unique(places >> 18) << 18:
         first, last = np.searchsorted(places, [start, start + 2**18])
         measured[first:last] = np.diff(read_block(samples, start, start + 2**18 + 1, threads))[

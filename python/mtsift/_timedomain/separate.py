@@ -63,7 +63,8 @@ class Parts:
             traces = {
                 name: residual.channels[name].samples for name in ELECTRIC if name in residual
             }
-            offset, rate = seconds_between(self.signal.start, signal.start), signal.sample_rate
+            offset = seconds_between(self.signal.start, signal.start)
+            rate = signal.sample_rate
             for name, stretches in (
                 find_stretches(traces, None, threshold) if traces else {}
             ).items():
@@ -121,7 +122,8 @@ def separate(
         raise MtsiftError(
             f"separate needs a SignalNoiseSeparation as its estimator, not {estimator!r}"
         )
-    remote, reach = remotes[result.remote], _reach(fields, result)
+    remote = remotes[result.remote]
+    reach = _reach(fields, result)
     require_channels(remote, HORIZONTAL)
     natural = Transfer(result.periods, through(result.z, result.tipper, result.separation))
     # Eq. 17: the noise in B is B less T times the remote's.

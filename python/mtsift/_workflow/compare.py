@@ -58,7 +58,9 @@ class Comparison(Mapping[str, TransferFunction]):
         truth: Truth | None,
         periods: tuple[float, float],
     ) -> None:
-        self._results, self._truth, self.spectra_seconds = dict(results), truth, spectra_seconds
+        self._results = dict(results)
+        self._truth = truth
+        self.spectra_seconds = spectra_seconds
         self.scores = {
             name: self._score(result, seconds.get(name, np.nan), periods)
             for name, result in results.items()
@@ -189,7 +191,9 @@ def compare(
         )
     started = time.perf_counter()
     spectra = local if isinstance(local, Spectra) else Spectra(local, *remotes)
-    shared, seconds, results = time.perf_counter() - started, {}, {}
+    shared = time.perf_counter() - started
+    seconds = {}
+    results = {}
     for name, estimator in named.items():
         started = time.perf_counter()
         results[name] = estimator.fit(spectra)
@@ -213,7 +217,8 @@ def compare(
 
 def _median(rows: Array) -> Array:
     """Over the first axis, of the values that are known."""
-    ordered, counts = np.sort(rows, axis=0), np.isfinite(rows).sum(axis=0, keepdims=True)
+    ordered = np.sort(rows, axis=0)
+    counts = np.isfinite(rows).sum(axis=0, keepdims=True)
     return np.take_along_axis(ordered, np.vstack([(counts - 1) // 2, counts // 2]), 0).mean(axis=0)
 
 

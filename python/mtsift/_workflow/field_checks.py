@@ -34,7 +34,8 @@ class _Link:
 
 
 def field_faults(spectra: ArraySpectra, result: TransferFunction) -> list[str]:
-    faults, local = [], spectra.labels[0]
+    faults = []
+    local = spectra.labels[0]
     links = {
         i: _link(spectra, i)
         for i in range(1, len(spectra.remotes) + 1)
@@ -97,11 +98,10 @@ def _gain_faults(link: _Link, local: str, remote: str) -> list[str]:
 
 
 def _clock_faults(spectra: ArraySpectra, station: int, link: _Link) -> list[str]:
-    local, remote = spectra.local, spectra.remotes[station - 1]
-    pair, sample = (
-        f"{spectra.labels[0]} and {spectra.labels[station]}",
-        1 / min(local.sample_rate, remote.sample_rate),
-    )
+    local = spectra.local
+    remote = spectra.remotes[station - 1]
+    pair = f"{spectra.labels[0]} and {spectra.labels[station]}"
+    sample = 1 / min(local.sample_rate, remote.sample_rate)
     try:
         error = clock.estimate(local, remote, threads=spectra.threads)
     except IncoherentError:

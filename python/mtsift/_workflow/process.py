@@ -149,12 +149,14 @@ class _Plan:
         shared: SharedSpectra | None,
     ) -> None:
         self.local, *self.remotes = stations
-        self.estimator, self.settings = estimator, settings
+        self.estimator = estimator
+        self.settings = settings
         self.threads = SingleSite(**settings).threads
         self.shared = shared
         self.reasons: list[str] = []
         self.warnings: list[str] = []
-        self.why, self.swung = "as asked", False
+        self.why = "as asked"
+        self.swung = False
 
     def correct_motion(
         self,
@@ -253,10 +255,8 @@ class _Plan:
             )
             self.reasons.append(f"left out {ranking.names[i]}: {reason}")
             self.warnings.append(self.reasons[-1])
-        self.remotes, self.spectra = (
-            [self.remotes[i] for i in kept],
-            self.spectra.with_remotes(kept),
-        )
+        self.remotes = [self.remotes[i] for i in kept]
+        self.spectra = self.spectra.with_remotes(kept)
 
     def _first_choice(self) -> Estimator:
         if self.remotes:

@@ -61,7 +61,8 @@ def mean_of(samples: Samples) -> float:
     for span in blocks(len(samples)):
         values = read_block(samples, *span)
         known = np.isfinite(values)
-        total, count = total + values.sum(where=known), count + known.sum()
+        total = total + values.sum(where=known)
+        count = count + known.sum()
     return total / max(count, 1)
 
 
@@ -137,7 +138,8 @@ class _Reconstruction(Lazy):
     def block(self, start: int, stop: int, threads: int | None) -> Array:
         values = np.array(self._middle.block(start, stop, threads))
         for first, end in ((0, self._head), (len(self) - len(self._tail), self._tail)):
-            low, high = max(start, first), min(stop, first + len(end))
+            low = max(start, first)
+            high = min(stop, first + len(end))
             if low < high:
                 values[low - start : high - start] = end[low - first : high - first]
         return values

@@ -87,7 +87,8 @@ def _by_remote(rec: Recording, names: Sequence[str], remote: Recording, window: 
     # A filter on only some channels has to be undone in the spectra, so it cannot change with time.
     following = set(names) >= set(chosen_channels(rec, None))
     segments = align([rec, remote], [names, remote.channels], calibrated=False)
-    stride, chosen = _STRIDE * window, {}
+    stride = _STRIDE * window
+    chosen = {}
     for run in rec.runs:
         own = [run.channels[name].samples for name in names if name in run]
         parts = [(s.first, s.stations[1]) for s in segments if s.run is run]
@@ -169,7 +170,8 @@ def _foreign_components(
     background spectrum, so that a line stands out in the eigenvalues."""
     from scipy.ndimage import median_filter
 
-    length, count = _PIECE * window, len(own)
+    length = _PIECE * window
+    count = len(own)
     firsts = [span[0] + first for first, _ in spread_blocks(span[1] - span[0], length, 512)]
     if span[1] - span[0] <= 512 * length:  # in one piece, since they may be costly to compute
         own, far = (

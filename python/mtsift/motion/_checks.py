@@ -31,7 +31,9 @@ def check_correction(deployment: Deployment, corrected: Recording) -> str | None
     series = series[:, np.isfinite(series).all(axis=0)]
     if series.shape[1] < 100:
         return None
-    before, tilt, after = series[:3], series[3:5], series[5:]
+    before = series[:3]
+    tilt = series[3:5]
+    after = series[5:]
     size_before, size_after = (
         np.quantile(np.linalg.norm(field, axis=0), 0.75) for field in (before, after)
     )
@@ -59,7 +61,8 @@ def _mismatch(deployment: Deployment, field: Array, tilt: Array) -> str | None:
         * np.linalg.norm(expected, axis=1)
         / np.maximum(np.linalg.norm(found, axis=1), 1e-300)[:, None]
     )
-    clear, main = shares > 3 * noise, int(shares.argmax())
+    clear = shares > 3 * noise
+    main = int(shares.argmax())
     if not clear[main]:
         return None
     if abs(alike[main, 1 - main]) > max(0.9, abs(alike[main, main])):

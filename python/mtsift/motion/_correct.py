@@ -36,7 +36,8 @@ from ._tilt_response import describe, regress_on_tilt, significant
 METHODS = ("combined", "rerotation", "tilt-response")
 
 # A few constants need no more than this excerpt: blocks, and samples in each.
-_BLOCKS, _BLOCK_LENGTH = 12, 2**15
+_BLOCKS = 12
+_BLOCK_LENGTH = 2**15
 
 # Taps to either side, for a derivative that holds up to 0.35 of the sample rate.
 _SHORT_REACH = 8

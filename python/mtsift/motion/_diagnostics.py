@@ -167,15 +167,14 @@ def _spectrogram(
     spectra: ArraySpectra, tilts: list[int], columns: int = 160
 ) -> tuple[Array, Array, Array]:
     edges = np.linspace(0, span_of(spectra.local), columns + 1)
-    bands, rows = spectra.gather(Bands(), [[tilts]], tilts), []
+    bands = spectra.gather(Bands(), [[tilts]], tilts)
+    rows = []
     for band in bands:
         piece = band.pieces[0]
         kept = piece.keep > 0
         group = np.where(kept, np.digitize(piece.times, edges) - 1, -1)
-        sums, counts = (
-            band.grouped_crosspowers(0, spectra.mix(tilts), group),
-            np.bincount(group[kept]),
-        )
+        sums = band.grouped_crosspowers(0, spectra.mix(tilts), group)
+        counts = np.bincount(group[kept])
         powers = (sums[0] + sums[3]).real[counts > 0] / counts[counts > 0]
         powers *= np.trace(band.crosspower(spectra.mix(tilts), ())).real / max(
             np.average(powers, weights=counts[counts > 0]), 1e-300

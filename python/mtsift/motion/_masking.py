@@ -55,7 +55,8 @@ def mask_out_of_range(
         for name in names
         if limit is not None
     }
-    runs, counts = [], dict.fromkeys(require_recording(rec, "the station").channels, 0)
+    runs = []
+    counts = dict.fromkeys(require_recording(rec, "the station").channels, 0)
     with ThreadPoolExecutor(thread_count(threads) or _core.available_threads()) as pool:
         for run in rec.runs:
             channels = dict(run.channels)
@@ -67,10 +68,8 @@ def mask_out_of_range(
             try:
                 for name, scan in scans.items():
                     samples, count = scan.result()
-                    channels[name], counts[name] = (
-                        replace(channels[name], samples=samples),
-                        counts[name] + count,
-                    )
+                    channels[name] = replace(channels[name], samples=samples)
+                    counts[name] = counts[name] + count
             finally:
                 for scan in scans.values():
                     scan.cancel()
@@ -82,10 +81,12 @@ def mask_out_of_range(
 def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> tuple[Samples, int]:
     """The series within its range, and how many samples that costs."""
     some = sampled(samples, 512, 64)
-    steps, some = np.abs(np.diff(some)), some[np.isfinite(some)]
+    steps = np.abs(np.diff(some))
+    some = some[np.isfinite(some)]
     if not (steps > 0).any():
         return samples, 0
-    median, quantum = np.median(some), steps[steps > 0].min()
+    median = np.median(some)
+    quantum = steps[steps > 0].min()
     scatter = max(1.48 * np.median(np.abs(some - median)), quantum)
     limit = limit or (200 * scatter if has_default_limit else np.inf)
     spans = list(blocks(len(samples), _BLOCK))

@@ -108,7 +108,8 @@ def regress_on_tilt(
     spectra = ArraySpectra(
         [unturned, *remotes], [FIELDS + TILTS, HORIZONTAL][: len(remotes) + 1], threads=threads
     )
-    tilts, magnetic = spectra.rows(TILTS), spectra.rows(MAGNETIC, purpose="motion correction")
+    tilts = spectra.rows(TILTS)
+    magnetic = spectra.rows(MAGNETIC, purpose="motion correction")
     electric = {ELECTRIC.index(name): spectra.row(name) for name in ELECTRIC if name in rec}
     # Motional E goes with the tilt's rate.
     found = [
@@ -123,7 +124,8 @@ def regress_on_tilt(
         for own, band in zip(narrowed, found, strict=True)
     ]
 
-    values, variances = np.zeros((len(found), 5, 2), complex), np.full((len(found), 5, 2), np.inf)
+    values = np.zeros((len(found), 5, 2), complex)
+    variances = np.full((len(found), 5, 2), np.inf)
     for inputs, with_remote in ((tilts + natural, True), (tilts, False)):
         places = [i for i, flag in enumerate(reached) if flag == with_remote]
         outputs = spectra.mix([*electric.values(), *magnetic])
@@ -155,7 +157,8 @@ def describe(
     response, variance = values[:, 2:], variances[:, 2:]
     clarity = (np.abs(response) ** 2).sum(axis=1) / variance.sum(axis=1)
     best = clarity.argmax(axis=0)
-    constant, constant_var = response[best, :, [0, 1]].real.T, variance[best, :, [0, 1]].T / 2
+    constant = response[best, :, [0, 1]].real.T
+    constant_var = variance[best, :, [0, 1]].T / 2
 
     # As in the paper, the stronger tilt gives the two components that it can and the other the
     # third.

@@ -33,7 +33,8 @@ def _block(title: str, values: Array) -> list[str]:
 
 
 def dumps(result: TransferFunction) -> str:
-    station, place = plain_id(result.name), result.position
+    station = plain_id(result.name)
+    place = result.position
     # Decimal degrees, since readers lose the sign of -0:30:00.
     where = (
         []
@@ -60,12 +61,14 @@ def dumps(result: TransferFunction) -> str:
     info = ["SIGNCONVENTION=exp(+ i\\omega t)", f"STATIONNAME={escaped(result.name)}"]
     for key, texts in (("STEP", result.steps), ("WARNING", result.warnings)):
         info += [f"{key}{i}={escaped(text, ' ,()/')}" for i, text in enumerate(texts, 1)]
-    channels = (
-        ["HX", "HY"] + ["HZ"] * (result.tipper is not None) + ["EX", "EY"] * (result.z is not None)
-    )
+    channels = ["HX", "HY"]
+    if result.tipper is not None:
+        channels.append("HZ")
+    if result.z is not None:
+        channels += ["EX", "EY"]
     measurements = []
     for number, channel in enumerate(channels, 1):
-        azimuth = 90.0 * (channel[1] == "Y")
+        azimuth = 90.0 if channel[1] == "Y" else 0.0
         ends = f" X2={azimuth == 0:.1f} Y2={azimuth == 90:.1f} Z2=0.0" if channel[0] == "E" else ""
         measurements.append(
             f">{channel[0]}MEAS ID={number}.001 CHTYPE={channel} X=0.0 Y=0.0 Z=0.0{ends}"
@@ -139,7 +142,8 @@ def loads(text: str) -> TransferFunction:
             r'(?m)([\w.]+)[ \t]*=[ \t]*("[^"\n]*"|[^=\n]*?(?=\s+\w+=|$))', entries
         )
     }
-    empty, count = float(notes.get("EMPTY") or _EMPTY), len(sections["FREQ"][1].split())
+    empty = float(notes.get("EMPTY") or _EMPTY)
+    count = len(sections["FREQ"][1].split())
 
     def column(*titles: str, default: float = np.nan) -> Array:
         title = next((title for title in titles if title in sections), None)
@@ -174,10 +178,8 @@ def loads(text: str) -> TransferFunction:
     ):
         for i in np.flatnonzero(own != angles[0]):
             turn = element_rotation(rotation_matrix(angles[0] - own[i]))[part, part]
-            values[i, part], variances[i, part] = (
-                turn @ values[i, part],
-                turn**2 @ variances[i, part],
-            )
+            values[i, part] = turn @ values[i, part]
+            variances[i, part] = turn**2 @ variances[i, part]
     place = [
         _angle(notes.get(key) or notes.get(f"REF{key}") or notes.get(key[:3]))
         for key in ("LAT", "LONG", "ELEV")

@@ -9,6 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ..._base.channels import channel_name, default_azimuth
 from ..._base.errors import MtsiftError
 from ..._base.time import iso
 from ..._base.types import Array
@@ -18,7 +19,8 @@ from ..._series.position import Position
 from ..position import position_or_none
 from .elements import factored, from_elements, plain_id, unfactored
 
-_INPUTS, _OUTPUTS = ("Hx", "Hy"), ("Ex", "Ey", "Hz")
+_INPUTS = ("Hx", "Hy")
+_OUTPUTS = ("Ex", "Ey", "Hz")
 
 
 def _add(parent: ET.Element, tag: str, text: object = None, /, **attributes: str) -> ET.Element:
@@ -49,12 +51,16 @@ def _add_matrix(
             label = (
                 {}
                 if "COV" in tag
-                else {"name": tag[0] + rows[i][1] * (tag[0] == "Z") + columns[k][1]}
+                else {
+                    "name": f"Z{rows[i][1]}{columns[k][1]}"
+                    if tag[0] == "Z"
+                    else f"T{columns[k][1]}"
+                }
             )
             _add(
                 block,
                 "Value",
-                f"{value.real:.9e}" + f" {value.imag:.9e}" * is_complex,
+                f"{value.real:.9e} {value.imag:.9e}" if is_complex else f"{value.real:.9e}",
                 **label,
                 output=rows[i],
                 input=columns[k],
@@ -62,7 +68,8 @@ def _add_matrix(
 
 
 def _add_site(root: ET.Element, result: TransferFunction) -> None:
-    site, place = _add(root, "Site"), result.position or Position(0, 0)
+    site = _add(root, "Site")
+    place = result.position or Position(0, 0)
     for tag, text in (
         ("Project", "mtsift"),
         ("Survey", "survey"),
@@ -113,7 +120,7 @@ def dumps(result: TransferFunction) -> str:
     ):
         group = _add(layout, tag, ref="site", units="m")
         for name in names:
-            azimuth = (result.rotation + 90 * (name[1] == "y")) % 360
+            azimuth = (result.rotation + default_azimuth(channel_name(name))) % 360
             _add(
                 group,
                 "Electric" if name[0] == "E" else "Magnetic",
@@ -125,11 +132,9 @@ def dumps(result: TransferFunction) -> str:
             )
 
     data = _add(root, "Data", count=str(len(result)))
-    values, variances, (outputs, inputs) = (
-        element_values(result).reshape(-1, 3, 2),
-        element_variances(result).reshape(-1, 3, 2),
-        factored(result),
-    )
+    values = element_values(result).reshape(-1, 3, 2)
+    variances = element_variances(result).reshape(-1, 3, 2)
+    (outputs, inputs) = factored(result)
     for i, period in enumerate(result.periods):
         block = _add(data, "Period", value=f"{period:.9e}", units="secs")
         for tag, rows in parts:
@@ -193,18 +198,14 @@ def loads(text: str) -> TransferFunction:
             matrices(".RESIDCOV", _OUTPUTS, _OUTPUTS), matrices(".INVSIGCOV", _INPUTS, _INPUTS)
         )
     )
-    variances, diagonal = (
-        matrices(".VAR", _OUTPUTS, _INPUTS).reshape(-1, 6),
-        (slice(None), range(6), range(6)),
-    )
+    variances = matrices(".VAR", _OUTPUTS, _INPUTS).reshape(-1, 6)
+    diagonal = (slice(None), range(6), range(6))
     covariance[diagonal] = np.where(np.isfinite(variances), variances, covariance[diagonal])
     values = matrices("", _OUTPUTS, _INPUTS).reshape(-1, 6)
     if "-" in root.findtext("ProcessingInfo/SignConvention", ""):
         values, covariance = values.conj(), covariance.conj()
-    orientation, first = (
-        root.find("Site/Orientation"),
-        root.find("SiteLayout/InputChannels/Magnetic"),
-    )
+    orientation = root.find("Site/Orientation")
+    first = root.find("SiteLayout/InputChannels/Magnetic")
     if orientation is not None and orientation.text != "sitelayout":
         rotation = float(orientation.get("angle_to_geographic_north", 0))
     else:

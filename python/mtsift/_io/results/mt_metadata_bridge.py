@@ -15,11 +15,14 @@ def to_mt_metadata(result: TransferFunction) -> Any:
     target = optional_module("mt_metadata.transfer_functions", "mt-metadata", "to_mt_metadata").TF()
     target.station = plain_id(result.name)
     target.period = result.periods
-    errors, (outputs, inputs) = np.sqrt(element_variances(result)), factored(result)
+    errors = np.sqrt(element_variances(result))
+    (outputs, inputs) = factored(result)
     if result.z is not None:
-        target.impedance, target.impedance_error = result.z, errors[:, :4].reshape(-1, 2, 2)
+        target.impedance = result.z
+        target.impedance_error = errors[:, :4].reshape(-1, 2, 2)
     if result.tipper is not None:
-        target.tipper, target.tipper_error = result.tipper[:, None], errors[:, None, 4:]
+        target.tipper = result.tipper[:, None]
+        target.tipper_error = errors[:, None, 4:]
     # Its own setters would work the errors out again, from these.
     for key, names, values in (
         ("inverse_signal_power", ["hx", "hy"], inputs),

@@ -7,6 +7,7 @@ from urllib.parse import unquote
 
 import numpy as np
 
+from ..._base.channels import channel_name, default_azimuth
 from ..._base.errors import MtsiftError
 from ..._base.types import Array
 from ..._results.transfer_function import TransferFunction, element_values
@@ -34,17 +35,18 @@ def _without_keywords(text: str) -> str:
 def dumps(result: TransferFunction) -> str:
     # Along north and east, since mt_metadata would turn the values but not their errors.
     result = result.rotate(-result.rotation)
-    rows = [2] * (result.tipper is not None) + [0, 1] * (result.z is not None)
-    values, (outputs, inputs) = element_values(result).reshape(-1, 3, 2), factored(result)
+    rows = [] if result.tipper is None else [2]
+    if result.z is not None:
+        rows += [0, 1]
+    values = element_values(result).reshape(-1, 3, 2)
+    (outputs, inputs) = factored(result)
     complete = np.flatnonzero(np.isfinite(values[:, rows]).all(axis=(1, 2)))
     if not complete.size:
         raise MtsiftError(
             "a Z-file cannot leave out elements, and no period has them all: write an EDI or JSON"
         )
-    place, channels = (
-        result.position or Position(0, 0),
-        ["Hx", "Hy", *(_OUTPUTS[row] for row in rows)],
-    )
+    place = result.position or Position(0, 0)
+    channels = ["Hx", "Hy", *(_OUTPUTS[row] for row in rows)]
     lines = [
         " **** IMPEDANCE IN MEASUREMENT COORDINATES ****",
         " ********** WITH FULL ERROR COVARIANCE *********",
@@ -54,14 +56,15 @@ def dumps(result: TransferFunction) -> str:
         f"number of channels {len(channels):3}   number of frequencies {len(complete):4}",
         " orientations and tilts of each channel",
         *(
-            f"{number:5} {90.0 * (name[1] == 'y'):8.2f} {0:8.2f} mts  {name}"
+            f"{number:5} {default_azimuth(channel_name(name)):8.2f} {0:8.2f} mts  {name}"
             for number, name in enumerate(channels, 1)
         ),
         "",
     ]
     counts = next(iter(result.counts.values()), np.zeros(len(result)))
     for i in complete:
-        period, residual = result.periods[i], outputs[i][np.ix_(rows, rows)]
+        period = result.periods[i]
+        residual = outputs[i][np.ix_(rows, rows)]
         lines += [
             f"period : {period:15.9g}    decimation level   1    freq. band from    1 to    1",
             f"number of data point {counts[i]:6.0f} sampling freq. {4 / result.periods[0]:9.5g} Hz",
@@ -94,7 +97,8 @@ def loads(text: str) -> TransferFunction:
         )
     if int(stated[1]) != len(blocks):
         raise MtsiftError(f"its header promises {stated[1]} periods, and it holds {len(blocks)}")
-    size, rows = len(names) - 2, []
+    size = len(names) - 2
+    rows = []
     for block in blocks:
         words = re.findall(_NUMBER, re.split(r"(?i)transfer functions", block)[-1])
         rows.append([float(re.sub(r"(?<=\d)[Dd]?([-+]\d+)$", r"E\1", word)) for word in words])
@@ -104,11 +108,9 @@ def loads(text: str) -> TransferFunction:
                 f" not fit {len(names)} channels"
             )
     numbers = np.array(rows).view(complex)
-    values, inputs, outputs = (
-        numbers[:, : 2 * size].reshape(-1, size, 2),
-        _hermitian(numbers[:, 2 * size :][:, :3], 2),
-        _hermitian(numbers[:, 2 * size + 3 :], size),
-    )
+    values = numbers[:, : 2 * size].reshape(-1, size, 2)
+    inputs = _hermitian(numbers[:, 2 * size :][:, :3], 2)
+    outputs = _hermitian(numbers[:, 2 * size + 3 :], size)
 
     # From the measurement axes to north and east.
     declination = re.search(r"declination\s+(-?[\d.]+)", head)
@@ -126,10 +128,8 @@ def loads(text: str) -> TransferFunction:
         pick[:2] = np.linalg.solve(axes[[names.index("Ex"), names.index("Ey")]], pick[:2])
     turned = np.where(pick.any(axis=1, keepdims=True), pick @ values @ axes[:2], np.nan)
     own = re.search(r"mtsift name=(\S*) elevation=(\S+)", head)
-    station, place = (
-        re.search(r"station\s*:(.*)", head),
-        re.search(r"coordinate\s+(\S+)\s+(\S+)", head),
-    )
+    station = re.search(r"station\s*:(.*)", head)
+    place = re.search(r"coordinate\s+(\S+)\s+(\S+)", head)
     return from_elements(
         np.array([float(block.split()[0]) for block in blocks]),
         turned.reshape(-1, 6),

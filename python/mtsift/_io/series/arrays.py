@@ -111,9 +111,11 @@ def read_object(data: Any, options: Options) -> Content:
 def from_columns(columns: Mapping[str, Any], notes: Mapping[str, Any], options: Options) -> Content:
     rate = notes.get("sample_rate", notes.get("fs"))
     start = as_time(notes["start"]) if "start" in notes else None
-    times, channels = None, {}
+    times = None
+    channels = {}
     for key, column in columns.items():
-        title, kind = parse_title(key), column.dtype.kind
+        title = parse_title(key)
+        kind = column.dtype.kind
         if kind in "Mm" or title.is_time:
             times = (
                 _nanoseconds(np.asarray(column), key, start if start is not None else options.start)
@@ -147,7 +149,8 @@ def _nanoseconds(column: Array, key: str, start: object) -> Array:
             raise MtsiftError(
                 f"row {np.isnat(column).argmax() + 1} has no time: fill it in, or drop the row"
             )
-        as_time(column.min(), key), as_time(column.max(), key)
+        as_time(column.min(), key)
+        as_time(column.max(), key)
         return column.astype("datetime64[ns]").astype(np.int64)
     if column.dtype.kind == "m":
         return from_numbers(column / np.timedelta64(1, "s"), parse_title("time (s)"), start)

@@ -60,7 +60,8 @@ def calibrated(name: str, channel: Channel, filters: Sequence[Filter]) -> Channe
 
 
 def _response(stage: Filter) -> Response:
-    kind, gain = str(stage["type"]), float(stage.get("gain", 1))
+    kind = str(stage["type"])
+    gain = float(stage.get("gain", 1))
     if kind == "coefficient":
         return Response(gain)
     if kind == "zpk":
@@ -80,10 +81,8 @@ def _response(stage: Filter) -> Response:
             frequencies[known], (amplitudes * np.exp(1j * phases))[known]
         )
     if kind == "fir":
-        taps, rate = (
-            np.asarray(stage["coefficients"], float),
-            float(stage["decimation_input_sample_rate"]),
-        )
+        taps = np.asarray(stage["coefficients"], float)
+        rate = float(stage["decimation_input_sample_rate"])
         taps = np.append(
             taps,
             {"EVEN": taps[::-1], "ODD": taps[-2::-1]}.get(str(stage.get("symmetry")).upper(), []),

@@ -33,7 +33,8 @@ def parse_title(cell: str) -> Title:
     if match := re.fullmatch(r"(.+?)[\s_]*[(\[{](.*?)[)\]}]", cell):
         return Title(channel_name(match[1]), match[2].strip() or None)
     for split in re.finditer(r"\s*[\s_/,:]\s*(in )?", cell):
-        name, unit = channel_name(cell[: split.start()] or "-"), cell[split.end() :]
+        name = channel_name(cell[: split.start()] or "-")
+        unit = cell[split.end() :]
         if name in ("time", "t"):
             return Title(name, unit)
         for spelling in (unit, unit.replace("_", "/")):

@@ -69,10 +69,8 @@ def read_miniseed(source: Source, options: Options) -> list[Content]:
 
 def _seed_channel(code: str) -> str:
     """SEED's instrument letters are F for a magnetometer and Q for a dipole."""
-    kind, axis = (
-        {"F": "b", "Q": "e"}.get(code[1:2]),
-        {"N": "x", "1": "x", "X": "x", "E": "y", "2": "y", "Y": "y", "Z": "z"}.get(code[2:]),
-    )
+    kind = {"F": "b", "Q": "e"}.get(code[1:2])
+    axis = {"N": "x", "1": "x", "X": "x", "E": "y", "2": "y", "Y": "y", "Z": "z"}.get(code[2:])
     return (
         kind + axis
         if kind and axis and channel_name(code) not in KNOWN
@@ -97,7 +95,8 @@ def read_by_mt_io(source: Source, options: Options) -> Content:
 
 
 def _trace(series: Any, run: list[Any]) -> Trace:
-    name, metadata = channel_name(series.component), series.channel_metadata
+    name = channel_name(series.component)
+    metadata = series.channel_metadata
     filters = [
         {key: getattr(stage, key) for key in _FILTER_KEYS if hasattr(stage, key)}
         for stage in series.channel_response.filters_list

@@ -45,13 +45,12 @@ def read_ats(source: Source, options: Options) -> Content:
             " again"
         )
 
-    name, scale = (
-        channel_name(decode(kind)),
-        positive(abs(lsb), "its least significant bit") * math.copysign(1, lsb),
-    )
+    name = channel_name(decode(kind))
+    scale = positive(abs(lsb), "its least significant bit") * math.copysign(1, lsb)
     north, east = ends[3] - ends[0], ends[4] - ends[1]
     if north or east:
-        length, angle = math.hypot(north, east), math.degrees(math.atan2(east, north))
+        length = math.hypot(north, east)
+        angle = math.degrees(math.atan2(east, north))
     azimuth = angle if north or east or angle else None
     if field_unit(name) == "mV/km" and length > 0:
         channel = Channel(
@@ -93,9 +92,11 @@ def read_atss(source: Source, options: Options) -> Content:
             as_time(header.get("datetime") or f"{header['date']}T{header['time']}"),
             float(header.get("fracs", 0)),
         )
-        sensor, units = header.get("sensor_calibration", {}), header["units"]
+        sensor = header.get("sensor_calibration", {})
+        units = header["units"]
         table = [np.array(sensor.get(key, []), float) for key in "fap"]
-        name, coil = channel_name(named[1]), None
+        name = channel_name(named[1])
+        coil = None
         if units == "mV" and name[0] == "b":
             coil = (
                 _calibration(

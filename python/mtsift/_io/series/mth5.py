@@ -81,7 +81,8 @@ def read(source: Source, options: Options) -> list[Content]:
             )
         keys = [key for _, _, key, _ in stations]
         # An id takes only plain letters, so our own files have the name beside it.
-        contents, ours = [], _text(file.attrs.get("mth5.software.name")) == "mtsift"
+        contents = []
+        ours = _text(file.attrs.get("mth5.software.name")) == "mtsift"
         for prefix, survey, key, group in stations:
             name = (
                 _text((ours and group.attrs.get("geographic_name")) or key)

@@ -46,7 +46,9 @@ def read(source: Source, options: Options) -> Content:
             found["F"] * turn(np.radians(found["I"] / 60)) for turn in (np.cos, np.sin)
         )
     if pair := next((pair for pair in ("XY", "HE", "UV", "NE") if set(pair) <= set(found)), None):
-        x, y, azimuth = found[pair[0]], found[pair[1]], 0.0 if pair in ("XY", "NE") else azimuth
+        x = found[pair[0]]
+        y = found[pair[1]]
+        azimuth = 0.0 if pair in ("XY", "NE") else azimuth
     elif {"H", "D"} <= set(found):
         declination = np.radians(found["D"] / 60)
         # Some files name a baseline, yet give the whole declination.
@@ -56,7 +58,9 @@ def read(source: Source, options: Options) -> Content:
         ):
             azimuth = 0.0
         declination += np.radians(azimuth)
-        x, y, azimuth = found["H"] * np.cos(declination), found["H"] * np.sin(declination), 0.0
+        x = found["H"] * np.cos(declination)
+        y = found["H"] * np.sin(declination)
+        azimuth = 0.0
     else:
         raise MtsiftError(
             f"its components {''.join(letters)} give no horizontal field; XYZ, HDZ, HEZ, UVZ and"

@@ -134,11 +134,13 @@ def read_quietly(source: Any, options: Options) -> Recording:
 def read_stations(source: Any, options: Options) -> tuple[str, dict[str, list[Content]]]:
     """A label for messages, and the files' contents by station."""
     if hasattr(source, "attrs") and not isinstance(source, os.PathLike):
-        label, contents = f"the {type(source).__name__}", [arrays.read_object(source, options)]
+        label = f"the {type(source).__name__}"
+        contents = [arrays.read_object(source, options)]
         contents[0].traces = [replace(trace, origin=label) for trace in contents[0].traces]
     else:
         found = [part for path in find_files(source) for part in _sources(path)]
-        label, contents = str(source if isinstance(source, (str, os.PathLike)) else found[0]), []
+        label = str(source if isinstance(source, (str, os.PathLike)) else found[0])
+        contents = []
         for done, part in enumerate(found, 1):
             with reading(part):
                 own = _reader(part)(part, options)
@@ -284,7 +286,8 @@ def _sources(path: Path) -> list[Source]:
 
 
 def _reader(source: Source) -> Reader:
-    ending, magic = Path(source.name).suffix.lower(), next(source.chunks(64), b"")
+    ending = Path(source.name).suffix.lower()
+    magic = next(source.chunks(64), b"")
     if ending in RESULT_MODULES and ending != ".csv":
         raise MtsiftError(
             "it is a result or a header, not a time series. For a result, use mtsift.read_result"

@@ -62,7 +62,8 @@ _SECONDS = {
 class _Fault(MtsiftError):
     def __init__(self, message: str, kind: str = "", field: int = 0) -> None:
         super().__init__(message)
-        self.kind, self.field = kind, field
+        self.kind = kind
+        self.field = field
 
 
 def read(source: Source, options: Options) -> Content:
@@ -83,7 +84,8 @@ def read(source: Source, options: Options) -> Content:
     titles = [
         title for title, role in zip(layout.titles, layout.fields, strict=True) if role == "v"
     ]
-    rate, start = _stated_rate(notes), _stated_start(notes, options)
+    rate = _stated_rate(notes)
+    start = _stated_start(notes, options)
     clock = next((i for i, title in enumerate(titles) if title.is_time), None)
     if clock is not None:
         times = from_numbers(
@@ -120,8 +122,11 @@ def parse(
         _core.DateOrder.__members__[order],
         [line.strip() for line in headers],
     )
-    values, times = np.empty((layout.fields.count("v"), 0)), np.empty(0, np.int64)
-    rows, line, chunks = 0, layout.first_line, _after_heading(source, layout.first_line)
+    values = np.empty((layout.fields.count("v"), 0))
+    times = np.empty(0, np.int64)
+    rows = 0
+    line = layout.first_line
+    chunks = _after_heading(source, layout.first_line)
     for chunk in chunks:
         if rows + (most := _core.count_lines(chunk)) > values.shape[1]:
             # Room for the whole file at once. Pages that stay unused cost nothing.
@@ -129,10 +134,8 @@ def parse(
                 1.2 * source.path.stat().st_size * most / len(chunk) if len(chunk) > 2**20 else 0
             )
             room = max(2 * (rows + most), round(min(expected, 2**28)))
-            values, times = (
-                _grown(values, rows, room),
-                _grown(times, rows, room * ("t" in layout.fields)),
-            )
+            values = _grown(values, rows, room)
+            times = _grown(times, rows, room * ("t" in layout.fields))
         added, count, fault = _core.parse_table(
             chunk, form, values, times, rows, thread_count(None)
         )
@@ -253,9 +256,8 @@ def from_numbers(numbers: Array, title: Title, start: object) -> Array:
     if seconds[0] > 1e8:
         return np.rint(seconds * 1e6).astype(np.int64) * 1000
     origin = UNDATED if start is None else as_time(start)
-    return np.rint((seconds - seconds.min() * (start is not None)) * 1e9).astype(
-        np.int64
-    ) + nanoseconds(origin)
+    origin = 0 if start is None else seconds.min()
+    return np.rint((seconds - origin) * 1e9).astype(np.int64) + nanoseconds(origin)
 
 
 def _without_empty_ends(values: Array) -> Array:
@@ -345,7 +347,8 @@ def _clear_fills(column: Array, given: float | Sequence[float] | None) -> None:
                 for first in holding[:100]
             ]
         )
-        places, steps = near == value, np.abs(np.diff(near))
+        places = near == value
+        steps = np.abs(np.diff(near))
         edges = steps[(places[1:] != places[:-1]) & np.isfinite(steps)]
         ordinary = steps[~(places[1:] | places[:-1]) & (steps > 0)]
         if not edges.size or not ordinary.size or np.median(edges) > 10 * np.median(ordinary):

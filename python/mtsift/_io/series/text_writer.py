@@ -40,10 +40,8 @@ def write(recording: Recording, path: Path, name: str) -> None:
             f"cannot write a recording as {name}: the name must end in .h5, or in"
             f" {', '.join(_SEPARATORS)} with or without .gz"
         )
-    names, first = (
-        recording.channels,
-        {key: c for run in reversed(recording.runs) for key, c in run.channels.items()},
-    )
+    names = recording.channels
+    first = {key: c for run in reversed(recording.runs) for key, c in run.channels.items()}
     if any(
         run.sample_rate != recording.sample_rate
         or any(
@@ -87,10 +85,13 @@ def write(recording: Recording, path: Path, name: str) -> None:
     lines = [f"# {key}: {value}" for key, value in notes.items() if value != ""]
     lines += [f"# step: {_escaped(step.replace(',', ''))}" for step in recording.steps]
     lines.append(
-        separator.join(["time"] * (recording.start is not None) + [title(key) for key in names])
+        separator.join(
+            ([] if recording.start is None else ["time"]) + [title(key) for key in names]
+        )
     )
 
-    done, total = 0, sum(map(len, recording.runs))
+    done = 0
+    total = sum(map(len, recording.runs))
     with gzip.open(path, "wb", 1) if name.endswith(".gz") else path.open("wb") as file:
         file.write("\n".join([*lines, ""]).encode())
         for run in recording.runs:

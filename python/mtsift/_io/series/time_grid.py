@@ -34,7 +34,8 @@ def gridded(times: Array, columns: Mapping[str, Channel], stated_rate: float | N
     values = np.array([channel.samples for channel in columns.values()], float)
     if (steps < 0).any():
         order = np.argsort(times, kind="stable")
-        times, values = times[order], values[:, order]
+        times = times[order]
+        values = values[:, order]
     if (repeated := np.diff(times) == 0).any():
         times, values = _without_repeats(times, values, repeated, stated_rate)
     if len(times) < 2:
@@ -83,14 +84,16 @@ def _without_repeats(
     times: Array, values: Array, repeated: Array, stated_rate: float | None
 ) -> tuple[Array, Array]:
     places = np.flatnonzero(repeated)
-    before, after = values[:, places], values[:, places + 1]
+    before = values[:, places]
+    after = values[:, places + 1]
     differing = places[((before != after) & ~(np.isnan(before) & np.isnan(after))).any(axis=0)]
     if not differing.size:
         keep = np.append(True, ~repeated)
         return times[keep], values[:, keep]
     # Timestamps that were cut to whole seconds or minutes still count the rows.
     firsts = np.flatnonzero(np.append(True, ~repeated))
-    counts, ticks = np.diff(firsts), np.diff(times[firsts])
+    counts = np.diff(firsts)
+    ticks = np.diff(times[firsts])
     if len(firsts) > 3 and np.ptp(counts[1:]) == np.ptp(ticks) == 0 and counts[0] <= counts[1]:
         step = ticks[0] / counts[1]
         if counts[1] > 1 and (stated_rate is None or abs(stated_rate * step / 1e9 - 1) < 1e-6):
@@ -146,7 +149,8 @@ def _places(times: Array, step: float) -> tuple[Array, int]:
             f"the times are not evenly spaced: {_text(times[row])} does not fit the usual interval"
             f" of {step / 1e9:g} s. If the sample rate changes, split the file there"
         )
-    start, jitter = int(times[0]) + round((phase + places[0]) * step), float(np.std(misses)) * step
+    start = int(times[0]) + round((phase + places[0]) * step)
+    jitter = float(np.std(misses)) * step
     # Loggers sample on round times, whatever the stamps' jitter.
     for unit in (10**9, 10**8, 10**7, 10**6, 10**3):
         if (

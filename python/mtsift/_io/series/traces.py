@@ -140,7 +140,8 @@ def _continues(group: Sequence[Trace], trace: Trace) -> bool:
             group[0].name,
         } <= set(KNOWN[:5])
         return alike and gap < 0
-    offset, end = _place(before, trace)[0], len(before)
+    offset = _place(before, trace)[0]
+    end = len(before)
     if not same_rate(_rate(trace), _rate(before), len(trace)):
         return False
     if offset < end - 0.5:
@@ -164,10 +165,8 @@ def _run(group: Sequence[Trace]) -> Run:
     leading = [trace for trace in merged.values() if trace.name in KNOWN[:5]] or list(
         merged.values()
     )
-    rate, start = (
-        max(map(_rate, leading)),
-        min(trace.start for trace in leading if trace.start is not None),
-    )
+    rate = max(map(_rate, leading))
+    start = min(trace.start for trace in leading if trace.start is not None)
     channels: Mapping[str, Channel] = {
         name: replace(t.channel, sample_rate=t.sample_rate, start=t.start)
         for name, t in merged.items()
@@ -176,10 +175,12 @@ def _run(group: Sequence[Trace]) -> Run:
 
 
 def _joined(traces: Sequence[Trace]) -> Trace:
-    first, end = traces[0], 0
+    first = traces[0]
+    end = 0
     parts: list[tuple[int, Samples]] = []
     for trace in traces:
-        offset, samples = round(_place(first, trace)[0]), trace.channel.samples
+        offset = round(_place(first, trace)[0])
+        samples = trace.channel.samples
         if offset < end:
             shared = min(end - offset, len(trace), 4096)
             if not np.allclose(
