@@ -167,7 +167,7 @@ def test_lemi(data):
 
 @pytest.mark.filterwarnings("ignore")
 def test_other_loggers(data):
-    first, second = (read(data / "miniseed", station=name) for name in ("BP04", "BP05"))
+    first, second = (read(data / "miniseed" / "*.mseed", station=name) for name in ("BP04", "BP05"))
     assert len(RemoteReference().fit(first, second)) > 10
     zen = read(data / "zen")
     assert (zen.sample_rate, zen.runs[0].channels["ex"].response.gain) == (
