@@ -72,3 +72,7 @@ def band_passed(values, shortest, longest):
     return through(
         (values - values.mean()) * window, lambda f: (f > 1 / longest) & (f < 1 / shortest)
     )
+
+
+def likeness(first, second):
+    return np.corrcoef(band_passed(first, 5, 300), band_passed(second, 5, 300))[0, 1]

@@ -93,7 +93,7 @@ def test_a_bad_station_fails_alone(plan, capsys):
 
 
 def test_a_stored_survey_of_format_version_1_runs(plan, seafloor):
-    shutil.copy(Path(__file__).parent / "stored" / "survey-1.toml", plan)
+    shutil.copy(Path(__file__).parents[1] / "stored" / "survey-1.toml", plan)
     seafloor.local.write(plan.parent / "m00.h5")
     assert statuses(plan) == {"m00": "done", "m01": "done"}
     first, second = (mtsift.read_result(plan.parent / "out" / f"{name}.json") for name in NAMES[:2])

@@ -15,6 +15,7 @@ from mtsift import (
     Bands,
     MtsiftError,
     RemoteReference,
+    SeparatedTransferFunction,
     SignalNoiseSeparation,
     TransferFunction,
     read_result,
@@ -185,7 +186,7 @@ def test_json_keeps_everything(local, quiet, tmp_path):
 
 
 def test_a_stored_result_of_format_version_1_opens(tmp_path):
-    path = Path(__file__).parent / "stored" / "result-1.json"
+    path = Path(__file__).parents[1] / "stored" / "result-1.json"
     found, stored = read_result(path), json.loads(path.read_text())
     assert (found.mode, found.rotation, found.settings["estimator"]) == (
         "rr-rr",
@@ -259,3 +260,22 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(variant, tmp_path):
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
     assert len(sources) == 3 + (variant.z is not None)
     assert all(source.startswith("data:image/png") for source in sources)
+
+
+def test_a_separated_result_that_a_user_makes_can_be_rotated_and_stored(tmp_path):
+    z = np.array([[[0, 1 + 1j], [-2 - 2j, 0]], [[0, 3j], [-1, 0]]])
+    bare = SeparatedTransferFunction([20, 10], z)
+    assert_allclose(bare.rotate(90).z[:, 0, 1], -z[::-1, 1, 0], atol=1e-12)
+    assert not bare.near_field.any()
+    made = SeparatedTransferFunction(
+        [20, 10],
+        z,
+        noise=TransferFunction([20, 10], 2 * z),
+        separation=[np.diag([1, 2]), np.eye(2)],
+    )
+    made.rotate(90).write(tmp_path / "made.json")
+    back = read_result(tmp_path / "made.json")
+    assert_allclose(back.z_cn, 2 * back.z, atol=1e-12)
+    assert_allclose(back.separation, [np.eye(2), np.diag([2, 1])], atol=1e-12)
+    with pytest.raises(MtsiftError, match="at the same periods"):
+        SeparatedTransferFunction([20, 10], z, noise=TransferFunction([1, 2], z))

@@ -1,0 +1,113 @@
+"""What `process` chooses, and what it warns of."""
+
+import warnings
+
+import pytest
+from numpy.testing import assert_array_equal
+from support import altered, misfit
+
+import mtsift
+from mtsift import Bands, RemoteReference, process
+
+BANDS = Bands(longest=300)
+
+
+@pytest.mark.parametrize(
+    ("case", "step", "limit"),
+    [
+        ("quiet", "remote reference", 0.01),
+        ("railway", "signal-noise separation", 0.08),
+        ("pipeline", "kept the repair", 0.01),
+        ("seafloor", "corrected motion", 0.02),
+    ],
+)
+def test_process_chooses_and_says_so(case, step, limit, request):
+    case = request.getfixturevalue(case)
+    result = process(case.local, *case.remotes, bands=BANDS)
+    assert any(line.startswith(step) for line in result.steps)
+    assert misfit(case, result) < limit
+    assert result.warnings == ()
+
+
+def test_process_without_a_remote(quiet, seafloor):
+    assert process(quiet.local).steps[-1].startswith("single site")
+    assert process(seafloor.local, bands=BANDS).steps[-1].startswith("admittance")
+
+
+def test_each_choice_can_be_overridden(seafloor):
+    stations = seafloor.local, seafloor.remotes[0]
+    result = process(
+        *stations,
+        estimator="rr",
+        motion=False,
+        repair=False,
+        check=False,
+        weights="huber",
+        bands=BANDS,
+    )
+    assert_array_equal(result.z, RemoteReference(weights="huber", bands=BANDS).fit(*stations).z)
+    steps = " ".join(
+        process(
+            *stations, estimator=mtsift.Admittance(bands=BANDS), motion="rerotation", repair=True
+        ).steps
+    )
+    assert all(word in steps for word in ("by re-rotation ", "repaired", "admittance"))
+
+
+def faults(local, *remotes):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        result = process(local, *remotes, bands=Bands(longest=1000))
+    assert [str(warning.message) for warning in caught] == list(result.warnings)
+    return " | ".join(result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("change", "expected"),
+    [
+        (lambda s: altered(s, ey=-s["ey"]), "ey of station simulated seems to be reversed"),
+        (lambda s: altered(s, by=-s["by"]), "by of station simulated seems to be reversed"),
+        (
+            lambda s: altered(s, ex=s["ey"], ey=s["ex"]),
+            "ex and ey of station simulated seem to be swapped",
+        ),
+        (
+            lambda s: altered(s, bx=s["by"], by=s["bx"]),
+            "bx and by of station simulated seem to be swapped",
+        ),
+        (lambda s: altered(s, bx=s["bx"] / 2, by=s["by"] / 2), "magnetic gain"),
+        (lambda s: altered(s, ex=s["ex"] * 1e-6, ey=s["ey"] * 1e-6), "check the units"),
+        (lambda s: altered(s, bz=0 * s["bz"]), "bz of station simulated is dead"),
+        (lambda s: mtsift.clock.correct(s, 12), "drift apart by -12.0 s"),
+        (lambda s: altered(s, {"start": "2024-01-01T01:00"}), "offset by 3600 s"),
+        (lambda s: altered(s, {"sample_rate": 2}), "clocks, start times and sample rates"),
+    ],
+)
+def test_process_warns_of_what_field_crews_get_wrong(change, expected, quiet):
+    assert expected in faults(change(quiet.local), quiet.remotes[0])
+
+
+@pytest.mark.parametrize("case", ["seafloor", "pipeline"])
+def test_the_thread_count_reaches_every_kernel(case, request, monkeypatch):
+    counts = []
+
+    def count_threads(name, place):
+        kernel = getattr(mtsift._core, name)
+        monkeypatch.setattr(
+            mtsift._core, name, lambda *given: counts.append(given[place]) or kernel(*given)
+        )
+
+    for name, place in {"rerotate": 5, "add_filtered": 3, "resample": 4, "regress": 5}.items():
+        count_threads(name, place)
+    case = request.getfixturevalue(case)
+    local = mtsift.clock.correct(case.local, 0.01)
+    process(local, case.remotes[0], bands=BANDS, threads=1)
+    assert set(counts) == {1}
+
+
+def test_process_calls_the_fit_of_a_users_subclass(quiet):
+    class Turned(RemoteReference):
+        def fit(self, local, *remotes):
+            return super().fit(local, *remotes).rotate(5)
+
+    assert process(quiet.local, quiet.remotes[0], estimator=Turned(bands=BANDS)).rotation == 5
