@@ -43,8 +43,13 @@ if(MTSIFT_SANITIZE)
   link_libraries(-fsanitize=address,undefined)
 endif()
 
-file(GLOB sources CONFIGURE_DEPENDS cpp/src/*.cpp)
-add_library(mtsift STATIC ${sources})
+# Each folder includes only from those before it, and from simd/.
+add_library(mtsift STATIC)
+foreach(folder support series spectra bands regression estimators text api)
+  file(GLOB sources CONFIGURE_DEPENDS cpp/src/${folder}/*.cpp)
+  target_sources(mtsift PRIVATE ${sources})
+endforeach()
+target_include_directories(mtsift PRIVATE cpp/src)
 target_include_directories(mtsift PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
                                          $<INSTALL_INTERFACE:include>)
 # Eigen handles only small matrices here, which gain nothing from its vector code but build time.

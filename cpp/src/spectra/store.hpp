@@ -7,8 +7,8 @@
 #include <string>
 #include <vector>
 
-#include "buffer.hpp"
 #include "mtsift/workers.hpp"
+#include "support/buffer.hpp"
 
 namespace mtsift {
 

@@ -1,9 +1,9 @@
 #include <algorithm>
 
-#include "linalg.hpp"
+#include "estimators/references.hpp"
 #include "mtsift/error.hpp"
 #include "mtsift/estimate.hpp"
-#include "references.hpp"
+#include "support/linalg.hpp"
 
 namespace mtsift {
 

@@ -1,11 +1,11 @@
-#include "tiles.hpp"
+#include "bands/tiles.hpp"
 
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
-#include "linalg.hpp"
-#include "store.hpp"
+#include "spectra/store.hpp"
+#include "support/linalg.hpp"
 
 namespace mtsift {
 namespace {

@@ -2,7 +2,7 @@
 
 #include "mtsift/band.hpp"
 #include "mtsift/error.hpp"
-#include "store.hpp"
+#include "spectra/store.hpp"
 
 namespace mtsift {
 

@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "linalg.hpp"
+#include "estimators/separation_tensor.hpp"
 #include "mtsift/error.hpp"
-#include "separation_tensor.hpp"
+#include "support/linalg.hpp"
 
 namespace mtsift {
 namespace {

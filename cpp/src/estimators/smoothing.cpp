@@ -1,5 +1,5 @@
 // Real and imaginary parts are stacked, so that a prior can tie them together.
-#include "smoothing.hpp"
+#include "estimators/smoothing.hpp"
 
 #include <Eigen/Cholesky>
 #include <algorithm>

@@ -3,8 +3,8 @@
 #include <Eigen/LU>
 #include <limits>
 
-#include "linalg.hpp"
-#include "references.hpp"
+#include "estimators/references.hpp"
+#include "support/linalg.hpp"
 
 namespace mtsift {
 

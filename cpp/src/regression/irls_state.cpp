@@ -1,11 +1,11 @@
-#include "irls_state.hpp"
+#include "regression/irls_state.hpp"
 
 #include <Eigen/LU>
 #include <algorithm>
 #include <cmath>
 #include <utility>
 
-#include "linalg.hpp"
+#include "support/linalg.hpp"
 
 namespace mtsift {
 namespace {

@@ -8,11 +8,11 @@
 #include <numbers>
 #include <utility>
 
-#include "irls_state.hpp"
-#include "linalg.hpp"
+#include "bands/tiles.hpp"
 #include "mtsift/error.hpp"
-#include "sandwich.hpp"
-#include "tiles.hpp"
+#include "regression/irls_state.hpp"
+#include "regression/sandwich.hpp"
+#include "support/linalg.hpp"
 
 namespace mtsift {
 namespace {

@@ -1,10 +1,10 @@
-#include "references.hpp"
+#include "estimators/references.hpp"
 
 #include <algorithm>
 
-#include "linalg.hpp"
+#include "bands/tiles.hpp"
 #include "mtsift/error.hpp"
-#include "tiles.hpp"
+#include "support/linalg.hpp"
 
 namespace mtsift {
 References combine_references(const BandData& band, const Mix& inputs,

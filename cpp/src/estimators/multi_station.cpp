@@ -1,9 +1,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "linalg.hpp"
+#include "bands/tiles.hpp"
 #include "mtsift/estimate.hpp"
-#include "tiles.hpp"
+#include "support/linalg.hpp"
 
 namespace mtsift {
 namespace {

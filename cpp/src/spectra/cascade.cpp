@@ -6,7 +6,7 @@
 #include "mtsift/error.hpp"
 #include "mtsift/resample.hpp"
 #include "mtsift/spectra.hpp"
-#include "store.hpp"
+#include "spectra/store.hpp"
 
 namespace mtsift {
 namespace {

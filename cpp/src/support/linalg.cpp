@@ -1,4 +1,4 @@
-#include "linalg.hpp"
+#include "support/linalg.hpp"
 
 #include <Eigen/Eigenvalues>
 #include <Eigen/LU>

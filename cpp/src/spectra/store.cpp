@@ -1,4 +1,4 @@
-#include "store.hpp"
+#include "spectra/store.hpp"
 
 #include <algorithm>
 #include <cerrno>

@@ -5,7 +5,7 @@
 
 #include "mtsift/error.hpp"
 #include "mtsift/resample.hpp"
-#include "store.hpp"
+#include "spectra/store.hpp"
 
 namespace mtsift {
 namespace {

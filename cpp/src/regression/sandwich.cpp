@@ -1,4 +1,4 @@
-#include "sandwich.hpp"
+#include "regression/sandwich.hpp"
 
 #include <algorithm>
 #include <numeric>

@@ -3,9 +3,9 @@
 #include <cmath>
 #include <numbers>
 
+#include "bands/tiles.hpp"
 #include "mtsift/band.hpp"
 #include "mtsift/error.hpp"
-#include "tiles.hpp"
 
 namespace mtsift {
 namespace {

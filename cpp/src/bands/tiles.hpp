@@ -4,9 +4,9 @@
 #include <span>
 #include <vector>
 
-#include "buffer.hpp"
 #include "mtsift/crosspower.hpp"
 #include "simd/kernels.hpp"
+#include "support/buffer.hpp"
 
 namespace mtsift {
 

@@ -4,9 +4,9 @@
 #include <array>
 #include <numeric>
 
-#include "linalg.hpp"
+#include "bands/tiles.hpp"
 #include "mtsift/error.hpp"
-#include "tiles.hpp"
+#include "support/linalg.hpp"
 
 namespace mtsift {
 namespace {

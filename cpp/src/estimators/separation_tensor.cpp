@@ -1,10 +1,10 @@
-#include "separation_tensor.hpp"
+#include "estimators/separation_tensor.hpp"
 
 #include <algorithm>
 #include <cmath>
 
-#include "linalg.hpp"
-#include "smoothing.hpp"
+#include "estimators/smoothing.hpp"
+#include "support/linalg.hpp"
 
 namespace mtsift {
 namespace {
