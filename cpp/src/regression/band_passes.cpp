@@ -1,0 +1,142 @@
+#include "regression/band_passes.hpp"
+
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <numbers>
+#include <utility>
+
+namespace mtsift {
+namespace {
+
+using simd::Shape;
+
+// The band's sums tell how far off the scale was; returns the logarithm of that.
+double measure_scale(OutputFit& output) {
+  if (output.state.shape != Shape::bisquare) return 0;
+  return output.state.rescale(bisquare_variance(output.sums));
+}
+
+// The sample tells how the last step has moved the scale.
+void carry_scale(OutputFit& output) {
+  if (output.state.shape == Shape::flat) return;
+  output.sample_pass();
+  const double before = output.median;
+  output.median = output.quantiles->of(output.powers, 0.5);
+  if (before > 0) output.state.rescale(output.state.variance * output.median / before);
+}
+
+// Sums over every so many chunks of the band, for each output that is not finished.
+void pass_over_band(const BandData& band, const Design& design, std::vector<OutputFit>& outputs,
+                    std::size_t every, const Workers& workers) {
+  for (OutputFit& output : outputs) {
+    if (output.finished) continue;
+    output.by_bin.clear();
+    for (const auto& piece : band.pieces) {
+      for (const double offset : piece.offsets) output.by_bin.push_back({offset});
+    }
+  }
+  alignas(64) std::array<float, kChunkWindows> shared{}, prior{}, powers{};
+  const std::size_t floats = kChunkTiles * (design.inputs + 1) * kRowFloats;
+  const Buffer<float> by_window(outputs.size() * floats);
+  for (std::size_t index = 0, bins_before = 0; index < band.pieces.size();
+       bins_before += band.pieces[index++].bins()) {
+    const auto& piece = band.pieces[index];
+    ChunkReader reader(band, piece, design.rows);
+    for (std::size_t first = 0; first < piece.level->tiles; first += every * kChunkTiles) {
+      const auto kept = reader.chunk_of(piece.keep, first);
+      if (!any(kept)) continue;
+      if (first % (16 * kChunkTiles) == 0) workers.checkpoint();
+      if (every == 1) std::fill_n(by_window.data(), outputs.size() * floats, 0.0F);
+      for (int bin = 0; bin < piece.bins(); ++bin) {
+        const simd::Tiles tiles = reader.read(first, bin);
+        simd::Tiles ahead = bin + 1 < piece.bins() ? reader.peek(first, bin + 1)
+                                                   : reader.peek(first + every * kChunkTiles, 0);
+        shared.fill(static_cast<float>(piece.weights[bin]));
+        design.screen(tiles, shared.data(), powers.data());
+        for (std::size_t i = 0; i < outputs.size(); ++i) {
+          OutputFit& output = outputs[i];
+          if (output.finished) continue;
+          const auto mask = reader.chunk_of(output.masks[index], first);
+          for (std::size_t k = 0; k < mask.size(); ++k) prior[k] = shared[k] * mask[k];
+          simd::RegressionPass pass = output.state.next_pass(prior.data());
+          pass.ahead = std::exchange(ahead, {});
+          if (every == 1) pass.by_window = by_window.data() + i * floats;
+          simd::kernels().regress(tiles, pass, output.by_bin[bins_before + bin].sums);
+        }
+      }
+      for (std::size_t i = 0; i < outputs.size(); ++i) {
+        if (outputs[i].finished || every > 1) continue;
+        outputs[i].by_block->add(by_window.data() + i * floats, index, first * kTileWindows,
+                                 kept.size());
+      }
+    }
+  }
+}
+
+// Where the references are weak, the sample leaves the fit far from linear. Half the band then
+// brings it as close as the whole would, for the purpose of the next step.
+void approach(const BandData& band, const Design& design, std::vector<OutputFit>& outputs,
+              const RobustOptions& options, const Workers& workers) {
+  const auto is_far = [&](OutputFit& output) {
+    const simd::RegressionSums sums = output.sample_pass();
+    output.median = output.quantiles->of(output.powers, 0.5);
+    output.state.begin(output.state.shape, output.state.variance);
+    return sums.power / design.inputs * inverse_normal(sums, design.inputs).squaredNorm() >
+           options.tolerance;
+  };
+  if (std::ranges::count_if(outputs, is_far) == 0 || options.weights == Weights::none) return;
+  pass_over_band(band, design, outputs, 2, workers);
+  for (OutputFit& output : outputs) {
+    output.sums = total(output.by_bin);
+    if (!(output.sums.weight > 100)) continue;
+    output.last_distance = std::numbers::sqrt2 * output.state.step(output.sums);
+    measure_scale(output);
+    carry_scale(output);
+  }
+}
+
+void polish(const BandData& band, const Design& design, const Blocks& blocks, bool sampled_all,
+            std::vector<OutputFit>& outputs, const RobustOptions& options, const Workers& workers) {
+  for (int pass = 0; !std::ranges::all_of(outputs, &OutputFit::finished); ++pass) {
+    for (OutputFit& output : outputs) {
+      if (!output.finished) output.by_block.emplace(design.inputs, blocks);
+    }
+    pass_over_band(band, design, outputs, 1, workers);
+    for (OutputFit& output : outputs) {
+      if (output.finished) continue;
+      IrlsState& state = output.state;
+      output.sums = total(output.by_bin);
+      if (sampled_all) state.begin(state.shape, state.variance);
+      const double distance = state.step(output.sums);
+      if (sampled_all) {
+        output.finished = true;
+        continue;
+      }
+      // The share of a step that is left to go: next to none if it barely changes the residuals,
+      // and otherwise no more than the last step left.
+      const bool linear =
+          state.last_step.squaredNorm() / state.variance < 0.5 * options.tolerance &&
+          weight_feedback(output.sums) < 1.25;
+      const double before = std::exchange(output.last_distance, distance);
+      const double left = linear ? 0.0125 : distance < 0.5 * before ? distance / before : 0.5;
+      output.converged =
+          std::max(left * distance, 0.75 * measure_scale(output)) < 12.5 * options.tolerance;
+      // Unweighted, a second pass takes out the rounding error of the first.
+      output.finished = (output.converged && (pass > 0 || state.shape != Shape::flat)) ||
+                        pass >= options.max_iterations / 4;
+      if (!output.finished) carry_scale(output);
+    }
+  }
+}
+
+}  // namespace
+
+void fit_on_band(const BandData& band, const Design& design, const Blocks& blocks, bool sampled_all,
+                 std::vector<OutputFit>& outputs, const RobustOptions& options,
+                 const Workers& workers) {
+  if (!sampled_all) approach(band, design, outputs, options, workers);
+  polish(band, design, blocks, sampled_all, outputs, options, workers);
+}
+
+}  // namespace mtsift
