@@ -91,9 +91,8 @@ void fit_outputs(const BandData& band, const Regression& regression,
   const TileBuffer tiles = sample.mixed(design.rows);
   for (OutputFit& output : outputs) {
     output.tiles = tiles.view();
-    output.prior = sample.weights(output.masks);
+    output.set_prior(sample, design, powers);
     output.powers.resize(output.prior.size());
-    design.screen(tiles.view(), output.prior.data(), powers.data());
     output.quantiles.emplace(output.prior);
     output.converged = iterate_on_sample(output, sample, options);
   }

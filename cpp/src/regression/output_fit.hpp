@@ -33,6 +33,13 @@ struct OutputFit {
   simd::RegressionSums sums{};
   std::optional<BlockSums> by_block{};
 
+  // The sample's weights, within this output's masks and under the design's screens.
+  // `screen_powers` gets the powers that the last screen went by.
+  void set_prior(const Sample& sample, const Design& design, std::vector<float>& screen_powers) {
+    prior = sample.weights(masks);
+    design.screen(tiles, prior.data(), screen_powers.data());
+  }
+
   // The sums over the sample in the present state. It also sets the powers.
   simd::RegressionSums sample_pass() {
     simd::RegressionPass pass = state.next_pass(prior.data());

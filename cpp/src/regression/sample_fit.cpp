@@ -56,17 +56,12 @@ bool iterate_on_sample(OutputFit& output, const Sample& sample, const RobustOpti
 
 void loosen_leverage(Design& design, const Sample& sample, std::vector<OutputFit>& outputs,
                      const RobustOptions& options) {
-  const simd::Tiles tiles = outputs[0].tiles;
   std::vector<float> powers(sample.weights().size());
-  const auto set_prior = [&](OutputFit& output) {
-    output.prior = sample.weights(output.masks);
-    design.screen(tiles, output.prior.data(), powers.data());
-  };
   const auto log_variance = [&](double limit) {
     design.screens[0].limit = limit;
     double sum = 0;
     for (OutputFit& output : outputs) {
-      set_prior(output);
+      output.set_prior(sample, design, powers);
       // Without references, noisy inputs bias the tight fit, which then takes bursts for outliers.
       const IrlsState tight = output.state;
       if (limit > 1 && design.reference_row == 0) iterate_on_sample(output, sample, options);
@@ -84,7 +79,7 @@ void loosen_leverage(Design& design, const Sample& sample, std::vector<OutputFit
   }
   if (design.screens[0].limit == best) return;
   design.screens[0].limit = best;
-  for (OutputFit& output : outputs) set_prior(output);
+  for (OutputFit& output : outputs) output.set_prior(sample, design, powers);
 }
 
 }  // namespace mtsift
