@@ -78,14 +78,17 @@ void pass_over_band(const BandData& band, const Design& design, std::vector<Outp
 // brings it as close as the whole would, for the purpose of the next step.
 void approach(const BandData& band, const Design& design, std::vector<OutputFit>& outputs,
               const RobustOptions& options, const Workers& workers) {
-  const auto is_far = [&](OutputFit& output) {
+  bool any_far = false;
+  for (OutputFit& output : outputs) {
     const simd::RegressionSums sums = output.sample_pass();
     output.median = output.quantiles->of(output.powers, 0.5);
     output.state.begin(output.state.shape, output.state.variance);
-    return sums.power / design.inputs * inverse_normal(sums, design.inputs).squaredNorm() >
-           options.tolerance;
-  };
-  if (std::ranges::count_if(outputs, is_far) == 0 || options.weights == Weights::none) return;
+    // The coefficients' variance on the sample, in units of the residuals'.
+    const double variance =
+        sums.power / design.inputs * inverse_normal(sums, design.inputs).squaredNorm();
+    if (variance > options.tolerance) any_far = true;
+  }
+  if (!any_far || options.weights == Weights::none) return;
   pass_over_band(band, design, outputs, 2, workers);
   for (OutputFit& output : outputs) {
     output.sums = total(output.by_bin);
