@@ -98,11 +98,8 @@ void fit_outputs(const BandData& band, const Regression& regression,
   }
   if (!regression.screens && options.weights == Weights::bounded) {
     loosen_leverage(design, sample, outputs, options);
-    for (OutputFit& output : outputs) {
+    for (OutputFit& output : outputs)
       fit.outputs[output.index].leverage_limit = design.screens[0].limit;
-      if (design.screens[0].limit > 1)
-        output.converged = iterate_on_sample(output, sample, options);
-    }
   }
   fit_on_band(band, design, blocks, sample.complete(), outputs, options, workers);
   for (const OutputFit& output : outputs) record(output, design, band, first_block, fit);

@@ -21,6 +21,39 @@ double sample_variance(OutputFit& output, const std::vector<float>& reference_po
   return scatter * inverse_normal(sums, output.state.pass.inputs).squaredNorm();
 }
 
+struct LeverageTrial {
+  struct Refit {
+    IrlsState state;
+    bool converged;
+  };
+
+  double limit;
+  double log_variance = 0;      // of the coefficients, averaged over the outputs
+  std::vector<Refit> refits{};  // by output, if the trial had to fit them again
+};
+
+// Sets the limit and the priors that go with it, and leaves the outputs' states as they were.
+LeverageTrial try_leverage_limit(double limit, Design& design, const Sample& sample,
+                                 std::vector<OutputFit>& outputs, const RobustOptions& options) {
+  design.screens[0].limit = limit;
+  // Without references, noisy inputs bias the tight fit, which then takes bursts for outliers.
+  const bool refit = limit > 1 && !design.has_references();
+  LeverageTrial trial{limit};
+  std::vector<float> reference_powers(sample.weights().size());
+  for (OutputFit& output : outputs) {
+    output.set_prior(sample, design, reference_powers);
+    const IrlsState tight = output.state;
+    if (refit) {
+      const bool converged = iterate_on_sample(output, sample, options);
+      trial.refits.push_back({output.state, converged});
+    }
+    trial.log_variance += std::log(sample_variance(output, reference_powers));
+    output.state = tight;
+  }
+  trial.log_variance /= static_cast<double>(outputs.size());
+  return trial;
+}
+
 }  // namespace
 
 bool iterate_on_sample(OutputFit& output, const Sample& sample, const RobustOptions& options) {
@@ -56,30 +89,29 @@ bool iterate_on_sample(OutputFit& output, const Sample& sample, const RobustOpti
 
 void loosen_leverage(Design& design, const Sample& sample, std::vector<OutputFit>& outputs,
                      const RobustOptions& options) {
-  std::vector<float> powers(sample.weights().size());
-  const auto log_variance = [&](double limit) {
-    design.screens[0].limit = limit;
-    double sum = 0;
-    for (OutputFit& output : outputs) {
-      output.set_prior(sample, design, powers);
-      // Without references, noisy inputs bias the tight fit, which then takes bursts for outliers.
-      const IrlsState tight = output.state;
-      if (limit > 1 && design.reference_row == 0) iterate_on_sample(output, sample, options);
-      sum += std::log(sample_variance(output, powers));
-      output.state = tight;
-    }
-    return sum / static_cast<double>(outputs.size());
-  };
-  double best = 1, least = log_variance(best) + std::log(0.75);
+  LeverageTrial best = try_leverage_limit(1, design, sample, outputs, options);
+  double variance_ratio = 0.75;
   for (const double limit : {6.0, 36.0}) {
-    const double found = log_variance(limit);
-    if (!(found < least)) break;
-    best = limit;
-    least = found + std::log(0.9);
+    LeverageTrial trial = try_leverage_limit(limit, design, sample, outputs, options);
+    if (!(trial.log_variance < best.log_variance + std::log(variance_ratio))) break;
+    best = std::move(trial);
+    variance_ratio = 0.9;
   }
-  if (design.screens[0].limit == best) return;
-  design.screens[0].limit = best;
-  for (OutputFit& output : outputs) output.set_prior(sample, design, powers);
+
+  if (design.screens[0].limit != best.limit) {
+    design.screens[0].limit = best.limit;
+    std::vector<float> reference_powers(sample.weights().size());
+    for (OutputFit& output : outputs) output.set_prior(sample, design, reference_powers);
+  }
+  if (best.limit == 1) return;
+  for (std::size_t i = 0; i < outputs.size(); ++i) {
+    if (best.refits.empty()) {
+      outputs[i].converged = iterate_on_sample(outputs[i], sample, options);
+    } else {
+      outputs[i].state = std::move(best.refits[i].state);
+      outputs[i].converged = best.refits[i].converged;
+    }
+  }
 }
 
 }  // namespace mtsift
