@@ -36,12 +36,14 @@ Mix stack(const Mix& upper, const Mix& lower);
 using Needs = std::vector<std::vector<std::vector<int>>>;
 
 // What a band is gathered from.
-struct Demands {
+struct GatherOptions {
   Needs needs;
   std::vector<int> equalise;  // the channels by whose spectrum the bins are equalised
   // Stretches of time, in order and apart, that no window may touch.
   std::vector<std::pair<double, double>> excluded{};
 };
+
+using Demands = GatherOptions;  // its name in release 0.1
 
 // A band's coefficients in Spectra, which must outlive it.
 struct BandData {
@@ -86,7 +88,7 @@ struct BandData {
 
 // The data of those bands that the record supports, each from the level that suits it.
 std::vector<BandData> gather_bands(const Spectra& spectra, const std::vector<Band>& bands,
-                                   const Demands& demands, const Workers& workers);
+                                   const GatherOptions& options, const Workers& workers);
 
 // Independent observations, a column each, in the shape of a band.
 class Observations {

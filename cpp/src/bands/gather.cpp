@@ -28,7 +28,7 @@ void exclude(Piece& piece, double half_window,
 }
 
 std::optional<Piece> piece_on(const Level& level, int window, const Band& band,
-                              const Demands& demands) {
+                              const GatherOptions& options) {
   const double per_hertz = window / level.sample_rate, centre = band.centre() * per_hertz;
   const double lowest = level.first_bin - 0.5, highest = lowest + level.bins;
   if (centre < std::max(kLowestCentreBin, lowest + 1) || centre > highest - 1) return {};
@@ -44,22 +44,22 @@ std::optional<Piece> piece_on(const Level& level, int window, const Band& band,
     piece.offsets.push_back(std::log(bin / centre));
   }
   piece.keep.assign(level.windows(), 1);
-  piece.narrow(demands.needs);
-  exclude(piece, 0.5 * window / level.sample_rate, demands.excluded);
+  piece.narrow(options.needs);
+  exclude(piece, 0.5 * window / level.sample_rate, options.excluded);
   if (!any(piece.keep)) return {};
   return piece;
 }
 
 // The deepest level that holds the band, unless gaps or short runs have cost it too much time.
 std::optional<Piece> best_piece(const Spectra& spectra, double rate, const Band& band,
-                                const Demands& demands) {
+                                const GatherOptions& options) {
   const auto seconds = [](const Piece& piece) {
     return static_cast<double>(piece.windows()) * piece.level->hop / piece.level->sample_rate;
   };
   std::optional<Piece> best;
   for (auto level = spectra.levels().rbegin(); level != spectra.levels().rend(); ++level) {
     if (level->base_rate != rate) continue;
-    auto piece = piece_on(*level, spectra.fft().length(), band, demands);
+    auto piece = piece_on(*level, spectra.fft().length(), band, options);
     if (piece && (!best || seconds(*piece) > 1.5 * seconds(*best))) best = std::move(piece);
   }
   return best;
@@ -119,18 +119,18 @@ void centre_weights(Piece& piece, const WindowedFft& fft, double slope) {
 }
 
 std::optional<BandData> gather_band(const Spectra& spectra, const Band& band,
-                                    const Demands& demands) {
+                                    const GatherOptions& options) {
   require(band.low > 0 && band.high > band.low, "a band needs two positive, different edges");
-  pick(demands.equalise, spectra.channels());  // checks the indices
+  pick(options.equalise, spectra.channels());  // checks the indices
   BandData data{band.centre(), spectra.channels(), &spectra.fft(), {}, {}};
   for (const Level& top : spectra.levels()) {
     if (top.depth > 0) continue;
-    if (auto piece = best_piece(spectra, top.base_rate, band, demands))
+    if (auto piece = best_piece(spectra, top.base_rate, band, options))
       data.pieces.push_back(std::move(*piece));
   }
   if (data.pieces.empty()) return {};
   const double slope =
-      spectral_slope(*std::ranges::max_element(data.pieces, {}, &Piece::windows), demands.equalise);
+      spectral_slope(*std::ranges::max_element(data.pieces, {}, &Piece::windows), options.equalise);
   data.slopes.setConstant(data.channels, slope / 2);
   for (Piece& piece : data.pieces) centre_weights(piece, spectra.fft(), slope);
   if (!data.enough()) return {};
@@ -140,10 +140,10 @@ std::optional<BandData> gather_band(const Spectra& spectra, const Band& band,
 }  // namespace
 
 std::vector<BandData> gather_bands(const Spectra& spectra, const std::vector<Band>& bands,
-                                   const Demands& demands, const Workers& workers) {
+                                   const GatherOptions& options, const Workers& workers) {
   std::vector<std::optional<BandData>> found(bands.size());
   workers.run(bands.size(),
-              [&](std::size_t i, int) { found[i] = gather_band(spectra, bands[i], demands); });
+              [&](std::size_t i, int) { found[i] = gather_band(spectra, bands[i], options); });
   std::vector<BandData> supported;
   for (auto& band : found) {
     if (band) supported.push_back(std::move(*band));

@@ -28,7 +28,7 @@ Estimate admittance(const BandData& band, const Roles& roles, const RobustOption
   fit.coefficients = product(fit.coefficients, z);
   fit.coefficients.topRows(2) = z;
   sensitivity.leftCols(2) = -fit.coefficients;
-  fit.influence = product(sandwiching(sensitivity, z), fit.influence);
+  fit.influence = product(kronecker(sensitivity, z.transpose()), fit.influence);
   return make_estimate(band, fit, roles.outputs().first);
 }
 

@@ -17,8 +17,8 @@ MatrixXcd pseudo_inverse(const MatrixXcd& matrix) {
   return product(product(directions.adjoint(), directions), matrix.adjoint());
 }
 
-// A first look at a band: the robust crosspower of a sample of its channels.
-struct Glance {
+// The robust crosspower of a sample of a band, from which that of any two mixes follows.
+struct ChannelCrosspower {
   MatrixXcd power;  // by channel
 
   MatrixXcd between(const Mix& a, const Mix& b) const {
@@ -29,7 +29,7 @@ struct Glance {
     return product(product(between(output, reference), pseudo_inverse(between(input, reference))),
                    input);
   }
-  double left_over(const Mix& output, const Mix& input) const {
+  double residual_power(const Mix& output, const Mix& input) const {
     const Mix residual = output - predicted(output, input, input);
     return between(residual, residual).trace().real();
   }
@@ -60,16 +60,17 @@ double median(std::vector<double> values) {
 
 // Picks the solution of eq. 24 with the smaller residual, and uses the second reference unless it
 // knows much less of the local field than the first.
-void choose(Plan& plan, const std::vector<Glance>& glances, bool may_swap) {
+void choose_references(Plan& plan, const std::vector<ChannelCrosspower>& crosspowers,
+                       bool may_swap) {
   if (plan.second.rows() == 0 && plan.mode == SeparationMode::automatic)
     plan.mode = SeparationMode::ls_ls;
   if (plan.mode == SeparationMode::ls_ls) return;
   std::vector<double> residuals, coherences;
-  for (const Glance& glance : glances) {
-    residuals.push_back(glance.left_over(plan.outputs, stack(plan.second, plan.local)) /
-                        glance.left_over(plan.outputs, stack(plan.first, plan.local)));
-    coherences.push_back(glance.coherence(plan.local, plan.second).sum() /
-                         glance.coherence(plan.local, plan.first).sum());
+  for (const ChannelCrosspower& crosspower : crosspowers) {
+    residuals.push_back(crosspower.residual_power(plan.outputs, stack(plan.second, plan.local)) /
+                        crosspower.residual_power(plan.outputs, stack(plan.first, plan.local)));
+    coherences.push_back(crosspower.coherence(plan.local, plan.second).sum() /
+                         crosspower.coherence(plan.local, plan.first).sum());
   }
   double coherence = median(coherences);
   if (may_swap && (median(residuals) < 0.9 || coherence > 1.3)) {
@@ -87,12 +88,12 @@ struct NoiseAxes {
   Eigen::Vector2d powers;
   std::array<bool, 2> separable{};
 
-  NoiseAxes(const Plan& plan, const Glance& glance) {
+  NoiseAxes(const Plan& plan, const ChannelCrosspower& crosspower) {
     const Mix residual =
-        plan.local - glance.predicted(plan.local, plan.first, plan.tensor_reference());
-    const auto [totals, vectors] = eigenpairs(glance.between(residual, residual));
-    const MatrixXcd shared = glance.between(residual, plan.local),
-                    field = glance.between(plan.local, plan.local);
+        plan.local - crosspower.predicted(plan.local, plan.first, plan.tensor_reference());
+    const auto [totals, vectors] = eigenpairs(crosspower.between(residual, residual));
+    const MatrixXcd shared = crosspower.between(residual, plan.local),
+                    field = crosspower.between(plan.local, plan.local);
     axes = vectors;
     power = 0.5 * (shared + shared.adjoint());
     const Eigen::Vector2d local = transformed(axes.adjoint(), power).diagonal().real();
@@ -107,14 +108,16 @@ struct NoiseAxes {
 };
 
 // Fixed weights like those that the first stage had, so that both stages hear the same noise.
-std::vector<Screen> screens_for(const BandData& band, const Plan& plan, const Glance& glance,
-                                const Mix& noise, Weights weights, double leverage_limit) {
+std::vector<Screen> screens_for(const BandData& band, const Plan& plan,
+                                const ChannelCrosspower& crosspower, const Mix& noise,
+                                Weights weights, double leverage_limit) {
   std::vector<Screen> screens;
   if (weights == Weights::none) return screens;
   // With a second reference they must not depend on the first, whose noise is in the residual.
   const bool by_second = plan.mode == SeparationMode::rr_rr;
   screens.push_back(make_screen(
-      band, by_second ? plan.local - glance.predicted(plan.local, plan.second, plan.first) : noise,
+      band,
+      by_second ? plan.local - crosspower.predicted(plan.local, plan.second, plan.first) : noise,
       weights == Weights::huber ? Screen::Kind::huber : Screen::Kind::bisquare));
   if (weights == Weights::bounded) {
     screens.push_back(
@@ -128,16 +131,16 @@ std::vector<Screen> screens_for(const BandData& band, const Plan& plan, const Gl
 Fit combined(const Fit& fit, const MatrixXcd& combinations) {
   const MatrixXcd each = MatrixXcd::Identity(fit.coefficients.rows(), fit.coefficients.rows());
   return {product(fit.coefficients, combinations),
-          product(sandwiching(each, combinations), fit.influence), fit.outputs};
+          product(kronecker(each, combinations.transpose()), fit.influence), fit.outputs};
 }
 
-void describe_noise(const Plan& plan, const Glance& glance, const NoiseAxes& noise, const Fit& fit,
-                    const std::vector<int>& rows, SeparatedBand& result) {
+void describe_noise(const Plan& plan, const ChannelCrosspower& crosspower, const NoiseAxes& noise,
+                    const Fit& fit, const std::vector<int>& rows, SeparatedBand& result) {
   result.axes = noise.axes;
   result.axis_powers = noise.powers;
   result.shares.setConstant(std::nan(""));
-  const MatrixXcd natural = glance.between(plan.local, plan.local) - noise.power;
-  const Eigen::VectorXd totals = glance.between(plan.outputs, plan.outputs).diagonal().real();
+  const MatrixXcd natural = crosspower.between(plan.local, plan.local) - noise.power;
+  const Eigen::VectorXd totals = crosspower.between(plan.outputs, plan.outputs).diagonal().real();
   for (Eigen::Index i = 0; i < std::ssize(rows); ++i) {
     if (fit.outputs[i].status > Status::not_converged) continue;
     Eigen::Array3d parts(transformed(result.signal.response.row(rows[i]), natural)(0).real(),
@@ -154,10 +157,11 @@ void describe_noise(const Plan& plan, const Glance& glance, const NoiseAxes& noi
 
 // Eq. 18, with the noise in its principal axes. Along an axis that is not separated, the local
 // field stays whole, which is plain remote reference.
-SeparatedBand second_stage(const BandData& band, const Plan& plan, const Glance& glance,
-                           const SeparationTensor& tensor, const std::vector<int>& rows,
-                           const RobustOptions& options, const Workers& workers) {
-  const NoiseAxes noise(plan, glance);
+SeparatedBand second_stage(const BandData& band, const Plan& plan,
+                           const ChannelCrosspower& crosspower, const SeparationTensor& tensor,
+                           const std::vector<int>& rows, const RobustOptions& options,
+                           const Workers& workers) {
+  const NoiseAxes noise(plan, crosspower);
   MatrixXcd along = noise.axes.adjoint();
   for (int axis = 0; axis < 2; ++axis) along.row(axis) *= noise.separable[axis] ? 1 : 0;
   const MatrixXcd projection = product(along.adjoint(), along);
@@ -165,7 +169,7 @@ SeparatedBand second_stage(const BandData& band, const Plan& plan, const Glance&
   const Regression regression{
       plan.outputs, stack(plan.local - product(projection, residual), product(along, residual)),
       plan.mode == SeparationMode::rr_rr ? stack(plan.second, product(along, plan.local)) : Mix(),
-      screens_for(band, plan, glance, residual, options.weights, tensor.leverage_limit)};
+      screens_for(band, plan, crosspower, residual, options.weights, tensor.leverage_limit)};
   Fit fit = regress(band, regression, options, workers);
   for (Fit::Output& output : fit.outputs) {
     if (!tensor.converged) output.status = std::max(output.status, Status::not_converged);
@@ -178,22 +182,22 @@ SeparatedBand second_stage(const BandData& band, const Plan& plan, const Glance&
   result.textbook_covariance = make_estimate(band, signal, rows).covariance;
 
   // An error dT in the tensor reaches Z as (Z_cn - Z) dT T^-1.
-  const MatrixXcd lever = product(correlated.coefficients - signal.coefficients, projection);
-  const MatrixXcd carried =
-      product(sandwiching(lever.array().isFinite().select(lever, 0), pseudo_inverse(tensor.value)),
-              tensor.influence);
+  const MatrixXcd sensitivity = product(correlated.coefficients - signal.coefficients, projection);
+  const MatrixXcd carried = product(kronecker(sensitivity.array().isFinite().select(sensitivity, 0),
+                                              pseudo_inverse(tensor.value).transpose()),
+                                    tensor.influence);
   const Eigen::Index blocks = carried.cols() - 4;
   signal.influence.conservativeResizeLike(
       MatrixXcd::Zero(carried.rows(), signal.influence.cols() + 4));
   signal.influence.leftCols(blocks) += carried.leftCols(blocks);
   signal.influence.rightCols(4) = carried.rightCols(4);
   result.signal = make_estimate(band, signal, rows);
-  result.signal.reference_coherence = glance.coherence(plan.local, plan.first);
+  result.signal.reference_coherence = crosspower.coherence(plan.local, plan.first);
 
   result.separation = tensor.value;
   result.unsmoothed = tensor.unsmoothed;
   result.separation_covariance = product(tensor.influence, tensor.influence.adjoint());
-  describe_noise(plan, glance, noise, fit, rows, result);
+  describe_noise(plan, crosspower, noise, fit, rows, result);
   return result;
 }
 
@@ -216,17 +220,17 @@ Separation signal_noise_separation(const std::vector<BandData>& bands, const Rol
             options.mode};
 
   const Mix all = stack(stack(plan.outputs, plan.local), stack(plan.first, plan.second));
-  const auto glances = map_bands(bands, workers, [&](const BandData& band) {
-    return Glance{transformed(all.adjoint(), robust_crosspower(band, all))};
+  const auto crosspowers = map_bands(bands, workers, [&](const BandData& band) {
+    return ChannelCrosspower{transformed(all.adjoint(), robust_crosspower(band, all))};
   });
-  choose(plan, glances, options.may_swap);
+  choose_references(plan, crosspowers, options.may_swap);
 
   std::vector<SeparationTensor> tensors(bands.size());
   for_each_band(bands, workers, [&](std::size_t i) {
     const Regression regression{
         plan.local, plan.first, plan.mode == SeparationMode::ls_ls ? Mix() : plan.second, {}};
     tensors[i] =
-        fit_tensor(bands[i], regression, NoiseAxes(plan, glances[i]).axes, robust, workers);
+        fit_tensor(bands[i], regression, NoiseAxes(plan, crosspowers[i]).axes, robust, workers);
   });
   if (options.smooth) smooth_tensors(bands, tensors, workers);
 
@@ -241,7 +245,7 @@ Separation signal_noise_separation(const std::vector<BandData>& bands, const Rol
     // Band by band, the bins are scaled as for remote reference, which LS-LS then equals. To cancel
     // strong noise, whose impedance is flat, they must be left alone.
     const BandData band = bands[i].sloped(roles.electric(), options.smooth ? 0 : 0.5);
-    result.bands[i] = second_stage(band, plan, glances[i], tensors[i], rows, robust, workers);
+    result.bands[i] = second_stage(band, plan, crosspowers[i], tensors[i], rows, robust, workers);
   });
   return result;
 }

@@ -35,14 +35,14 @@ MatrixXcd common_axes(const std::vector<SeparationTensor*>& tensors) {
 SeparationTensor fit_tensor(const BandData& band, const Regression& regression,
                             const MatrixXcd& axes, const RobustOptions& options,
                             const Workers& workers) {
-  Regression turned = regression;
-  turned.outputs = product(axes.adjoint(), regression.outputs);
-  const Fit fit = regress(band, turned, options, workers);
+  Regression rotated = regression;
+  rotated.outputs = product(axes.adjoint(), regression.outputs);
+  const Fit fit = regress(band, rotated, options, workers);
   const Status status = std::max(fit.outputs[0].status, fit.outputs[1].status);
   if (status > Status::not_converged) return {};
   const MatrixXcd value = product(axes, fit.coefficients);
   MatrixXcd influence = MatrixXcd::Zero(4, fit.influence.cols() + 4);
-  influence.leftCols(fit.influence.cols()) = product(sandwiching(axes, identity()), fit.influence);
+  influence.leftCols(fit.influence.cols()) = product(kronecker(axes, identity()), fit.influence);
   return {true,      status == Status::converged,  value, value,
           influence, fit.outputs[0].leverage_limit};
 }
@@ -66,13 +66,13 @@ void smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTe
   const double angle = 0.5 * std::atan2(2 * std::real(axes(0, 0) * std::conj(axes(1, 0))),
                                         std::norm(axes(0, 0)) - std::norm(axes(1, 0)));
   axes << std::cos(angle), -std::sin(angle), std::sin(angle), std::cos(angle);
-  const MatrixXcd forth = sandwiching(axes.adjoint(), identity()) / sizes[n / 2],
-                  back = inverse(forth);
+  const MatrixXcd to_axes = kronecker(axes.adjoint(), identity()) / sizes[n / 2];
+  const MatrixXcd from_axes = inverse(to_axes);
 
   Curves estimates{MatrixXcd(n, 4), Eigen::MatrixXd(n, 4)};
   for (Eigen::Index i = 0; i < n; ++i) {
-    found[i]->influence = product(forth, found[i]->influence);
-    estimates.values.row(i) = product(forth, found[i]->value.transpose().reshaped()).transpose();
+    found[i]->influence = product(to_axes, found[i]->influence);
+    estimates.values.row(i) = product(to_axes, found[i]->value.transpose().reshaped()).transpose();
     // A variance from few windows can be small by chance, and would then pin the curve.
     const double windows =
         static_cast<double>(used[i]->windows()) / used[i]->overlap_factor(used[i]->pieces[0]);
@@ -88,8 +88,9 @@ void smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTe
         (variances / estimates.variances.row(i).transpose().array().max(1e-300)).min(1.0);
     MatrixXcd influence = own.matrix().asDiagonal() * found[i]->influence;
     influence.rightCols(4).diagonal() = (variances * (1 - own)).sqrt().cast<std::complex<double>>();
-    found[i]->influence = product(back, influence);
-    found[i]->value = product(back, smooth.values.row(i).transpose()).reshaped(2, 2).transpose();
+    found[i]->influence = product(from_axes, influence);
+    found[i]->value =
+        product(from_axes, smooth.values.row(i).transpose()).reshaped(2, 2).transpose();
   }
 }
 

@@ -11,7 +11,8 @@ namespace {
 using Eigen::ArrayXd;
 using Eigen::MatrixXd;
 
-MatrixXd twice(const MatrixXd& block) {
+// The same block for the real and for the imaginary parts.
+MatrixXd block_diagonal(const MatrixXd& block) {
   MatrixXd both = MatrixXd::Zero(2 * block.rows(), 2 * block.cols());
   both.topLeftCorner(block.rows(), block.cols()) =
       both.bottomRightCorner(block.rows(), block.cols()) = block;
@@ -43,7 +44,7 @@ MatrixXd causal_prior(const ArrayXd& log_periods, double length) {
 // For what is not causal, as when a clock is off: Matern 5/2 in both parts.
 MatrixXd free_prior(const ArrayXd& log_periods, double length) {
   const Eigen::ArrayXXd r = std::sqrt(5.0) * distances(log_periods, length);
-  return twice(0.5 * (1 + r + r.square() / 3) * (-r).exp());
+  return block_diagonal(0.5 * (1 + r + r.square() / 3) * (-r).exp());
 }
 
 // Neighbouring bands hear some of the same frequencies, each bin through a lobe that is close to a
@@ -95,12 +96,12 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
   std::vector<MatrixXd> errors;
   for (Eigen::Index curve = 0; curve < curves; ++curve) {
     const Eigen::VectorXd sizes = (estimates.variances.col(curve).array().max(1e-12) / 2).sqrt();
-    errors.push_back(twice(sizes.asDiagonal() * correlation * sizes.asDiagonal()));
+    errors.push_back(block_diagonal(sizes.asDiagonal() * correlation * sizes.asDiagonal()));
   }
 
   std::vector<Model> models;
   for (const bool causal : {true, false}) {
-    MatrixXd constant = twice(MatrixXd::Ones(n, n));
+    MatrixXd constant = block_diagonal(MatrixXd::Ones(n, n));
     if (causal) constant.bottomRightCorner(n, n).setZero();
     for (const double length : {0.15, 0.4, 1.0, 2.5}) {  // in decades
       const MatrixXd shape =

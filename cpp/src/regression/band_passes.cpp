@@ -76,8 +76,8 @@ void pass_over_band(const BandData& band, const Design& design, std::vector<Outp
 
 // Where the references are weak, the sample leaves the fit far from linear. Half the band then
 // brings it as close as the whole would, for the purpose of the next step.
-void approach(const BandData& band, const Design& design, std::vector<OutputFit>& outputs,
-              const RobustOptions& options, const Workers& workers) {
+void step_on_half_band(const BandData& band, const Design& design, std::vector<OutputFit>& outputs,
+                       const RobustOptions& options, const Workers& workers) {
   bool any_far = false;
   for (OutputFit& output : outputs) {
     const simd::RegressionSums sums = output.sample_pass();
@@ -99,8 +99,9 @@ void approach(const BandData& band, const Design& design, std::vector<OutputFit>
   }
 }
 
-void polish(const BandData& band, const Design& design, const Blocks& blocks, bool sampled_all,
-            std::vector<OutputFit>& outputs, const RobustOptions& options, const Workers& workers) {
+void step_on_whole_band(const BandData& band, const Design& design, const Blocks& blocks,
+                        bool sampled_all, std::vector<OutputFit>& outputs,
+                        const RobustOptions& options, const Workers& workers) {
   for (int pass = 0; !std::ranges::all_of(outputs, &OutputFit::finished); ++pass) {
     for (OutputFit& output : outputs) {
       if (!output.finished) output.by_block.emplace(design.inputs, blocks);
@@ -138,8 +139,8 @@ void polish(const BandData& band, const Design& design, const Blocks& blocks, bo
 void fit_on_band(const BandData& band, const Design& design, const Blocks& blocks, bool sampled_all,
                  std::vector<OutputFit>& outputs, const RobustOptions& options,
                  const Workers& workers) {
-  if (!sampled_all) approach(band, design, outputs, options, workers);
-  polish(band, design, blocks, sampled_all, outputs, options, workers);
+  if (!sampled_all) step_on_half_band(band, design, outputs, options, workers);
+  step_on_whole_band(band, design, blocks, sampled_all, outputs, options, workers);
 }
 
 }  // namespace mtsift

@@ -99,9 +99,9 @@ const std::array<double, kDecimationTaps>& decimation_taps() {
 }
 
 double decimation_gain(double frequency) {
-  const std::complex<double> turn = std::polar(1.0, 2 * pi * frequency);
+  const std::complex<double> phasor = std::polar(1.0, 2 * pi * frequency);
   std::complex<double> sum = 0;
-  for (const double tap : decimation_taps()) sum = sum * turn + tap;
+  for (const double tap : decimation_taps()) sum = sum * phasor + tap;
   return std::abs(sum);
 }
 

@@ -79,19 +79,21 @@ Floats mean_difference(const FftTile& tile, int first_window, int length) {
 
 // One radix-4 step of decimation in frequency, on the points i + (0, 1, 2, 3) * quarter.
 template <bool kTwiddled, class Read>
-inline void butterfly(float* work, int i, int quarter, const float* twiddles, int turn, Read read) {
+inline void butterfly(float* work, int i, int quarter, const float* twiddles, int twiddle_step,
+                      Read read) {
   const Complex a = read(i), b = read(i + quarter);
   const Complex c = read(i + 2 * quarter), d = read(i + 3 * quarter);
   const Complex sum = a + c, other_sum = b + d, gap = a - c, other_gap = b - d;
-  const Complex turned{other_gap.im, -other_gap.re};
-  const auto put_turned = [&](int k, Complex value) {
-    if (kTwiddled) value = times(value, twiddles[2 * k * turn], twiddles[2 * k * turn + 1]);
+  const Complex rotated{other_gap.im, -other_gap.re};
+  const auto put_twiddled = [&](int k, Complex value) {
+    if (kTwiddled)
+      value = times(value, twiddles[2 * k * twiddle_step], twiddles[2 * k * twiddle_step + 1]);
     put(work, i + k * quarter, value);
   };
   put(work, i, sum + other_sum);
-  put_turned(1, gap + turned);
-  put_turned(2, sum - other_sum);
-  put_turned(3, gap - turned);
+  put_twiddled(1, gap + rotated);
+  put_twiddled(2, sum - other_sum);
+  put_twiddled(3, gap - rotated);
 }
 
 // Detrends and tapers on the way into the first step. Returns the windows' energy. Meanwhile the

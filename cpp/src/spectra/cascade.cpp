@@ -48,7 +48,7 @@ std::complex<double> density_gain(const Level& level, double frequency, bool dif
   return std::sqrt(2 / level.sample_rate) / gain;
 }
 
-void turn_rows(float* x, float* y, const Eigen::Matrix2f& matrix) {
+void rotate_rows(float* x, float* y, const Eigen::Matrix2f& matrix) {
   for (int i = 0; i < kRowFloats; ++i) {
     const float old_x = x[i];
     x[i] = matrix(0, 0) * old_x + matrix(0, 1) * y[i];
@@ -199,8 +199,8 @@ struct SegmentWriter::Cascade {
       const Eigen::Matrix2f matrix = turn.matrix.cast<float>();
       for (int bin = 0; bin < level.bins; ++bin) {
         for (std::size_t tile = 0; tile < count; ++tile) {
-          turn_rows(row(tile, turn.x) + bin * bin_stride, row(tile, turn.y) + bin * bin_stride,
-                    matrix);
+          rotate_rows(row(tile, turn.x) + bin * bin_stride, row(tile, turn.y) + bin * bin_stride,
+                      matrix);
         }
       }
     }

@@ -19,11 +19,11 @@ Eigen::MatrixXcd components(const Eigen::MatrixXcd& crosspower, double floor) {
   return scales.asDiagonal() * vectors.adjoint();
 }
 
-Eigen::MatrixXcd sandwiching(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b) {
-  Eigen::MatrixXcd whole(a.rows() * b.cols(), a.cols() * b.rows());
+Eigen::MatrixXcd kronecker(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b) {
+  Eigen::MatrixXcd whole(a.rows() * b.rows(), a.cols() * b.cols());
   for (Eigen::Index i = 0; i < a.rows(); ++i) {
     for (Eigen::Index k = 0; k < a.cols(); ++k)
-      whole.block(i * b.cols(), k * b.rows(), b.cols(), b.rows()) = a(i, k) * b.transpose();
+      whole.block(i * b.rows(), k * b.cols(), b.rows(), b.cols()) = a(i, k) * b;
   }
   return whole;
 }

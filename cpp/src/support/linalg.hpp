@@ -19,8 +19,8 @@ Eigen::MatrixXcd inverse(const Eigen::MatrixXcd& matrix);
 // crosspower. Those weaker than `floor` times the strongest are zero.
 Eigen::MatrixXcd components(const Eigen::MatrixXcd& crosspower, double floor = 1e-9);
 
-// The matrix that takes x to a x b, for x and the result flattened row by row.
-Eigen::MatrixXcd sandwiching(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b);
+// The Kronecker product. With matrices flattened row by row, kronecker(a, b^T) takes x to a x b.
+Eigen::MatrixXcd kronecker(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b);
 
 // a b, and a b a^H.
 Eigen::MatrixXcd product(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b);

@@ -44,7 +44,7 @@ void split(std::string_view line, char separator, std::size_t most,
   }
 }
 
-bool is_remark(std::string_view line, const TableFormat& format) {
+bool is_comment(std::string_view line, const TableFormat& format) {
   line = trimmed(line);
   if (line.starts_with("\xEF\xBB\xBF")) line.remove_prefix(3);
   if (std::ranges::find(format.headers, line) != format.headers.end()) return true;
@@ -93,13 +93,13 @@ struct Part {
       if (std::ranges::all_of(line, [](char c) { return c == ' ' || c == '\r'; })) continue;
       split(line, format.separator, expected + 1024, fields);
       if (const auto fault = parse_row(first_row + result.rows)) {
-        if (is_remark(line, format) || std::ranges::all_of(fields, &std::string_view::empty))
+        if (is_comment(line, format) || std::ranges::all_of(fields, &std::string_view::empty))
           continue;
         result.fault = fault;
         return;
       }
       // An ignored first field could hide the mark of a comment.
-      if (format.fields[0] != '-' || !is_remark(line, format)) ++result.rows;
+      if (format.fields[0] != '-' || !is_comment(line, format)) ++result.rows;
     }
   }
 };
