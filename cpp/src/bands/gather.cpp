@@ -29,8 +29,10 @@ void exclude(Piece& piece, double half_window,
 
 std::optional<Piece> piece_on(const Level& level, int window, const Band& band,
                               const GatherOptions& options) {
-  const double per_hertz = window / level.sample_rate, centre = band.centre() * per_hertz;
-  const double lowest = level.first_bin - 0.5, highest = lowest + level.bins;
+  const double per_hertz = window / level.sample_rate;
+  const double centre = band.centre() * per_hertz;
+  const double lowest = level.first_bin - 0.5;
+  const double highest = lowest + level.bins;
   if (centre < std::max(kLowestCentreBin, lowest + 1) || centre > highest - 1) return {};
   if (level.depth > 0 && centre > kHighestCentre * window) return {};
   // A bin to either side lets the weights be balanced about the centre.

@@ -95,11 +95,11 @@ bool any(std::span<const std::uint8_t> mask) {
 
 std::vector<std::size_t> kept_tiles(const BandData::Piece& piece, std::size_t stride) {
   std::vector<std::size_t> tiles;
-  for (std::size_t tile = 0, seen = 0; tile < piece.level->tiles; ++tile) {
-    if (any(std::span(piece.keep).subspan(tile * kTileWindows, kTileWindows)) &&
-        seen++ % stride == 0) {
-      tiles.push_back(tile);
-    }
+  std::size_t seen = 0;
+  for (std::size_t tile = 0; tile < piece.level->tiles; ++tile) {
+    if (!any(std::span(piece.keep).subspan(tile * kTileWindows, kTileWindows))) continue;
+    if (seen % stride == 0) tiles.push_back(tile);
+    ++seen;
   }
   return tiles;
 }
@@ -112,8 +112,10 @@ Sample::Sample(const BandData& band) {
 
   std::vector<std::vector<std::size_t>> chosen;
   std::size_t count = 0;
-  for (const auto& piece : band.pieces)
-    count += chosen.emplace_back(kept_tiles(piece, stride)).size() * piece.bins();
+  for (const auto& piece : band.pieces) {
+    chosen.push_back(kept_tiles(piece, stride));
+    count += chosen.back().size() * piece.bins();
+  }
   channels_ = TileBuffer(band.channels, count);
   weights_.reserve(count * kTileWindows);
 
@@ -209,8 +211,10 @@ Whitening whiten(const Sample& sample, const Mix& rows) {
 
   constexpr int kRounds = 4;
   const Eigen::Index size = rows.rows();
-  Eigen::MatrixXcd matrix = Eigen::MatrixXcd::Identity(size, size), crosspower = matrix;
-  std::vector<float> weights = sample.weights(), powers(weights.size());
+  Eigen::MatrixXcd matrix = Eigen::MatrixXcd::Identity(size, size);
+  Eigen::MatrixXcd crosspower = matrix;
+  std::vector<float> weights = sample.weights();
+  std::vector<float> powers(weights.size());
   Quantiles quantiles(weights);
 
   for (int round = 0; round < kRounds; ++round) {

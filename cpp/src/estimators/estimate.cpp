@@ -52,7 +52,8 @@ Eigen::MatrixXcd separable_covariance(const Eigen::MatrixXcd& covariance) {
   const auto block = [&](Eigen::Index i, Eigen::Index k) {
     return covariance.block<2, 2>(2 * i, 2 * k);
   };
-  Eigen::Matrix2cd among_inputs = Eigen::Matrix2cd::Identity(), inverse = among_inputs;
+  Eigen::Matrix2cd among_inputs = Eigen::Matrix2cd::Identity();
+  Eigen::Matrix2cd inverse = among_inputs;
   const auto among_outputs = [&](Eigen::Index i, Eigen::Index k) {
     return (inverse * block(i, k)).trace() / 2.0;
   };

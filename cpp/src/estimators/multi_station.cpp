@@ -17,7 +17,8 @@ Eigenpairs scaled_eigenpairs(const Eigen::MatrixXcd& crosspower, const Eigen::Ar
 // The noise powers that, with two common sources, explain the crosspower best. This is the fixed
 // point at which Egbert's correction for noise in the predicting channels aims.
 Eigen::ArrayXd two_source_noise(const Eigen::MatrixXcd& crosspower, Eigen::ArrayXd noise) {
-  const Eigen::ArrayXd least = 0.02 * noise, most = noise;
+  const Eigen::ArrayXd least = 0.02 * noise;
+  const Eigen::ArrayXd most = noise;
   for (int iteration = 0; iteration < 60; ++iteration) {
     const auto [values, vectors] = scaled_eigenpairs(crosspower, noise);
     const Eigen::Index rest = values.size() - 2;
@@ -50,7 +51,8 @@ std::optional<Eigen::MatrixXcd> array_crosspower(const BandData& band, const Mix
 Estimate multi_station(const BandData& given, const Roles& roles, const RobustOptions& options,
                        const Workers& workers) {
   const auto [rows, outputs] = roles.outputs();
-  std::vector<int> array{roles.bx, roles.by}, optional = outputs;
+  std::vector<int> array{roles.bx, roles.by};
+  std::vector<int> optional = outputs;
   for (const auto& pair : roles.references)
     optional.insert(optional.end(), pair.begin(), pair.end());
   optional.insert(optional.end(), roles.others.begin(), roles.others.end());

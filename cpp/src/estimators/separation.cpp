@@ -92,8 +92,8 @@ struct NoiseAxes {
     const Mix residual =
         plan.local - crosspower.predicted(plan.local, plan.first, plan.tensor_reference());
     const auto [totals, vectors] = eigenpairs(crosspower.between(residual, residual));
-    const MatrixXcd shared = crosspower.between(residual, plan.local),
-                    field = crosspower.between(plan.local, plan.local);
+    const MatrixXcd shared = crosspower.between(residual, plan.local);
+    const MatrixXcd field = crosspower.between(plan.local, plan.local);
     axes = vectors;
     power = 0.5 * (shared + shared.adjoint());
     const Eigen::Vector2d local = transformed(axes.adjoint(), power).diagonal().real();
@@ -163,7 +163,9 @@ SeparatedBand second_stage(const BandData& band, const Plan& plan,
                            const Workers& workers) {
   const NoiseAxes noise(plan, crosspower);
   MatrixXcd along = noise.axes.adjoint();
-  for (int axis = 0; axis < 2; ++axis) along.row(axis) *= noise.separable[axis] ? 1 : 0;
+  for (int axis = 0; axis < 2; ++axis) {
+    if (!noise.separable[axis]) along.row(axis).setZero();
+  }
   const MatrixXcd projection = product(along.adjoint(), along);
   const Mix residual = plan.local - product(tensor.value, plan.first);
   const Regression regression{
@@ -239,7 +241,8 @@ Separation signal_noise_separation(const std::vector<BandData>& bands, const Rol
     if (!tensors[i].found) {
       const Fit none{
           {}, {}, std::vector<Fit::Output>(rows.size(), {Status::collinear, 0, 0, 0, 1, {}, {}})};
-      result.bands[i].signal = result.bands[i].noise = make_estimate(bands[i], none, rows);
+      result.bands[i].signal = make_estimate(bands[i], none, rows);
+      result.bands[i].noise = result.bands[i].signal;
       return;
     }
     // Band by band, the bins are scaled as for remote reference, which LS-LS then equals. To cancel

@@ -14,8 +14,8 @@ using Eigen::MatrixXd;
 // The same block for the real and for the imaginary parts.
 MatrixXd block_diagonal(const MatrixXd& block) {
   MatrixXd both = MatrixXd::Zero(2 * block.rows(), 2 * block.cols());
-  both.topLeftCorner(block.rows(), block.cols()) =
-      both.bottomRightCorner(block.rows(), block.cols()) = block;
+  both.topLeftCorner(block.rows(), block.cols()) = block;
+  both.bottomRightCorner(block.rows(), block.cols()) = block;
   return both;
 }
 
@@ -52,8 +52,8 @@ MatrixXd free_prior(const ArrayXd& log_periods, double length) {
 MatrixXd error_correlation(const std::vector<const BandData*>& bands) {
   const auto overlap = [](const BandData& first, const BandData& second) {
     const auto &a = first.pieces[0], &b = second.pieces[0];
-    const double step_a = a.level->sample_rate / first.fft->length(),
-                 step_b = b.level->sample_rate / second.fft->length();
+    const double step_a = a.level->sample_rate / first.fft->length();
+    const double step_b = b.level->sample_rate / second.fft->length();
     const double spread = 0.62 * (step_a * step_a + step_b * step_b);
     double sum = 0;
     for (int i = 0; i < a.bins(); ++i) {
@@ -67,8 +67,10 @@ MatrixXd error_correlation(const std::vector<const BandData*>& bands) {
   const Eigen::Index n = std::ssize(bands);
   MatrixXd overlaps(n, n);
   for (Eigen::Index i = 0; i < n; ++i) {
-    for (Eigen::Index k = 0; k <= i; ++k)
-      overlaps(i, k) = overlaps(k, i) = overlap(*bands[i], *bands[k]);
+    for (Eigen::Index k = 0; k <= i; ++k) {
+      overlaps(i, k) = overlap(*bands[i], *bands[k]);
+      overlaps(k, i) = overlaps(i, k);
+    }
   }
   const Eigen::VectorXd scales = overlaps.diagonal().array().rsqrt();
   // Weights differ from band to band, so not even equal bands would have equal errors.
@@ -87,7 +89,8 @@ struct Model {
 
 Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& estimates,
                      const Workers& workers) {
-  const Eigen::Index n = std::ssize(bands), curves = estimates.values.cols();
+  const Eigen::Index n = std::ssize(bands);
+  const Eigen::Index curves = estimates.values.cols();
   ArrayXd log_periods(n);
   for (Eigen::Index i = 0; i < n; ++i) log_periods[i] = -std::log10(bands[i]->frequency);
   MatrixXd data(2 * n, curves);
@@ -126,7 +129,8 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
 
   workers.run(models.size(), [&](std::size_t i, int) {
     Model& model = models[i];
-    model.means = model.variances = data;
+    model.means.resizeLike(data);
+    model.variances.resizeLike(data);
     for (Eigen::Index curve = 0; curve < curves; ++curve) {
       const auto lower = model.factors[curve].matrixL();
       const MatrixXd explained = lower.solve(model.prior);
@@ -136,7 +140,8 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
           model.prior.diagonal() - explained.colwise().squaredNorm().transpose();
     }
   });
-  MatrixXd means = MatrixXd::Zero(2 * n, curves), variances = means;
+  MatrixXd means = MatrixXd::Zero(2 * n, curves);
+  MatrixXd variances = MatrixXd::Zero(2 * n, curves);
   double total = 0;
   for (const Model& model : models) total += std::exp(model.log_likelihood - best);
   for (const Model& model : models)

@@ -39,8 +39,8 @@ void pass_over_band(const BandData& band, const Design& design, std::vector<Outp
   alignas(64) std::array<float, kChunkWindows> shared{}, prior{}, powers{};
   const std::size_t floats = kChunkTiles * (design.inputs + 1) * kRowFloats;
   const Buffer<float> by_window(outputs.size() * floats);
-  for (std::size_t index = 0, bins_before = 0; index < band.pieces.size();
-       bins_before += band.pieces[index++].bins()) {
+  std::size_t bins_before = 0;
+  for (std::size_t index = 0; index < band.pieces.size(); ++index) {
     const auto& piece = band.pieces[index];
     ChunkReader reader(band, piece, design.rows);
     for (std::size_t first = 0; first < piece.level->tiles; first += every * kChunkTiles) {
@@ -71,6 +71,7 @@ void pass_over_band(const BandData& band, const Design& design, std::vector<Outp
                                  kept.size());
       }
     }
+    bins_before += piece.bins();
   }
 }
 
@@ -122,10 +123,11 @@ void step_on_whole_band(const BandData& band, const Design& design, const Blocks
       const bool linear =
           state.last_step.squaredNorm() / state.variance < 0.5 * options.tolerance &&
           weight_feedback(output.sums) < 1.25;
-      const double before = std::exchange(output.last_distance, distance);
+      const double before = output.last_distance;
+      output.last_distance = distance;
       const double left = linear ? 0.0125 : distance < 0.5 * before ? distance / before : 0.5;
-      output.converged =
-          std::max(left * distance, 0.75 * measure_scale(output)) < 12.5 * options.tolerance;
+      const double scale_change = measure_scale(output);
+      output.converged = std::max(left * distance, 0.75 * scale_change) < 12.5 * options.tolerance;
       // Unweighted, a second pass takes out the rounding error of the first.
       output.finished = (output.converged && (pass > 0 || state.shape != Shape::flat)) ||
                         pass >= options.max_iterations / 4;

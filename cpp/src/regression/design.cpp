@@ -19,8 +19,8 @@ Design::Design(const Sample& sample, const Regression& regression, Weights weigh
     screens.push_back({reference_row, inputs, Screen::Kind::leverage});
   }
   for (const Screen& screen : regression.screens.value_or(std::vector<Screen>())) {
-    screens.push_back(
-        {append(screen.rows), static_cast<int>(screen.rows.rows()), screen.kind, screen.limit});
+    const int first_row = append(screen.rows);
+    screens.push_back({first_row, static_cast<int>(screen.rows.rows()), screen.kind, screen.limit});
   }
 }
 

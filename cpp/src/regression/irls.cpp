@@ -80,12 +80,11 @@ void fit_outputs(const BandData& band, const Regression& regression,
     for (auto& piece : band.narrowed({{channels_in(row)}}).pieces)
       masks.push_back(std::move(piece.keep));
     simd::kernels().power(sample.mixed(row).view(), 0, 1, powers.data());
-    const double median = Quantiles(sample.weights(masks)).of(powers, 0.5),
-                 size = median > 0 ? std::sqrt(median) : 1;
-    outputs.push_back({index,
-                       std::move(masks),
-                       size,
-                       {design.inputs, design.append(row / size), 0, design.reference_row}});
+    const double median = Quantiles(sample.weights(masks)).of(powers, 0.5);
+    const double size = median > 0 ? std::sqrt(median) : 1;
+    const int output_row = design.append(row / size);
+    const IrlsState start(design.inputs, output_row, 0, design.reference_row);
+    outputs.push_back({index, std::move(masks), size, start});
   }
 
   const TileBuffer tiles = sample.mixed(design.rows);
@@ -111,7 +110,8 @@ Eigen::MatrixXcd Fit::covariance() const { return product(influence, influence.a
 
 Fit regress(const BandData& band, const Regression& regression, const RobustOptions& options,
             const Workers& workers) {
-  const Eigen::Index inputs = regression.inputs.rows(), outputs = regression.outputs.rows();
+  const Eigen::Index inputs = regression.inputs.rows();
+  const Eigen::Index outputs = regression.outputs.rows();
   const Eigen::Index references = regression.references.rows();
   require(inputs == 2 || inputs == 4, "a regression takes two or four inputs");
   require(references == 0 || references == inputs,

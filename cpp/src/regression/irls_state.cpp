@@ -3,7 +3,6 @@
 #include <Eigen/LU>
 #include <algorithm>
 #include <cmath>
-#include <utility>
 
 #include "support/linalg.hpp"
 
@@ -114,7 +113,8 @@ void IrlsState::begin(simd::Shape next_shape, double next_variance) {
 }
 
 double IrlsState::rescale(double next_variance) {
-  const double before = std::exchange(variance, std::max(next_variance, kSmallestVariance));
+  const double before = variance;
+  variance = std::max(next_variance, kSmallestVariance);
   return variance < 100 * kSmallestVariance ? 0 : std::abs(std::log(variance / before));
 }
 

@@ -70,7 +70,8 @@ bool iterate_on_sample(OutputFit& output, const Sample& sample, const RobustOpti
       const double distance = state.step(sums);
       const double next =
           state.shape == Shape::huber ? variance_from(0.5) : freedom * bisquare_variance(sums);
-      if (std::max(distance, 2 * state.rescale(next)) < within) return true;
+      const double scale_change = state.rescale(next);
+      if (std::max(distance, 2 * scale_change) < within) return true;
     }
     return false;
   };

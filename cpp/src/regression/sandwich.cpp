@@ -16,15 +16,16 @@ Blocks::Blocks(const BandData& band) {
     auto& blocks = of_window.emplace_back(piece.keep.size(), 0);
     std::size_t room = 0;
     for (const Level::Part& part : level.parts) {
-      for (std::size_t i = 0, window = part.first_tile * kTileWindows; i < part.windows;
-           ++i, ++window) {
+      for (std::size_t i = 0; i < part.windows; ++i) {
+        const std::size_t window = part.first_tile * kTileWindows + i;
         if (!piece.keep[window]) continue;
-        if (room-- == 0) {
-          room = size - 1;
+        if (room == 0) {
+          room = size;
           times.push_back(part.first_time + static_cast<double>(i) * level.hop / level.sample_rate);
           capacities.push_back(0);
           overlap_factors.push_back(overlap);
         }
+        --room;
         blocks[window] = static_cast<std::uint16_t>(times.size() - 1);
         capacities.back() += window_weight;
       }

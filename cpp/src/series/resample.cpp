@@ -35,7 +35,8 @@ double bessel_i0(double x) {
 void low_pass(double centre, double half_width, double cutoff, double beta,
               std::span<double> taps) {
   for (std::size_t i = 0; i < taps.size(); ++i) {
-    const double t = static_cast<double>(i) - centre, x = 2 * pi * cutoff * t;
+    const double t = static_cast<double>(i) - centre;
+    const double x = 2 * pi * cutoff * t;
     const double inside = 1 - t * t / (half_width * half_width);
     taps[i] = inside < 0 ? 0 : (x == 0 ? 1 : std::sin(x) / x) * bessel_i0(beta * std::sqrt(inside));
   }
@@ -74,8 +75,8 @@ std::vector<double> bridged(std::span<const double> samples, Index first, Index 
     const double after = right ? samples[end] : before;
     for (Index k = std::max(i, first); k < std::min(end, last); ++k) {
       const double share = static_cast<double>(k - i + 1) / static_cast<double>(end - i + 1);
-      out[k - first] =
-          before + (after - before) * (end - i <= kLongestBridge ? share : share > 0.5);
+      const double nearer_end = share > 0.5 ? 1 : 0;
+      out[k - first] = before + (after - before) * (end - i <= kLongestBridge ? share : nearer_end);
     }
     i = end;
   }
@@ -156,7 +157,8 @@ void resample(std::span<const double> samples, double first, double step, std::s
   require(step > 0 && step < 1e7 && std::abs(first) < 1e15,
           "resample needs a finite position and a step between 0 and 1e7");
   const double stretch = std::max(1.0, step);
-  const int taps = resample_taps(step), phases = static_cast<int>(std::ceil(256 / stretch));
+  const int taps = resample_taps(step);
+  const int phases = static_cast<int>(std::ceil(256 / stretch));
   const int lead = taps / 2 - 1;
   std::vector<double> table(static_cast<std::size_t>(phases + 1) * taps);
   for (int phase = 0; phase <= phases; ++phase) {
@@ -167,7 +169,8 @@ void resample(std::span<const double> samples, double first, double step, std::s
   const auto chunk = static_cast<std::size_t>(std::ceil(32768 / stretch));
   workers.run_ranges(out.size(), chunk, [&](std::size_t begin, std::size_t end, int) {
     const auto part = out.subspan(begin, end - begin);
-    const double start = first + step * static_cast<double>(begin), whole = std::floor(start);
+    const double start = first + step * static_cast<double>(begin);
+    const double whole = std::floor(start);
     const Index from = static_cast<Index>(whole) - lead;
     const Index to = from + static_cast<Index>(step * static_cast<double>(part.size())) + taps + 2;
     const bool whole_range = from >= 0 && to <= std::ssize(samples);

@@ -43,8 +43,10 @@ struct Scratch {
 std::complex<double> density_gain(const Level& level, double frequency, bool differenced) {
   std::complex<double> gain =
       std::polar(1.0, 2 * std::numbers::pi * frequency) + (differenced ? -1.0 : 1.0);
-  for (int depth = 0; depth < level.depth; ++depth)
-    gain *= decimation_gain(frequency /= kDecimation);
+  for (int depth = 0; depth < level.depth; ++depth) {
+    frequency /= kDecimation;
+    gain *= decimation_gain(frequency);
+  }
   return std::sqrt(2 / level.sample_rate) / gain;
 }
 
@@ -90,7 +92,8 @@ struct SegmentWriter::Cascade {
       stage.differenced.push_back(!rises);
       for (int k = 0; k < level.bins; ++k) {
         const int bin = level.first_bin + k;
-        const bool usable = stage.part->usable(channel, k) = std::isfinite(std::norm(given(bin)));
+        const bool usable = std::isfinite(std::norm(given(bin)));
+        stage.part->usable(channel, k) = usable;
         stage.gains[channel].emplace_back(
             usable
                 ? given(bin) * density_gain(level, static_cast<double>(bin) / fft.length(), !rises)
@@ -104,7 +107,8 @@ struct SegmentWriter::Cascade {
     }
     for (const auto& turn : calibration.turns) {
       auto& usable = stage.part->usable;
-      usable.row(turn.y) = usable.row(turn.x) = (usable.row(turn.x) && usable.row(turn.y)).eval();
+      usable.row(turn.x) = (usable.row(turn.x) && usable.row(turn.y)).eval();
+      usable.row(turn.y) = usable.row(turn.x);
     }
   }
 
@@ -194,8 +198,10 @@ struct SegmentWriter::Cascade {
       }
     }
     for (const auto& turn : calibration.turns) {
-      for (std::size_t i = 0; i < windows; ++i)
-        valid(turn.y)[i] = valid(turn.x)[i] &= valid(turn.y)[i];
+      for (std::size_t i = 0; i < windows; ++i) {
+        valid(turn.x)[i] &= valid(turn.y)[i];
+        valid(turn.y)[i] = valid(turn.x)[i];
+      }
       const Eigen::Matrix2f matrix = turn.matrix.cast<float>();
       for (int bin = 0; bin < level.bins; ++bin) {
         for (std::size_t tile = 0; tile < count; ++tile) {
@@ -247,7 +253,8 @@ SegmentWriter::SegmentWriter(Spectra& spectra, std::size_t segment, Calibration 
                              std::size_t block_length)
     : cascade_(new Cascade{spectra.fft_, std::move(calibration), block_length}) {
   const Calibration& given = cascade_->calibration;
-  const int window = spectra.fft_.length(), channels = spectra.channels_;
+  const int window = spectra.fft_.length();
+  const int channels = spectra.channels_;
   require(given.gains.empty() || std::ssize(given.gains) == spectra.depths(segment),
           "a calibration needs gains for every depth");
   for (const auto& gains : given.gains) {

@@ -22,7 +22,8 @@ Eigen::VectorXd slepian(int n, double time_bandwidth) {
     diagonal[i] = std::pow(0.5 * (n - 1) - i, 2) * std::cos(2 * pi * time_bandwidth / n);
   }
   const double shift = (diagonal + beside.head(n) + beside.tail(n)).maxCoeff();
-  Eigen::VectorXd pivots = shift - diagonal.array(), taper = Eigen::VectorXd::Ones(n);
+  Eigen::VectorXd pivots = shift - diagonal.array();
+  Eigen::VectorXd taper = Eigen::VectorXd::Ones(n);
   for (int i = 1; i < n; ++i) pivots[i] -= beside[i] * beside[i] / pivots[i - 1];
   for (int iteration = 0; iteration < 40; ++iteration) {
     for (int i = 1; i < n; ++i) taper[i] += beside[i] * taper[i - 1] / pivots[i - 1];

@@ -77,7 +77,8 @@ struct Part {
         if (format.fields[i] != 'v') continue;
         const auto value = parse_number(fields[i], format.decimal);
         if (!value) return TableFault{Kind::number, result.lines, static_cast<int>(i)};
-        values[column++ * stride + row] = *value;
+        values[column * stride + row] = *value;
+        ++column;
       }
       if (times.empty()) return {};
       const auto moment = parse_time(time, format.order);
@@ -108,8 +109,8 @@ void append_time(std::string& text, std::int64_t time, int decimals) {
   using namespace std::chrono;
   const auto day = floor<days>(sys_time<nanoseconds>(nanoseconds(time)));
   const year_month_day date(day);
-  const std::int64_t since = time - duration_cast<nanoseconds>(day.time_since_epoch()).count(),
-                     whole = since / 1'000'000'000;
+  const std::int64_t since = time - duration_cast<nanoseconds>(day.time_since_epoch()).count();
+  const std::int64_t whole = since / 1'000'000'000;
   const auto put = [&](std::int64_t value, int digits, const char* after) {
     text.append(digits, '0');
     for (auto digit = text.rbegin(); value > 0; value /= 10)
@@ -166,7 +167,8 @@ TableRows parse_table(std::string_view text, const TableFormat& format, std::spa
                           times.begin() + all.rows);
     }
     all.rows += part.result.rows;
-    if ((all.fault = part.result.fault)) {
+    all.fault = part.result.fault;
+    if (all.fault) {
       all.fault->line += all.lines;
       break;
     }
@@ -198,7 +200,8 @@ std::string format_table(std::span<const std::int64_t> times,
       }
       for (const auto& column : columns) {
         const double value = std::isfinite(column[row]) ? column[row] : std::nan("");
-        text.append(digits, std::to_chars(digits, digits + sizeof digits, value).ptr) += separator;
+        text.append(digits, std::to_chars(digits, digits + sizeof digits, value).ptr);
+        text += separator;
       }
       text.back() = '\n';
     }

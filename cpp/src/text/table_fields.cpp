@@ -5,7 +5,6 @@
 #include <chrono>
 #include <cmath>
 #include <cstdlib>
-#include <utility>
 
 #include "mtsift/table.hpp"
 
@@ -42,13 +41,14 @@ std::optional<double> short_decimal(std::string_view text, char decimal) {
   static constexpr double kPowers[]{1,   1e1, 1e2,  1e3,  1e4,  1e5,  1e6,  1e7,
                                     1e8, 1e9, 1e10, 1e11, 1e12, 1e13, 1e14, 1e15};
   const bool negative = text.starts_with('-');
-  text.remove_prefix(negative);
+  if (negative) text.remove_prefix(1);
   if (text.empty() || text.size() > 15 || !is_digit(text[0])) return {};
   std::int64_t digits = 0;
   std::size_t i = 0, decimals = 0;
   for (; i < text.size() && is_digit(text[i]); ++i) digits = 10 * digits + (text[i] - '0');
   if (i < text.size() && text[i] == decimal) {
-    decimals = text.size() - ++i;
+    ++i;
+    decimals = text.size() - i;
     for (; i < text.size() && is_digit(text[i]); ++i) digits = 10 * digits + (text[i] - '0');
   }
   if (i < text.size()) return {};
@@ -124,8 +124,8 @@ struct TimeParts {
 
   // 20130316 and 123000 are split into their parts.
   bool add_number(std::int64_t value, int digits) {
-    const bool packed_date = count == 0 && digits >= 8,
-               packed_clock = count == date_numbers && digits >= 4;
+    const bool packed_date = count == 0 && digits >= 8;
+    const bool packed_clock = count == date_numbers && digits >= 4;
     if (count == 1 && numbers[0].digits == 4 && digits == 3) date_numbers = 2;
     if (!packed_date && !packed_clock) return push(value, digits);
     if (digits % 2 != 0) return false;
@@ -139,7 +139,10 @@ struct TimeParts {
 
   bool add_word(const std::string& word) {
     if (word == "t" || word == "z" || word == "ut" || word == "utc" || word == "gmt") return true;
-    if (word == "am" || word == "pm") return (half_day = word == "am" ? 1 : 2);
+    if (word == "am" || word == "pm") {
+      half_day = word == "am" ? 1 : 2;
+      return true;
+    }
     if (word == "st" || word == "nd" || word == "rd" || word == "th") return true;
     if (word.size() < 3) return false;
     if (std::string_view("mon tue wed thu fri sat sun").find(word.substr(0, 3)) !=
@@ -194,8 +197,10 @@ std::optional<TimeParts> split_time(std::string_view text) {
       while (i < text.size() && is_letter(text[i])) ++i;
       const bool usual = i - first == 1 && (c == 'T' || c == 'Z');
       if (!usual && !parts.add_word(lowered(text.substr(first, i - first)))) return {};
-    } else if (++i; (c == '.' || c == ',') && clock_numbers == 3) {
-      const bool after_seconds = is_digit(text[i - 2]) && !std::exchange(has_fraction, true);
+    } else if ((c == '.' || c == ',') && clock_numbers == 3) {
+      const bool after_seconds = is_digit(text[i - 1]) && !has_fraction;
+      has_fraction = true;
+      ++i;
       const Number number = digits();
       if (!after_seconds || number.digits == 0) return {};
       parts.fraction = std::llround(static_cast<double>(number.value) *
@@ -205,16 +210,22 @@ std::optional<TimeParts> split_time(std::string_view text) {
     } else if ((c == '+' || c == '-') && clock_numbers >= 2 &&
                (c == '+' || text.substr(0, i).find(':') != std::string_view::npos ||
                 clock_numbers == 3)) {
+      ++i;
       const Number hours = digits();
       std::int64_t minutes =
           hours.digits > 2 ? hours.value / 100 * 60 + hours.value % 100 : 60 * hours.value;
-      if (i < text.size() && text[i] == ':' && ++i) minutes += digits().value;
+      if (i < text.size() && text[i] == ':') {
+        ++i;
+        minutes += digits().value;
+      }
       if (hours.digits == 0 || minutes > 15 * 60) return {};
       has_fraction = true;
       parts.zone_minutes = c == '+' ? minutes : -minutes;
     } else if (c == ':' ? clock_numbers < 1 && parts.date_numbers == 3
                         : std::string_view(" \t-/.,_").find(c) == std::string_view::npos) {
       return {};
+    } else {
+      ++i;  // a separator
     }
   }
   return parts;
@@ -225,14 +236,17 @@ std::optional<std::chrono::sys_days> date_of(const TimeParts& parts, DateOrder o
   const auto& numbers = parts.numbers;
   if (numbers[0].digits == 4) order = DateOrder::ymd;
   if (order == DateOrder::unknown && parts.month == 0) return {};
-  const bool year_first = order == DateOrder::ymd, named = parts.date_numbers == 2;
+  const bool year_first = order == DateOrder::ymd;
+  const bool named = parts.date_numbers == 2;
   const Number given_year = numbers[year_first ? 0 : parts.date_numbers - 1];
   const std::int64_t full_year = given_year.value + (given_year.digits > 2   ? 0
                                                      : given_year.value < 69 ? 2000
                                                                              : 1900);
-  const std::int64_t given_day =
-      numbers[year_first ? parts.date_numbers - 1 : order == DateOrder::mdy && !named].value;
-  const std::int64_t given_month = named ? parts.month : numbers[order != DateOrder::mdy].value;
+  const bool month_first = order == DateOrder::mdy;
+  int day_place = month_first && !named ? 1 : 0;
+  if (year_first) day_place = parts.date_numbers - 1;
+  const std::int64_t given_day = numbers[day_place].value;
+  const std::int64_t given_month = named ? parts.month : numbers[month_first ? 0 : 1].value;
   if (full_year < 1700 || full_year > 2250 || given_day < 1 || given_day > 366) return {};
   const year whole_year(static_cast<int>(full_year));
   if (named && parts.month == 0) return sys_days(whole_year / 1 / 1) + days(given_day - 1);
