@@ -14,7 +14,36 @@ using Piece = BandData::Piece;
 using std::numbers::pi;
 
 // Bands sit on bins 7 to 28 of 128, and as low as 3 when no longer windows are to be had.
-constexpr double kHighestCentre = 28.3 / 128, kLowestCentreBin = 3;
+// At eight bands a decade, the highest then ends in bin 32, the last that is free of aliases.
+constexpr double kHighestCentre = 28.3 / 128;
+constexpr double kLowestCentreBin = 3;  // one above the lowest that Spectra keeps
+// In bins: over a half, so that a band has two bins and its weights can be balanced.
+constexpr double kLeastHalfWidth = 0.6;
+// The share of a band's width that a level must hold. Empirical.
+constexpr double kLeastWidthShare = 0.6;
+// An edge bin with less than this share in the band is not worth reading. Empirical.
+constexpr double kLeastBinShare = 0.05;
+// A shallower level must cover this many times as long to replace a deeper one. Empirical.
+constexpr double kLeastTimeGain = 1.5;
+
+// The spectrum's slope is measured over this many more bins to either side. Empirical.
+constexpr int kSlopeMarginBins = 2;
+// The power of ordinary fields falls as 1 / f^2.
+constexpr double kOrdinarySlope = -2;
+// How many windows that guess is worth. Empirical.
+constexpr double kOrdinarySlopeWindows = 64;
+// To save time it is measured on about this many windows, but on at least every 64th tile.
+constexpr std::size_t kSlopeWindows = 512;
+constexpr std::size_t kLongestSlopeStride = 64;
+// How far a slope is believed to lie from the ordinary one. Empirical.
+constexpr double kSlopeRange = 12;
+
+// Prewhitening adds 2 to the slope, and the curvature of a half-space's root of f takes 1/4 off.
+constexpr double kHalfSpaceSlope = 1.75;
+// In bins: the shift is a first-order one, and is not trusted beyond this. Empirical.
+constexpr double kLargestShift = 0.3;
+// Newton steps that tilt the weights. They converge quadratically, so this is ample.
+constexpr int kBalancingSteps = 8;
 
 void exclude(Piece& piece, double half_window,
              const std::vector<std::pair<double, double>>& stretches) {
@@ -35,13 +64,12 @@ std::optional<Piece> piece_on(const Level& level, int window, const Band& band,
   const double highest = lowest + level.bins;
   if (centre < std::max(kLowestCentreBin, lowest + 1) || centre > highest - 1) return {};
   if (level.depth > 0 && centre > kHighestCentre * window) return {};
-  // A bin to either side lets the weights be balanced about the centre.
-  const double low = std::clamp(band.low * per_hertz, lowest, centre - 0.6);
-  const double high = std::clamp(band.high * per_hertz, centre + 0.6, highest);
-  if (high - low < 0.6 * (band.high - band.low) * per_hertz) return {};
+  const double low = std::clamp(band.low * per_hertz, lowest, centre - kLeastHalfWidth);
+  const double high = std::clamp(band.high * per_hertz, centre + kLeastHalfWidth, highest);
+  if (high - low < kLeastWidthShare * (band.high - band.low) * per_hertz) return {};
 
-  Piece piece{&level, static_cast<int>(std::lround(low + 0.05)), {}, {}, {}};
-  for (int bin = piece.first_bin; bin <= std::lround(high - 0.05); ++bin) {
+  Piece piece{&level, static_cast<int>(std::lround(low + kLeastBinShare)), {}, {}, {}};
+  for (int bin = piece.first_bin; bin <= std::lround(high - kLeastBinShare); ++bin) {
     piece.weights.push_back(std::min(high, bin + 0.5) - std::max(low, bin - 0.5));
     piece.offsets.push_back(std::log(bin / centre));
   }
@@ -62,7 +90,8 @@ std::optional<Piece> best_piece(const Spectra& spectra, double rate, const Band&
   for (auto level = spectra.levels().rbegin(); level != spectra.levels().rend(); ++level) {
     if (level->base_rate != rate) continue;
     auto piece = piece_on(*level, spectra.fft().length(), band, options);
-    if (piece && (!best || seconds(*piece) > 1.5 * seconds(*best))) best = std::move(piece);
+    if (piece && (!best || seconds(*piece) > kLeastTimeGain * seconds(*best)))
+      best = std::move(piece);
   }
   return best;
 }
@@ -70,18 +99,20 @@ std::optional<Piece> best_piece(const Spectra& spectra, double rate, const Band&
 // The power of frequency that the channels' power follows in and next to the piece's bins.
 double spectral_slope(const Piece& piece, const std::vector<int>& channels) {
   const Level& level = *piece.level;
-  const int first = std::max(level.first_bin, piece.first_bin - 2);
+  const int first = std::max(level.first_bin, piece.first_bin - kSlopeMarginBins);
   const int bins =
-      std::min(level.first_bin + level.bins, piece.first_bin + piece.bins() + 2) - first;
+      std::min(level.first_bin + level.bins, piece.first_bin + piece.bins() + kSlopeMarginBins) -
+      first;
   Eigen::ArrayXd logs = Eigen::ArrayXd::LinSpaced(bins, first, first + bins - 1).log();
   logs -= logs.mean();
 
-  // Ordinary fields fall as 1 / f^2, and that guess is worth this many windows.
-  double count = 64, sum = -2 * count;
+  double count = kOrdinarySlopeWindows;
+  double sum = kOrdinarySlope * count;
   std::vector<float> scratch;
   Eigen::ArrayXXf powers(kTileWindows * channels.size(), bins);
-  for (const std::size_t tile :
-       kept_tiles(piece, std::clamp<std::size_t>(piece.windows() / 512, 1, 64))) {
+  const auto stride =
+      std::clamp<std::size_t>(piece.windows() / kSlopeWindows, 1, kLongestSlopeStride);
+  for (const std::size_t tile : kept_tiles(piece, stride)) {
     for (int bin = 0; bin < bins; ++bin) {
       const simd::Tiles stored{level.read(first + bin, tile, 1, scratch), level.channels, 1};
       for (std::size_t i = 0; i < channels.size(); ++i) {
@@ -97,7 +128,7 @@ double spectral_slope(const Piece& piece, const std::vector<int>& channels) {
       ++count;
     }
   }
-  return std::clamp(sum / count, -14.0, 10.0);
+  return std::clamp(sum / count, kOrdinarySlope - kSlopeRange, kOrdinarySlope + kSlopeRange);
 }
 
 // A bin hears its neighbourhood through the taper, and more from the side where the prewhitened
@@ -112,9 +143,10 @@ void centre_weights(Piece& piece, const WindowedFft& fft, double slope) {
   Eigen::Map<Eigen::ArrayXd> offsets(piece.offsets.data(), piece.bins());
   for (int k = 0; k < piece.bins(); ++k) {
     const double bin = piece.first_bin + k;
-    offsets[k] += std::clamp((slope + 1.75) * spread / bin, -0.3, 0.3) / bin;
+    const double shift = (slope + kHalfSpaceSlope) * spread / bin;
+    offsets[k] += std::clamp(shift, -kLargestShift, kLargestShift) / bin;
   }
-  for (int iteration = 0; iteration < 8; ++iteration) {
+  for (int iteration = 0; iteration < kBalancingSteps; ++iteration) {
     weights *= (-(weights * offsets).sum() / (weights * offsets.square()).sum() * offsets).exp();
   }
   weights /= weights.maxCoeff();

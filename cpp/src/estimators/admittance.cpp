@@ -1,5 +1,6 @@
 #include <algorithm>
 
+#include "estimators/half_space.hpp"
 #include "estimators/references.hpp"
 #include "mtsift/error.hpp"
 #include "mtsift/estimate.hpp"
@@ -15,7 +16,7 @@ Estimate admittance(const BandData& band, const Roles& roles, const RobustOption
   const Mix electric = pick(roles.electric(), band.channels);
   const Mix references =
       roles.references.empty() ? Mix() : combine_references(band, electric, roles.references).rows;
-  Fit fit = regress(band.sloped(roles.electric(), 0.5),
+  Fit fit = regress(band.sloped(roles.electric(), kHalfSpaceExponent),
                     {pick(magnetic, band.channels), electric, references, {}}, options, workers);
 
   // B = A E and bz = a E, so Z = A^-1 and the tipper is a Z. Each row of Z rests on both of A's.

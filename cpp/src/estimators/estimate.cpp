@@ -3,6 +3,7 @@
 #include <Eigen/LU>
 #include <limits>
 
+#include "estimators/half_space.hpp"
 #include "estimators/references.hpp"
 #include "support/linalg.hpp"
 
@@ -98,9 +99,8 @@ Estimate remote_reference(const BandData& band, const Roles& roles, const Robust
   const Mix inputs = pick({roles.bx, roles.by}, band.channels);
   References references{{}, Eigen::Vector2d::Zero()};
   if (!roles.references.empty()) references = combine_references(band, inputs, roles.references);
-  // Over a half-space E rises as the root of frequency. Left in, that would count as noise.
   const Fit fit =
-      regress(band.sloped(roles.electric(), 0.5),
+      regress(band.sloped(roles.electric(), kHalfSpaceExponent),
               {pick(outputs, band.channels), inputs, references.rows, {}}, options, workers);
   Estimate estimate = make_estimate(band, fit, rows);
   estimate.reference_coherence = references.coherence;

@@ -2,11 +2,32 @@
 #include <cmath>
 
 #include "bands/tiles.hpp"
+#include "estimators/half_space.hpp"
 #include "mtsift/estimate.hpp"
 #include "support/linalg.hpp"
 
 namespace mtsift {
 namespace {
+
+// A channel joins the array if this share of the windows is left with it. Empirical.
+constexpr double kLeastWindowShare = 0.8;
+// The array's crosspower needs over this many independent coefficients a channel. Empirical.
+constexpr double kLeastCountPerChannel = 2;
+// A channel's noise is at least this share of what the others cannot predict of it. Empirical.
+constexpr double kLeastNoiseShare = 0.02;
+// The search for the noise: the largest factor of a step, the most steps, and the relative change
+// at which it stops. All are empirical.
+constexpr double kLargestNoiseStep = 10;
+constexpr int kNoiseIterations = 60;
+constexpr double kNoiseTolerance = 1e-4;
+// A source exceeds the Marchenko-Pastur edge of noise eigenvalues by this margin. Empirical.
+constexpr double kSourceMargin = 1.3;
+// Two sources leave the misfit of n channels (n - 2)^2 - n degrees of freedom: none below five.
+constexpr double kLeastChannelsForTwoSources = 5;
+// The misfit may reach this multiple of a chi-square's mean, plus this many of its standard
+// deviations. Both are empirical.
+constexpr double kMisfitMeans = 1.5;
+constexpr double kMisfitDeviations = 6;
 
 // Of the crosspower with each channel in units of its noise.
 Eigenpairs scaled_eigenpairs(const Eigen::MatrixXcd& crosspower, const Eigen::ArrayXd& noise) {
@@ -17,19 +38,20 @@ Eigenpairs scaled_eigenpairs(const Eigen::MatrixXcd& crosspower, const Eigen::Ar
 // The noise powers that, with two common sources, explain the crosspower best. This is the fixed
 // point at which Egbert's correction for noise in the predicting channels aims.
 Eigen::ArrayXd two_source_noise(const Eigen::MatrixXcd& crosspower, Eigen::ArrayXd noise) {
-  const Eigen::ArrayXd least = 0.02 * noise;
+  const Eigen::ArrayXd least = kLeastNoiseShare * noise;
   const Eigen::ArrayXd most = noise;
-  for (int iteration = 0; iteration < 60; ++iteration) {
+  for (int iteration = 0; iteration < kNoiseIterations; ++iteration) {
     const auto [values, vectors] = scaled_eigenpairs(crosspower, noise);
     const Eigen::Index rest = values.size() - 2;
     // What each channel holds of the other components, against what it would if they were noise.
     const Eigen::MatrixXd shares = vectors.rightCols(rest).cwiseAbs2();
     const Eigen::ArrayXd ratios =
         shares.lazyProduct(values.tail(rest)).array() / shares.rowwise().sum().array();
-    const Eigen::ArrayXd next = (noise * ratios.max(0.1).min(10.0)).max(least).min(most);
+    const Eigen::ArrayXd steps = ratios.max(1 / kLargestNoiseStep).min(kLargestNoiseStep);
+    const Eigen::ArrayXd next = (noise * steps).max(least).min(most);
     const double change = (next / noise - 1).abs().maxCoeff();
     noise = next;
-    if (change < 1e-4) break;
+    if (change < kNoiseTolerance) break;
   }
   return noise;
 }
@@ -57,10 +79,11 @@ Estimate multi_station(const BandData& given, const Roles& roles, const RobustOp
     optional.insert(optional.end(), pair.begin(), pair.end());
   optional.insert(optional.end(), roles.others.begin(), roles.others.end());
   // A channel joins the array unless its gaps would cost much of the record.
-  BandData band = given.sloped(roles.electric(), 0.5);
+  BandData band = given.sloped(roles.electric(), kHalfSpaceExponent);
   for (const int channel : optional) {
     BandData with = band.narrowed({{{channel}}});
-    if (5 * with.windows() < 4 * given.windows() || !with.enough()) continue;
+    const double share = static_cast<double>(with.windows()) / static_cast<double>(given.windows());
+    if (share < kLeastWindowShare || !with.enough()) continue;
     array.push_back(channel);
     band = std::move(with);
   }
@@ -68,23 +91,24 @@ Estimate multi_station(const BandData& given, const Roles& roles, const RobustOp
   const auto size = static_cast<double>(array.size());
   const double count = band.independent_count();
   const Mix all = pick(array, band.channels);
-  const auto power =
-      size > 2 && count > 2 * size ? array_crosspower(band, all, options.weights) : std::nullopt;
+  const auto power = size > 2 && count > kLeastCountPerChannel * size
+                         ? array_crosspower(band, all, options.weights)
+                         : std::nullopt;
   if (!power) return remote_reference(given, roles, options, workers);
 
   // What the other channels cannot predict bounds a channel's noise from above.
   const Eigen::ArrayXd unpredicted = inverse(*power).diagonal().real().cwiseInverse();
   const Eigen::VectorXd eigenvalues =
       scaled_eigenpairs(*power, unpredicted * count / (count - size + 1)).values;
-  const auto sources =
-      (eigenvalues.array() > 1.3 * std::pow(1 + std::sqrt(size / count), 2)).count();
+  const double noise_edge = std::pow(1 + std::sqrt(size / count), 2);
+  const auto sources = (eigenvalues.array() > kSourceMargin * noise_edge).count();
   const Eigen::ArrayXd noise = two_source_noise(*power, unpredicted);
   const auto [values, vectors] = scaled_eigenpairs(*power, noise);
   const double misfit = count * (values.tail(values.size() - 2).array() - 1).square().sum();
   const double freedom = std::max(1.0, (size - 2) * (size - 2) - size);
-  // Two sources leave the noise of fewer than five channels undetermined.
+  const double largest_misfit = kMisfitMeans * freedom + kMisfitDeviations * std::sqrt(2 * freedom);
   const bool two_suffice =
-      size >= 5 && sources <= 2 && misfit < 1.5 * freedom + 6 * std::sqrt(2 * freedom);
+      size >= kLeastChannelsForTwoSources && sources <= 2 && misfit < largest_misfit;
 
   Estimate estimate;
   if (two_suffice || roles.references.empty()) {

@@ -7,6 +7,13 @@
 #include "support/linalg.hpp"
 
 namespace mtsift {
+namespace {
+
+// A further component counts as far as its power exceeds this many times chance. Empirical.
+constexpr double kComponentSignificance = 3;
+
+}  // namespace
+
 References combine_references(const BandData& band, const Mix& inputs,
                               const std::vector<std::vector<int>>& pairs) {
   Mix remotes;
@@ -30,13 +37,14 @@ References combine_references(const BandData& band, const Mix& inputs,
   // bring back its bias.
   const Eigen::MatrixXcd local = product(components(all.topLeftCorner(2, 2)), loadings);
   const double chance = std::max(0.0, 2 - local.squaredNorm()) / sample.independent_count();
+  const double least_power = kComponentSignificance * chance;
   for (Eigen::Index i = 2; i < size; ++i) {
     const double power = local.col(i).squaredNorm();
-    loadings.col(i) *= power > 3 * chance ? 1 - 3 * chance / power : 0;
+    loadings.col(i) *= power > least_power ? 1 - least_power / power : 0;
   }
   const Eigen::Array2d powers = all.diagonal().head(2).real();
   const Eigen::Vector2d coherence =
-      (loadings.rowwise().squaredNorm().array() / powers.max(1e-300)).min(1.0);
+      (loadings.rowwise().squaredNorm().array() / powers.max(kTiny)).min(1.0);
   return {size == 2 ? remotes : product(product(loadings, shared), remotes), coherence};
 }
 

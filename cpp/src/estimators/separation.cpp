@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
+#include "estimators/half_space.hpp"
 #include "estimators/separation_tensor.hpp"
 #include "mtsift/error.hpp"
 #include "support/linalg.hpp"
@@ -12,8 +13,25 @@ namespace {
 
 using Eigen::MatrixXcd;
 
+// Eigenvalues of A^H A under this share of the largest are the rounding error of float64.
+constexpr double kPseudoInverseFloor = 1e-15;
+// The references swap if the second leaves under this share of the first's residual, or has over
+// this multiple of its coherence with the local field. Both are empirical.
+constexpr double kSwapResidualRatio = 0.9;
+constexpr double kSwapCoherenceRatio = 1.3;
+// The default is rr-rr if the second has over this share of the first's coherence. Empirical.
+constexpr double kSecondReferenceCoherenceRatio = 0.6;
+// The natural field counts as at least this share of the local power: a floor for a divisor.
+constexpr double kLeastNaturalShare = 1e-9;
+// A residual under 1e-5 of the field, here squared, is too near the rounding error of float32.
+constexpr double kLeastResidualShare = 1e-10;
+// Under rr-rr, an axis is separated if most of its residual is local noise.
+constexpr double kLeastLocalShare = 0.5;
+// Noise along an axis is resolved if its coefficient exceeds three standard errors, here squared.
+constexpr double kResolvedVariances = 9;
+
 MatrixXcd pseudo_inverse(const MatrixXcd& matrix) {
-  const MatrixXcd directions = components(product(matrix.adjoint(), matrix), 1e-15);
+  const MatrixXcd directions = components(product(matrix.adjoint(), matrix), kPseudoInverseFloor);
   return product(product(directions.adjoint(), directions), matrix.adjoint());
 }
 
@@ -73,13 +91,14 @@ void choose_references(Plan& plan, const std::vector<ChannelCrosspower>& crosspo
                          crosspower.coherence(plan.local, plan.first).sum());
   }
   double coherence = median(coherences);
-  if (may_swap && (median(residuals) < 0.9 || coherence > 1.3)) {
+  if (may_swap && (median(residuals) < kSwapResidualRatio || coherence > kSwapCoherenceRatio)) {
     plan.swapped = true;
     plan.first.swap(plan.second);
     coherence = 1 / coherence;
   }
   if (plan.mode == SeparationMode::automatic)
-    plan.mode = coherence > 0.6 ? SeparationMode::rr_rr : SeparationMode::ls_ls;
+    plan.mode =
+        coherence > kSecondReferenceCoherenceRatio ? SeparationMode::rr_rr : SeparationMode::ls_ls;
 }
 
 // The local noise in B along its principal axes.
@@ -97,12 +116,13 @@ struct NoiseAxes {
     axes = vectors;
     power = 0.5 * (shared + shared.adjoint());
     const Eigen::Vector2d local = transformed(axes.adjoint(), power).diagonal().real();
-    powers = local.cwiseMax(0) /
-             std::max(0.5 * (field - power).trace().real(), 1e-9 * field.trace().real());
+    powers = local.cwiseMax(0) / std::max(0.5 * (field - power).trace().real(),
+                                          kLeastNaturalShare * field.trace().real());
     for (int axis = 0; axis < 2; ++axis) {
       // An axis whose residual is mostly the remote's noise would only bring that noise into Z.
-      separable[axis] = totals[axis] > 1e-10 * field.trace().real() &&
-                        (plan.mode != SeparationMode::rr_rr || local[axis] > 0.5 * totals[axis]);
+      separable[axis] =
+          totals[axis] > kLeastResidualShare * field.trace().real() &&
+          (plan.mode != SeparationMode::rr_rr || local[axis] > kLeastLocalShare * totals[axis]);
     }
   }
 };
@@ -150,7 +170,8 @@ void describe_noise(const Plan& plan, const ChannelCrosspower& crosspower, const
     result.shares.row(rows[i]) = parts / parts.sum();
     for (int axis = 0; axis < 2; ++axis) {
       const double variance = fit.influence.row(4 * i + 2 + axis).squaredNorm();
-      result.resolved[axis] |= std::norm(fit.coefficients(i, 2 + axis)) > 9 * variance;
+      result.resolved[axis] |=
+          std::norm(fit.coefficients(i, 2 + axis)) > kResolvedVariances * variance;
     }
   }
 }
@@ -247,7 +268,8 @@ Separation signal_noise_separation(const std::vector<BandData>& bands, const Rol
     }
     // Band by band, the bins are scaled as for remote reference, which LS-LS then equals. To cancel
     // strong noise, whose impedance is flat, they must be left alone.
-    const BandData band = bands[i].sloped(roles.electric(), options.smooth ? 0 : 0.5);
+    const BandData band =
+        bands[i].sloped(roles.electric(), options.smooth ? 0 : kHalfSpaceExponent);
     result.bands[i] = second_stage(band, plan, crosspowers[i], tensors[i], rows, robust, workers);
   });
   return result;

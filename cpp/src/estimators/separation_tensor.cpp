@@ -11,6 +11,9 @@ namespace {
 
 using Eigen::MatrixXcd;
 
+// Fewer bands than this say too little about smoothness, and are left as they are. Empirical.
+constexpr Eigen::Index kLeastBandsToSmooth = 4;
+
 const MatrixXcd& identity() {
   static const MatrixXcd matrix = MatrixXcd::Identity(2, 2);
   return matrix;
@@ -59,7 +62,7 @@ void smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTe
     sizes.push_back(tensors[i].value.norm() / std::sqrt(2.0));
   }
   const Eigen::Index n = std::ssize(found);
-  if (n < 4) return;
+  if (n < kLeastBandsToSmooth) return;
   std::ranges::nth_element(sizes, sizes.begin() + n / 2);
   // Real axes keep the rows causal. Noise from one source is linearly polarised, and has them.
   MatrixXcd axes = common_axes(found);
@@ -85,7 +88,7 @@ void smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTe
     // The band's own error survives in the share by which smoothing has not cut the variance.
     const Eigen::Array4d variances = smooth.variances.row(i);
     const Eigen::Array4d own =
-        (variances / estimates.variances.row(i).transpose().array().max(1e-300)).min(1.0);
+        (variances / estimates.variances.row(i).transpose().array().max(kTiny)).min(1.0);
     MatrixXcd influence = own.matrix().asDiagonal() * found[i]->influence;
     influence.rightCols(4).diagonal() = (variances * (1 - own)).sqrt().cast<std::complex<double>>();
     found[i]->influence = product(from_axes, influence);

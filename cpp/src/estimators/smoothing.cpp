@@ -3,6 +3,7 @@
 
 #include <Eigen/Cholesky>
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 namespace mtsift {
@@ -10,6 +11,30 @@ namespace {
 
 using Eigen::ArrayXd;
 using Eigen::MatrixXd;
+
+// In decades: the spacing of relaxation times, and their reach past the bands. Both are empirical.
+constexpr double kTauStep = 0.2;
+constexpr double kTauMargin = 2.5;
+// In bins squared: makes neighbouring bins correlate by exp(-1 / 1.24), near the Hann taper's 4/9.
+constexpr double kLobeSpread = 0.62;
+// exp(-100) is nothing beside one, and larger exponents would underflow.
+constexpr double kLargestExponent = 100;
+// The share of a band's error that is its own, whatever its overlap with others. Empirical.
+constexpr double kOwnErrorShare = 0.1;
+// For values of order one, the squared rounding error of float32 sums.
+constexpr double kSmallestErrorVariance = 1e-12;
+// In decades: the priors' correlation lengths, from about one band to much of a sounding.
+constexpr std::array kCorrelationLengths{0.15, 0.4, 1.0, 2.5};
+// The free prior's lengths are this much longer, as no relaxation smooths it. Empirical.
+constexpr double kFreeLengthFactor = 2;
+// The priors' sizes: a geometric grid over three decades, for values of order one. Empirical.
+constexpr double kLargestSize = 2;
+constexpr double kSmallestSize = 0.002;
+constexpr double kSizeRatio = 2.5;
+// A model this far below the best in log likelihood has under 1 % of its weight, and is dropped.
+constexpr double kLogLikelihoodRange = 5;
+// The cost in log likelihood of a failed factorisation: beyond any real one, yet finite.
+constexpr double kFailure = 1e300;
 
 // The same block for the real and for the imaginary parts.
 MatrixXd block_diagonal(const MatrixXd& block) {
@@ -26,16 +51,15 @@ Eigen::ArrayXXd distances(const ArrayXd& x, double length) {
 // Induction is causal: a sum of relaxations 1 / (1 + i w tau) with real strengths, here smooth in
 // log tau. The phase then tells how the amplitude goes on into bands that are drowned in noise.
 MatrixXd causal_prior(const ArrayXd& log_periods, double length) {
-  constexpr double kStep = 0.2, kBeyond = 2.5;
-  const double first = log_periods.minCoeff() - kBeyond;
+  const double first = log_periods.minCoeff() - kTauMargin;
   const auto count =
-      static_cast<Eigen::Index>((log_periods.maxCoeff() + kBeyond - first) / kStep) + 1;
+      static_cast<Eigen::Index>((log_periods.maxCoeff() + kTauMargin - first) / kTauStep) + 1;
   const ArrayXd log_taus =
-      first + kStep * ArrayXd::LinSpaced(count, 0, static_cast<double>(count - 1));
+      first + kTauStep * ArrayXd::LinSpaced(count, 0, static_cast<double>(count - 1));
   MatrixXd relaxations(2 * log_periods.size(), count);
   for (Eigen::Index k = 0; k < count; ++k) {
     const ArrayXd x = (std::log(10.0) * (log_taus[k] - log_periods)).exp();
-    relaxations.col(k) << kStep / (1 + x.square()), -kStep * x / (1 + x.square());
+    relaxations.col(k) << kTauStep / (1 + x.square()), -kTauStep * x / (1 + x.square());
   }
   const MatrixXd strengths = (-0.5 * distances(log_taus, length).square()).exp();
   return relaxations * strengths * relaxations.transpose();
@@ -54,12 +78,13 @@ MatrixXd error_correlation(const std::vector<const BandData*>& bands) {
     const auto &a = first.pieces[0], &b = second.pieces[0];
     const double step_a = a.level->sample_rate / first.fft->length();
     const double step_b = b.level->sample_rate / second.fft->length();
-    const double spread = 0.62 * (step_a * step_a + step_b * step_b);
+    const double spread = kLobeSpread * (step_a * step_a + step_b * step_b);
     double sum = 0;
     for (int i = 0; i < a.bins(); ++i) {
       for (int k = 0; k < b.bins(); ++k) {
         const double apart = (a.first_bin + i) * step_a - (b.first_bin + k) * step_b;
-        sum += a.weights[i] * b.weights[k] * std::exp(-std::min(100.0, apart * apart / spread));
+        sum += a.weights[i] * b.weights[k] *
+               std::exp(-std::min(kLargestExponent, apart * apart / spread));
       }
     }
     return sum / std::sqrt(spread);
@@ -74,8 +99,8 @@ MatrixXd error_correlation(const std::vector<const BandData*>& bands) {
   }
   const Eigen::VectorXd scales = overlaps.diagonal().array().rsqrt();
   // Weights differ from band to band, so not even equal bands would have equal errors.
-  return 0.9 * (scales.asDiagonal() * overlaps * scales.asDiagonal()) +
-         0.1 * MatrixXd::Identity(n, n);
+  return (1 - kOwnErrorShare) * (scales.asDiagonal() * overlaps * scales.asDiagonal()) +
+         kOwnErrorShare * MatrixXd::Identity(n, n);
 }
 
 struct Model {
@@ -98,7 +123,8 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
   const MatrixXd correlation = error_correlation(bands);
   std::vector<MatrixXd> errors;
   for (Eigen::Index curve = 0; curve < curves; ++curve) {
-    const Eigen::VectorXd sizes = (estimates.variances.col(curve).array().max(1e-12) / 2).sqrt();
+    const Eigen::VectorXd sizes =
+        (estimates.variances.col(curve).array().max(kSmallestErrorVariance) / 2).sqrt();
     errors.push_back(block_diagonal(sizes.asDiagonal() * correlation * sizes.asDiagonal()));
   }
 
@@ -106,10 +132,10 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
   for (const bool causal : {true, false}) {
     MatrixXd constant = block_diagonal(MatrixXd::Ones(n, n));
     if (causal) constant.bottomRightCorner(n, n).setZero();
-    for (const double length : {0.15, 0.4, 1.0, 2.5}) {  // in decades
-      const MatrixXd shape =
-          causal ? causal_prior(log_periods, length) : free_prior(log_periods, 2 * length);
-      for (double size = 2; size > 0.002; size /= 2.5)
+    for (const double length : kCorrelationLengths) {
+      const MatrixXd shape = causal ? causal_prior(log_periods, length)
+                                    : free_prior(log_periods, kFreeLengthFactor * length);
+      for (double size = kLargestSize; size > kSmallestSize; size /= kSizeRatio)
         models.push_back({constant + size * size * shape});
     }
   }
@@ -120,12 +146,15 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
       const Eigen::VectorXd standard = factor.matrixL().solve(data.col(curve));
       const double term =
           0.5 * standard.squaredNorm() + factor.matrixLLT().diagonal().array().log().sum();
-      model.log_likelihood -= factor.info() == Eigen::Success && std::isfinite(term) ? term : 1e300;
+      model.log_likelihood -=
+          factor.info() == Eigen::Success && std::isfinite(term) ? term : kFailure;
     }
   });
   const double best = std::ranges::max(models, {}, &Model::log_likelihood).log_likelihood;
-  if (best <= -1e300) return estimates;
-  std::erase_if(models, [&](const Model& model) { return model.log_likelihood < best - 5; });
+  if (best <= -kFailure) return estimates;
+  std::erase_if(models, [&](const Model& model) {
+    return model.log_likelihood < best - kLogLikelihoodRange;
+  });
 
   workers.run(models.size(), [&](std::size_t i, int) {
     Model& model = models[i];

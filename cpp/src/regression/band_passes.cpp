@@ -11,6 +11,24 @@ namespace {
 
 using simd::Shape;
 
+// A step on half the band is taken only from more than this summed weight. Empirical.
+constexpr double kLeastHalfBandWeight = 100;
+// A step is linear if it moves the residuals' power by less than this many tolerances, and the
+// weights lengthen it by less than this factor. Both are empirical.
+constexpr double kLinearStepPower = 0.5;
+constexpr double kLinearFeedback = 1.25;
+// The share of a step that is left to go after a linear one, and at most. Both are empirical.
+constexpr double kLeftAfterLinearStep = 0.0125;
+constexpr double kMostLeft = 0.5;
+// How many standard errors a change of one in ln(variance) counts for. Empirical.
+constexpr double kBandScaleWeight = 0.75;
+// Makes the default tolerance a quarter of a standard error, which adds 1/16 to the variance.
+constexpr double kBandSlack = 12.5;
+// A pass over the band is dear, so it counts as this many of the iterations allowed. Empirical.
+constexpr int kIterationsPerPass = 4;
+// Between looks for an interruption: 4096 windows. It has no effect on results.
+constexpr std::size_t kCheckpointTiles = 16 * kChunkTiles;
+
 // The band's sums tell how far off the scale was; returns the logarithm of that.
 double measure_scale(OutputFit& output) {
   if (output.state.shape != Shape::bisquare) return 0;
@@ -46,7 +64,7 @@ void pass_over_band(const BandData& band, const Design& design, std::vector<Outp
     for (std::size_t first = 0; first < piece.level->tiles; first += every * kChunkTiles) {
       const auto kept = reader.chunk_of(piece.keep, first);
       if (!any(kept)) continue;
-      if (first % (16 * kChunkTiles) == 0) workers.checkpoint();
+      if (first % kCheckpointTiles == 0) workers.checkpoint();
       if (every == 1) std::fill_n(by_window.data(), outputs.size() * floats, 0.0F);
       for (int bin = 0; bin < piece.bins(); ++bin) {
         const simd::Tiles tiles = reader.read(first, bin);
@@ -93,7 +111,8 @@ void step_on_half_band(const BandData& band, const Design& design, std::vector<O
   pass_over_band(band, design, outputs, 2, workers);
   for (OutputFit& output : outputs) {
     output.sums = total(output.by_bin);
-    if (!(output.sums.weight > 100)) continue;
+    if (!(output.sums.weight > kLeastHalfBandWeight)) continue;
+    // The whole band's standard errors are smaller by the root of two.
     output.last_distance = std::numbers::sqrt2 * output.state.step(output.sums);
     measure_scale(output);
     carry_scale(output);
@@ -121,16 +140,18 @@ void step_on_whole_band(const BandData& band, const Design& design, const Blocks
       // The share of a step that is left to go: next to none if it barely changes the residuals,
       // and otherwise no more than the last step left.
       const bool linear =
-          state.last_step.squaredNorm() / state.variance < 0.5 * options.tolerance &&
-          weight_feedback(output.sums) < 1.25;
+          state.last_step.squaredNorm() / state.variance < kLinearStepPower * options.tolerance &&
+          weight_feedback(output.sums) < kLinearFeedback;
       const double before = output.last_distance;
       output.last_distance = distance;
-      const double left = linear ? 0.0125 : distance < 0.5 * before ? distance / before : 0.5;
+      double left = distance < kMostLeft * before ? distance / before : kMostLeft;
+      if (linear) left = kLeftAfterLinearStep;
       const double scale_change = measure_scale(output);
-      output.converged = std::max(left * distance, 0.75 * scale_change) < 12.5 * options.tolerance;
+      output.converged = std::max(left * distance, kBandScaleWeight * scale_change) <
+                         kBandSlack * options.tolerance;
       // Unweighted, a second pass takes out the rounding error of the first.
       output.finished = (output.converged && (pass > 0 || state.shape != Shape::flat)) ||
-                        pass >= options.max_iterations / 4;
+                        pass >= options.max_iterations / kIterationsPerPass;
       if (!output.finished) carry_scale(output);
     }
   }

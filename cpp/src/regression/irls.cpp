@@ -15,6 +15,13 @@
 namespace mtsift {
 namespace {
 
+// An output needs this many independent coefficients for each input. Empirical.
+constexpr double kLeastCountPerInput = 2;
+// With no more than this share of the band's windows, an output is fitted on its own. Empirical.
+constexpr double kSparseShare = 0.5;
+// The shift to the band's centre is a first-order one, and good to about a third. Empirical.
+constexpr double kShiftOverItsError = 3;
+
 std::vector<int> channels_in(const Mix& row) {
   std::vector<int> channels;
   for (int channel = 0; channel < row.cols(); ++channel) {
@@ -39,9 +46,8 @@ void record(const OutputFit& output, const Design& design, const BandData& band,
                                         : Eigen::VectorXcd::Zero(design.inputs);
   fit.coefficients.row(output.index) =
       product(restore, output.state.coefficients + shift).transpose();
-  // The shift is a first-order one, and good to about a third.
   fit.influence.block(output.index * design.inputs, first_block + scores.cols(), design.inputs, 1) =
-      product(restore, shift / 3);
+      product(restore, shift / kShiftOverItsError);
   fit.influence.block(output.index * design.inputs, first_block, design.inputs, scores.cols()) =
       product(sensitivity, scores);
 
@@ -128,8 +134,10 @@ Fit regress(const BandData& band, const Regression& regression, const RobustOpti
   std::vector<std::pair<Eigen::Index, BandData>> sparse;
   for (Eigen::Index index = 0; index < outputs; ++index) {
     BandData own = band.narrowed({{channels_in(regression.outputs.row(index))}});
-    if (!own.enough() || own.independent_count() < 2.0 * static_cast<double>(inputs)) continue;
-    if (2 * own.windows() > band.windows()) {
+    if (!own.enough() ||
+        own.independent_count() < kLeastCountPerInput * static_cast<double>(inputs))
+      continue;
+    if (static_cast<double>(own.windows()) > kSparseShare * static_cast<double>(band.windows())) {
       common.push_back(index);
     } else {
       sparse.emplace_back(index, std::move(own));

@@ -11,6 +11,25 @@ namespace {
 
 // Residuals this far below the output are the rounding error of float32.
 constexpr double kSmallestVariance = 1e-12;
+// Within ten times that rounding error, a change of scale is only noise.
+constexpr double kSmallestMeasurableVariance = 100 * kSmallestVariance;
+// A relative step this small is under three epsilons of float32, in which the kernel works.
+constexpr double kSmallestStep = 3e-7;
+// Up to this condition number, sums with the seven digits of float32 leave an inverse two.
+constexpr double kLargestCondition = 1e5;
+// A singular value under 1e-6 of the largest, here squared, is the rounding error of float32.
+constexpr double kSmallestSquaredSingularValue = 1e-12;
+// The bisquare's slope can sum to zero or less, so it counts as at least this. Empirical.
+constexpr double kLeastRelativeSlope = 0.4;
+// The most by which the weights' feedback may lengthen a step. Empirical.
+constexpr double kLongestStep = 1.5;
+// A step that takes back more than this share of the last one is a swing. Empirical.
+constexpr double kSwingShare = 0.5;
+// The factors on the damping after a swing, and after any other step. Both are empirical.
+constexpr double kDampingCut = 0.5;
+constexpr double kDampingRecovery = 1.2;
+// A slope across the bins counts as far as its power exceeds this many variances. Empirical.
+constexpr double kSlopeSignificance = 2;
 
 using Sums = Eigen::Array<double, sizeof(simd::RegressionSums) / sizeof(double), 1>;
 
@@ -31,9 +50,10 @@ Eigen::MatrixXcd fixed_inverse(const simd::RegressionSums& sums, int* lost) {
   const Matrix normal = normal_of(sums, kSize);
   if (lost) *lost = 0;
   const Matrix inverse = normal.inverse();
-  if (inverse.allFinite() && inverse.norm() * normal.norm() < 1e5) return inverse;
+  if (inverse.allFinite() && inverse.norm() * normal.norm() < kLargestCondition) return inverse;
 
-  const Eigen::MatrixXcd directions = components(product(normal.adjoint(), normal), 1e-12);
+  const Eigen::MatrixXcd directions =
+      components(product(normal.adjoint(), normal), kSmallestSquaredSingularValue);
   if (lost) *lost = static_cast<int>((directions.rowwise().squaredNorm().array() == 0).count());
   return product(product(directions.adjoint(), directions), normal.adjoint());
 }
@@ -45,7 +65,7 @@ Eigen::MatrixXcd inverse_normal(const simd::RegressionSums& sums, int inputs, in
 }
 
 double weight_feedback(const simd::RegressionSums& sums) {
-  return sums.power > 0 ? sums.power / std::max(sums.slope, 0.4 * sums.power) : 1;
+  return sums.power > 0 ? sums.power / std::max(sums.slope, kLeastRelativeSlope * sums.power) : 1;
 }
 
 simd::RegressionSums total(const std::vector<BinSums>& bins) {
@@ -75,8 +95,8 @@ Eigen::VectorXcd centring(const std::vector<BinSums>& bins, int inputs, double v
   Eigen::VectorXcd moment = Eigen::VectorXcd::Zero(inputs);
   for (const auto& [offset, sums] : bins) moment += (offset - mean) * score_of(sums, inputs);
   const Eigen::VectorXcd slope = product(solve, moment) / spread;
-  const double clarity =
-      std::max(0.0, 1 - 2 * variance / spread / std::max(1e-300, slope.squaredNorm()));
+  const double clarity = std::max(
+      0.0, 1 - kSlopeSignificance * variance / spread / std::max(kTiny, slope.squaredNorm()));
   return -mean * clarity * weight_feedback(all) * slope;
 }
 
@@ -115,22 +135,22 @@ void IrlsState::begin(simd::Shape next_shape, double next_variance) {
 double IrlsState::rescale(double next_variance) {
   const double before = variance;
   variance = std::max(next_variance, kSmallestVariance);
-  return variance < 100 * kSmallestVariance ? 0 : std::abs(std::log(variance / before));
+  return variance < kSmallestMeasurableVariance ? 0 : std::abs(std::log(variance / before));
 }
 
 double IrlsState::step(const simd::RegressionSums& sums) {
   if (!(sums.weight > 0 && sums.power > 0)) return 0;
   const Eigen::VectorXcd score = score_of(sums, pass.inputs);
-  const Eigen::VectorXcd change =
-      product(inverse_normal(sums, pass.inputs), score) * std::min(1.5, weight_feedback(sums));
+  const Eigen::VectorXcd change = product(inverse_normal(sums, pass.inputs), score) *
+                                  std::min(kLongestStep, weight_feedback(sums));
   // With references the iteration has no objective to descend, and it can swing to and fro.
-  const bool swinging = change.dot(last_step).real() < -0.5 * last_step.squaredNorm();
-  damping = swinging ? 0.5 * damping : std::min(1.0, 1.2 * damping);
+  const bool swinging = change.dot(last_step).real() < -kSwingShare * last_step.squaredNorm();
+  damping = swinging ? kDampingCut * damping : std::min(1.0, kDampingRecovery * damping);
   last_step = change;
   // The pass saw the coefficients in float32.
   coefficients = coefficients.cast<std::complex<float>>().cast<std::complex<double>>().eval() +
                  damping * change;
-  if (change.norm() <= 3e-7 * std::max(1.0, coefficients.norm())) return 0;
+  if (change.norm() <= kSmallestStep * std::max(1.0, coefficients.norm())) return 0;
   return score.norm() /
          std::sqrt(std::max(sums.residual_power / sums.weight, kSmallestVariance) * sums.power);
 }

@@ -1,6 +1,7 @@
 #include "regression/sample_fit.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <utility>
 
@@ -8,6 +9,20 @@ namespace mtsift {
 namespace {
 
 using simd::Shape;
+
+// The tolerance is this much wider where passes over the band will finish the fit. Empirical.
+constexpr double kPartialSampleSlack = 10;
+// In standard errors: enough for Huber's fit where it only starts the bisquare. Empirical.
+constexpr double kStartingTolerance = 0.5;
+// How many standard errors a change of one in ln(variance) counts for. Empirical.
+constexpr double kSampleScaleWeight = 2;
+// Fewer independent coefficients than this make the lower quartile too unsteady. Empirical.
+constexpr double kLeastCountForQuartile = 60;
+// The looser limits on leverage that are tried in turn, in units of the tight one. Empirical.
+constexpr std::array kLooserLimits{6.0, 36.0};
+// To what share the first loosening, and then a further one, must cut the variance. Empirical.
+constexpr double kFirstVarianceRatio = 0.75;
+constexpr double kFurtherVarianceRatio = 0.9;
 
 // The variance of an output's coefficients on the sample, under its present prior weights.
 double sample_variance(OutputFit& output, const std::vector<float>& reference_powers) {
@@ -58,7 +73,7 @@ LeverageTrial try_leverage_limit(double limit, Design& design, const Sample& sam
 
 bool iterate_on_sample(OutputFit& output, const Sample& sample, const RobustOptions& options) {
   const double independent = sample.independent_count();
-  const double tolerance = options.tolerance * (sample.complete() ? 1 : 10);
+  const double tolerance = options.tolerance * (sample.complete() ? 1 : kPartialSampleSlack);
   IrlsState& state = output.state;
   const double freedom = independent / std::max(1.0, independent - state.pass.inputs);
   const auto variance_from = [&](double share) {
@@ -71,7 +86,7 @@ bool iterate_on_sample(OutputFit& output, const Sample& sample, const RobustOpti
       const double next =
           state.shape == Shape::huber ? variance_from(0.5) : freedom * bisquare_variance(sums);
       const double scale_change = state.rescale(next);
-      if (std::max(distance, 2 * scale_change) < within) return true;
+      if (std::max(distance, kSampleScaleWeight * scale_change) < within) return true;
     }
     return false;
   };
@@ -82,21 +97,21 @@ bool iterate_on_sample(OutputFit& output, const Sample& sample, const RobustOpti
   output.sample_pass();
   state.begin(Shape::huber, variance_from(0.5));
   if (options.weights == Weights::huber) return converge(tolerance);
-  converge(std::max(tolerance, 0.5));
+  converge(std::max(tolerance, kStartingTolerance));
   // The lower quartile finds the quiet coefficients even when they are a minority.
-  state.begin(Shape::bisquare, variance_from(independent > 60 ? 0.25 : 0.5));
+  state.begin(Shape::bisquare, variance_from(independent > kLeastCountForQuartile ? 0.25 : 0.5));
   return converge(tolerance);
 }
 
 void loosen_leverage(Design& design, const Sample& sample, std::vector<OutputFit>& outputs,
                      const RobustOptions& options) {
   LeverageTrial best = try_leverage_limit(1, design, sample, outputs, options);
-  double variance_ratio = 0.75;
-  for (const double limit : {6.0, 36.0}) {
+  double variance_ratio = kFirstVarianceRatio;
+  for (const double limit : kLooserLimits) {
     LeverageTrial trial = try_leverage_limit(limit, design, sample, outputs, options);
     if (!(trial.log_variance < best.log_variance + std::log(variance_ratio))) break;
     best = std::move(trial);
-    variance_ratio = 0.9;
+    variance_ratio = kFurtherVarianceRatio;
   }
 
   if (design.screens[0].limit != best.limit) {

@@ -5,6 +5,9 @@
 
 namespace mtsift {
 
+// A floor for divisors that may be zero: close to the smallest normal float64.
+inline constexpr double kTiny = 1e-300;
+
 // Of a Hermitian matrix, the largest first.
 struct Eigenpairs {
   Eigen::VectorXd values;
