@@ -1,5 +1,13 @@
 cmake_minimum_required(VERSION 3.20)
-project(mtsift VERSION 0.1.0 LANGUAGES CXX)
+
+set(version_file ${CMAKE_CURRENT_SOURCE_DIR}/python/mtsift/_base/version.py)
+set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS ${version_file})
+file(STRINGS ${version_file} version_line REGEX "^__version__ = ")
+# CMake takes only the numbers of a version such as 0.2.0rc1.
+if(NOT version_line MATCHES "\"([0-9]+(\\.[0-9]+)*)")
+  message(FATAL_ERROR "${version_file} needs a line such as __version__ = \"1.2.3\"")
+endif()
+project(mtsift VERSION ${CMAKE_MATCH_1} LANGUAGES CXX)
 
 option(MTSIFT_PYTHON "Build the Python module in place of the C++ package" OFF)
 option(MTSIFT_WERROR "Treat compiler warnings as errors" OFF)
