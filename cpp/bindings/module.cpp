@@ -22,7 +22,7 @@ PYBIND11_MODULE(_core, module) {
     try {
       if (thrown) std::rethrow_exception(thrown);
     } catch (const Error& error) {
-      py::set_error(py::module_::import("mtsift._errors").attr("MtsiftError"), error.what());
+      py::set_error(py::module_::import("mtsift._base.errors").attr("MtsiftError"), error.what());
     }
   });
   module.def("instruction_sets", instruction_sets);
