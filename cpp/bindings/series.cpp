@@ -1,6 +1,8 @@
 // Kernels on plain series.
 #include "bindings.hpp"
 #include "mtsift/error.hpp"
+#include "mtsift/lines.hpp"
+#include "mtsift/pulses.hpp"
 #include "mtsift/resample.hpp"
 #include "mtsift/rotation.hpp"
 #include "mtsift/windowed_fft.hpp"
@@ -65,6 +67,69 @@ std::vector<Array<double>> rerotated(const std::vector<Array<double>>& series, b
   return result;
 }
 
+// A family is its fundamental, its wander and its multiples.
+using FamilyTuple = std::tuple<double, double, std::vector<int>>;
+
+std::vector<Array<double>> without_lines(const std::vector<Array<double>>& series,
+                                         const std::vector<FamilyTuple>& given, std::size_t frame,
+                                         int threads) {
+  std::vector<LineFamily> families;
+  for (const auto& [fundamental, wander, multiples] : given) {
+    families.push_back({fundamental, wander, multiples});
+  }
+  std::vector<Array<double>> result;
+  std::vector<std::span<double>> out;
+  for (const auto& channel : series) out.push_back(writable(result.emplace_back(channel.size())));
+  released(threads, [&, in = views(series)](const Workers& workers) {
+    remove_lines(in, families, frame, out, workers);
+  });
+  return result;
+}
+
+Array<double> continued_lines(const Array<double>& samples, const std::vector<double>& frequencies,
+                              std::size_t count) {
+  Array<double> result(count);
+  const auto in = view(samples);
+  const auto out = writable(result);
+  released(1, [&](const Workers&) { continue_lines(in, frequencies, out); });
+  return result;
+}
+
+// Each kind's shapes are (rank, width, channels). Gives each kind's starts and amplitudes.
+std::vector<std::pair<Array<std::int64_t>, Array<double>>> fitted_pulses(
+    const std::vector<Array<double>>& series, const std::vector<Array<double>>& shapes,
+    const std::vector<std::size_t>& peaks, double trigger, int threads) {
+  require(shapes.size() == peaks.size(), "each kind of pulse needs its peak");
+  std::vector<PulseKind> kinds;
+  for (std::size_t kind = 0; kind < shapes.size(); ++kind) {
+    require(shapes[kind].ndim() == 3, "shapes must be (rank, width, channels)");
+    kinds.push_back({view(shapes[kind]), static_cast<std::size_t>(shapes[kind].shape(0)),
+                     static_cast<std::size_t>(shapes[kind].shape(1)), peaks[kind]});
+  }
+  const auto trains = released(threads, [&, in = views(series)](const Workers& workers) {
+    return fit_pulses(in, kinds, trigger, workers);
+  });
+  std::vector<std::pair<Array<std::int64_t>, Array<double>>> result;
+  for (const PulseTrain& train : trains) {
+    result.emplace_back(to_array(train.starts), to_array(train.amplitudes));
+  }
+  return result;
+}
+
+Array<double> without_pulses(const Array<double>& samples, const Array<std::int64_t>& starts,
+                             const Array<double>& amplitudes, const Array<double>& increments,
+                             double level) {
+  require(increments.ndim() == 2, "increments must be (rank, width)");
+  Array<double> result(samples.size());
+  const auto out = writable(result);
+  const std::size_t rank = increments.shape(0);
+  released(1, [&](const Workers&) {
+    subtract_pulses(view(samples), view(starts), view(amplitudes), view(increments), rank, level,
+                    out);
+  });
+  return result;
+}
+
 }  // namespace
 
 void bind_series(py::module_& module) {
@@ -76,6 +141,12 @@ void bind_series(py::module_& module) {
   module.def("add_filtered", filtered, "series"_a, "taps"_a, "count"_a, "threads"_a);
   module.def("rerotate", rerotated, "series"_a, "dips"_a, "scales"_a, "mean_heading"_a,
              "residual"_a, "threads"_a);
+  module.def("remove_lines", without_lines, "series"_a, "families"_a, "frame"_a, "threads"_a);
+  module.def("continue_lines", continued_lines, "samples"_a, "frequencies"_a, "count"_a);
+  module.def("fit_pulses", fitted_pulses, "series"_a, "shapes"_a, "peaks"_a, "trigger"_a,
+             "threads"_a);
+  module.def("subtract_pulses", without_pulses, "samples"_a, "starts"_a, "amplitudes"_a,
+             "increments"_a, "level"_a);
   module.def("resample_reach", resample_reach, "step"_a);
   module.def("windowed_fft", windowed_fft, "samples"_a, "length"_a, "hop"_a, "first_bin"_a,
              "bins"_a, "taper"_a, "threads"_a);

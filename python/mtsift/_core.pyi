@@ -59,6 +59,27 @@ def rerotate(
     residual: Array,
     threads: int,
 ) -> list[Array]: ...
+def remove_lines(
+    series: Sequence[ArrayLike],
+    families: Sequence[tuple[float, float, Sequence[int]]],
+    frame: int,
+    threads: int,
+) -> list[Array]: ...
+def continue_lines(samples: ArrayLike, frequencies: Sequence[float], count: int) -> Array: ...
+def fit_pulses(
+    series: Sequence[ArrayLike],
+    shapes: Sequence[ArrayLike],
+    peaks: Sequence[int],
+    trigger: float,
+    threads: int,
+) -> list[tuple[Array, Array]]: ...
+def subtract_pulses(
+    samples: ArrayLike,
+    starts: ArrayLike,
+    amplitudes: ArrayLike,
+    increments: ArrayLike,
+    level: float,
+) -> Array: ...
 def windowed_fft(
     samples: ArrayLike, length: int, hop: int, first_bin: int, bins: int, taper: Taper, threads: int
 ) -> Array: ...

@@ -80,6 +80,12 @@ struct Rotation {
   double residual[3][3];  // taken from each output: a constant, and a multiple of each tilt
 };
 
+// A sinusoid over a frame, and the time that its envelope is a polynomial of.
+struct Carrier {
+  const double *cosine, *sine, *time;
+  std::size_t count;  // a multiple of 8
+};
+
 struct Kernels {
   void (*decimate)(const double* samples, const double* taps, double* out, std::size_t count);
   // Row p of `table` holds `taps` weights for the fraction p / phases; taps is a multiple of 8.
@@ -99,6 +105,13 @@ struct Kernels {
   // Adds to the lower triangle of a column-major complex matrix.
   void (*crosspower)(Tiles, const float* weights, double* sums);
   void (*regress)(Tiles, const RegressionPass&, RegressionSums&);
+  // The sums of values * weights * time^k * (cosine, sine), for k up to 2, or 4 if `quartic`.
+  void (*carrier_moments)(Carrier, const double* values, const double* weights, bool quartic,
+                          double* out);
+  // values -= the sum of time^k * (envelope[2k] * cosine + envelope[2k + 1] * sine), for k up to 2
+  void (*subtract_carrier)(Carrier, const double* envelope, double* values);
+  double (*weighted_dot)(const double* first, const double* second, const double* weights,
+                         std::size_t count);
 };
 
 const Kernels& kernels();

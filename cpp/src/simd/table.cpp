@@ -4,7 +4,8 @@
 namespace mtsift::simd::MTSIFT_ISA {
 
 extern const Kernels table;
-const Kernels table{decimate, interpolate, add_filtered, rotate,     windowed_fft,
-                    mix,      power,       weigh,        crosspower, regress};
+const Kernels table{
+    decimate, interpolate, add_filtered, rotate,          windowed_fft,     mix,         power,
+    weigh,    crosspower,  regress,      carrier_moments, subtract_carrier, weighted_dot};
 
 }  // namespace mtsift::simd::MTSIFT_ISA

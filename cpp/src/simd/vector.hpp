@@ -115,5 +115,8 @@ void power(Tiles, int, int, float*);
 void weigh(const float*, float, Shape, float*, std::size_t);
 void crosspower(Tiles, const float*, double*);
 void regress(Tiles, const RegressionPass&, RegressionSums&);
+void carrier_moments(Carrier, const double*, const double*, bool, double*);
+void subtract_carrier(Carrier, const double*, double*);
+double weighted_dot(const double*, const double*, const double*, std::size_t);
 
 }  // namespace mtsift::simd::MTSIFT_ISA

@@ -1,0 +1,59 @@
+// The fit of lines to one frame of several channels.
+#pragma once
+
+#include <array>
+#include <complex>
+#include <span>
+#include <vector>
+
+#include "mtsift/lines.hpp"
+#include "series/normal_equations.hpp"
+#include "simd/kernels.hpp"
+
+namespace mtsift {
+
+// A line is Re(Q(t) exp(2 pi i f n)) at sample n, with Q quadratic in t, which runs from -1 to 1.
+// Its increments have the same form. They are what is fitted, as their background is nearly white.
+class LineFrame {
+ public:
+  LineFrame(std::size_t length, std::size_t channels);
+
+  // To the frame that starts at sample `first`.
+  void fit(std::span<const std::span<const double>> channels, std::size_t first,
+           std::span<const LineFamily> families);
+
+  // Adds the channel's lines, tapered, to `lines`, and the taper to `tapers`.
+  void add_to(std::size_t channel, double* lines, double* tapers) const;
+
+  // Adds the channel's lines from the frame's last sample on, with their envelopes held.
+  void add_continuation(std::size_t channel, std::span<double> out) const;
+
+ private:
+  using Envelope = std::array<double, 6>;  // of the cosine and the sine, by power of t
+
+  struct Channel {
+    std::vector<double> increments, residual;
+    std::vector<double> weights;      // zero in gaps
+    std::array<double, 5> moments{};  // the sums of weights * t^k
+    std::size_t known = 0;
+    std::vector<Envelope> envelopes;  // of the increments, by line
+  };
+
+  void load(const double* samples, Channel& channel) const;
+  void tune(double frequency);
+  simd::Carrier carrier() const;
+  double follow(const LineFamily& family);
+  std::vector<std::complex<double>> baseband(const Channel& channel, std::size_t parts) const;
+  NormalEquations equations(const Channel& channel) const;
+  void fit_line(std::size_t line);
+  int sweeps() const;
+  std::complex<double> amplitude(const Channel& channel, std::size_t line, std::size_t at) const;
+
+  std::size_t count_;  // of increments
+  std::vector<double> time_, hann_, taper_, cosine_, sine_;
+  std::array<double, 5> hann_moments_;
+  std::vector<Channel> channels_;
+  std::vector<double> frequencies_;
+};
+
+}  // namespace mtsift
