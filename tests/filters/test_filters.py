@@ -35,6 +35,14 @@ def test_notch_takes_out_harmonics_and_keeps_the_rest():
     assert_allclose(filters.notch(kept + lines, 50, 1000)[9000:-9000], kept[9000:-9000], atol=0.005)
 
 
+@pytest.mark.parametrize("hertz", [49.98, 50.02])
+def test_a_notch_does_not_ring_at_the_ends_of_a_burst(hertz):
+    phase = 2 * np.pi * hertz * np.arange(5000) / 5000
+    hum = 300 * np.sin(phase + 1) + 50 * np.sin(3 * phase)
+    natural = WALK / 10
+    assert np.abs(filters.notch(natural + hum, 50, 5000) - natural).max() < 0.03 * 300
+
+
 def test_a_notch_has_no_seams():
     samples = (
         filters.notch(Recording({"ex": WALK}, 1), 0.2, width=0.05).runs[0].channels["ex"].samples

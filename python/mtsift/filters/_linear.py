@@ -8,6 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import _core
 from .._base.blocks import Lazy, Samples, read_block
 from .._base.errors import MtsiftError, positive, whole
 from .._base.types import Array
@@ -101,16 +102,16 @@ def notch(
 
     def make(samples: Samples, run: Run) -> tuple[Samples, Stage | None]:
         rate = run.sample_rate
+        sampled = [(line, size) for line, size in lines if line + size / 2 < rate / 2]
         sections = tuple(
-            tuple(np.hstack(iirnotch(line, line / size, rate)))
-            for line, size in lines
-            if line + size / 2 < rate / 2
+            tuple(np.hstack(iirnotch(line, line / size, rate))) for line, size in sampled
         )
         if not sections:
             return samples, None
         # The ringing has fallen to 1e-9 after this many samples.
         reach = math.ceil(21 * rate / (np.pi * min(size for _, size in lines)))
-        return _BothWays(samples, sections, reach), _BothWaysResponse(sections, rate)
+        frequencies = tuple(line / rate for line, _ in sampled)
+        return _BothWays(samples, sections, reach, frequencies), _BothWaysResponse(sections, rate)
 
     return same_kind(
         x, filtered(rec, chosen_channels(rec, channels), f"notch at {frequency} Hz", make)
@@ -125,6 +126,7 @@ class _BothWays(Lazy):
     source: Samples
     sections: Sections
     reach: int
+    frequencies: tuple[float, ...] = ()  # in cycles a sample
 
     def __len__(self) -> int:
         return len(self.source)
@@ -133,9 +135,21 @@ class _BothWays(Lazy):
         from scipy.signal import sosfiltfilt
 
         first = max(0, start - self.reach)
-        raw = read_block(self.source, first, min(len(self), stop + self.reach), threads)
-        values = sosfiltfilt(np.array(self.sections), bridged(raw), padlen=0)
+        last = min(len(self), stop + self.reach)
+        raw = read_block(self.source, first, last, threads)
+        # The filter would ring where the lines begin and end, so they go on past the run's ends.
+        before = self._continued(raw[::-1])[::-1] if first == 0 else np.empty(0)
+        after = self._continued(raw) if last == len(self) else np.empty(0)
+        padded = np.concatenate([before, bridged(raw), after])
+        values = sosfiltfilt(np.array(self.sections), padded, padlen=0)[len(before) :][: len(raw)]
         return np.where(np.isfinite(raw), values, np.nan)[start - first : stop - first]
+
+    def _continued(self, raw: Array) -> Array:
+        # The lines are fitted over 2 / width seconds, and go on until the ringing is at 3e-5.
+        end = raw[-max(1, round(0.3 * self.reach)) :]
+        if not np.isfinite(end[-1]):
+            return np.empty(0)
+        return _core.continue_lines(end, self.frequencies, self.reach // 2)
 
 
 @dataclass(frozen=True, repr=False)
