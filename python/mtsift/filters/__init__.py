@@ -8,11 +8,12 @@ no estimate.
 from .._base.public import publish as _publish
 from ._despike import despike
 from ._linear import notch, savgol
+from ._lines import lines
 from ._passband import passband
 from ._singular_spectrum import SingularSpectrum
 from ._ssa import ssa
 
-__all__ = ["SingularSpectrum", "despike", "notch", "passband", "savgol", "ssa"]
+__all__ = ["SingularSpectrum", "despike", "lines", "notch", "passband", "savgol", "ssa"]
 
 
 _publish(__name__, globals(), __all__)
