@@ -10,10 +10,11 @@ from ._despike import despike
 from ._linear import notch, savgol
 from ._lines import lines
 from ._passband import passband
+from ._pulses import pulses
 from ._singular_spectrum import SingularSpectrum
 from ._ssa import ssa
 
-__all__ = ["SingularSpectrum", "despike", "lines", "notch", "passband", "savgol", "ssa"]
+__all__ = ["SingularSpectrum", "despike", "lines", "notch", "passband", "pulses", "savgol", "ssa"]
 
 
 _publish(__name__, globals(), __all__)

@@ -10,6 +10,8 @@ from ._apply import chosen_channels
 from ._excerpt import runs_by_rate
 from ._line_search import FEWEST_CYCLES, Family, Lines, find_lines, folded
 from ._lines import subtract_lines
+from ._pulse_search import has_rhythm
+from ._pulses import NO_PULSES, subtract_pulses
 
 # Stations see a line at different moments. This share of its frequency is 0.05 Hz of the mains'.
 _SAME_LINE = 0.001
@@ -76,3 +78,15 @@ def _merge(families: list[Family], new: Family, rate: float, resolution: float) 
         families[same.index(True)] = replace(home, multiples=home.multiples + missing)
     elif missing:
         families.append(replace(new, multiples=missing))
+
+
+def without_pulses(stations: Sequence[Recording], threads: int | None) -> list[Recording]:
+    """Each station without its own pulses. One that has none is returned as it is."""
+    cleaned = []
+    for station in stations:
+        names = chosen_channels(station, None)
+        groups = runs_by_rate(station, names)
+        groups = {rate: runs for rate, runs in groups.items() if has_rhythm(runs, names, threads)}
+        result = subtract_pulses(station, names, groups, threads)
+        cleaned.append(station if result.steps[-1].endswith(NO_PULSES) else result)
+    return cleaned
