@@ -288,6 +288,12 @@ def settings(arguments: Namespace) -> dict[str, Any]:
 def add_filters(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("filters", "They act on the local station, in this order.")
     group.add_argument(
+        "--lines", action="store_true", help="find and remove narrow lines, such as the mains"
+    )
+    group.add_argument(
+        "--pulses", action="store_true", help="find and subtract repeating pulses, as of a fence"
+    )
+    group.add_argument(
         "--despike", action="store_true", help="remove spikes and steps, with no remote"
     )
     group.add_argument(
@@ -312,6 +318,11 @@ def filtered(local: Recording, remotes: Sequence[Recording], arguments: Namespac
     from .. import filters
 
     channels = arguments.filter_channels
+    threads = getattr(arguments, "threads", None)
+    if arguments.lines:
+        local = filters.lines(local, channels=channels, threads=threads)
+    if arguments.pulses:
+        local = filters.pulses(local, channels=channels, threads=threads)
     if arguments.despike:
         local = filters.despike(local, channels=channels)
     if arguments.notch:
