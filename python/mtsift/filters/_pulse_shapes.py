@@ -23,6 +23,8 @@ _LEAST_ALIKE = 0.15
 _MOST_SHAPES = 6
 # A pulse may last this share of its interval, which keeps a jittered neighbour out of its window.
 _LONGEST = 0.9
+# Empirical: a pulse starts with this share of its peak power. Less may be the last one's tail.
+_ONSET = 1e-5
 # Residuals beyond this many standard deviations are another source's pulse, or a spike.
 OUTLIER = 4.0
 
@@ -93,9 +95,10 @@ def _extent(white: Array, events: Array, interval: float) -> Array:
     # A median has pi / 2 times the variance of a mean.
     stack = stack * np.sqrt(len(events) * 2 / np.pi)
     limit = noise_limit(len(white))
-    seen = lags[(stack**2).sum(axis=1) > limit]
-    first = max(-earliest, seen.min(initial=0) - _CORE)
-    last = seen.max(initial=0)
+    power = (stack**2).sum(axis=1)
+    onset = lags[power > max(limit, _ONSET * power.max())].min(initial=0)
+    first = max(-earliest, onset - _SHIFT)
+    last = lags[power > limit].max(initial=0)
     # A slow tail shows only in sums over many samples.
     size = 2
     while earliest + 2 * size <= len(lags):
