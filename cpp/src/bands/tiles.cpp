@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <random>
 
 #include "spectra/store.hpp"
 #include "support/linalg.hpp"
@@ -96,9 +97,12 @@ bool any(std::span<const std::uint8_t> mask) {
 std::vector<std::size_t> kept_tiles(const BandData::Piece& piece, std::size_t stride) {
   std::vector<std::size_t> tiles;
   std::size_t seen = 0;
+  std::size_t chosen = 0;
+  std::mt19937 random;  // the standard fixes its sequence, so results are the same everywhere
   for (std::size_t tile = 0; tile < piece.level->tiles; ++tile) {
     if (!any(std::span(piece.keep).subspan(tile * kTileWindows, kTileWindows))) continue;
-    if (seen % stride == 0) tiles.push_back(tile);
+    if (seen % stride == 0) chosen = random() % stride;
+    if (seen % stride == chosen) tiles.push_back(tile);
     ++seen;
   }
   return tiles;

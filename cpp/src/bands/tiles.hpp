@@ -58,7 +58,8 @@ class ChunkReader {
 
 bool any(std::span<const std::uint8_t> mask);
 
-// Every `stride`-th of the piece's tiles that hold a kept window.
+// One in each `stride` of the piece's tiles that hold a kept window. Its place among them varies,
+// since noise that repeats could meet every tile of an even sample.
 std::vector<std::size_t> kept_tiles(const BandData::Piece& piece, std::size_t stride = 1);
 
 // A few thousand of a band's coefficients, spread evenly over time; all of them if it is small.
