@@ -53,8 +53,8 @@ Estimate admittance(const BandData& band, const Roles& roles, const RobustOption
 Estimate multi_station(const BandData& band, const Roles& roles, const RobustOptions& options,
                        const Workers& workers);
 
-// The nearest covariance of the form N (x) S, among outputs and among two inputs. That form pools
-// the evidence on the errors, and it is the one that EMTF's files hold.
+// The nearest covariance of the form N (x) S, among outputs and among two inputs: the one that
+// EMTF's files hold.
 Eigen::MatrixXcd separable_covariance(const Eigen::MatrixXcd& covariance);
 
 // An Estimate from coefficients and their influence, whose rows belong at `rows` of the response.

@@ -1,6 +1,7 @@
 #include "mtsift/estimate.hpp"
 
 #include <Eigen/LU>
+#include <algorithm>
 #include <limits>
 
 #include "estimators/half_space.hpp"
@@ -8,6 +9,12 @@
 #include "support/linalg.hpp"
 
 namespace mtsift {
+namespace {
+
+// With this many blocks, an output's own covariance and the pooled one count alike. Empirical.
+constexpr double kPoolingBlocks = 6;
+
+}  // namespace
 
 std::vector<int> Roles::electric() const {
   std::vector<int> present;
@@ -89,7 +96,13 @@ Estimate make_estimate(const BandData& band, const Fit& fit, const std::vector<i
     estimate.response.row(rows[i]) = fit.coefficients.row(i);
     influence.middleRows<2>(2 * rows[i]) = fit.influence.middleRows<2>(2 * i);
   }
-  estimate.covariance = separable_covariance(product(influence, influence.adjoint()));
+  // From few blocks a covariance is noisy, and the separable form pools the outputs' evidence.
+  const Eigen::MatrixXcd own = product(influence, influence.adjoint());
+  const double blocks =
+      std::min(static_cast<double>(influence.cols()),
+               static_cast<double>(band.windows()) / band.overlap_factor(band.pieces[0]));
+  const double pooled = kPoolingBlocks / (kPoolingBlocks + blocks);
+  estimate.covariance = (1 - pooled) * own + pooled * separable_covariance(own);
   return estimate;
 }
 
