@@ -1,6 +1,7 @@
 #include "estimators/separation_tensor.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cmath>
 
 #include "estimators/smoothing.hpp"
@@ -13,6 +14,23 @@ using Eigen::MatrixXcd;
 
 // Fewer bands than this say too little about smoothness, and are left as they are. Empirical.
 constexpr Eigen::Index kLeastBandsToSmooth = 4;
+
+// For values of order one, the squared rounding error of float32 sums.
+constexpr double kLeastVariance = 1e-12;
+// From this many windows, the correlations of a tensor's errors are believed by half. Empirical.
+constexpr double kCorrelationWindows = 8;
+// Keeps the other bands' evidence finite where they add nothing to a band's own.
+constexpr double kMostOwnShare = 0.999;
+
+// A band may leave the smooth curve, as at a resonance: by a variance in units of its own error's,
+// with this probability. Empirical.
+struct Departure {
+  double variance, probability;
+};
+constexpr std::array kDepartures{Departure{0, 0.98}, Departure{5, 0.015}, Departure{50, 0.005}};
+// A departure is believed only past even odds. Beside strong noise, a mere suspicion of one would
+// let back in more of the band's own error than smoothing has left.
+constexpr double kLeastDepartureChance = 0.5;
 
 const MatrixXcd& identity() {
   static const MatrixXcd matrix = MatrixXcd::Identity(2, 2);
@@ -33,7 +51,57 @@ MatrixXcd common_axes(const std::vector<SeparationTensor*>& tensors) {
   return eigenpairs(sum).vectors;
 }
 
+struct Posterior {
+  MatrixXcd value, covariance;
+  MatrixXcd own_share;  // what is left in it of the band's own error
+};
+
+// Combines a band's own estimate with what the other bands say of it. The smooth curve already
+// holds the band, though with independent elements, and that is first taken out again.
+Posterior draw_towards(const Eigen::VectorXcd& own, const MatrixXcd& covariance,
+                       const Eigen::VectorXcd& smooth, const Eigen::VectorXd& smooth_variances) {
+  const Eigen::ArrayXd variances = covariance.diagonal().real();
+  const Eigen::ArrayXd others = 1 - (smooth_variances.array() / variances).min(kMostOwnShare);
+  const MatrixXcd apart = (own - smooth).array() / others.cast<std::complex<double>>();
+  const Eigen::ArrayXd prior = variances * (1 - others) / others;
+
+  std::vector<MatrixXcd> gains;
+  Eigen::ArrayXd chances(kDepartures.size());
+  for (std::size_t k = 0; k < kDepartures.size(); ++k) {
+    MatrixXcd total = covariance;
+    total.diagonal().real() += (prior + kDepartures[k].variance * variances).matrix();
+    const MatrixXcd precision = inverse(total);
+    gains.push_back(product(covariance, precision));
+    chances[k] = std::log(kDepartures[k].probability) -
+                 transformed(apart.adjoint(), precision)(0).real() -
+                 eigenpairs(total).values.array().max(kTiny).log().sum();
+  }
+  chances = (chances - chances.maxCoeff()).exp();
+  chances /= chances.sum();
+  const double suspected = 1 - chances[0];
+  const double believed =
+      std::max(0.0, suspected - kLeastDepartureChance) / (1 - kLeastDepartureChance);
+  chances *= believed / std::max(suspected, kTiny);
+  chances[0] = 1 - believed;
+
+  MatrixXcd gain = MatrixXcd::Zero(4, 4);
+  for (std::size_t k = 0; k < gains.size(); ++k) gain += chances[k] * gains[k];
+  const MatrixXcd own_share = MatrixXcd::Identity(4, 4) - gain;
+  Posterior drawn{own - product(gain, apart), product(own_share, covariance), own_share};
+  for (std::size_t k = 0; k < gains.size(); ++k) {
+    const MatrixXcd deviation = product(gains[k] - gain, apart);
+    drawn.covariance += chances[k] * product(deviation, deviation.adjoint());
+  }
+  return drawn;
+}
+
 }  // namespace
+
+MatrixXcd hermitian_root(const MatrixXcd& covariance) {
+  const auto [powers, axes] = eigenpairs(covariance);
+  return transformed(axes,
+                     powers.cwiseMax(0).cwiseSqrt().cast<std::complex<double>>().asDiagonal());
+}
 
 SeparationTensor fit_tensor(const BandData& band, const Regression& regression,
                             const MatrixXcd& axes, const RobustOptions& options,
@@ -50,7 +118,7 @@ SeparationTensor fit_tensor(const BandData& band, const Regression& regression,
           influence, fit.outputs[0].leverage_limit};
 }
 
-void smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTensor>& tensors,
+bool smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTensor>& tensors,
                     const Workers& workers) {
   std::vector<const BandData*> used;
   std::vector<SeparationTensor*> found;
@@ -62,7 +130,7 @@ void smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTe
     sizes.push_back(tensors[i].value.norm() / std::sqrt(2.0));
   }
   const Eigen::Index n = std::ssize(found);
-  if (n < kLeastBandsToSmooth) return;
+  if (n < kLeastBandsToSmooth) return false;
   std::ranges::nth_element(sizes, sizes.begin() + n / 2);
   // Real axes keep the rows causal. Noise from one source is linearly polarised, and has them.
   MatrixXcd axes = common_axes(found);
@@ -72,6 +140,7 @@ void smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTe
   const MatrixXcd to_axes = kronecker(axes.adjoint(), identity()) / sizes[n / 2];
   const MatrixXcd from_axes = inverse(to_axes);
 
+  std::vector<MatrixXcd> covariances;
   Curves estimates{MatrixXcd(n, 4), Eigen::MatrixXd(n, 4)};
   for (Eigen::Index i = 0; i < n; ++i) {
     found[i]->influence = product(to_axes, found[i]->influence);
@@ -79,22 +148,26 @@ void smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTe
     // A variance from few windows can be small by chance, and would then pin the curve.
     const double windows =
         static_cast<double>(used[i]->windows()) / used[i]->overlap_factor(used[i]->pieces[0]);
-    estimates.variances.row(i) =
-        (1 + 2 / windows) * found[i]->influence.rowwise().squaredNorm().transpose();
+    MatrixXcd covariance =
+        (1 + 2 / windows) * product(found[i]->influence, found[i]->influence.adjoint());
+    estimates.variances.row(i) = covariance.diagonal().real().cwiseMax(kLeastVariance).transpose();
+    covariance *= windows / (windows + kCorrelationWindows);
+    covariance.diagonal() = estimates.variances.row(i).transpose().cast<std::complex<double>>();
+    covariances.push_back(covariance);
   }
   const Curves smooth = smooth_curves(used, estimates, workers);
 
   for (Eigen::Index i = 0; i < n; ++i) {
-    // The band's own error survives in the share by which smoothing has not cut the variance.
-    const Eigen::Array4d variances = smooth.variances.row(i);
-    const Eigen::Array4d own =
-        (variances / estimates.variances.row(i).transpose().array().max(kTiny)).min(1.0);
-    MatrixXcd influence = own.matrix().asDiagonal() * found[i]->influence;
-    influence.rightCols(4).diagonal() = (variances * (1 - own)).sqrt().cast<std::complex<double>>();
+    const Posterior drawn =
+        draw_towards(estimates.values.row(i).transpose(), covariances[i],
+                     smooth.values.row(i).transpose(), smooth.variances.row(i).transpose());
+    MatrixXcd influence = product(drawn.own_share, found[i]->influence);
+    influence.rightCols(4) =
+        hermitian_root(drawn.covariance - transformed(drawn.own_share, covariances[i]));
     found[i]->influence = product(from_axes, influence);
-    found[i]->value =
-        product(from_axes, smooth.values.row(i).transpose()).reshaped(2, 2).transpose();
+    found[i]->value = product(from_axes, drawn.value).reshaped(2, 2).transpose();
   }
+  return true;
 }
 
 }  // namespace mtsift

@@ -8,6 +8,9 @@
 
 namespace mtsift {
 
+// The symmetric square root of a covariance, in which negative eigenvalues count as zero.
+Eigen::MatrixXcd hermitian_root(const Eigen::MatrixXcd& covariance);
+
 struct SeparationTensor {
   bool found = false, converged = true;
   Eigen::MatrixXcd value, unsmoothed;
@@ -22,7 +25,9 @@ SeparationTensor fit_tensor(const BandData& band, const Regression& regression,
                             const Eigen::MatrixXcd& axes, const RobustOptions& options,
                             const Workers& workers);
 
-void smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTensor>& tensors,
+// Draws each band's tensor towards the smooth curve through all, as far as its own data allow.
+// Returns whether there were enough bands for that.
+bool smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTensor>& tensors,
                     const Workers& workers);
 
 }  // namespace mtsift
