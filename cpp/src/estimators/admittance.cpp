@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <cmath>
 
 #include "estimators/half_space.hpp"
 #include "estimators/references.hpp"
@@ -7,6 +8,13 @@
 #include "support/linalg.hpp"
 
 namespace mtsift {
+namespace {
+
+// One station cannot tell that share. The admittance is for noise that is mostly in B, and allows
+// for this much in E: about what simulated seafloor stations have after re-rotation.
+constexpr double kElectricNoiseShare = 0.15;
+
+}  // namespace
 
 Estimate admittance(const BandData& band, const Roles& roles, const RobustOptions& options,
                     const Workers& workers) {
@@ -30,7 +38,15 @@ Estimate admittance(const BandData& band, const Roles& roles, const RobustOption
   fit.coefficients.topRows(2) = z;
   sensitivity.leftCols(2) = -fit.coefficients;
   fit.influence = product(kronecker(sensitivity, z.transpose()), fit.influence);
-  return make_estimate(band, fit, roles.outputs().first);
+  Estimate estimate = make_estimate(band, fit, roles.outputs().first);
+  // Without references, noise in E raises each column of Z by its share in that B's residual.
+  for (int element = 0; element < 4 && roles.references.empty(); ++element) {
+    const double unexplained = 1 - fit.outputs[element % 2].coherence;
+    const double bias =
+        kElectricNoiseShare * unexplained * std::abs(estimate.response(element / 2, element % 2));
+    if (std::isfinite(bias)) estimate.covariance(element, element) += bias * bias;
+  }
+  return estimate;
 }
 
 }  // namespace mtsift

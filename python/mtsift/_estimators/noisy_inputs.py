@@ -25,7 +25,8 @@ from .windows import choose_windows
 class Admittance(Estimator):
     """B regressed on E, then inverted (Neska et al. 2013, section 5).
 
-    Noise in B does not bias it. Noise in E biases it up, unless there is a remote.
+    Noise in B does not bias it. Noise in E biases it up, unless there is a remote. Without
+    one, the error bars allow for 15 % of the noise being in E.
     """
 
     def _fit(self, spectra: ArraySpectra) -> TransferFunction:
@@ -69,7 +70,7 @@ class MultiStation(Estimator):
         if not roles.references and (mixed := [e.period for e in estimates if e.sources > 2]):
             warnings.append(
                 f"more than two sources are coherent at {period_list(mixed)}; without a remote, Z"
-                " is biased there"
+                " is biased there: give a --remote"
             )
         method = f"multi-station principal components of {len(roles.references) + 1} station(s)"
         fit = Fit(roles, windows, estimates, method, warnings)
