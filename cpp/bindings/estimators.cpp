@@ -1,5 +1,6 @@
 // The estimators, over all bands.
 #include "bindings.hpp"
+#include "mtsift/adaptive.hpp"
 #include "mtsift/estimate.hpp"
 #include "mtsift/separation.hpp"
 
@@ -56,6 +57,27 @@ void bind_separation(py::module_& module) {
       "bands"_a, "roles"_a, "mode"_a, "smooth"_a, "may_swap"_a, "weights"_a, "threads"_a);
 }
 
+void bind_adaptive(py::module_& module) {
+  py::class_<AdaptiveBand>(module, "AdaptiveBand")
+      .def_readonly("estimate", &AdaptiveBand::estimate)
+      .def_readonly("field_error", &AdaptiveBand::field_error)
+      .def_readonly("halves_difference", &AdaptiveBand::halves_difference)
+      .def_readonly("references_difference", &AdaptiveBand::references_difference)
+      .def_readonly("correlated_share", &AdaptiveBand::correlated_share);
+  module.def(
+      "adaptive",
+      [](const std::vector<BandData>& bands, const std::vector<BandData>& short_windows,
+         const Roles& roles, std::size_t magnetic_references, bool smooth, Weights weights,
+         int threads) {
+        return released(threads, [&](const Workers& workers) {
+          return adaptive(bands, roles, {magnetic_references, smooth, short_windows}, {weights},
+                          workers);
+        });
+      },
+      "bands"_a, "short_windows"_a, "roles"_a, "magnetic_references"_a, "smooth"_a, "weights"_a,
+      "threads"_a);
+}
+
 }  // namespace
 
 void bind_estimators(py::module_& module) {
@@ -77,6 +99,7 @@ void bind_estimators(py::module_& module) {
   bind_band_estimator(module, "admittance", admittance);
   bind_band_estimator(module, "multi_station", multi_station);
   bind_separation(module);
+  bind_adaptive(module);
 }
 
 }  // namespace mtsift::python

@@ -30,12 +30,13 @@ void push(SegmentWriter& writer, const std::vector<Array<double>>& block, int th
 // Each band keeps its spectra alive.
 py::list gather(const py::object& spectra, const std::vector<std::pair<double, double>>& edges,
                 const Needs& needs, const std::vector<int>& equalise,
-                const std::vector<std::pair<double, double>>& excluded, int threads) {
+                const std::vector<std::pair<double, double>>& excluded, bool short_windows,
+                int threads) {
   std::vector<Band> bands;
   for (const auto& [low, high] : edges) bands.push_back({low, high});
   const auto& source = spectra.cast<const Spectra&>();
   auto found = released(threads, [&](const Workers& workers) {
-    return gather_bands(source, bands, {needs, equalise, excluded}, workers);
+    return gather_bands(source, bands, {needs, equalise, excluded, short_windows}, workers);
   });
   py::list list;
   for (BandData& band : found) {
@@ -118,7 +119,8 @@ void bind_spectra(py::module_& module) {
       .def("valid_windows", &Spectra::valid_windows, "channel"_a)
       .def("writer", make_writer, "segment"_a, "gains"_a, "turns"_a, "may_rest"_a, "copies"_a,
            "block_length"_a, py::keep_alive<0, 1>())
-      .def("gather", gather, "edges"_a, "needs"_a, "equalise"_a, "excluded"_a, "threads"_a);
+      .def("gather", gather, "edges"_a, "needs"_a, "equalise"_a, "excluded"_a, "short_windows"_a,
+           "threads"_a);
   module.def(
       "default_bands",
       [](const std::vector<Segment>& segments, double per_decade) {

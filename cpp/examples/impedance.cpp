@@ -1,4 +1,4 @@
-// impedance_cpp FILE SAMPLE_RATE rr|sns
+// impedance_cpp FILE SAMPLE_RATE rr|sns|adaptive
 //
 // FILE holds nine float64 series end to end: ex, ey, bx, by, bz, tilt_x, tilt_y, and a remote's bx
 // and by. Prints the period, then each element's real part, imaginary part and variance.
@@ -10,7 +10,7 @@
 #include <string>
 
 int main(int count, char** words) try {
-  if (count != 4) throw std::runtime_error("usage: impedance_cpp FILE SAMPLE_RATE rr|sns");
+  if (count != 4) throw std::runtime_error("usage: impedance_cpp FILE SAMPLE_RATE rr|sns|adaptive");
   const std::size_t length = std::filesystem::file_size(words[1]) / sizeof(double) / 9;
   std::vector<double> samples(9 * length);
   std::ifstream(words[1], std::ios::binary)
@@ -22,6 +22,7 @@ int main(int count, char** words) try {
   const mtsift::Station remotes[]{{.bx = series(7), .by = series(8)}};
   mtsift::ProcessOptions options;
   if (std::string(words[3]) == "sns") options.method = mtsift::Method::separation;
+  if (std::string(words[3]) == "adaptive") options.method = mtsift::Method::adaptive;
 
   for (const mtsift::Estimate& estimate :
        mtsift::process(local, remotes, std::stod(words[2]), options)) {

@@ -1,4 +1,4 @@
-! impedance_fortran FILE SAMPLE_RATE rr|sns
+! impedance_fortran FILE SAMPLE_RATE rr|sns|adaptive
 !
 ! The same as impedance.cpp, through the C interface. The module mirrors mtsift.h.
 module mtsift
@@ -6,7 +6,7 @@ module mtsift
   implicit none
 
   integer(c_int), parameter :: mtsift_ok = 0, mtsift_remote_reference = 0, mtsift_separation = 1
-  integer(c_int), parameter :: mtsift_bounded = 0
+  integer(c_int), parameter :: mtsift_adaptive = 2, mtsift_bounded = 0
 
   type, bind(c) :: mtsift_station
     type(c_ptr) :: ex = c_null_ptr, ey = c_null_ptr, bx = c_null_ptr, by = c_null_ptr
@@ -56,6 +56,7 @@ program impedance
   read (word, *) sample_rate
   call get_command_argument(3, word)
   method = merge(mtsift_separation, mtsift_remote_reference, word == 'sns')
+  if (word == 'adaptive') method = mtsift_adaptive
   open (newunit=unit, file=path, access='stream', status='old', action='read')
   inquire (unit, size=bytes)
   allocate (series(bytes/8/9, 9))

@@ -59,7 +59,7 @@ TEST_P(Process, LevelsATiltedStationAndGivesAscendingPeriods) {
 
 TEST_P(CInterface, GivesTheImpedanceRowByRowAndNanForAMissingTipper) {
   CCall call;
-  for (const int method : {MTSIFT_REMOTE_REFERENCE, MTSIFT_SEPARATION}) {
+  for (const int method : {MTSIFT_REMOTE_REFERENCE, MTSIFT_SEPARATION, MTSIFT_ADAPTIVE}) {
     ASSERT_EQ(call.run(method, MTSIFT_BOUNDED), MTSIFT_OK) << mtsift_last_error();
     EXPECT_STREQ(mtsift_last_error(), "");
     ASSERT_GE(call.count, 4);
@@ -89,7 +89,7 @@ TEST(CErrors, ComeBackAsAStatusAndAMessage) {
     EXPECT_NE(message.find(words), std::string::npos) << message;
   };
   CCall call;
-  expect_refusal(call.run(2, MTSIFT_NONE), "mtsift_method");
+  expect_refusal(call.run(3, MTSIFT_NONE), "mtsift_method");
   expect_refusal(call.run(MTSIFT_SEPARATION, 4), "mtsift_weights");
   expect_refusal(call.run(MTSIFT_SEPARATION, MTSIFT_NONE, 20, NAN), "sample rate");
   expect_refusal(mtsift_process(nullptr, 1, 1, 1, 0, 0, 1, nullptr, 0, &call.count), "a station");

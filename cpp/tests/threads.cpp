@@ -134,10 +134,11 @@ TEST_P(Threads, DoNotChangeAnyEstimateFromSpilledSpectra) {
     }
     for (const auto& band : signal_noise_separation(bands, roles, {}, {}, workers).bands)
       all.push_back(band.signal);
+    for (const auto& band : adaptive(bands, roles, {2}, {}, workers)) all.push_back(band.estimate);
     return all;
   };
   const std::vector<Estimate> threaded = results(kThreads), alone = results(1);
-  ASSERT_EQ(threaded.size(), 16U);
+  ASSERT_EQ(threaded.size(), 20U);
   for (std::size_t i = 0; i < threaded.size(); ++i) {
     EXPECT_EQ(relative_error(threaded[i].response, alone[i].response), 0) << i;
     EXPECT_EQ(relative_error(threaded[i].covariance, alone[i].covariance), 0) << i;

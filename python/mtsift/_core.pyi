@@ -139,7 +139,13 @@ class Spectra:
         block_length: int,
     ) -> SegmentWriter: ...
     def gather(
-        self, edges: _Pairs, needs: _Needs, equalise: Sequence[int], excluded: _Pairs, threads: int
+        self,
+        edges: _Pairs,
+        needs: _Needs,
+        equalise: Sequence[int],
+        excluded: _Pairs,
+        short_windows: bool,
+        threads: int,
     ) -> list[BandData]: ...
 
 def default_bands(segments: Sequence[Segment], per_decade: float) -> list[tuple[float, float]]: ...
@@ -201,6 +207,23 @@ def admittance(
 def multi_station(
     bands: Sequence[BandData], roles: Roles, weights: Weights, threads: int
 ) -> list[Estimate]: ...
+
+class AdaptiveBand:
+    estimate: Estimate
+    field_error: float
+    halves_difference: float
+    references_difference: float
+    correlated_share: float
+
+def adaptive(
+    bands: Sequence[BandData],
+    short_windows: Sequence[BandData],
+    roles: Roles,
+    magnetic_references: int,
+    smooth: bool,
+    weights: Weights,
+    threads: int,
+) -> list[AdaptiveBand]: ...
 
 class SeparatedBand:
     signal: Estimate

@@ -41,6 +41,8 @@ struct GatherOptions {
   std::vector<int> equalise;  // the channels by whose spectrum the bins are equalised
   // Stretches of time, in order and apart, that no window may touch.
   std::vector<std::pair<double, double>> excluded{};
+  // Takes the shortest windows that hold each band, in place of those that resolve it best.
+  bool short_windows = false;
 };
 
 using Demands = GatherOptions;  // its name in release 0.1

@@ -16,7 +16,7 @@ enum mtsift_status {
   MTSIFT_FAILED = 4
 };
 
-enum mtsift_method { MTSIFT_REMOTE_REFERENCE = 0, MTSIFT_SEPARATION = 1 };
+enum mtsift_method { MTSIFT_REMOTE_REFERENCE = 0, MTSIFT_SEPARATION = 1, MTSIFT_ADAPTIVE = 2 };
 
 enum mtsift_weights { MTSIFT_BOUNDED = 0, MTSIFT_NONE = 1, MTSIFT_HUBER = 2, MTSIFT_BISQUARE = 3 };
 

@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "mtsift/adaptive.hpp"
 #include "mtsift/estimate.hpp"
 #include "mtsift/rotation.hpp"
 #include "mtsift/separation.hpp"
@@ -16,7 +17,7 @@ struct Station {
   std::span<const double> ex{}, ey{}, bx{}, by{}, bz{}, tilt_x{}, tilt_y{};
 };
 
-enum class Method { remote_reference, separation };
+enum class Method { remote_reference, separation, adaptive };
 
 struct ProcessOptions {
   Method method = Method::remote_reference;  // single site if there are no remotes
@@ -28,6 +29,7 @@ struct ProcessOptions {
   int threads = 0;
 };
 
+// Method::adaptive takes the E of a remote that has it as references too.
 // By ascending period. A local station with tilt is re-rotated first. Throws Error on bad input.
 std::vector<Estimate> process(Station local, std::span<const Station> remotes, double sample_rate,
                               const ProcessOptions& options = {});

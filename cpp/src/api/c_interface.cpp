@@ -41,12 +41,13 @@ int mtsift_process(const mtsift_station* stations, int station_count, int64_t le
   require(stations && count && station_count > 0 && length > 0 && (estimates || capacity <= 0),
           "a station, its length and room for the result are needed");
   *count = 0;
-  require(method == MTSIFT_REMOTE_REFERENCE || method == MTSIFT_SEPARATION,
+  require(method >= MTSIFT_REMOTE_REFERENCE && method <= MTSIFT_ADAPTIVE,
           "the method is not an mtsift_method");
   require(weights >= MTSIFT_BOUNDED && weights <= MTSIFT_BISQUARE,
           "the weights are not an mtsift_weights");
   ProcessOptions options;
-  options.method = method == MTSIFT_SEPARATION ? Method::separation : Method::remote_reference;
+  options.method =
+      std::array{Method::remote_reference, Method::separation, Method::adaptive}[method];
   options.robust.weights =
       std::array{Weights::bounded, Weights::none, Weights::huber, Weights::bisquare}[weights];
   options.threads = threads;

@@ -32,6 +32,10 @@ std::vector<Estimate> process(Station local, std::span<const Station> remotes, d
     require(!remote.bx.empty() && !remote.by.empty(), "a remote needs bx and by");
     roles.references.push_back({add(remote.bx), add(remote.by)});
   }
+  for (const Station& remote : remotes) {
+    if (options.method == Method::adaptive && !remote.ex.empty() && !remote.ey.empty())
+      roles.references.push_back({add(remote.ex), add(remote.ey)});
+  }
   const bool separating = options.method == Method::separation;
   if (separating) {
     const std::size_t used = options.separation.mode == SeparationMode::ls_ls ? 1 : 2;
@@ -40,9 +44,9 @@ std::vector<Estimate> process(Station local, std::span<const Station> remotes, d
 
   Spectra spectra({{sample_rate, length}}, static_cast<int>(channels.size()), options.spectra);
   spectra.write(0, channels, workers);
-  const auto bands =
-      gather_bands(spectra, default_bands(spectra.segments(), options.bands_per_decade),
-                   {roles.needs(separating), roles.equalised()}, workers);
+  const auto edges = default_bands(spectra.segments(), options.bands_per_decade);
+  GatherOptions gathering{roles.needs(separating), roles.equalised()};
+  const auto bands = gather_bands(spectra, edges, gathering, workers);
   require(!bands.empty(),
           "no band can be estimated: the record is too short, or a channel is stuck or all gaps");
 
@@ -52,6 +56,12 @@ std::vector<Estimate> process(Station local, std::span<const Station> remotes, d
          signal_noise_separation(bands, roles, options.separation, options.robust, workers).bands) {
       estimates.push_back(std::move(band.signal));
     }
+  } else if (options.method == Method::adaptive) {
+    gathering.short_windows = true;
+    const auto shorter = gather_bands(spectra, edges, gathering, workers);
+    for (auto& band :
+         adaptive(bands, roles, {remotes.size(), true, shorter}, options.robust, workers))
+      estimates.push_back(std::move(band.estimate));
   } else {
     estimates = map_bands(bands, workers, [&](const BandData& band) {
       return remote_reference(band, roles, options.robust, workers);

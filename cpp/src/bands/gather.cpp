@@ -90,7 +90,8 @@ std::optional<Piece> best_piece(const Spectra& spectra, double rate, const Band&
   for (auto level = spectra.levels().rbegin(); level != spectra.levels().rend(); ++level) {
     if (level->base_rate != rate) continue;
     auto piece = piece_on(*level, spectra.fft().length(), band, options);
-    if (piece && (!best || seconds(*piece) > kLeastTimeGain * seconds(*best)))
+    if (piece &&
+        (!best || options.short_windows || seconds(*piece) > kLeastTimeGain * seconds(*best)))
       best = std::move(piece);
   }
   return best;

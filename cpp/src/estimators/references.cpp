@@ -7,12 +7,6 @@
 #include "support/linalg.hpp"
 
 namespace mtsift {
-namespace {
-
-// A further component counts as far as its power exceeds this many times chance. Empirical.
-constexpr double kComponentSignificance = 3;
-
-}  // namespace
 
 References combine_references(const BandData& band, const Mix& inputs,
                               const std::vector<std::vector<int>>& pairs) {

@@ -5,6 +5,9 @@
 
 namespace mtsift {
 
+// A further component counts as far as its power exceeds this many times chance. Empirical.
+inline constexpr double kComponentSignificance = 3;
+
 struct References {
   Mix rows;                   // the two combinations that best predict the inputs
   Eigen::Vector2d coherence;  // squared, of each input with them

@@ -168,15 +168,17 @@ class ArraySpectra:
         needs: Needs,
         equalise: Sequence[int],
         excluded: Sequence[tuple[float, float]] = (),
+        short_windows: bool = False,
     ) -> list[_core.BandData]:
         """The windows and bins of those bands that the record supports.
 
         Args:
             equalise: the rows by whose spectrum a band's bins are made to count alike.
             excluded: stretches of time that no window may touch, in seconds, in order and apart.
+            short_windows: the shortest that hold each band, not those that resolve it best.
         """
         return self._core.gather(
-            self.edges(bands), needs, equalise, excluded, thread_count(self.threads)
+            self.edges(bands), needs, equalise, excluded, short_windows, thread_count(self.threads)
         )
 
     def gather(
