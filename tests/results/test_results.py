@@ -14,6 +14,7 @@ from support import altered
 from mtsift import (
     Bands,
     MtsiftError,
+    MtsiftWarning,
     RemoteReference,
     SeparatedTransferFunction,
     SignalNoiseSeparation,
@@ -88,11 +89,22 @@ def assert_same_in_mt_metadata(theirs, expected):
     assert (theirs.latitude, theirs.longitude) == pytest.approx((-0.5, -1))
 
 
+def separable(result):
+    """With a covariance that EMTF's two matrices can hold."""
+    factors = np.random.default_rng(0).normal(size=(len(result), 5, 4, 2)) @ [0.1, 0.1j]
+    powers = factors @ factors.conj().transpose(0, 2, 1)
+    present = np.repeat([result.z is not None, result.tipper is not None], [4, 2])
+    covariance = np.array([np.kron(power[:3, :3], power[3:, 3:]) for power in powers])
+    return amended(result, covariance=covariance * np.outer(present, present))
+
+
 @pytest.mark.parametrize("ending", ["edi", "zrr", "xml"])
 def test_mt_metadata_and_we_read_our_files_back(ending, variant, tmp_path):
     from mt_metadata.transfer_functions import TF
 
     path = tmp_path / f"site.{ending}"
+    if ending == "zrr":
+        variant = separable(variant)
     variant.write(path)
     expected = variant.rotate(55) if ending == "zrr" else variant
     theirs = TF(path)
@@ -115,6 +127,7 @@ def test_to_mt_metadata(variant):
 
 
 def test_covariances_come_back_unconjugated(result, tmp_path):
+    result = separable(result)
     result.write(tmp_path / "a.zmm")
     result.write(tmp_path / "a.xml")
     assert np.abs(result.covariance.imag).max() > 1e-6
@@ -126,6 +139,19 @@ def test_covariances_come_back_unconjugated(result, tmp_path):
         result.covariance[:, :4, :4],
         atol=1e-9,
     )
+
+
+def test_a_z_file_keeps_each_rows_summed_variance_and_warns_where_it_understates(result, tmp_path):
+    result = result.rotate(55)
+    result.write(tmp_path / "a.zrr")
+    assert_allclose(
+        read_result(tmp_path / "a.zrr").z_var.sum(axis=2), result.z_var.sum(axis=2), rtol=1e-6
+    )
+    lopsided = TransferFunction(
+        [10], np.ones((1, 2, 2)), [[[1e-2, 1e-6], [1e-6, 1e-2]]], np.ones((1, 2)), [[1e-6, 1e-2]]
+    )
+    with pytest.warns(MtsiftWarning, match="too small at 10 s"):
+        lopsided.write(tmp_path / "b.zrr")
 
 
 def test_an_edi_of_another_code(tmp_path):
@@ -234,10 +260,10 @@ def test_bad_paths(result, tmp_path):
 
 
 def test_the_plot_shows_the_values(result):
-    rho_axes = result.plot().axes[0]
+    rho_axes = result.keep(result.reliable).plot().axes[0]
     assert_allclose(
         rho_axes.containers[1].lines[0].get_xydata(),
-        np.column_stack([result.periods, result.rho[:, 1, 0]]),
+        np.column_stack([result.periods, result.rho[:, 1, 0]])[result.reliable],
     )
 
 

@@ -55,7 +55,11 @@ def _picture(plot: Callable[[Any, BytesIO], Any], subject: Any, caption: str) ->
 def _figures(result: TransferFunction, motion: Diagnostics | None) -> Iterator[str]:
     yield _section(
         "Sounding curves and tipper",
-        _picture(plot_soundings, {result.name: result}, "The bars are one standard error."),
+        _picture(
+            plot_soundings,
+            {result.name: result},
+            "The bars are one standard error. Hollow bands are not reliable.",
+        ),
     )
     if result.z is not None and np.isfinite(result.phase_tensor).all(axis=(1, 2)).any():
         caption = "Circles mean a layered earth, and skew a three-dimensional one."
@@ -69,7 +73,9 @@ def _figures(result: TransferFunction, motion: Diagnostics | None) -> Iterator[s
         picture = _picture(plot_diagnostics, motion, "The tilt, and what correcting for it did.")
         yield _section("Motion", picture, f"<pre>{escape(motion.table())}</pre>")
     if isinstance(result, SeparatedTransferFunction):
-        caption = "Open symbols are the correlated noise. T gives the local B from the remote's."
+        caption = (
+            "Half-filled symbols are the correlated noise. T gives the local B from the remote's."
+        )
         yield _section("Signal and noise", _picture(plot_separation, result, caption))
 
 

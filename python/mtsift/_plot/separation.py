@@ -23,7 +23,9 @@ def plot_separation(result: SeparatedTransferFunction, path: Destination) -> Fig
     if result.z is not None:
         for mode, (element, _, _) in enumerate(MODES):
             draw_mode(rho, phase, result, mode, mode, f"Z{element}")
-            draw_mode(rho, phase, result.noise, mode, mode, f"Z{element} of the noise", mfc="white")
+            draw_mode(
+                rho, phase, result.noise, mode, mode, f"Z{element} of the noise", fillstyle="left"
+            )
         frame_mode(rho, phase, [result, result.noise] if result.noise_resolved.any() else [result])
         rho.legend(fontsize="small", frameon=False)
 

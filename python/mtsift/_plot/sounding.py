@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import LogLocator, NullFormatter
 
 from .._base.types import Array
-from .._results.transfer_function import TransferFunction, element_variances
+from .._results.transfer_function import TransferFunction, element_values, element_variances
 from .canvas import COLOURS, MARKERS, Destination, dress, finish, literal, new_figure
 
 MODES = (("xy", 0, 1), ("yx", 1, 0))
@@ -40,6 +40,29 @@ def points(
     axes.set_xscale("log")
 
 
+def judged_points(
+    axes: Any,
+    result: TransferFunction,
+    values: Array,
+    errors: Array,
+    style: int,
+    label: str = "",
+    **more: Any,
+) -> None:
+    """The bands that are not reliable are hollow and faint."""
+    good = result.reliable
+    points(axes, result.periods[good], values[good], errors[..., good], style, label, **more)
+    if not good.all():
+        hollow: dict[str, Any] = more | {"mfc": "none", "alpha": 0.55}
+        points(axes, result.periods[~good], values[~good], errors[..., ~good], style, **hollow)
+
+
+def scaled_to(results: Iterable[TransferFunction]) -> list[TransferFunction]:
+    """What sets the limits of the axes: the reliable bands, or all if there are none."""
+    given = list(results)
+    return [result.keep(result.reliable) for result in given if result.reliable.any()] or given
+
+
 def shown_phase(result: TransferFunction, i: int, j: int) -> Array:
     """Zyx is moved by 180 degrees, so that both lie near 45."""
     return (result.phase[:, i, j] + 180 * i + 135) % 360 - 135
@@ -58,27 +81,23 @@ def draw_mode(
     rho = np.where(result.rho[:, i, j] > 0, result.rho[:, i, j], np.nan)
     # Symmetric on the logarithmic axis.
     factor = np.exp(np.minimum(result.rho_err[:, i, j] / rho, 5))
-    points(
+    judged_points(
         rho_axes,
-        result.periods,
+        result,
         rho,
         np.array([rho - rho / factor, rho * factor - rho]),
         style,
         label,
         **more,
     )
-    points(
-        phase_axes,
-        result.periods,
-        shown_phase(result, i, j),
-        result.phase_err[:, i, j],
-        style,
-        **more,
+    judged_points(
+        phase_axes, result, shown_phase(result, i, j), result.phase_err[:, i, j], style, **more
     )
 
 
 def frame_mode(rho_axes: Any, phase_axes: Any, results: list[TransferFunction]) -> None:
     """Limits that a few wild points do not set."""
+    results = scaled_to(results)
     rho = np.concatenate([result.rho[:, i, j] for result in results for _, i, j in MODES])
     phase = np.concatenate([shown_phase(result, i, j) for result in results for _, i, j in MODES])
     low, high = np.log10(np.quantile(rho[rho > 0], [0.02, 0.98])) if (rho > 0).any() else (0, 2)
@@ -126,9 +145,9 @@ def plot_soundings(
                 real, imaginary = (
                     "" if number else f"{part} T{element[0]}" for part in ("Re", "Im")
                 )
-                points(column[-1], result.periods, values.real, errors, style, real)
-                points(
-                    column[-1], result.periods, values.imag, errors, style, imaginary, mfc="white"
+                judged_points(column[-1], result, values.real, errors, style, real)
+                judged_points(
+                    column[-1], result, values.imag, errors, style, imaginary, fillstyle="left"
                 )
         line = {"color": "black", "linewidth": 1, "zorder": 1}
         if truth is not None and truth.z is not None and with_z:
@@ -149,13 +168,8 @@ def plot_soundings(
         if with_z:
             frame_mode(column[0], column[1], with_z)
         if has_tipper:
-            sizes = np.concatenate(
-                [
-                    np.abs(result.tipper).ravel()
-                    for result in results.values()
-                    if result.tipper is not None
-                ]
-            )
+            tippers = scaled_to(result for result in results.values() if result.tipper is not None)
+            sizes = np.concatenate([np.abs(element_values(result)[:, 4:]) for result in tippers])
             limit = min(2.0, max(0.1, 1.6 * np.nanquantile(sizes, 0.9)))
             dress(column[-1], y="Tipper")
             column[-1].set_ylim(-limit, limit)

@@ -169,8 +169,45 @@ class SeparatedTransferFunction(TransferFunction):
             noise_axes=turn @ self.noise_axes,
         )
 
+    def keep(self, mask: ArrayLike) -> TransferFunction:
+        """With only the bands for which `mask`, a bool for each, is true, in the noise too."""
+        return amended(super().keep(mask), noise=self.noise.keep(mask))
+
     def plot_separation(self, path: PathLike | None = None) -> Any:
         """A figure of Z beside Z_cn, the separation tensor, and the shares of E."""
         from .._plot.separation import plot_separation
 
         return plot_separation(self, path)
+
+
+def noise_arguments(result: SeparatedTransferFunction, periods: Sequence[float]) -> dict[str, Any]:
+    """What it says of the noise, as arguments for a result at these periods, or NaN."""
+    places = np.minimum(np.searchsorted(result.periods, periods), len(result) - 1)
+    missing = result.periods[places] != periods
+
+    def moved(values: Array | None, blank: ArrayLike = np.nan) -> Array | None:
+        if values is None:
+            return None
+        rows = values[places]
+        rows[missing] = blank
+        return rows
+
+    noise = result.noise
+    return {
+        "noise": TransferFunction(
+            periods,
+            moved(noise.z),
+            tipper=moved(noise.tipper),
+            covariance=moved(noise.covariance, 0),
+            name=noise.name,
+        ),
+        "separation": moved(result.separation),
+        "separation_unsmoothed": moved(result.separation_unsmoothed),
+        "separation_covariance": moved(result.separation_covariance),
+        "textbook_covariance": moved(result.textbook_covariance),
+        "partial_coherence": moved(result.partial_coherence),
+        "noise_axes": moved(result.noise_axes, np.eye(2)),
+        "noise_power": moved(result.noise_power),
+        "noise_resolved": moved(result.noise_resolved, False),
+        "mode": result.mode,
+    }

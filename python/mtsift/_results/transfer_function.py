@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import itertools
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeVar
 
@@ -35,6 +36,9 @@ class TransferFunction:
             with the remotes. These, and the counts, are along north and east whatever the rotation.
         counts: by output channel, the summed weights of the Fourier coefficients used.
         converged: (n,), whether the robust iteration settled.
+        reliable: (n,), whether each band can be trusted. All are, in a result that holds no
+            verdicts, such as another code's.
+        notes: for each band a few words on why not, or "".
         steps, warnings: what was done, and what was doubtful, in words.
         settings: the estimator's.
         usage: what was kept and how it was weighted, by time and period.
@@ -62,6 +66,8 @@ class TransferFunction:
         coherence: Mapping[str, ArrayLike] | None = None,
         counts: Mapping[str, ArrayLike] | None = None,
         converged: ArrayLike | None = None,
+        reliable: ArrayLike | None = None,
+        notes: Sequence[str] | None = None,
         usage: Usage | None = None,
         sources: ArrayLike | None = None,
         eigenvalues: ArrayLike | None = None,
@@ -99,6 +105,11 @@ class TransferFunction:
             key: by_period(row, (), float, "counts") for key, row in (counts or {}).items()
         }
         self.converged = by_period(converged, (), bool, "converged", default=True)
+        texts = by_period(notes, (), str, "notes", default="")
+        self.reliable = by_period(reliable, (), bool, "reliable", default=True) & (texts == "")
+        self.notes = tuple(
+            np.where(self.reliable | (texts != ""), texts, "marked by hand").tolist()
+        )
         self.usage = usage and Usage(
             usage.times,
             by_period(usage.kept, None, float, "usage.kept"),
@@ -108,6 +119,11 @@ class TransferFunction:
         self.eigenvalues = (
             None if eigenvalues is None else by_period(eigenvalues, None, float, "eigenvalues")
         )
+
+    def __setstate__(self, state: Mapping[str, Any]) -> None:
+        # The first release's pickles hold no verdicts.
+        count = len(state["periods"])
+        vars(self).update({"reliable": np.ones(count, bool), "notes": ("",) * count, **state})
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -181,9 +197,31 @@ class TransferFunction:
             rotation=self.rotation + angle,
         )
 
+    def keep(self, mask: ArrayLike) -> TransferFunction:
+        """With only the bands for which `mask`, a bool for each, is true."""
+        chosen = np.asarray(mask)
+        if chosen.dtype != bool or chosen.shape != (len(self),):
+            raise MtsiftError(
+                f"keep takes a bool for each of the {len(self)} bands, such as tf.periods < 100"
+            )
+        if not chosen.any():
+            raise MtsiftError(f"that would keep no band of {self.name or 'this station'}")
+        arrays = {
+            key: value[chosen] for key, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return amended(
+            self,
+            **arrays,
+            notes=tuple(itertools.compress(self.notes, chosen)),
+            coherence={name: row[chosen] for name, row in self.coherence.items()},
+            counts={name: row[chosen] for name, row in self.counts.items()},
+            usage=self.usage
+            and Usage(self.usage.times, self.usage.kept[chosen], self.usage.weights[chosen]),
+        )
+
     def write(self, path: PathLike) -> None:
-        """Write by the path's ending: .edi, .zss, .zrr, .zmm, .xml, .csv, or .json, which keeps
-        all."""
+        """Write all bands, by the path's ending: .edi, .zss, .zrr, .zmm, .xml, .csv, or .json,
+        which keeps everything."""
         from .._io.results.formats import write_result
 
         write_result(self, path)
@@ -214,7 +252,8 @@ class TransferFunction:
         return plot_usage(self, path)
 
     def table(self, every: int = 1) -> str:
-        """Resistivity, phase and tipper as text, for every so many periods."""
+        """Resistivity, phase and tipper as text, for every so many periods. The last
+        column marks the bands that are not reliable."""
         columns = {"period/s": [f"{period:.4g}" for period in self.periods]}
         for label, i, j in (("xy", 0, 1), ("yx", 1, 0)) if self.z is not None else ():
             pairs = zip(self.rho[:, i, j], self.rho_err[:, i, j], strict=True)
@@ -227,6 +266,9 @@ class TransferFunction:
             ]
         if self.tipper is not None:
             columns["|tipper|"] = [f"{size:.3f}" for size in np.linalg.norm(self.tipper, axis=1)]
+        if not self.reliable.all():
+            width = max(map(len, self.notes))
+            columns["not reliable".ljust(width)] = [note.ljust(width) for note in self.notes]
         return text_table({title: cells[::every] for title, cells in columns.items()})
 
     def __repr__(self) -> str:
@@ -244,12 +286,22 @@ Result = TypeVar("Result", bound=TransferFunction)
 
 
 def amended(result: Result, **changes: Any) -> Result:
-    """A copy with other values for some attributes, at the same periods."""
+    """A copy with other values for some attributes."""
     if unknown := set(changes) - set(vars(result)):
         raise AttributeError(f"a result has no {unknown.pop()}")
     changed = copy.copy(result)
     vars(changed).update(changes)
     return changed
+
+
+def reliable_part(result: TransferFunction) -> TransferFunction:
+    """For --reliable-only."""
+    if not result.reliable.any():
+        raise MtsiftError(
+            f"no band of {result.name or 'this station'} is reliable, so --reliable-only leaves"
+            " nothing to write: leave it out to get all bands with their verdicts"
+        )
+    return result.keep(result.reliable)
 
 
 def element_values(result: TransferFunction) -> Array:

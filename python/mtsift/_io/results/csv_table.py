@@ -25,6 +25,7 @@ def dumps(result: TransferFunction) -> str:
                 columns[f"{name}_{element}{suffix}"] = getattr(result, name + suffix).reshape(
                     -1, 4
                 )[:, i]
+    columns["reliable"] = result.reliable.astype(float)
     return (
         ",".join(columns) + "\n" + _core.format_table((), list(columns.values()), ",", 1).decode()
     )

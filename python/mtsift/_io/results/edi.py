@@ -15,6 +15,7 @@ from ..._results.rotation import element_rotation, rotation_matrix
 from ..._results.transfer_function import TransferFunction, element_values, element_variances
 from ..position import position_or_none
 from .elements import ELEMENTS, escaped, from_elements, plain_id
+from .history import LABELS, history_arguments, labelled_history
 
 _EMPTY = 1e32
 _BLOCKS = [
@@ -59,7 +60,7 @@ def dumps(result: TransferFunction) -> str:
     ]
     head += ['STDVERS="SEG 1.0"', f'PROGVERS="mtsift {__version__}"', "EMPTY=1.0E+32"]
     info = ["SIGNCONVENTION=exp(+ i\\omega t)", f"STATIONNAME={escaped(result.name)}"]
-    for key, texts in (("STEP", result.steps), ("WARNING", result.warnings)):
+    for key, texts in labelled_history(result).items():
         info += [f"{key}{i}={escaped(text, ' ,()/')}" for i, text in enumerate(texts, 1)]
     channels = ["HX", "HY"]
     if result.tipper is not None:
@@ -186,6 +187,10 @@ def loads(text: str) -> TransferFunction:
     ]
     with np.errstate(divide="ignore"):
         periods = 1 / column("FREQ")
+    history = {
+        label: [unquote(value) for key, value in notes.items() if re.fullmatch(rf"{label}\d+", key)]
+        for label in LABELS
+    }
     return from_elements(
         periods,
         values,
@@ -193,5 +198,5 @@ def loads(text: str) -> TransferFunction:
         name=unquote(notes.get("STATIONNAME", notes.get("DATAID", ""))),
         position=position_or_none(*place),
         rotation=float(angles[0]),
-        steps=[unquote(value) for key, value in notes.items() if re.fullmatch(r"STEP\d+", key)],
+        **history_arguments(history, periods),
     )

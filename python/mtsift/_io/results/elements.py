@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from typing import Any
 from urllib.parse import quote
 
 import numpy as np
 
-from ..._base.errors import MtsiftError, warn
+from ..._base.errors import MtsiftError
 from ..._base.types import Array
 from ..._results.transfer_function import TransferFunction
 
@@ -33,7 +34,7 @@ def escaped(text: str, safe: str = "") -> str:
 
 
 def from_elements(
-    periods: Array, values: Array, variances: Array | None = None, **keywords: object
+    periods: Array, values: Array, variances: Array | None = None, **keywords: Any
 ) -> TransferFunction:
     """From (n, 6) in the order of ELEMENTS, with NaN for what is missing."""
     kept = np.isfinite(values).any(axis=1)
@@ -42,30 +43,25 @@ def from_elements(
     if variances is not None:
         keywords["covariance"] = np.where(np.eye(6, dtype=bool), np.abs(variances)[:, None], 0)
     keywords["covariance"] = np.asarray(keywords["covariance"])[kept]
+    if "notes" in keywords:
+        keywords["notes"] = np.asarray(keywords["notes"])[kept]
     z, tipper = (
         part if np.isfinite(part).any() else None
         for part in (values[kept, :4].reshape(-1, 2, 2), values[kept, 4:])
     )
-    return TransferFunction(periods[kept], z, tipper=tipper, **keywords)  # type: ignore[arg-type]
+    return TransferFunction(periods[kept], z, tipper=tipper, **keywords)
 
 
 def factored(result: TransferFunction) -> tuple[Array, Array]:
-    """EMTF's N (n, 3, 3) for ex, ey and bz, and S (n, 2, 2), whose product is the covariance.
+    """EMTF's N (n, 3, 3) for ex, ey and bz, and S (n, 2, 2), whose product is near the covariance.
 
-    That is exact for mtsift's own estimates. Only the product is known, so S has a trace of 2.
+    Each row's summed variance is exact. Only the product is known, so S has a trace of 2.
     """
     blocks = np.nan_to_num(result.covariance).reshape(-1, 3, 2, 3, 2)
     outputs = np.einsum("nijkj->nik", blocks) / 2
     sizes = np.einsum("nii->ni", outputs).real
     inputs = np.einsum("nijil,ni->njl", blocks, 1 / np.where(sizes > 0, sizes, np.inf))
     inputs /= np.maximum((sizes > 0).sum(axis=1), 1)[:, None, None]
-    product = (sizes[:, :, None] * np.einsum("njj->nj", inputs).real[:, None]).reshape(-1, 6)
-    if not np.allclose(
-        product, np.einsum("nijij->nij", blocks).real.reshape(-1, 6), rtol=0.01, atol=0
-    ):
-        warn(
-            "these variances do not factor into EMTF's two matrices, which hold the nearest that do"
-        )
     return outputs, inputs
 
 

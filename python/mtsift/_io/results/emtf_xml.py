@@ -6,6 +6,7 @@ import datetime
 import re
 import xml.etree.ElementTree as ET
 from collections.abc import Sequence
+from urllib.parse import unquote
 
 import numpy as np
 
@@ -17,7 +18,8 @@ from ..._base.version import __version__
 from ..._results.transfer_function import TransferFunction, element_values, element_variances
 from ..._series.position import Position
 from ..position import position_or_none
-from .elements import factored, from_elements, plain_id, unfactored
+from .elements import escaped, factored, from_elements, plain_id, unfactored
+from .history import LABELS, history_arguments, labelled_history
 
 _INPUTS = ("Hx", "Hy")
 _OUTPUTS = ("Ex", "Ey", "Hz")
@@ -98,7 +100,12 @@ def dumps(result: TransferFunction) -> str:
     _add(root, "Description", "Magnetotelluric Transfer Functions")
     _add(root, "ProductId", plain_id(result.name))
     _add(root, "SubType", "MT_TF")
-    _add(root, "Notes", "; ".join(result.steps))
+    history = [
+        f"{label}: {escaped(text, ' ,()/:;=')}"
+        for label, texts in labelled_history(result).items()
+        for text in texts
+    ]
+    _add(root, "Notes", "\n".join(history))
     _add(root, "Tags", ",".join({"Z": "impedance", "T": "tipper"}[tag] for tag, _ in parts))
     _add(root, "Attachment")
     provenance = _add(root, "Provenance")
@@ -200,7 +207,12 @@ def loads(text: str) -> TransferFunction:
     )
     variances = matrices(".VAR", _OUTPUTS, _INPUTS).reshape(-1, 6)
     diagonal = (slice(None), range(6), range(6))
-    covariance[diagonal] = np.where(np.isfinite(variances), variances, covariance[diagonal])
+    # The two matrices give the correlations, and the variances their sizes.
+    held = covariance[diagonal].real
+    variances = np.where(np.isfinite(variances), variances.real, held)
+    scales = np.sqrt(np.abs(variances) / np.where(held > 0, held, np.inf))
+    covariance *= scales[:, :, None] * scales[:, None]
+    covariance[diagonal] = variances
     values = matrices("", _OUTPUTS, _INPUTS).reshape(-1, 6)
     if "-" in root.findtext("ProcessingInfo/SignConvention", ""):
         values, covariance = values.conj(), covariance.conj()
@@ -210,12 +222,18 @@ def loads(text: str) -> TransferFunction:
         rotation = float(orientation.get("angle_to_geographic_north", 0))
     else:
         rotation = float(first.get("orientation", 0)) if first is not None else 0.0
+    periods = np.array([float(block.get("value", "")) for block in blocks])
+    history = {
+        label: list(map(unquote, re.findall(rf"(?m)^{label}: (.*)$", root.findtext("Notes", ""))))
+        for label in LABELS
+    }
     return from_elements(
-        np.array([float(block.get("value", "")) for block in blocks]),
+        periods,
         values,
         covariance=covariance,
         name=root.findtext("Site/Name") or root.findtext("Site/Id", ""),
         rotation=rotation,
+        **history_arguments(history, periods),
         position=position_or_none(
             *(
                 root.findtext(f"Site/Location/{part}")

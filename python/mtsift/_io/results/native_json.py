@@ -16,7 +16,8 @@ from ..._results.transfer_function import TransferFunction
 from ..._results.usage import Usage
 from ..._series.position import Position
 
-FORMAT, VERSION = "mtsift transfer function", 1
+FORMAT = "mtsift transfer function"
+VERSION = 2
 
 _ARRAYS = ("converged", "sources", "eigenvalues")
 _SEPARATION_ARRAYS = (
@@ -57,6 +58,8 @@ def _document(result: TransferFunction) -> dict[str, Any]:
         },
         "steps": result.steps,
         "warnings": result.warnings,
+        "reliable": _packed(result.reliable),
+        "notes": result.notes,
         "settings": dict(result.settings),
         **{
             key: _packed(getattr(result, key))
@@ -103,6 +106,8 @@ def _result(document: dict[str, Any]) -> TransferFunction:
         arguments[key] = _unpacked(document[key])
     for key in ("coherence", "counts"):
         arguments[key] = {name: _unpacked(row) for name, row in document[key].items()}
+    for key in ("reliable", "notes"):  # version 1 has no verdicts
+        arguments[key] = document.get(key)
     if position := document["position"]:
         arguments["position"] = Position(**position)
     if usage := document["usage"]:
@@ -122,7 +127,7 @@ def loads(text: str) -> TransferFunction:
     document = json.loads(text)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise MtsiftError("it is JSON, but not a result that mtsift wrote")
-    if document["format_version"] != VERSION:
+    if document["format_version"] not in range(1, VERSION + 1):
         raise MtsiftError(
             f"it has format version {document['format_version']}, and this mtsift reads up to"
             f" {VERSION}: upgrade mtsift"

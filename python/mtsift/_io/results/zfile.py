@@ -8,13 +8,16 @@ from urllib.parse import unquote
 import numpy as np
 
 from ..._base.channels import channel_name, default_azimuth
-from ..._base.errors import MtsiftError
+from ..._base.errors import MtsiftError, warn
+from ..._base.text import period_list
 from ..._base.types import Array
-from ..._results.transfer_function import TransferFunction, element_values
+from ..._results.transfer_function import TransferFunction, element_values, element_variances
 from ..._series.position import Position
 from ..position import position_or_none
 from .elements import escaped, factored, from_elements, plain_id, unfactored
 
+# A variance that is this many times too small holds the truth in 78 % of its 95 % circles.
+_MOST_UNDERSTATED = 2
 _OUTPUTS = ("Ex", "Ey", "Hz")
 _NUMBER = r"[-+]?\d*\.\d+(?:[EeDd][-+]?\d+|[-+]\d{3})?"
 
@@ -41,6 +44,15 @@ def dumps(result: TransferFunction) -> str:
     values = element_values(result).reshape(-1, 3, 2)
     (outputs, inputs) = factored(result)
     complete = np.flatnonzero(np.isfinite(values[:, rows]).all(axis=(1, 2)))
+    held = np.einsum("nii->ni", unfactored(outputs, inputs)).real
+    if (
+        short := (element_variances(result) > _MOST_UNDERSTATED * held).any(axis=1)
+        & result.reliable
+    ).any():
+        warn(
+            f"a Z-file holds only the product of two matrices, which makes some errors too small at"
+            f" {period_list(result.periods[short])}: an .edi, .xml or .json keeps each variance"
+        )
     if not complete.size:
         raise MtsiftError(
             "a Z-file cannot leave out elements, and no period has them all: write an EDI or JSON"

@@ -256,8 +256,8 @@ def from_numbers(numbers: Array, title: Title, start: object) -> Array:
     if seconds[0] > 1e8:
         return np.rint(seconds * 1e6).astype(np.int64) * 1000
     origin = UNDATED if start is None else as_time(start)
-    origin = 0 if start is None else seconds.min()
-    return np.rint((seconds - origin) * 1e9).astype(np.int64) + nanoseconds(origin)
+    first = 0 if start is None else seconds.min()
+    return np.rint((seconds - first) * 1e9).astype(np.int64) + nanoseconds(origin)
 
 
 def _without_empty_ends(values: Array) -> Array:

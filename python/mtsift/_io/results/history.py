@@ -1,0 +1,34 @@
+"""Steps, warnings and verdicts as labelled texts, for formats that have no fields for them."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from ..._base.types import Array
+from ..._results.transfer_function import TransferFunction
+
+LABELS = ("STEP", "WARNING", "UNRELIABLE")
+
+
+def labelled_history(result: TransferFunction) -> dict[str, Sequence[str]]:
+    """A verdict names its period, so that it survives a program that reorders or drops bands."""
+    verdicts = [
+        f"{period:.9g} s, {note}"
+        for period, note in zip(result.periods, result.notes, strict=True)
+        if note
+    ]
+    return dict(zip(LABELS, (result.steps, result.warnings, verdicts), strict=True))
+
+
+def history_arguments(texts: Mapping[str, Sequence[str]], periods: Array) -> dict[str, Any]:
+    """The arguments of a `TransferFunction` at these periods, from a `labelled_history`."""
+    notes = [""] * len(periods)
+    for verdict in texts["UNRELIABLE"]:
+        if match := re.fullmatch(r"(\d[\d.]*(?:e[-+]\d+)?) s, (.+)", verdict, re.DOTALL):
+            for band in np.flatnonzero(np.isclose(periods, float(match[1]), rtol=1e-5, atol=0)):
+                notes[band] = match[2]
+    return {"steps": texts["STEP"], "warnings": texts["WARNING"], "notes": notes}
