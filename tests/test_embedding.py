@@ -30,7 +30,11 @@ def run(program, series, method, tmp_path, instruction_set=""):
 @pytest.mark.filterwarnings("ignore:ex of station simulated has too many gaps")
 @pytest.mark.parametrize(
     ("method", "estimator"),
-    [("rr", mtsift.RemoteReference()), ("sns", mtsift.SignalNoiseSeparation())],
+    [
+        ("rr", mtsift.RemoteReference()),
+        ("sns", mtsift.SignalNoiseSeparation()),
+        ("adaptive", mtsift.Adaptive()),
+    ],
 )
 def test_the_examples_give_the_python_result(program, method, estimator, instruction_set, tmp_path):
     case = mtsift.simulate.survey("motion", samples=30_011, remotes=1)

@@ -14,6 +14,7 @@ from . import clock, filters, kernels, motion, simulate
 from ._base.errors import MtsiftError, MtsiftWarning
 from ._base.public import publish as _publish
 from ._base.version import __version__ as __version__
+from ._estimators.adaptive import Adaptive
 from ._estimators.base import Estimator
 from ._estimators.classic import RemoteReference, SingleSite
 from ._estimators.noisy_inputs import Admittance, MultiStation
@@ -57,6 +58,7 @@ else:
 
 
 __all__ = [
+    "Adaptive",
     "Admittance",
     "Bands",
     "Channel",

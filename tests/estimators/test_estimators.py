@@ -12,6 +12,7 @@ from support import altered, coverage, distance, gapped, misfit, quietly, throug
 
 import mtsift
 from mtsift import (
+    Adaptive,
     Admittance,
     Bands,
     MtsiftError,
@@ -25,7 +26,14 @@ from mtsift import (
     simulate,
 )
 
-ALL = [SingleSite(), RemoteReference(), SignalNoiseSeparation(), Admittance(), MultiStation()]
+ALL = [
+    SingleSite(),
+    RemoteReference(),
+    SignalNoiseSeparation(),
+    Admittance(),
+    MultiStation(),
+    Adaptive(),
+]
 
 
 def test_a_half_space_has_its_resistivity_and_45_degrees():

@@ -11,14 +11,20 @@ import numpy as np
 
 from .. import _core
 from .._base.channels import ELECTRIC, HORIZONTAL
+from .._base.types import Array
 from .._series.recording import Recording
+from .._series.station import interpolated_share, replaced_share
 from .._spectral.array import ArraySpectra
 from .outcomes import band_warnings, has_status, has_value
 from .roles import OUTPUTS, Roles
+from .verdicts import band_notes
 from .windows import Windows, usage_of
 
 # Past this share of replaced samples, the allowance for them would grow without bound.
 _MOST_REPLACED = 0.9
+# An interpolated increment loses its signal, by different shares in E and B. That biases Z by up
+# to their share of the record, and on simulated switching noise by about this much of it.
+_INTERPOLATION_BIAS = 0.8
 
 
 @dataclass(frozen=True)
@@ -28,6 +34,7 @@ class Fit:
     Attributes:
         estimates: one for each of the windows' bands, with or without a value.
         method: in words.
+        evidence: from `Adaptive`, its grounds for trusting each estimate.
     """
 
     roles: Roles
@@ -35,6 +42,7 @@ class Fit:
     estimates: Sequence[_core.Estimate]
     method: str
     warnings: Sequence[str] = ()
+    evidence: Sequence[_core.AdaptiveBand] = ()
 
 
 def result_arguments(
@@ -43,7 +51,8 @@ def result_arguments(
     """The arguments of a `TransferFunction`, for the bands that have a value."""
     local, roles = spectra.local, fit.roles
     warnings = band_warnings(fit.estimates, roles, spectra.labels[0])
-    estimates = list(itertools.compress(fit.estimates, has_value(fit.estimates, roles)))
+    kept = has_value(fit.estimates, roles)
+    estimates = list(itertools.compress(fit.estimates, kept))
     response = np.array([estimate.response for estimate in estimates])
     outputs = {
         name: [estimate.outputs[OUTPUTS.index(name)] for estimate in estimates]
@@ -63,7 +72,7 @@ def result_arguments(
         "periods": [estimate.period for estimate in estimates],
         "z": response[:, :2] if set(roles.outputs) & set(ELECTRIC) else None,
         "tipper": response[:, 2] if np.isfinite(response[:, 2]).any() else None,
-        "covariance": np.array([e.covariance for e in estimates]) * _repair_allowance(local),
+        "covariance": _covariance(estimates, local),
         "name": local.name,
         "position": local.position,
         "start": local.start,
@@ -80,11 +89,17 @@ def result_arguments(
         "coherence": coherence,
         "counts": {name: [output.count for output in row] for name, row in outputs.items()},
         "converged": ~has_status(estimates, _core.Status.not_converged),
+        "notes": band_notes(estimates, roles, list(itertools.compress(fit.evidence, kept))),
         "usage": usage_of(local, fit.windows, estimates, roles.leading),
     }
 
 
-def _repair_allowance(local: Recording) -> float:
-    """Replaced samples add no evidence, and their residuals are too small."""
-    shares = [np.diff(rows).sum() / local.duration for rows in local.replaced.values()]
-    return 1 / (1 - min(_MOST_REPLACED, max(shares, default=0))) ** 2
+def _covariance(estimates: Sequence[_core.Estimate], local: Recording) -> Array:
+    """With allowances for samples that were replaced."""
+    covariance = np.array([estimate.covariance for estimate in estimates])
+    # They add no evidence, and their residuals are too small.
+    covariance /= (1 - min(_MOST_REPLACED, replaced_share(local))) ** 2
+    powers = np.abs(np.nan_to_num([estimate.response for estimate in estimates])) ** 2
+    bias = _INTERPOLATION_BIAS * interpolated_share(local)
+    covariance[:, range(6), range(6)] += bias**2 * np.repeat(powers.mean(axis=2), 2, axis=1)
+    return covariance

@@ -39,16 +39,19 @@ def band_warnings(estimates: Sequence[_core.Estimate], roles: Roles, label: str)
         )
     warnings = []
     if collinear.any():
-        warnings.append(f"no estimate at {period_list(periods[collinear])}: {cause}")
+        warnings.append(
+            f"no estimate at {period_list(periods[collinear])}: {cause}. Check --channels"
+        )
     if unsettled.any():
         warnings.append(
-            f"the robust fit of {label} did not converge at {period_list(periods[unsettled])}"
+            f"the robust fit of {label} did not converge at {period_list(periods[unsettled])}:"
+            " try --weights huber or --select auto"
         )
     for name in roles.outputs:
         values = np.array([estimate.response[OUTPUTS.index(name), 0] for estimate in estimates])
         if (lacking := kept & np.isnan(values)).any():
             warnings.append(
                 f"{name} of {label} has too many gaps for {period_list(periods[lacking])},"
-                " where its values are NaN"
+                " where its values are NaN: leave those out with --periods"
             )
     return warnings

@@ -59,11 +59,15 @@ def local_roles(spectra: ArraySpectra) -> Roles:
             " get the tipper alone"
         )
     warnings = [
-        f"{name} of {label} is dead (stuck, zero or all gaps), so nothing is estimated for it"
+        f"{name} of {label} is dead (stuck, zero or all gaps), so nothing is estimated for it:"
+        " check the record, or take it from a neighbour with Recording.borrow"
         for name in filter(spectra.is_dead, present)
     ]
     if len(set(present) & set(ELECTRIC)) == 1:
-        warnings.append(f"{label} has only {leading[0]}, so the other row of Z is NaN")
+        warnings.append(
+            f"{label} has only {leading[0]}, so the other row of Z is NaN: if its files hold the"
+            " other dipole, name it with --channels"
+        )
     outputs = {name: spectra.row(name) for name in present if not spectra.is_dead(name)}
     return Roles(inputs, outputs, warnings=tuple(warnings))
 
@@ -74,6 +78,10 @@ def reference_pair(remote: Recording, kind: str | None = None) -> tuple[str, str
     return ELECTRIC if kind == "electric" or (kind is None and only_electric) else HORIZONTAL
 
 
+def dead_remote(label: str) -> str:
+    return f"{label} has a dead channel, and is left out: give another --remote"
+
+
 def referenced_roles(spectra: ArraySpectra, kind: str | None = None) -> Roles:
     """With each remote's `reference_pair`. Dead remotes are left out while another is alive."""
     roles = local_roles(spectra)
@@ -81,7 +89,7 @@ def referenced_roles(spectra: ArraySpectra, kind: str | None = None) -> Roles:
     dead = [i for i, pair in pairs.items() if any(spectra.is_dead(name, i) for name in pair)]
     if len(dead) == len(pairs):
         dead = []
-    warnings = [f"{spectra.labels[i]} has a dead channel, and is left out" for i in dead]
+    warnings = [dead_remote(spectra.labels[i]) for i in dead]
     references = [spectra.rows(pair, i) for i, pair in pairs.items() if i not in dead]
     return replace(roles, references=references, warnings=(*roles.warnings, *warnings))
 

@@ -64,7 +64,7 @@ def choose_windows(
         if missing := wanted - {round(1 / band.frequency, 9) for band in found}:
             warnings.append(
                 f"the record of {spectra.labels[0]} does not support the bands at"
-                f" {period_list(sorted(missing))}"
+                f" {period_list(sorted(missing))}: leave them out with --periods"
             )
     return Windows(found, kept, steps, warnings)
 

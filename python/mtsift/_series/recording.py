@@ -16,7 +16,7 @@ from .._base.time import duration_text, iso, seconds_between
 from .._base.types import Array, PathLike, TimeLike
 from .alignment import align
 from .position import Position, as_position
-from .response import Response, Stage, as_response
+from .response import Response, Stage, as_response, response_text
 from .run import Channel, Run, by_name, part_of, same_rate
 from .station import (
     label_of,
@@ -51,6 +51,7 @@ class Recording:
     steps: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     replaced: Mapping[str, Array]
+    _interpolated = 0.0
 
     def __init__(
         self,
@@ -208,6 +209,7 @@ class Recording:
             name: as_response(value, f"{name}'s response")
             for name, value in by_name(responses, "responses").items()
         }
+        listed = "; ".join(f"{name} by {response_text(value)}" for name, value in given.items())
         require_channels(self, given)
         return with_channels(
             self,
@@ -219,12 +221,14 @@ class Recording:
                 )
                 for name, c in run.channels.items()
             },
+            f"calibrated {listed}" if given else "",
         )
 
     def orient(self, **azimuths: float) -> Recording:
         """With these azimuths, in degrees clockwise from north. Results come out along north and
         east."""
         given = by_name(azimuths, "azimuths")
+        listed = ", ".join(f"{name} at {value}" for name, value in given.items())
         require_channels(self, given)
         return with_channels(
             self,
@@ -232,6 +236,7 @@ class Recording:
                 name: replace(c, azimuth=given.get(name, c.azimuth))
                 for name, c in run.channels.items()
             },
+            f"set the azimuths by hand: {listed} degrees" if given else "",
         )
 
     def borrow(self, neighbour: Recording, *names: str) -> Recording:

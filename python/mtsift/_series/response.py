@@ -112,6 +112,21 @@ def as_response(value: Response | Stage | float | None, what: str) -> Response:
     return Response(stages=(value,)) if callable(value) else Response(gain=finite(value, what))
 
 
+def response_text(response: Response) -> str:
+    """In words, for a station's steps."""
+    parts = [f"a gain of {response.gain:.6g}"]
+    for name, roots in (("zeros", response.zeros), ("poles", response.poles)):
+        if roots:
+            parts.append(f"{name} at {' '.join(f'{root:.6g}' for root in roots)}")
+    if response.delay:
+        parts.append(f"a delay of {response.delay:.6g} s")
+    parts += [
+        repr(stage) if isinstance(stage, (_Table, _Fir)) else "a function"
+        for stage in response.stages
+    ]
+    return ", ".join(parts)
+
+
 def chain(responses: Iterable[Response]) -> Response:
     total = Response()
     for response in responses:

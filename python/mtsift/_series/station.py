@@ -29,6 +29,7 @@ class Station(Protocol):
     steps: tuple[str, ...]
     warnings: tuple[str, ...]
     replaced: Mapping[str, Array]
+    _interpolated: float
 
     @property
     def channels(self) -> tuple[str, ...]: ...
@@ -154,3 +155,22 @@ def excerpt_of(station: AnyStation, size: int, count: int) -> AnyStation:
         for span in spread_blocks(len(run), size, math.ceil(count * len(run) / total))
     )
     return with_runs(dated, parts)
+
+
+def interpolated_share(station: Station) -> float:
+    """The share of its increments that were guessed from their neighbours, and hold no signal."""
+    return station._interpolated
+
+
+def with_interpolated(station: AnyStation, share: float) -> AnyStation:
+    """With so much more for `interpolated_share`."""
+    derived = copy.copy(station)
+    derived._interpolated = station._interpolated + share
+    return derived
+
+
+def replaced_share(station: Station) -> float:
+    """The share of the time that `repair` or `despike` replaced, in the channel with the most."""
+    return max(
+        (np.diff(rows).sum() / station.duration for rows in station.replaced.values()), default=0.0
+    )

@@ -13,7 +13,7 @@ from .._base.time import seconds_between
 from .._base.types import Array
 from .._series.recording import Recording
 from .._series.run import Run
-from .._series.station import with_runs
+from .._series.station import replaced_share, with_interpolated, with_runs
 
 THRESHOLD = 8.0
 _NEIGHBOUR_THRESHOLD = 3.0  # beside an outlier, or with one in another channel
@@ -207,8 +207,6 @@ def despiked(
     series = (
         {name: run.channels[name].samples for name in names if name in run} for run in rec.runs
     )
-    return patched(
-        rec,
-        [find_stretches(own, None, threshold, threads) if own else {} for own in series],
-        "removed",
-    )
+    found = [find_stretches(own, None, threshold, threads) if own else {} for own in series]
+    result = patched(rec, found, "removed")
+    return with_interpolated(result, replaced_share(result) - replaced_share(rec))

@@ -1,0 +1,193 @@
+"""The estimator that `process` uses."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .. import _core
+from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
+from .._base.errors import MtsiftError, one_of
+from .._base.threads import thread_count
+from .._base.types import Array
+from .._base.weights import core_weights
+from .._results.separated import SeparatedTransferFunction, noise_arguments
+from .._results.transfer_function import TransferFunction
+from .._series.recording import Recording
+from .._spectral.array import ArraySpectra
+from .._spectral.bands import as_bands
+from .assembly import Fit, result_arguments
+from .base import Estimator, fit_quietly
+from .roles import (
+    Roles,
+    dead_remote,
+    local_roles,
+    reference_names,
+    reference_pair,
+    referenced_roles,
+)
+from .separation import SignalNoiseSeparation
+from .windows import Windows, choose_windows
+
+# The references dispute a band past this share of Z beyond their errors, and so many such bands
+# call for a decision: as in the ranking of remotes.
+_DISPUTED_DIFFERENCE = 0.03
+_DISPUTED_BANDS = 4
+# There is correlated noise to describe if it is this share of E's power,
+_CORRELATED_SHARE = 0.2
+# in this share of the bands, while the references explain less than this of B. All are empirical.
+_NOISY_BANDS = 0.3
+_NOISY_COHERENCE = 0.8
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Adaptive(Estimator):
+    """For field data: it weights each window and bin by its own noise, takes the B and E of every
+    remote as references, and draws T, which gives the local B from a remote's, towards its smooth
+    curve as far as each band's own data allow. Z itself is never smoothed.
+
+    With no remote it still weights, and lets the noisiest windows fall away. Where there is
+    correlated noise, the result is a `SeparatedTransferFunction`, whose description of the noise
+    and whose T are those of `SignalNoiseSeparation`.
+
+    Attributes:
+        reference: "magnetic" or "electric" to use only those channels of the remotes.
+        smooth: whether T is smoothed over period.
+    """
+
+    reference: str | None = None
+    smooth: bool = True
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        one_of(self.reference, (None, "magnetic", "electric"), "reference")
+        if not isinstance(self.smooth, (bool, np.bool_)):
+            raise MtsiftError(f"smooth must be True or False, not {self.smooth!r}")
+
+    def _channels(self, stations: Sequence[Recording]) -> list[Sequence[str]]:
+        if self.reference:
+            return [FIELDS, *(reference_pair(remote, self.reference) for remote in stations[1:])]
+        return [FIELDS, *[HORIZONTAL + ELECTRIC] * (len(stations) - 1)]
+
+    def _fit(self, spectra: ArraySpectra) -> TransferFunction:
+        roles = _all_references(spectra, self.reference)
+        magnetic = [pair for pair in roles.references if spectra.places[pair[0]][1] == "bx"]
+        windows = choose_windows(spectra, roles, self.bands, self.select)
+        found = self._estimate(spectra, roles, windows)
+        disputed = [band.references_difference > _DISPUTED_DIFFERENCE for band in found]
+        if (
+            0 < len(magnetic) < len(roles.references)
+            and sum(disputed) >= _DISPUTED_BANDS
+            and _electric_share_noise(
+                spectra, roles, len(magnetic), list(itertools.compress(windows.bands, disputed))
+            )
+        ):
+            roles = replace(roles, references=magnetic)
+            windows = choose_windows(spectra, roles, self.bands, self.select)
+            step = "left out the remotes' E: it seems to share the local noise"
+            windows = replace(windows, steps=[*windows.steps, step])
+            found = self._estimate(spectra, roles, windows)
+        method = "adaptive single site"
+        if roles.references:
+            method = f"adaptive, with reference to {reference_names(spectra, roles.references)}"
+        fit = Fit(roles, windows, [band.estimate for band in found], method, evidence=found)
+        arguments = result_arguments(spectra, fit, self._settings())
+        if magnetic and arguments["z"] is not None and _may_have_correlated_noise(found):
+            return self._with_noise(spectra, roles, arguments)
+        return TransferFunction(**arguments)
+
+    def _estimate(
+        self, spectra: ArraySpectra, roles: Roles, windows: Windows
+    ) -> list[_core.AdaptiveBand]:
+        shorter = []
+        if self.select is None:  # a selection holds for the windows that it was made on
+            shorter = spectra.supported(
+                as_bands(self.bands), roles.core.needs(), roles.core.equalised(), short_windows=True
+            )
+        return _core.adaptive(
+            windows.bands,
+            shorter,
+            roles.core,
+            sum(spectra.places[pair[0]][1] == "bx" for pair in roles.references),
+            bool(self.smooth),
+            core_weights(self.weights),
+            thread_count(spectra.threads),
+        )
+
+    def _with_noise(
+        self, spectra: ArraySpectra, roles: Roles, arguments: dict[str, Any]
+    ) -> TransferFunction:
+        stations = [spectra.places[pair[0]] for pair in roles.references]
+        remotes = [station - 1 for station, name in stations if name == "bx"][:2]
+        separation = SignalNoiseSeparation(
+            smooth=self.smooth, weights=self.weights, bands=self.bands, select=self.select
+        )
+        try:
+            separated = fit_quietly(separation, spectra.with_remotes(remotes))
+        except MtsiftError as error:
+            arguments["steps"].insert(-1, f"describing the correlated noise failed: {error}")
+            return TransferFunction(**arguments)
+        assert isinstance(separated, SeparatedTransferFunction)
+        shares = np.nan_to_num(separated.partial_coherence[:, :2, 1]).max(axis=1)
+        share = np.quantile(shares, 1 - _NOISY_BANDS)
+        if share < _CORRELATED_SHARE:
+            return TransferFunction(**arguments)
+        arguments["steps"].insert(
+            -1, f"signal-noise separation finds that up to {share:.0%} of E is correlated noise"
+        )
+        noise = noise_arguments(separated, arguments["periods"])
+        return SeparatedTransferFunction(**arguments, **noise, remote=remotes[separated.remote])
+
+
+def _all_references(spectra: ArraySpectra, kind: str | None) -> Roles:
+    """Each remote's pairs that are alive, the magnetic ones first."""
+    if kind or not spectra.remotes:
+        return referenced_roles(spectra, kind)
+    remotes = range(1, len(spectra.stations))
+    alive = [(i, pair) for pair in (HORIZONTAL, ELECTRIC) for i in remotes if spectra.has(pair, i)]
+    if not alive:
+        return referenced_roles(spectra)  # which names the channel that is missing or dead
+    roles = local_roles(spectra)
+    warnings = [
+        dead_remote(spectra.labels[i]) for i in remotes if not any(i == other for other, _ in alive)
+    ]
+    references = [spectra.rows(pair, i) for i, pair in alive]
+    return replace(roles, references=references, warnings=(*roles.warnings, *warnings))
+
+
+def _electric_share_noise(
+    spectra: ArraySpectra, roles: Roles, magnetic: int, bands: Sequence[_core.BandData]
+) -> bool:
+    """Whether the remotes' E, more than their B, pulls Z towards the single-site estimate."""
+
+    def impedance(references: Sequence[Sequence[int]]) -> Array:
+        found = _core.adaptive(
+            bands,
+            [],
+            replace(roles, references=references).core,
+            0,
+            False,
+            _core.Weights.bounded,
+            thread_count(spectra.threads),
+        )
+        return np.array([band.estimate.response[roles.leading] for band in found])
+
+    single = impedance([])
+    by_magnetic, by_electric = (
+        np.nansum(np.abs(impedance(pairs) - single) ** 2, axis=(1, 2))
+        for pairs in (roles.references[:magnetic], roles.references[magnetic:])
+    )
+    return bool(np.mean(by_electric < by_magnetic) > 0.5)
+
+
+def _may_have_correlated_noise(bands: Sequence[_core.AdaptiveBand]) -> bool:
+    noisy = [
+        band.correlated_share > _CORRELATED_SHARE
+        and band.estimate.reference_coherence.min() < _NOISY_COHERENCE
+        for band in bands
+    ]
+    return bool(np.mean(noisy) >= _NOISY_BANDS)
