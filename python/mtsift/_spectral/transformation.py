@@ -7,6 +7,8 @@ import threading
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -35,7 +37,26 @@ class SharedSpectra:
     def __init__(self) -> None:
         self.remotes: list[Recording] = []
         self._kept: dict[Hashable, _core.Spectra] = {}
-        self._lock = threading.Lock()
+        self._found: WeakKeyDictionary[Recording, dict[str, Any]] = WeakKeyDictionary()
+        self._lock = threading.RLock()
+
+    def once(self, station: Recording, what: str, compute: Callable[[], Any]) -> Any:
+        """What is found in a remote alone, such as its lines, is found once for all stations."""
+        if not self.holds(station):
+            return compute()
+        with self._lock:
+            found = self._found.setdefault(station, {})
+            if what not in found:
+                found[what] = compute()
+            return found[what]
+
+    def holds(self, station: Recording) -> bool:
+        """Whether it is one of the remotes, or what `once` has made of one."""
+        with self._lock:
+            made = [
+                value for remote in self.remotes for value in self._found.get(remote, {}).values()
+            ]
+            return any(station is other for other in (*self.remotes, *made))
 
     def get(self, key: Hashable, compute: Callable[[], _core.Spectra]) -> _core.Spectra:
         with self._lock:
@@ -71,7 +92,7 @@ class Transformation:
             (segment.start, segment.sample_rate, segment.length) for segment in self.segments
         )
         for station, recording in enumerate(stations):
-            if shared and station and recording in shared.remotes:
+            if shared and station and shared.holds(recording):
                 own = [place for place in places if place[0] == station]
                 key = (recording, tuple(name for _, name in own), grid, self.window, self.taper)
                 source = shared.get(key, partial(self._transform, own, [], self.memory_limit // 4))

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 from .._series.recording import Recording
 from ._apply import chosen_channels
@@ -12,22 +14,29 @@ from ._line_search import FEWEST_CYCLES, Family, Lines, find_lines, folded
 from ._lines import subtract_lines
 from ._pulse_search import has_rhythm
 from ._pulses import NO_PULSES, subtract_pulses
+from ._ticks import without_ticks
 
 # Stations see a line at different moments. This share of its frequency is 0.05 Hz of the mains'.
 _SAME_LINE = 0.001
 
+# once(station, what, compute) gives compute(), or in a survey what that gave for another station.
+Once = Callable[[Recording, str, Callable[[], Any]], Any]
 
-def without_lines(stations: Sequence[Recording], threads: int | None) -> list[Recording]:
+
+def afresh(station: Recording, what: str, compute: Callable[[], Any]) -> Any:
+    return compute()
+
+
+def without_lines(
+    stations: Sequence[Recording], threads: int | None, once: Once = afresh
+) -> list[Recording]:
     """The stations without the lines of any of them. One that needs nothing is returned as it is.
 
     A narrow band of signal goes with each line. It is taken from every station that samples it,
     which leaves the tensors between them as they were, so no response is recorded.
     """
     names = [chosen_channels(station, None) for station in stations]
-    found = [
-        {rate: find_lines(runs, own, threads) for rate, runs in runs_by_rate(station, own).items()}
-        for station, own in zip(stations, names, strict=True)
-    ]
+    found = [once(station, "lines", partial(_own_lines, station, threads)) for station in stations]
     cleaned = []
     for station, own_names, own in zip(stations, names, found, strict=True):
         order = [own, *(other for other in found if other is not own)]
@@ -36,6 +45,14 @@ def without_lines(stations: Sequence[Recording], threads: int | None) -> list[Re
             station = subtract_lines(station, own_names, shared, record_response=False)
         cleaned.append(station)
     return cleaned
+
+
+def _own_lines(station: Recording, threads: int | None) -> dict[float, Lines | None]:
+    names = chosen_channels(station, None)
+    return {
+        rate: find_lines(runs, names, threads)
+        for rate, runs in runs_by_rate(station, names).items()
+    }
 
 
 def _shared(stations: Sequence[Mapping[float, Lines | None]], rate: float) -> Lines | None:
@@ -80,13 +97,21 @@ def _merge(families: list[Family], new: Family, rate: float, resolution: float) 
         families.append(replace(new, multiples=missing))
 
 
-def without_pulses(stations: Sequence[Recording], threads: int | None) -> list[Recording]:
+def without_pulses(
+    stations: Sequence[Recording], threads: int | None, once: Once = afresh
+) -> list[Recording]:
     """Each station without its own pulses. One that has none is returned as it is."""
-    cleaned = []
-    for station in stations:
-        names = chosen_channels(station, None)
-        groups = runs_by_rate(station, names)
-        groups = {rate: runs for rate, runs in groups.items() if has_rhythm(runs, names, threads)}
-        result = subtract_pulses(station, names, groups, threads)
-        cleaned.append(station if result.steps[-1].endswith(NO_PULSES) else result)
-    return cleaned
+    return [
+        once(station, "pulses", partial(_less_own_pulses, station, threads)) or station
+        for station in stations
+    ]
+
+
+def _less_own_pulses(station: Recording, threads: int | None) -> Recording | None:
+    names = chosen_channels(station, None)
+    groups = runs_by_rate(station, names)
+    groups = {rate: runs for rate, runs in groups.items() if has_rhythm(runs, names, threads)}
+    result = subtract_pulses(station, names, groups, threads)
+    if result.steps[-1].endswith(NO_PULSES):
+        result = without_ticks(station, names, threads)
+    return None if result is station else result

@@ -22,6 +22,7 @@ from ._excerpt import read_channels, runs_by_rate
 from ._lines import before_lines, lost_lines
 from ._pulse_model import Pulses, Train
 from ._pulse_search import find_pulses
+from ._ticks import without_ticks
 
 NO_PULSES = "no pulses found"
 # Samples that are fitted at a time. A channel that is largely missing in them is done without.
@@ -46,6 +47,9 @@ def pulses(
     rhythm stay: `despike` and `mtsift.repair` are for those. If there are lines too, call `lines`
     just before.
 
+    If no pulse stands out, it looks for a logger's ticks, which repeat after a whole number of
+    samples and show only in the mean of many.
+
     Args:
         x: an array or a Recording. It is not changed.
         interval: in seconds, to look only within a factor of two of it. By default intervals from
@@ -69,7 +73,11 @@ def pulses(
     thread_count(threads)
     if interval is not None:
         interval = positive(interval, "interval")
-    return same_kind(x, subtract_pulses(rec, names, runs_by_rate(rec, names), threads, interval))
+    cleaned = subtract_pulses(rec, names, runs_by_rate(rec, names), threads, interval)
+    if cleaned.steps[-1].endswith(NO_PULSES):
+        ticked = without_ticks(rec, names, threads, interval)
+        cleaned = cleaned if ticked is rec else ticked
+    return same_kind(x, cleaned)
 
 
 def subtract_pulses(
