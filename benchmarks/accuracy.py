@@ -1,4 +1,9 @@
-"""Misfit and coverage over five seeds, on the independent simulations at ../shared."""
+"""Misfit and coverage over five seeds, on the independent simulations at ../shared.
+
+    accuracy.py [estimators] [field] [records]
+
+The tables are of each estimator, of `process` on field noise, and of `process` on field records.
+"""
 
 import sys
 import warnings
@@ -9,6 +14,7 @@ from common import independent_scenarios, print_table, stations_of
 import mtsift
 from mtsift import filters, motion
 
+SEEDS = range(5)
 RR, SNS = mtsift.RemoteReference().fit, mtsift.SignalNoiseSeparation().fit
 METHODS = {
     "single site": lambda local, *_: mtsift.SingleSite().fit(local),
@@ -44,26 +50,95 @@ CASES = {
 }
 
 
-def main():
-    scenarios = independent_scenarios() or sys.exit("the simulations are not at ../shared")
-    warnings.simplefilter("ignore", mtsift.MtsiftWarning)
+def scores_of(scenarios, case, found):
+    inside = scenarios.inside_95(case, found.periods, found.z, found.z_var)
+    return scenarios.misfit(case, found.periods, found.z), 100 * inside.mean()
+
+
+def cell(scores):
+    return "{:.3g} ({:.0f})".format(*np.mean(scores, axis=0))
+
+
+def estimators(scenarios):
     scores = {}
     for name, methods in CASES.items():
-        for seed in range(5):
+        for seed in SEEDS:
             case = getattr(scenarios, name)(seed)
             for method in methods:
                 found = METHODS[method](*stations_of(case))
-                inside = scenarios.inside_95(case, found.periods, found.z, found.z_var)
-                scores.setdefault((method, name), []).append(
-                    (scenarios.misfit(case, found.periods, found.z), 100 * inside.mean())
-                )
-    cells = {
-        key: "{:.3g} ({:.0f})".format(*np.mean(values, axis=0)) for key, values in scores.items()
-    }
+                scores.setdefault((method, name), []).append(scores_of(scenarios, case, found))
+    cells = {key: cell(values) for key, values in scores.items()}
     print_table(
         ["", *CASES],
         [(method, *(cells.get((method, name), "") for name in CASES)) for method in METHODS],
     )
+
+
+def field(scenarios):
+    noise = independent_scenarios("field_noise")
+    rows = []
+    for make in (
+        *noise.LAND,
+        noise.neighbours,
+        noise.no_tilt,
+        scenarios.railway,
+        scenarios.pipeline,
+    ):
+        plain, processed, counts = [], [], np.zeros(4, int)
+        for seed in SEEDS:
+            case = make(seed)
+            stations = stations_of(case)
+            found = mtsift.process(*stations)
+            processed.append(scores_of(scenarios, case, found))
+            plain.append(scores_of(scenarios, case, RR(*stations)))
+            good, misleading = noise.verdicts(case, found.periods, found.z, found.z_var)
+            counts += np.sum(
+                [misleading & found.reliable, found.reliable, good & found.reliable, good], axis=1
+            )
+        rows.append(
+            (
+                make.__name__,
+                cell(plain),
+                cell(processed),
+                "{} of {}".format(*counts),
+                "{} of {}".format(*counts[2:]),
+            )
+        )
+    print_table(
+        [
+            "",
+            "remote reference",
+            "process",
+            "reliable bands that mislead",
+            "good bands that are reliable",
+        ],
+        rows,
+    )
+
+
+def records(_):
+    reference = independent_scenarios("reference")
+
+    def fit(*stations):
+        found = mtsift.process(*(mtsift.Recording(channels, 1) for channels in stations))
+        return found.periods, found.z, found.z_var
+
+    for periods in ((5, 15), (15, 1000)):
+        difference, inside = reference.halves(fit, *periods)
+        print(
+            f"Stuart Shelf's halves at {periods} s: {difference:.1f} % apart ({100 * inside:.0f})"
+        )
+    observatories = map(reference.minute_values, ("ESK", "CLF"))
+    found = mtsift.process(*(mtsift.Recording(x, 1 / 60, start) for start, x in observatories))
+    print(f"Eskdalemuir: {reference.birrp_difference(found.periods, found.z):.1f} % from BIRRP")
+
+
+def main():
+    scenarios = independent_scenarios() or sys.exit("the simulations are not at ../shared")
+    warnings.simplefilter("ignore", mtsift.MtsiftWarning)
+    tables = {table.__name__: table for table in (estimators, field, records)}
+    for name in sys.argv[1:] or tables:
+        tables[name](scenarios)
 
 
 if __name__ == "__main__":

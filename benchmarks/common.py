@@ -12,14 +12,14 @@ import mtsift
 DAYS_48 = 48 * 86400
 
 
-def independent_scenarios():
+def independent_scenarios(module="scenarios"):
     """The simulations at ../shared, which share no code with mtsift; None if they are not there."""
     folder = Path(__file__).resolve().parents[2] / "shared"
-    if not (folder / "scenarios.py").exists():
+    if not (folder / f"{module}.py").exists():
         return None
     sys.path.append(str(folder))
     sys.dont_write_bytecode = True
-    return importlib.import_module("scenarios")
+    return importlib.import_module(module)
 
 
 def stations_of(case):

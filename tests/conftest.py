@@ -35,6 +35,11 @@ def scenarios():
 
 
 @pytest.fixture(scope="session")
+def field_noise(scenarios):
+    return _shared_module("field_noise")
+
+
+@pytest.fixture(scope="session")
 def reference():
     return _shared_module("reference")
 

@@ -1,5 +1,7 @@
 """Field records and published results, from ../shared/data."""
 
+import functools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -176,3 +178,31 @@ def test_other_loggers(data):
     )
     raw = read(data / "stuart-shelf" / "raw")
     assert (raw.sample_rate, raw.duration) == (10, pytest.approx(7200, abs=2))
+
+
+def test_the_halves_of_stuart_shelf_agree(reference):
+    @functools.cache
+    def fitted(*stations):
+        return process(
+            *(Recording({name: np.frombuffer(data) for name, data in s}, 1) for s in stations),
+            check=False,
+        )
+
+    def fit(*stations):
+        result = fitted(*(tuple((name, x.tobytes()) for name, x in s.items()) for s in stations))
+        return result.periods, result.z, result.z_var
+
+    for shortest, longest, limit in ((5, 15, 45), (15, 1000, 7.5)):
+        difference, inside = reference.halves(fit, shortest, longest)
+        assert difference <= limit
+        assert inside >= 0.88
+
+
+def test_the_ticks_of_stuart_shelfs_loggers_do_not_pass_for_signal(reference):
+    stations = {name: Recording(x, 1) for name, x in reference.stuart_shelf().items()}
+    first, second = (
+        process(stations["ST63"], stations[name], bands=[13, 18], check=False)
+        for name in ("ST61", "ST62")
+    )
+    assert "ticks every 60 s" in first.steps[0]
+    assert_allclose(first.phase[:, 1, 0], second.phase[:, 1, 0], atol=5)

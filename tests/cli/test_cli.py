@@ -33,7 +33,7 @@ def test_process_writes_what_the_library_gives(run, quiet, tmp_path):
         30
     )
     assert distance(mtsift.read_result("a.edi"), expected) < 1e-8
-    assert "remote reference to station remote1" in printed
+    assert "adaptive, with reference to station remote1" in printed
     assert "rho_xy" in printed
     assert (tmp_path / "a.png").read_bytes().startswith(b"\x89PNG")
 
@@ -168,3 +168,13 @@ def test_help(command, capsys):
     with pytest.raises(SystemExit, match="0"):
         main([*command.split(), "--help"])
     assert f"usage: mtsift {command}" in capsys.readouterr().out
+
+
+def test_reliable_only(run):
+    save(mtsift.simulate.survey(samples=2**14, level=4))
+    printed = run("process site.h5 -r far.h5 -o all.edi --no-lines --no-pulses")
+    run("process site.h5 -r far.h5 -o good.edi --reliable-only")
+    everything, good = map(mtsift.read_result, ("all.edi", "good.edi"))
+    assert len(good) < len(everything)
+    assert_allclose(good.z, everything.z[everything.reliable])
+    assert "s: large errors" in printed

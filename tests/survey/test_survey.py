@@ -66,10 +66,15 @@ def test_the_shared_remote_is_read_once(plan, monkeypatch):
     monkeypatch.setattr(
         DatasetSamples,
         "block",
-        lambda self, *span: read.append(self.path.name) or block(self, *span),
+        lambda self, *span: read.append((self.path.name, span[1] - span[0])) or block(self, *span),
     )
     run_survey(plan)
-    assert read.count("land.h5") == 2
+    for_all = [length for name, length in read if name == "land.h5"]
+    assert for_all.count(2**16) == 2  # the rest are excerpts, for the search for lines and pulses
+    read.clear()
+    os.utime(plan.parent / "m01.h5", (0, 0))
+    run_survey(plan)
+    assert [length for name, length in read if name == "land.h5"] == for_all
 
 
 def test_a_rerun_does_only_what_has_changed(plan):
@@ -153,3 +158,17 @@ def test_dask_gives_the_local_results_even_if_a_worker_is_killed(plan, finished)
         shutil.rmtree(plan.parent / "results")
         assert main(["survey", str(plan), "--scheduler", cluster.scheduler_address]) == 0
         assert results(plan.parent) == results(finished)
+
+
+def test_a_survey_takes_the_commands_spellings(plan, quiet):
+    mtsift.clock.correct(quiet.local, 12).write(plan.parent / "drifting.h5")
+    plan.write_text(
+        '[remotes]\nland = "land.h5"\n[stations.s]\npath = "drifting.h5"\ndrift = "auto"\n'
+        'motion = "none"\nlines = false\npulses = false\nreliable_only = true\n'
+        '[stations.alone]\npath = "drifting.h5"\nremotes = []\ndrift = "auto"\n'
+    )
+    outcomes = run_survey(plan)
+    assert "needs a remote" in outcomes["alone"].message
+    result = mtsift.read_result(plan.parent / "results" / "s.json")
+    assert "gained -12 s" in result.steps[0]
+    assert result.reliable.all()

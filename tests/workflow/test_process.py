@@ -2,12 +2,13 @@
 
 import warnings
 
+import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from support import altered, misfit
 
 import mtsift
-from mtsift import Bands, RemoteReference, process
+from mtsift import Bands, MtsiftWarning, RemoteReference, process
 
 BANDS = Bands(longest=300)
 
@@ -15,9 +16,9 @@ BANDS = Bands(longest=300)
 @pytest.mark.parametrize(
     ("case", "step", "limit"),
     [
-        ("quiet", "remote reference", 0.01),
+        ("quiet", "adaptive, with reference", 0.01),
         ("railway", "signal-noise separation", 0.08),
-        ("pipeline", "kept the repair", 0.01),
+        ("pipeline", "filtered", 0.01),
         ("seafloor", "corrected motion", 0.02),
     ],
 )
@@ -29,8 +30,14 @@ def test_process_chooses_and_says_so(case, step, limit, request):
     assert result.warnings == ()
 
 
+def test_switching_that_is_not_subtracted_is_repaired(pipeline):
+    result = process(pipeline.local, *pipeline.remotes, bands=BANDS, pulses=False)
+    assert any(step.startswith("kept the repair") for step in result.steps)
+    assert misfit(pipeline, result) < 0.01
+
+
 def test_process_without_a_remote(quiet, seafloor):
-    assert process(quiet.local).steps[-1].startswith("single site")
+    assert process(quiet.local).steps[-1].startswith("adaptive single site")
     assert process(seafloor.local, bands=BANDS).steps[-1].startswith("admittance")
 
 
@@ -111,3 +118,67 @@ def test_process_calls_the_fit_of_a_users_subclass(quiet):
             return super().fit(local, *remotes).rotate(5)
 
     assert process(quiet.local, quiet.remotes[0], estimator=Turned(bands=BANDS)).rotation == 5
+
+
+def test_each_cure_that_a_warning_names_mends_it(quiet):
+    local = altered(
+        quiet.local, ey=-quiet.local["ey"], bx=quiet.local["bx"] / 2, by=quiet.local["by"] / 2
+    )
+    said = faults(local, quiet.remotes[0])
+    assert "--azimuth ey=270" in said
+    assert "--response bx=0.5" in said
+    assert "--azimuth ey=90" in faults(quiet.local.orient(ey=270), quiet.remotes[0])
+    mended = process(local.orient(ey=270).calibrate(bx=0.5, by=0.5), quiet.remotes[0], bands=BANDS)
+    assert mended.warnings == ()
+    assert misfit(quiet, mended) < 0.01
+    assert mended.steps[:2] == (
+        "set the azimuths by hand: ey at 270 degrees",
+        "calibrated bx by a gain of 0.5; by by a gain of 0.5",
+    )
+
+
+def test_a_near_field_is_not_called_a_reversed_dipole(quiet):
+    natural = quiet.natural
+    said = faults(
+        altered(
+            quiet.local,
+            ex=quiet.local["ex"] - 500 * quiet.local["by"],
+            ey=400 * quiet.local["bx"] + natural["ey"],
+        )
+    )
+    assert "near field" in said
+    assert "reversed" not in said
+
+
+def test_a_station_as_its_own_remote_is_named(quiet):
+    assert "is a copy of the local B" in faults(quiet.local, quiet.local)
+
+
+def test_a_curve_that_no_earth_gives_is_warned_of(quiet):
+    coils = {name: np.diff(quiet.local[name], prepend=0) for name in ("bx", "by")}
+    assert "(no earth gives this): check the calibration" in faults(altered(quiet.local, **coils))
+
+
+def test_a_repair_that_failed_says_so():
+    local = mtsift.simulate.survey("spikes", samples=2**16).local.drop("ey")
+    with pytest.warns(MtsiftWarning, match="only ex"):
+        steps = " ".join(process(local).steps)
+    assert "the repair of spikes and steps failed: station simulated has no ey" in steps
+    assert "robust weights deal" not in steps
+
+
+def test_lines_are_removed_unless_that_is_turned_off(quiet):
+    tone = 50 * np.diff(quiet.local["bx"]).std() * np.sin(2 * np.pi * np.arange(2**16) / 7.3)
+    local, remote = (altered(s, bx=s["bx"] + tone) for s in (quiet.local, quiet.remotes[0]))
+    result = process(local, remote, bands=BANDS)
+    assert "lines at 0.137 Hz" in result.steps[0]
+    assert misfit(quiet, result) < 0.01
+    assert (
+        misfit(quiet, process(local, remote, bands=BANDS, lines=False, pulses=False, check=False))
+        > 0.1
+    )
+
+
+def test_a_clean_record_is_left_as_it_is(quiet):
+    expected = mtsift.Adaptive(bands=BANDS).fit(quiet.local, quiet.remotes[0])
+    assert_array_equal(process(quiet.local, quiet.remotes[0], bands=BANDS).z, expected.z)

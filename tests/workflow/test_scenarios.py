@@ -7,6 +7,7 @@ from support import band_passed
 
 from mtsift import (
     Admittance,
+    MtsiftWarning,
     Recording,
     RemoteReference,
     SignalNoiseSeparation,
@@ -28,10 +29,10 @@ def remote_reference(local, remote, _):
 
 
 LIMITS = {
-    "clean": [(remote_reference, 1.35), (SignalNoiseSeparation().fit, 1.35), (process, 1.35)],
+    "clean": [(remote_reference, 1.35), (SignalNoiseSeparation().fit, 1.35), (process, 1.0)],
     "spikes": [(remote_reference, 1.1), (SignalNoiseSeparation().fit, 1.1)],
-    "railway": [(remote_reference, 30), (process, 7)],
-    "pipeline": [(SignalNoiseSeparation().fit, 12), (process, 1)],
+    "railway": [(remote_reference, 30), (process, 5)],
+    "pipeline": [(SignalNoiseSeparation().fit, 12), (process, 0.25)],
 }
 
 
@@ -53,6 +54,26 @@ def test_misfit_and_coverage(name, scenarios):
     misfits, coverages = np.mean(scores, axis=0).T
     assert (misfits <= [limit for _, limit in LIMITS[name]]).all()
     assert (coverages >= 0.88).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "limit"),
+    [("commuter", 0.6), ("fence", 1), ("mains", 0.3), ("fluxgates", 2.2), ("trams", 18)],
+)
+def test_field_noise(name, limit, scenarios, field_noise):
+    """One seed, which scatters by a fifth on `trams`."""
+    case = getattr(field_noise, name)(0)
+    result = process(*stations(case))
+    assert scenarios.misfit(case, result.periods, result.z) <= limit
+    assert scenarios.inside_95(case, result.periods, result.z, result.z_var).mean() >= 0.85
+    good, misleading = field_noise.verdicts(case, result.periods, result.z, result.z_var)
+    assert not misleading[result.reliable].any()
+    assert result.reliable[good].mean() >= 0.95
+
+
+def test_no_band_is_reliable_where_the_remote_shares_the_noise(field_noise):
+    with pytest.warns(MtsiftWarning, match="near field"):
+        assert not process(*stations(field_noise.neighbours(0, 2**17))).reliable.any()
 
 
 def test_repair_and_despike(scenarios):

@@ -14,12 +14,13 @@ import numpy as np
 from .. import motion, simulate
 from .._base.channels import FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError, one_of, warn
+from .._base.text import period_list
 from .._estimators.base import fit_quietly
 from .._estimators.classic import RemoteReference
 from .._estimators.separation import SignalNoiseSeparation
 from .._io.results.formats import check_result_path
 from .._results.separated import SeparatedTransferFunction
-from .._results.transfer_function import TransferFunction
+from .._results.transfer_function import TransferFunction, reliable_part
 from .._series.recording import Recording
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
@@ -44,6 +45,11 @@ def add_commands(command: Command) -> None:
         metavar="FILE",
         help=".edi, .zrr, .xml, .csv or .json; may be repeated",
     )
+    parser.add_argument(
+        "--reliable-only",
+        action="store_true",
+        help="leave the bands that are not reliable out of -o",
+    )
     parser.add_argument("--plot", metavar="FILE", help="the sounding curves: .png, .pdf or .svg")
     parser.add_argument(
         "--report", metavar="FILE", help="one HTML page with all plots, steps and warnings"
@@ -62,13 +68,17 @@ def add_commands(command: Command) -> None:
         help="turn the result's axes clockwise",
     )
     group = options.add_settings(parser)
-    group.add_argument("--estimator", choices=ESTIMATORS, help="by default chosen from the data")
+    group.add_argument("--estimator", choices=ESTIMATORS, help="by default adaptive")
     group.add_argument(
         "--sns-mode", choices=("ls-ls", "rr-ls", "rr-rr"), help="implies --estimator sns"
     )
     group.add_argument(
         "--no-smooth", action="store_true", help="separate band by band; implies --estimator sns"
     )
+    for name in ("lines", "pulses"):
+        group.add_argument(
+            f"--no-{name}", action="store_true", help=f"do not look for {name} to remove"
+        )
     group.add_argument("--repair", action=BooleanOptionalAction, help="by default, if it helps")
     group.add_argument(
         "--all-remotes", action="store_true", help="keep even those that seem to share the noise"
@@ -133,6 +143,9 @@ def _print_result(result: TransferFunction) -> None:
     )
     print_steps(result.steps)
     print(f"\n{result.table(math.ceil(len(result) / 12))}\n")
+    notes = np.array(result.notes)
+    for note in dict.fromkeys(filter(None, result.notes)):
+        print(f"not reliable at {period_list(result.periods[notes == note])}: {note}")
 
 
 def _diagnostics(
@@ -173,6 +186,8 @@ def process(arguments: Namespace) -> None:
         *others,
         estimator=estimator,
         motion=False if arguments.motion == "none" else arguments.motion,
+        lines=not arguments.no_lines,
+        pulses=not arguments.no_pulses,
         repair=arguments.repair,
         choose_remotes=not arguments.all_remotes,
         check=not arguments.no_check,
@@ -182,8 +197,9 @@ def process(arguments: Namespace) -> None:
     ).rotate(arguments.rotate)
     _print_result(result)
     remote = next((other for other in others if "bx" in other), None)
+    written = reliable_part(result) if arguments.reliable_only else result
     write_all(
-        *((output, result.write) for output in arguments.output),
+        *((output, written.write) for output in arguments.output),
         (arguments.plot, result.plot),
         (arguments.plot_usage, result.plot_usage),
         (
@@ -199,14 +215,9 @@ def process(arguments: Namespace) -> None:
 
 _CASES = {
     "marine": ("motion", "a swinging seafloor station", "raw", "motion corrected"),
-    "railway": (
-        "railway",
-        "a station beside a railway",
-        "remote reference",
-        "signal-noise separation",
-    ),
+    "railway": ("railway", "a station beside a railway", "remote reference", "adaptive"),
     "pipeline": ("pipeline", "a station beside a pipeline", "raw", "repaired"),
-    "clean": ("none", "a quiet station", "", "remote reference"),
+    "clean": ("none", "a quiet station", "", "adaptive"),
 }
 
 

@@ -41,7 +41,7 @@ def _keywords(function: Any) -> set[str]:
 
 
 _READ_KEYS = _keywords(read) - {"name"} | {"path", "drift"}
-_PROCESS_KEYS = _keywords(process) | {"remotes", "rotate"}
+_PROCESS_KEYS = _keywords(process) | {"remotes", "rotate", "reliable_only"}
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Input:
     name: str
     paths: tuple[str, ...]
     keywords: Mapping[str, Any]
-    drift: float | None
+    drift: float | str | None
 
     def fingerprint(self) -> list[Any]:
         """Its settings, and the size and age of each file that they name."""
@@ -92,9 +92,12 @@ class Task:
     settings: Mapping[str, Any]
     rotate: float
     outputs: tuple[Path, ...]
+    reliable_only: bool
 
     def keywords(self) -> dict[str, Any]:
         keywords = dict(self.settings)
+        if keywords.get("motion") == "none":  # as the command spells it
+            keywords["motion"] = False
         for key, kind in (
             ("tiltmeter", Tiltmeter),
             ("select", Selection),
@@ -122,6 +125,7 @@ class Task:
             settings,
             band_file,
             self.rotate,
+            self.reliable_only,
             [station.fingerprint() for station in (self.local, *self.remotes)],
         ]
         return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
@@ -195,6 +199,7 @@ def read_plan(path: PathLike) -> list[Task]:
                     settings,
                     finite(entry.get("rotate", 0), "rotate"),
                     outputs,
+                    _flag(entry.get("reliable_only", False), "reliable_only"),
                 )
             )
         return tasks
@@ -205,6 +210,12 @@ def _check_keys(table: Mapping[str, Any], allowed: set[str], where: str) -> None
         raise MtsiftError(
             f"{where} has the unknown key {unknown[0]!r}; it takes {', '.join(sorted(allowed))}"
         )
+
+
+def _flag(value: Any, what: str) -> bool:
+    if not isinstance(value, bool):
+        raise MtsiftError(f"{what} must be true or false, not {value!r}")
+    return value
 
 
 def _table(value: Any, where: str) -> dict[str, Any]:

@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any
 
 from .. import clock
-from .._base.errors import MtsiftError
+from .._base.errors import MtsiftError, finite
 from .._base.types import PathLike
 from .._io.files import atomic, remove_partial
 from .._io.optional import optional_module
 from .._io.series.reader import read_quietly
 from .._io.series.traces import Options
-from .._results.transfer_function import TransferFunction
+from .._results.transfer_function import TransferFunction, reliable_part
 from .._series.recording import Recording
 from .._spectral.transformation import SharedSpectra
 from .._workflow.process import Choices, process_quietly
@@ -58,15 +58,27 @@ class _Remotes:
             return recording
 
 
-def _read(station: Input) -> Recording:
+def _read(station: Input, remotes: Sequence[Recording] = ()) -> Recording:
     recording = read_quietly(station.paths, Options(name=station.name, **station.keywords))
-    return recording if station.drift is None else clock.correct(recording, station.drift)
+    if station.drift != "auto":
+        return (
+            recording
+            if station.drift is None
+            else clock.correct(recording, finite(station.drift, "drift"))
+        )
+    if not remotes:
+        raise MtsiftError(
+            f'drift = "auto" needs a remote to go by, and {station.name} has none here: give its'
+            " drift in seconds"
+        )
+    return clock.correct(recording, clock.estimate(recording, remotes[0]))
 
 
 def _attempt(task: Task, remotes: _Remotes) -> TransferFunction | str:
     """The result, or why there is none. One station must not stop the rest."""
     try:
-        stations = [_read(task.local), *map(remotes.get, task.remotes)]
+        others = [remotes.get(remote) for remote in task.remotes]
+        stations = [_read(task.local, others), *others]
         result = process_quietly(stations, Choices(**task.keywords()), remotes.spectra)
         return result.rotate(task.rotate)
     except MtsiftError as error:
@@ -223,10 +235,14 @@ def _prepare(task: Task) -> None:
 
 
 def _save(task: Task, result: TransferFunction, fingerprint: str) -> None:
+    written = reliable_part(result) if task.reliable_only else result
     for file in task.outputs:
-        {".png": result.plot, ".pdf": result.plot, ".svg": result.plot, ".html": result.report}.get(
-            file.suffix, result.write
-        )(file)  # type: ignore[operator]
+        if file.suffix in (".png", ".pdf", ".svg"):
+            result.plot(file)
+        elif file.suffix == ".html":
+            result.report(file)
+        else:
+            written.write(file)
     # Last, so that it vouches for all the rest.
     with atomic(_receipt(task)) as temporary:
         temporary.write_text(

@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from dataclasses import dataclass
 
 import numpy as np
 
 from .. import clock
-from .._base.channels import HORIZONTAL, default_azimuth
+from .._base.channels import ELECTRIC, HORIZONTAL, MAGNETIC
 from .._base.errors import IncoherentError, MtsiftError
+from .._base.text import period_list
 from .._base.types import Array
+from .._estimators.verdicts import HALVES, LINE, NEAR_FIELD, NO_EARTH, REMOTES, SHARED_NOISE
+from .._results.curves import RESISTIVITY_RANGE
 from .._results.scores import elements, relative_errors
 from .._results.transfer_function import TransferFunction
+from .._series.run import azimuth_of
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
 from .ranking import looks_near_field
+
+# Half a decade of the default bands: fewer are left to the verdicts, with no warning.
+_MANY_BANDS = 4
+# Two sensors never agree this closely in gain in every band; a copy does.
+_SAME_FIELD = 1e-5
+# A phase this close to 0 or 180 degrees is a near field's, and tells nothing of polarity.
+_NEARLY_REAL = np.radians(15)
 
 
 @dataclass(frozen=True)
@@ -34,33 +46,63 @@ class _Link:
 
 
 def field_faults(spectra: ArraySpectra, result: TransferFunction) -> list[str]:
+    """Warnings, each with the option that mends it."""
     faults = []
     local = spectra.labels[0]
     links = {
-        i: _link(spectra, i)
-        for i in range(1, len(spectra.remotes) + 1)
-        if spectra.has(HORIZONTAL, i)
+        i: _link(spectra, i) for i in range(1, len(spectra.stations)) if spectra.has(HORIZONTAL, i)
     }
     for station, link in links.items():
-        faults += _clock_faults(spectra, station, link) + _gain_faults(
-            link, local, spectra.labels[station]
-        )
+        faults += _clock_faults(spectra, station, link)
+        # Noise that both stations see would pass for a gain.
+        if not any(SHARED_NOISE in note for note in result.notes):
+            faults += _gain_faults(link, spectra, station)
     if result.z is not None:
-        faults += _polarity_faults(
-            result, max(links.values(), key=lambda link: len(link.lowest), default=None), local
-        )
+        link_with_most = max(links.values(), key=lambda link: len(link.lowest), default=None)
+        faults += _polarity_faults(result, link_with_most, spectra)
         rho = np.nanmedian(0.1 * result.periods * np.nansum(np.abs(result.z) ** 2, axis=(1, 2)))
-        if not 1e-3 < rho < 3e6:
+        if not RESISTIVITY_RANGE[0] < rho < RESISTIVITY_RANGE[1]:
             faults.append(
                 f"the apparent resistivity of {local} is about {rho:.2g} ohm m, which no earth has:"
-                " check the units. E must be in mV/km and B in nT"
+                " check the units. E must be in mV/km and B in nT; --units, --dipole and --response"
+                " say what they are in"
             )
-        if looks_near_field(result.periods, *elements(result)):
-            faults.append(
-                f"Z of {local} is real and constant, as in the near field of a railway or pipeline:"
-                " use a remote beyond its reach"
+    return faults + _verdict_warnings(result, local, explained=bool(faults))
+
+
+def _verdict_warnings(result: TransferFunction, local: str, explained: bool) -> list[str]:
+    """Of grounds that hold in many bands. Large errors at the ends of the range are no fault."""
+
+    def having(*grounds: str) -> Array:
+        return result.periods[[any(why in note for why in grounds) for note in result.notes]]
+
+    warnings = []
+    near = having(NEAR_FIELD, SHARED_NOISE)
+    if len(near) >= _MANY_BANDS or looks_near_field(result.periods, *elements(result)):
+        where = f" It reaches {period_list(near)}." if len(near) else ""
+        warnings.append(
+            f"Z of {local} is real and constant, as in the near field of a railway or pipeline."
+            f"{where} Give a --remote beyond its reach"
+        )
+        explained = True
+    cures = {
+        REMOTES: "see which is at fault with `mtsift remotes`, and give only the other as --remote",
+        LINE: "remove it with --notch",
+    }
+    if not explained:  # as by a drifting clock, a reversed dipole or wrong units
+        cures[HALVES] = "find what changed, and keep one part with --include"
+        cures[NO_EARTH] = "check the calibration (--response) and the azimuths (--azimuth)"
+    for why, cure in cures.items():
+        if len(periods := having(why)) >= _MANY_BANDS:
+            warnings.append(
+                f"Z of {local} is not reliable at {period_list(periods)} ({why}): {cure}"
             )
-    return faults
+    if not (result.reliable.any() or warnings or explained):
+        warnings.append(
+            f"no band of {local} is reliable ({Counter(result.notes).most_common(1)[0][0]}):"
+            " it needs a longer record or a quiet --remote"
+        )
+    return warnings
 
 
 def _link(spectra: ArraySpectra, station: int) -> _Link:
@@ -82,7 +124,13 @@ def _link(spectra: ArraySpectra, station: int) -> _Link:
     return _Link(tensors, np.sqrt(across[good] / other[good]), np.sqrt(own[good] / across[good]))
 
 
-def _gain_faults(link: _Link, local: str, remote: str) -> list[str]:
+def _gain_faults(link: _Link, spectra: ArraySpectra, station: int) -> list[str]:
+    local, remote = spectra.labels[0], spectra.labels[station]
+    if len(link.lowest) and np.allclose(link.lowest, link.highest, rtol=_SAME_FIELD, atol=0):
+        return [
+            f"B of {remote} is a copy of the local B, so noise in it biases Z as for a single site:"
+            " give another station as --remote"
+        ]
     if len(link.lowest) < 3:
         return []
     gains = np.sqrt(link.lowest * link.highest)
@@ -90,9 +138,15 @@ def _gain_faults(link: _Link, local: str, remote: str) -> list[str]:
     steady = np.quantile(gains, 0.8) < 1.2 * np.quantile(gains, 0.2)
     certain = max(np.mean(link.highest < 0.9), np.mean(link.lowest > 1.11)) >= 0.7
     if steady and certain and not 0.8 < np.median(gains) < 1.25:
+        options = " ".join(
+            f"--response {name}={np.median(gains):.2g}"
+            for name in MAGNETIC
+            if name in spectra.local
+        )
         return [
             f"B of {local} is {np.median(gains):.2g} times that of {remote} at all periods: check"
-            " the magnetic gain of both. If it is the local one, Z is off by as much"
+            " the magnetic gain of both. If it is the local one, Z is off by as much, and"
+            f" {options} mends it"
         ]
     return []
 
@@ -110,7 +164,7 @@ def _clock_faults(spectra: ArraySpectra, station: int, link: _Link) -> list[str]
             return []
         return [
             f"B of {pair} is not coherent at any lag: check their clocks, start times and"
-            " sample rates"
+            " sample rates (--start, --sample-rate, --remote-start, --remote-sample-rate)"
         ]
     except MtsiftError:
         return []
@@ -141,12 +195,19 @@ def _incoherent(spectra: ArraySpectra, station: int) -> bool:
     return True
 
 
-def _polarity_faults(result: TransferFunction, link: _Link | None, local: str) -> list[str]:
+def _polarity_faults(
+    result: TransferFunction, link: _Link | None, spectra: ArraySpectra
+) -> list[str]:
     """Over most earths, Zxy lies in the first quadrant and Zyx in the third."""
     good = relative_errors(result) < 0.3
     if result.z is None or good.sum() < 4:
         return []
+    local = spectra.labels[0]
     z = result.z[good] * np.exp(-0.25j * np.pi)
+
+    def azimuth(name: str) -> float:
+        run = next(run for run in spectra.local.runs if name in run)
+        return azimuth_of(name, run.channels[name])
 
     def mostly(flags: Array) -> bool:
         return bool(flags.mean() >= 0.7)
@@ -164,24 +225,28 @@ def _polarity_faults(result: TransferFunction, link: _Link | None, local: str) -
                 if link and len(link.tensors) >= 3
                 else "ex and ey, or bx and by,"
             )
+            x, y = HORIZONTAL if mirrored else ELECTRIC
             return [
-                f"{which} of {local} seem to be swapped: Z is mostly diagonal. Check the channels'"
-                " names"
+                f"{which} of {local} seem to be swapped: Z is mostly diagonal. If so,"
+                f" --azimuth {x}={azimuth(y):g} --azimuth {y}={azimuth(x):g} mends it"
             ]
         return [
             f"Z of {local} is mostly diagonal: its dipoles seem to be turned by 90 degrees against"
-            " the magnetometer. Check the azimuths"
+            " the magnetometer. Give their true directions with --azimuth"
         ]
     faults = []
     for row, (element, electric, magnetic, sign) in enumerate(
         (("Zxy", "ex", "by", 1), ("Zyx", "ey", "bx", -1))
     ):
-        if mostly(np.abs(np.angle(sign * z[:, row, 1 - row])) > 0.6 * np.pi):
+        opposite = np.abs(np.angle(sign * z[:, row, 1 - row])) > 0.6 * np.pi
+        real = np.abs(np.sin(np.angle(result.z[good, row, 1 - row]))) < np.sin(_NEARLY_REAL)
+        if mostly(opposite) and np.mean(opposite & ~real) > 0.5:
             culprit = magnetic if mirrored else electric
             other = "" if link and len(link.tensors) >= 3 else f" (or {magnetic})"
-            azimuth = round(180 + default_azimuth(culprit))
             faults.append(
                 f"{culprit}{other} of {local} seems to be reversed: the phase of {element} is in"
-                f" the wrong quadrant. If so, give it an azimuth of {azimuth}"
+                f" the wrong quadrant. If so,"
+                f" --azimuth {culprit}={(azimuth(culprit) + 180) % 360:g}"
+                " mends it"
             )
     return faults

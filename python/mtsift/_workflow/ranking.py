@@ -150,7 +150,7 @@ def rank_quietly(spectra: ArraySpectra, estimator: RemoteReference) -> Ranking:
     size = sizes(np.where(np.isfinite(values[order[0]]), values[order[0]], single))[:, 0]
     warnings = [
         f"{name} seems to share the noise of {spectra.labels[0]}, which biases Z: use a more"
-        " distant remote"
+        " distant --remote"
         for name, flag in zip(names, suspected, strict=True)
         if flag
     ]

@@ -1,0 +1,210 @@
+"""The steps of `process`, and the reasons for them."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, TILTS
+from .._base.errors import MtsiftError
+from .._estimators.adaptive import Adaptive
+from .._estimators.base import Estimator, channels_for, fit_quietly
+from .._estimators.classic import RemoteReference, SingleSite
+from .._estimators.noisy_inputs import Admittance
+from .._estimators.roles import reference_pair
+from .._results.scores import error_ratio
+from .._results.transfer_function import TransferFunction
+from .._series.recording import Recording
+from .._series.station import excerpt_of, label_of
+from .._spectral.array import ArraySpectra
+from .._spectral.transformation import SharedSpectra
+from .._timedomain.outliers import despiked
+from .._timedomain.repair import repair as repaired
+from ..filters._automatic import afresh, without_lines, without_pulses
+from ..motion import Tiltmeter, orient
+from ..motion._correct import correct_quietly
+from .ranking import rank_quietly
+
+# An excerpt of so many blocks and samples with fewer spikes or steps than this needs no repair:
+# robust weights lose only the windows that those touch.
+_EXCERPT_BLOCKS = 16
+_EXCERPT_LENGTH = 2**13
+_LEAST_DISTURBANCES = 10
+# A repair is kept if it brings the errors under this share, and costs at most so many bands.
+# Both are empirical.
+_REPAIR_GAIN = 0.9
+_REPAIR_LOST_BANDS = 2
+
+
+class Plan:
+    """The choices of one call, as they are made."""
+
+    spectra: ArraySpectra
+
+    def __init__(
+        self,
+        stations: Sequence[Recording],
+        estimator: Estimator | None,
+        settings: dict[str, Any],
+        shared: SharedSpectra | None,
+    ) -> None:
+        self.local, *self.remotes = stations
+        self.estimator = estimator
+        self.settings = settings
+        self.threads = SingleSite(**settings).threads
+        self.shared = shared
+        self.reasons: list[str] = []
+        self.warnings: list[str] = []
+        self.why = ": as asked"
+        self.swung = False
+
+    def correct_motion(
+        self, motion: str | bool | None, tiltmeter: Tiltmeter | None, declination: float | None
+    ) -> None:
+        def corrected(station: Recording, remote: Recording | None, demanded: bool) -> Recording:
+            if motion is False or not (demanded or any(name in station for name in TILTS)):
+                return station
+            try:
+                return correct_quietly(
+                    station,
+                    remote,
+                    motion if isinstance(motion, str) else "combined",
+                    tiltmeter,
+                    self.threads,
+                )
+            except MtsiftError as error:
+                if demanded:
+                    raise
+                self.reasons.append(f"the motion correction of {label_of(station)} failed")
+                self.warnings.append(
+                    f"the motion correction failed, and --motion none leaves it out: {error}"
+                )
+                return station
+
+        self.remotes = [corrected(remote, None, False) for remote in self.remotes]
+        self.warnings += [message for remote in self.remotes for message in remote.warnings]
+        raw = self.local
+        self.local = corrected(
+            raw, next((remote for remote in self.remotes if "bx" in remote), None), bool(motion)
+        )
+        self.swung = self.local is not raw
+        if declination is not None:
+            self.local = orient(self.local, declination)
+
+    def filter(self, lines: bool, pulses: bool) -> None:
+        once = self.shared.once if self.shared else afresh
+        for wanted, name, remove in (
+            (lines, "lines", without_lines),
+            (pulses, "pulses", without_pulses),
+        ):
+            if not wanted:
+                continue
+            try:
+                self.local, *self.remotes = remove([self.local, *self.remotes], self.threads, once)
+            except MtsiftError as error:
+                self.reasons.append(f"the search for {name} failed: {error}")
+
+    def estimate(self, repair: bool | None, choose_remotes: bool) -> TransferFunction:
+        self._transform()
+        if choose_remotes and len(self.remotes) > 1 and not isinstance(self.estimator, SingleSite):
+            self._choose_remotes()
+        estimator = self.estimator or self._default_estimator()
+        if repair:
+            self._repair()
+        result = fit_quietly(estimator, self.spectra)
+        if repair is None and self._has_disturbances():
+            result = self._try_repair(estimator, result)
+        return result
+
+    def _transform(self) -> None:
+        stations = [self.local, *self.remotes]
+        names = [FIELDS, *(reference_pair(remote) for remote in self.remotes)]
+        wanted = channels_for(self.estimator or Adaptive(), stations) if self.remotes else []
+        for place, more in enumerate(wanted):
+            names[place] = tuple(dict.fromkeys([*names[place], *more]))
+        self.__dict__.pop("spectra", None)  # or both would be in memory
+        self.spectra = ArraySpectra(
+            stations,
+            names,
+            threads=self.threads,
+            memory_limit=self.settings.get("memory_limit"),
+            shared=self.shared,
+        )
+
+    def _magnetic_remotes(self) -> list[Recording]:
+        return [remote for remote in self.remotes if all(name in remote for name in HORIZONTAL)]
+
+    def _choose_remotes(self) -> None:
+        ranking = rank_quietly(self.spectra, replace(RemoteReference(**self.settings), select=None))
+        kept = [
+            i
+            for i, result in enumerate(ranking.results)
+            if result is not None and not ranking.shares_noise[i]
+        ]
+        if len(kept) in (0, len(self.remotes)):
+            self.reasons.append(
+                f"kept all {len(self.remotes)} remotes"
+                + (": none seems to share the local noise" if kept else "")
+            )
+            self.warnings += ranking.warnings
+            return
+        for i in sorted(set(ranking.order) - set(kept)):
+            reason = (
+                "it seems to share the local noise"
+                if ranking.shares_noise[i]
+                else "it gives no estimate, being dead or too short"
+            )
+            self.reasons.append(f"left out {ranking.names[i]}: {reason}")
+            self.warnings.append(f"{self.reasons[-1]}. --all-remotes keeps it")
+        self.remotes = [self.remotes[i] for i in kept]
+        self.spectra = self.spectra.with_remotes(kept)
+
+    def _default_estimator(self) -> Estimator:
+        if self.remotes:
+            self.why = ""
+        elif self.swung and self.spectra.has(ELECTRIC):
+            self.why = ": there is no remote, and what is left of the motion is mostly in B"
+            return Admittance(**self.settings)
+        else:
+            self.why = ": there is no remote, so noise in B biases Z down"
+        return Adaptive(**self.settings)
+
+    def _has_disturbances(self) -> bool:
+        excerpt = excerpt_of(self.local, _EXCERPT_LENGTH, _EXCERPT_BLOCKS)
+        found = despiked(
+            excerpt, [name for name in FIELDS if name in excerpt], threads=self.threads
+        ).replaced
+        count = sum(map(len, found.values())) - sum(map(len, excerpt.replaced.values()))
+        if count < _LEAST_DISTURBANCES:
+            self.reasons.append("did not repair: there are hardly any spikes or steps")
+        return count >= _LEAST_DISTURBANCES
+
+    def _repair(self) -> None:
+        self.local = repaired(self.local, *self._magnetic_remotes(), threads=self.threads)
+        self._transform()
+
+    def _try_repair(self, estimator: Estimator, result: TransferFunction) -> TransferFunction:
+        before = self.local, self.spectra
+        try:
+            self._repair()
+            trial = fit_quietly(estimator, self.spectra)
+        except MtsiftError as error:
+            self.local, self.spectra = before
+            self.reasons.append(f"the repair of spikes and steps failed: {error}")
+            return result
+        ratio = error_ratio(trial, result)
+        lost = len(result) - len(trial)
+        if ratio < _REPAIR_GAIN and lost <= _REPAIR_LOST_BANDS:
+            self.reasons.append(
+                f"kept the repair: it brings the errors to {ratio:.2g} of what they were"
+            )
+            return trial
+        self.local, self.spectra = before
+        why = (
+            f"it would cost {lost} bands"
+            if lost > _REPAIR_LOST_BANDS
+            else "robust weights deal with the spikes and steps as well"
+        )
+        self.reasons.append(f"did not repair: {why}")
+        return result
