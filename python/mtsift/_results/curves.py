@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from .._base.types import Array
+from .scores import known_median
 
 # In ohm m: from far below sea water's to far above that of dry crystalline rock.
 RESISTIVITY_RANGE = (1e-3, 3e6)
@@ -38,21 +39,13 @@ class Sounding:
         self.error = np.sqrt(self.variances.sum(axis=(1, 2))) / self.size
         self.slope, self.slope_error = self._slopes()
 
-    def _neighbours(self, band: int) -> Array:
-        apart = np.abs(np.log10(self.periods / self.periods[band]))
-        return np.flatnonzero(self.tested & (apart > 0) & (apart < _NEIGHBOURHOOD))
-
     def _slopes(self) -> tuple[Array, Array]:
         """Of ln |Z| against ln T: the median towards the neighbours, as one may be bad."""
-        slopes, errors = np.full((2, len(self.periods)), np.nan)
-        for band in np.flatnonzero(self.tested).tolist():
-            if len(others := self._neighbours(band)) >= 3:
-                steps = np.log(self.periods[others] / self.periods[band])
-                slopes[band] = np.median(np.log(self.size[others] / self.size[band]) / steps)
-                errors[band] = np.median(
-                    np.hypot(self.error[others], self.error[band]) / np.abs(steps)
-                )
-        return slopes, errors
+        others, steps = _neighbours(self.periods, self.tested, 3)
+        steps[np.isfinite(steps).sum(axis=1) < 3] = np.nan
+        slopes = np.log(self.size[others] / self.size[:, None]) / steps
+        errors = np.hypot(self.error[others], self.error[:, None]) / np.abs(steps)
+        return known_median(slopes.T), known_median(errors.T)
 
     def near_field(self) -> Array:
         """Real and constant, as beside a grounded source, or over a thin conductive cover."""
@@ -73,38 +66,43 @@ class Sounding:
 
     def jumps(self) -> Array:
         """Off every line through two of its neighbours."""
-        flat = self.z * np.sqrt(self.periods)[:, None, None]
+        flat = self.z.reshape(-1, 4) * np.sqrt(self.periods)[:, None]
         variances = self.variances.sum(axis=(1, 2)) * self.periods
-        logs = np.log(self.periods)
-        found = np.zeros(len(self.periods), bool)
-        for band in np.flatnonzero(self.tested).tolist():
-            others = self._neighbours(band)
-            others = others[np.argsort(np.abs(logs[others] - logs[band]))[:4]]
-            if len(np.unique(logs[others])) < max(3, len(others)):
-                continue
-            first, second = others[np.array(np.triu_indices(len(others), 1))]
-            share = (logs[band] - logs[first]) / (logs[second] - logs[first])
-            lines = flat[first] + share[:, None, None] * (flat[second] - flat[first])
+        others, steps = _neighbours(self.periods, self.tested, 2)
+        first, second = np.triu_indices(4, 1)
+        with np.errstate(all="ignore"):
+            share = steps[:, first] / (steps[:, first] - steps[:, second])
+            start, end = others[:, first], others[:, second]
+            lines = flat[start] + share[..., None] * (flat[end] - flat[start])
             chance = (
-                variances[band] + (1 - share) ** 2 * variances[first] + share**2 * variances[second]
+                variances[:, None] + (1 - share) ** 2 * variances[start] + share**2 * variances[end]
             )
-            allowed = np.hypot(_JUMP * np.linalg.norm(flat[band]), _ERRORS * np.sqrt(chance))
-            found[band] = (np.linalg.norm(lines - flat[band], axis=(1, 2)) > allowed).all()
-        return found
+        allowed = np.hypot(_JUMP * np.linalg.norm(flat, axis=1)[:, None], _ERRORS * np.sqrt(chance))
+        near_a_line = (np.linalg.norm(lines - flat[:, None], axis=2) <= allowed).any(axis=1)
+        return self.tested & (np.isfinite(steps).sum(axis=1) >= 3) & ~near_a_line
 
 
 def peaks(periods: Array, powers: Array) -> Array:
     """How many times each band's power stands above the trend of its neighbours'."""
-    logs = np.log(periods)
     known = np.isfinite(powers) & (powers > 0)
     levels = np.log(np.where(known, powers, 1))
-    heights = np.ones(len(periods))
-    for band in np.flatnonzero(known):
-        near = known & (np.abs(logs - logs[band]) < np.log(10) * _NEIGHBOURHOOD)
-        before = np.flatnonzero(near & (logs < logs[band]))[:, None]
-        after = np.flatnonzero(near & (logs > logs[band]))
-        if before.size and after.size:
-            share = (logs[band] - logs[before]) / (logs[after] - logs[before])
-            trend = levels[before] + share * (levels[after] - levels[before])
-            heights[band] = np.exp(levels[band] - np.median(trend))
-    return heights
+    others, steps = _neighbours(periods, known, 3)
+    before, after = levels[others[:, :3, None]], levels[others[:, None, 3:]]
+    share = steps[:, :3, None] / (steps[:, :3, None] - steps[:, None, 3:])
+    trend = known_median((before + share * (after - before)).reshape(-1, 9).T)
+    return np.where(known & np.isfinite(trend), np.exp(levels - trend), 1)
+
+
+def _neighbours(periods: Array, among: Array, count: int) -> tuple[Array, Array]:
+    """The nearest `count` of these bands below and then above each, and ln(their period / its).
+
+    That is NaN where there is no such band in the neighbourhood.
+    """
+    places = np.append(np.flatnonzero(among), 0)  # the last stands for none
+    known = periods[places[:-1]]
+    below = np.searchsorted(known, periods, "left")[:, None] - np.arange(1, count + 1)
+    above = np.searchsorted(known, periods, "right")[:, None] + np.arange(count)
+    ranks = np.clip(np.hstack([below, above]), -1, len(known))
+    steps = np.log(periods[places[ranks]] / periods[:, None])
+    near = (ranks >= 0) & (ranks < len(known)) & (np.abs(steps) < np.log(10) * _NEIGHBOURHOOD)
+    return places[ranks], np.where(near, steps, np.nan)

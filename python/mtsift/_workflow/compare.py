@@ -13,7 +13,7 @@ import numpy as np
 from .._base.errors import MtsiftError
 from .._base.text import text_table
 from .._base.types import Array, PathLike
-from .._results.scores import elements, interpolated, relative_errors, sizes
+from .._results.scores import elements, interpolated, known_median, relative_errors, sizes
 from .._results.transfer_function import TransferFunction, amended
 from .._series.recording import Recording
 from .._spectral.spectra import Spectra
@@ -103,7 +103,7 @@ class Comparison(Mapping[str, TransferFunction]):
             for other in self.values()
             if (other.z is None) == (result.z is None)
         ]
-        middle = _median(np.real(peers)) + 1j * _median(np.imag(peers))
+        middle = known_median(np.real(peers)) + 1j * known_median(np.imag(peers))
         misfit = coverage = np.nan
         if truth := self._true(result.periods):
             true = interpolated(
@@ -213,13 +213,6 @@ def compare(
         truth,
         periods,
     )
-
-
-def _median(rows: Array) -> Array:
-    """Over the first axis, of the values that are known."""
-    ordered = np.sort(rows, axis=0)
-    counts = np.isfinite(rows).sum(axis=0, keepdims=True)
-    return np.take_along_axis(ordered, np.vstack([(counts - 1) // 2, counts // 2]), 0).mean(axis=0)
 
 
 def _estimator_name(estimator: object) -> str:
