@@ -30,7 +30,7 @@ def remote_reference(local, remote, _):
 
 LIMITS = {
     "clean": [(remote_reference, 1.35), (SignalNoiseSeparation().fit, 1.35), (process, 1.0)],
-    "spikes": [(remote_reference, 1.1), (SignalNoiseSeparation().fit, 1.1)],
+    "spikes": [(remote_reference, 1.1), (SignalNoiseSeparation().fit, 1.1), (process, 0.75)],
     "railway": [(remote_reference, 30), (process, 5)],
     "pipeline": [(SignalNoiseSeparation().fit, 12), (process, 0.25)],
 }

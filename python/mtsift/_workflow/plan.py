@@ -32,8 +32,8 @@ _EXCERPT_BLOCKS = 16
 _EXCERPT_LENGTH = 2**13
 _LEAST_DISTURBANCES = 10
 # A repair is kept if it brings the errors under this share, and costs at most so many bands.
-# Both are empirical.
-_REPAIR_GAIN = 0.9
+# Both are empirical. The weights by noise leave a repair less to gain than plain robust ones do.
+_REPAIR_GAIN = 0.95
 _REPAIR_LOST_BANDS = 2
 
 
