@@ -51,6 +51,7 @@ def test_plots_draw_them_hollow_and_do_not_scale_to_them(judged):
     full, hollow = (container.lines[0] for container in axes.containers[:2])
     assert (list(hollow.get_xdata()), hollow.get_markerfacecolor()) == ([0.1, 1000], "none")
     assert len(full.get_xdata()) == 3
+    assert "not reliable" in axes.get_legend_handles_labels()[1]
     assert axes.get_ylim() == judged.keep(judged.reliable).plot().axes[0].get_ylim()
 
 

@@ -185,6 +185,8 @@ def plot_soundings(
     for panel in axes.flat:
         panel.label_outer()
     if with_z:
+        if not all(result.reliable.all() for result in results.values()):
+            axes[0, 0].plot([], [], "o", color="grey", mfc="none", ms=4, label="not reliable")
         axes[0, 0].legend(fontsize="small", frameon=False)
     first = next(iter(results.values()))
     return finish(
