@@ -56,7 +56,8 @@ def scores_of(scenarios, case, found):
 
 
 def cell(scores):
-    return "{:.3g} ({:.0f})".format(*np.mean(scores, axis=0))
+    misfit, coverage = np.mean(scores, axis=0)
+    return f"{np.format_float_positional(misfit, 3, fractional=False, trim='-')} ({coverage:.0f})"
 
 
 def estimators(scenarios):
