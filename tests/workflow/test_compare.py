@@ -51,4 +51,6 @@ def test_compare_computes_the_spectra_once(quiet, monkeypatch, tmp_path):
     assert found.scores["RemoteReference"].coverage > 0.85
     assert found.scores["other.edi"].misfit < 1e-8
     assert len(found.table().splitlines()) == 8
-    assert len(found.plot(tmp_path / "all.png").axes[0].get_legend().get_texts()) == 8
+    legend = found.plot(tmp_path / "all.png").axes[0].get_legend()
+    assert [text.get_text() for text in legend.get_texts() if text.get_text() in found] == [*found]
+    assert len(legend.get_texts()) == 9  # with the truth, and the hollow point
