@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import altered, quietly, through
+from support import altered, misfit, quietly, through
 
 from mtsift import Adaptive, Bands, RemoteReference, simulate
 
@@ -99,3 +99,14 @@ def test_a_curve_that_no_earth_gives(response, quiet):
         quiet.local, **{name: through(quiet.local[name], response) for name in ("ex", "ey")}
     )
     assert share_with("no earth", wrong, *quiet.remotes) == 1
+
+
+@pytest.mark.parametrize("estimator", [Adaptive, RemoteReference])
+def test_bands_of_one_period_are_no_jump(estimator, quiet):
+    bins = [(20, 28), (14, 18), (12, 20), (10, 14), (7, 9), (5, 7)]  # as in EMTF's own band file
+    result = estimator(bands=[(128 / high, 128 / low) for low, high in bins]).fit(
+        quiet.local, *quiet.remotes
+    )
+    assert len(np.unique(result.periods)) < len(result)
+    assert result.reliable.all()
+    assert misfit(quiet, result) < 0.01

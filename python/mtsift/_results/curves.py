@@ -70,13 +70,13 @@ class Sounding:
         variances = self.variances.sum(axis=(1, 2)) * self.periods
         others, steps = _neighbours(self.periods, self.tested, 2)
         first, second = np.triu_indices(4, 1)
-        with np.errstate(all="ignore"):
-            share = steps[:, first] / (steps[:, first] - steps[:, second])
-            start, end = others[:, first], others[:, second]
-            lines = flat[start] + share[..., None] * (flat[end] - flat[start])
-            chance = (
-                variances[:, None] + (1 - share) ** 2 * variances[start] + share**2 * variances[end]
-            )
+        apart = steps[:, first] - steps[:, second]
+        share = steps[:, first] / np.where(apart == 0, np.nan, apart)  # two bands of one period
+        start, end = others[:, first], others[:, second]
+        lines = flat[start] + share[..., None] * (flat[end] - flat[start])
+        chance = (
+            variances[:, None] + (1 - share) ** 2 * variances[start] + share**2 * variances[end]
+        )
         allowed = np.hypot(_JUMP * np.linalg.norm(flat, axis=1)[:, None], _ERRORS * np.sqrt(chance))
         near_a_line = (np.linalg.norm(lines - flat[:, None], axis=2) <= allowed).any(axis=1)
         return self.tested & (np.isfinite(steps).sum(axis=1) >= 3) & ~near_a_line
