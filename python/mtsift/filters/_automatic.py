@@ -13,8 +13,7 @@ from ._excerpt import runs_by_rate
 from ._line_search import FEWEST_CYCLES, Family, Lines, find_lines, folded
 from ._lines import subtract_lines
 from ._pulse_search import has_rhythm
-from ._pulses import NO_PULSES, subtract_pulses
-from ._ticks import without_ticks
+from ._pulses import subtract_pulses
 
 # Stations see a line at different moments. This share of its frequency is 0.05 Hz of the mains'.
 _SAME_LINE = 0.001
@@ -112,6 +111,4 @@ def _less_own_pulses(station: Recording, threads: int | None) -> Recording | Non
     groups = runs_by_rate(station, names)
     groups = {rate: runs for rate, runs in groups.items() if has_rhythm(runs, names, threads)}
     result = subtract_pulses(station, names, groups, threads)
-    if result.steps[-1].endswith(NO_PULSES):
-        result = without_ticks(station, names, threads)
     return None if result is station else result

@@ -24,7 +24,6 @@ from ._pulse_model import Pulses, Train
 from ._pulse_search import find_pulses
 from ._ticks import without_ticks
 
-NO_PULSES = "no pulses found"
 # Samples that are fitted at a time. A channel that is largely missing in them is done without.
 _FIT_BLOCK = 2**17
 # Empirical: each round leaves about a fifth of the ringing.
@@ -74,9 +73,8 @@ def pulses(
     if interval is not None:
         interval = positive(interval, "interval")
     cleaned = subtract_pulses(rec, names, runs_by_rate(rec, names), threads, interval)
-    if cleaned.steps[-1].endswith(NO_PULSES):
-        ticked = without_ticks(rec, names, threads, interval)
-        cleaned = cleaned if ticked is rec else ticked
+    if cleaned is rec:
+        cleaned = with_runs(rec, rec.runs, f"filtered {', '.join(names)}: no pulses found")
     return same_kind(x, cleaned)
 
 
@@ -87,8 +85,8 @@ def subtract_pulses(
     threads: int | None,
     interval: float | None = None,
 ) -> Recording:
-    """Without the pulses in these groups of its runs, by sample rate. If there are none, the step
-    ends in NO_PULSES."""
+    """Without the pulses in these groups of its runs, by sample rate, or else without its ticks.
+    The same Recording if it has neither."""
     cleaned: dict[Run, Run] = {}
     counts: Counter[float] = Counter()  # by interval in seconds
     for rate, runs in groups.items():
@@ -115,8 +113,10 @@ def subtract_pulses(
             cleaned[run] = _with_samples(run, before_lines(run, partial(_less, found, trains)))
             for kind, train in zip(found.kinds, trains, strict=True):
                 counts[kind.interval / rate] += len(train.starts)
+    if not counts:
+        return without_ticks(rec, names, threads, interval)
     what = ", ".join(f"{count} pulses every {every:.3g} s" for every, count in counts.items())
-    step = f"filtered {', '.join(names)}: {what or NO_PULSES}"
+    step = f"filtered {', '.join(names)}: {what}"
     return with_runs(rec, (cleaned.get(run, run) for run in rec.runs), step)
 
 
