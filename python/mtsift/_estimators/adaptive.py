@@ -31,15 +31,15 @@ from .roles import (
     referenced_roles,
 )
 from .separation import SignalNoiseSeparation
+from .verdicts import CORRELATED_SHARE
 from .windows import Windows, choose_windows
 
 # The references dispute a band past this share of Z beyond their errors, and so many such bands
 # call for a decision: as in the ranking of remotes.
 _DISPUTED_DIFFERENCE = 0.03
 _DISPUTED_BANDS = 4
-# There is correlated noise to describe if it is this share of E's power,
-_CORRELATED_SHARE = 0.2
-# in this share of the bands, while the references explain less than this of B. All are empirical.
+# There is correlated noise to describe if this share of the bands has it, while the references
+# explain less than this of B. Both are empirical.
 _NOISY_BANDS = 0.3
 _NOISY_COHERENCE = 0.8
 
@@ -134,7 +134,7 @@ class Adaptive(Estimator):
         assert isinstance(separated, SeparatedTransferFunction)
         shares = np.nan_to_num(separated.partial_coherence[:, :2, 1]).max(axis=1)
         share = np.quantile(shares, 1 - _NOISY_BANDS)
-        if share < _CORRELATED_SHARE:
+        if share < CORRELATED_SHARE:
             return TransferFunction(**arguments)
         arguments["steps"].insert(
             -1, f"signal-noise separation finds that up to {share:.0%} of E is correlated noise"
@@ -186,7 +186,7 @@ def _electric_share_noise(
 
 def _may_have_correlated_noise(bands: Sequence[_core.AdaptiveBand]) -> bool:
     noisy = [
-        band.correlated_share > _CORRELATED_SHARE
+        band.correlated_share > CORRELATED_SHARE
         and band.estimate.reference_coherence.min() < _NOISY_COHERENCE
         for band in bands
     ]

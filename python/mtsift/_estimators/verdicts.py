@@ -39,7 +39,7 @@ _LINE_REACH = 0.14
 # A peak of power this high explains a jump in Z.
 _PEAK = 3
 # A band has correlated noise if that is this share of E's power. Empirical.
-_CORRELATED_SHARE = 0.2
+CORRELATED_SHARE = 0.2
 # Half a decade of the default bands shows a near field, and its bias reaches a decade further.
 _NEAR_FIELD_BANDS = 4
 _NEAR_FIELD_REACH = 10
@@ -112,9 +112,9 @@ def _near_field_grounds(
             near = apart <= np.log(_NEAR_FIELD_REACH)
         return {NEAR_FIELD: near}
     if evidence:
-        noisy = np.array([band.correlated_share > _CORRELATED_SHARE for band in evidence])
+        noisy = np.array([band.correlated_share > CORRELATED_SHARE for band in evidence])
     else:
-        noisy = remote_coherence < 1 - _CORRELATED_SHARE
+        noisy = remote_coherence < 1 - CORRELATED_SHARE
     near &= noisy
     # The noise has passed for signal there, so the remote sees it, at the other periods too.
     shared = noisy & ~near & (near.sum() >= _NEAR_FIELD_BANDS)
