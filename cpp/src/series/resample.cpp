@@ -87,6 +87,21 @@ int resample_taps(double step) {
   return 8 * static_cast<int>(std::ceil(3 * std::max(1.0, step) - 0.01));
 }
 
+// The taps for each of `phases + 1` fractions of a sample. They take longer to make than a short
+// block takes to resample, so the last ones for going up and for going down in rate are kept.
+const std::vector<double>& interpolation_table(double stretch, int taps, int phases) {
+  thread_local std::array<std::pair<double, std::vector<double>>, 2> kept{};
+  auto& [kept_stretch, table] = kept[stretch > 1];
+  if (kept_stretch == stretch) return table;
+  table.resize(static_cast<std::size_t>(phases + 1) * taps);
+  for (int phase = 0; phase <= phases; ++phase) {
+    low_pass(taps / 2 - 1 + static_cast<double>(phase) / phases, taps / 2.0, 0.5 / stretch, 9.5,
+             std::span(table).subspan(static_cast<std::size_t>(phase) * taps, taps));
+  }
+  kept_stretch = stretch;
+  return table;
+}
+
 }  // namespace
 
 const std::array<double, kDecimationTaps>& decimation_taps() {
@@ -160,11 +175,7 @@ void resample(std::span<const double> samples, double first, double step, std::s
   const int taps = resample_taps(step);
   const int phases = static_cast<int>(std::ceil(256 / stretch));
   const int lead = taps / 2 - 1;
-  std::vector<double> table(static_cast<std::size_t>(phases + 1) * taps);
-  for (int phase = 0; phase <= phases; ++phase) {
-    low_pass(lead + static_cast<double>(phase) / phases, taps / 2.0, 0.5 / stretch, 9.5,
-             std::span(table).subspan(static_cast<std::size_t>(phase) * taps, taps));
-  }
+  const std::vector<double>& table = interpolation_table(stretch, taps, phases);
 
   const auto chunk = static_cast<std::size_t>(std::ceil(32768 / stretch));
   workers.run_ranges(out.size(), chunk, [&](std::size_t begin, std::size_t end, int) {
