@@ -51,6 +51,17 @@ MatrixXcd common_axes(const std::vector<SeparationTensor*>& tensors) {
   return eigenpairs(sum).vectors;
 }
 
+// The rotation that the tensors are most like, in radians.
+double angle_between_stations(const std::vector<SeparationTensor*>& tensors) {
+  std::complex<double> sum = 0;
+  for (const SeparationTensor* tensor : tensors) {
+    const MatrixXcd& value = tensor->value;
+    const std::complex<double> turn(value.trace().real(), (value(0, 1) - value(1, 0)).real());
+    sum += turn / std::max(tensor->influence.squaredNorm(), kLeastVariance);
+  }
+  return std::arg(sum);
+}
+
 struct Posterior {
   MatrixXcd value, covariance;
   MatrixXcd own_share;  // what is left in it of the band's own error
@@ -137,7 +148,13 @@ bool smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTe
   const double angle = 0.5 * std::atan2(2 * std::real(axes(0, 0) * std::conj(axes(1, 0))),
                                         std::norm(axes(0, 0)) - std::norm(axes(1, 0)));
   axes << std::cos(angle), -std::sin(angle), std::sin(angle), std::cos(angle);
-  const MatrixXcd to_axes = kronecker(axes.adjoint(), identity()) / sizes[n / 2];
+  // With the remote's axes turned alike, and by the angle between the stations, the tensor is
+  // nearly diagonal, whichever way the sensors point.
+  const double remote_angle = angle + angle_between_stations(found);
+  MatrixXcd remote_axes(2, 2);
+  remote_axes << std::cos(remote_angle), -std::sin(remote_angle), std::sin(remote_angle),
+      std::cos(remote_angle);
+  const MatrixXcd to_axes = kronecker(axes.adjoint(), remote_axes.adjoint()) / sizes[n / 2];
   const MatrixXcd from_axes = inverse(to_axes);
 
   std::vector<MatrixXcd> covariances;

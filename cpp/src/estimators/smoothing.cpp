@@ -31,8 +31,8 @@ constexpr double kFreeLengthFactor = 2;
 constexpr double kLargestSize = 2;
 constexpr double kSmallestSize = 0.002;
 constexpr double kSizeRatio = 2.5;
-// A model this far below the best in log likelihood has under 1 % of its weight, and is dropped.
-constexpr double kLogLikelihoodRange = 5;
+// A model with less weight than this is dropped.
+constexpr double kLeastWeight = 1e-3;
 // The cost in log likelihood of a failed factorisation: beyond any real one, yet finite.
 constexpr double kFailure = 1e300;
 
@@ -105,10 +105,35 @@ MatrixXd error_correlation(const std::vector<const BandData*>& bands) {
 
 struct Model {
   MatrixXd prior;
-  double log_likelihood = 0;
   std::vector<Eigen::LLT<MatrixXd>> factors{};  // by curve
   MatrixXd means{}, variances{};
 };
+
+// Shares in proportion to the exponentials, and the logarithm of their sum.
+std::pair<ArrayXd, double> normalised(const ArrayXd& logs) {
+  const ArrayXd shares = (logs - logs.maxCoeff()).max(-kLargestExponent).exp();
+  return {shares / shares.sum(), logs.maxCoeff() + std::log(shares.sum())};
+}
+
+// By model and curve, from their log likelihoods. The models come in groups of one shape, which the
+// curves share. Each curve has its own size, since T's diagonal varies far more than the rest.
+Eigen::ArrayXXd model_weights(const Eigen::ArrayXXd& logs, Eigen::Index shapes) {
+  const Eigen::Index sizes = logs.rows() / shapes;
+  Eigen::ArrayXXd weights = logs;
+  ArrayXd evidence = ArrayXd::Zero(shapes);
+  for (Eigen::Index shape = 0; shape < shapes; ++shape) {
+    for (Eigen::Index curve = 0; curve < logs.cols(); ++curve) {
+      const auto [shares, sum] = normalised(logs.col(curve).segment(shape * sizes, sizes));
+      weights.col(curve).segment(shape * sizes, sizes) = shares;
+      evidence[shape] += sum;
+    }
+  }
+  const ArrayXd shares = normalised(evidence).first;
+  for (Eigen::Index shape = 0; shape < shapes; ++shape)
+    weights.middleRows(shape * sizes, sizes) *= shares[shape];
+  weights = (weights < kLeastWeight).select(0, weights);
+  return weights.rowwise() / weights.colwise().sum();
+}
 
 }  // namespace
 
@@ -139,6 +164,7 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
         models.push_back({constant + size * size * shape});
     }
   }
+  Eigen::ArrayXXd logs(models.size(), curves);
   workers.run(models.size(), [&](std::size_t i, int) {
     Model& model = models[i];
     for (Eigen::Index curve = 0; curve < curves; ++curve) {
@@ -146,21 +172,18 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
       const Eigen::VectorXd standard = factor.matrixL().solve(data.col(curve));
       const double term =
           0.5 * standard.squaredNorm() + factor.matrixLLT().diagonal().array().log().sum();
-      model.log_likelihood -=
-          factor.info() == Eigen::Success && std::isfinite(term) ? term : kFailure;
+      logs(i, curve) = factor.info() == Eigen::Success && std::isfinite(term) ? -term : -kFailure;
     }
   });
-  const double best = std::ranges::max(models, {}, &Model::log_likelihood).log_likelihood;
-  if (best <= -kFailure) return estimates;
-  std::erase_if(models, [&](const Model& model) {
-    return model.log_likelihood < best - kLogLikelihoodRange;
-  });
+  const Eigen::ArrayXXd weights = model_weights(logs, 2 * std::ssize(kCorrelationLengths));
+  if ((weights > 0 && logs <= -kFailure).any()) return estimates;
 
   workers.run(models.size(), [&](std::size_t i, int) {
     Model& model = models[i];
-    model.means.resizeLike(data);
-    model.variances.resizeLike(data);
+    model.means.setZero(2 * n, curves);
+    model.variances.setZero(2 * n, curves);
     for (Eigen::Index curve = 0; curve < curves; ++curve) {
+      if (weights(i, curve) == 0) continue;
       const auto lower = model.factors[curve].matrixL();
       const MatrixXd explained = lower.solve(model.prior);
       const Eigen::VectorXd standard = lower.solve(data.col(curve));
@@ -171,13 +194,11 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
   });
   MatrixXd means = MatrixXd::Zero(2 * n, curves);
   MatrixXd variances = MatrixXd::Zero(2 * n, curves);
-  double total = 0;
-  for (const Model& model : models) total += std::exp(model.log_likelihood - best);
-  for (const Model& model : models)
-    means += std::exp(model.log_likelihood - best) / total * model.means;
-  for (const Model& model : models) {
-    variances += std::exp(model.log_likelihood - best) / total *
-                 (model.variances.cwiseMax(0) + (model.means - means).cwiseAbs2());
+  for (std::size_t i = 0; i < models.size(); ++i)
+    means.array() += models[i].means.array().rowwise() * weights.row(i);
+  for (std::size_t i = 0; i < models.size(); ++i) {
+    const MatrixXd own = models[i].variances.cwiseMax(0) + (models[i].means - means).cwiseAbs2();
+    variances.array() += own.array().rowwise() * weights.row(i);
   }
   Curves smooth{Eigen::MatrixXcd(n, curves), variances.topRows(n) + variances.bottomRows(n)};
   smooth.values.real() = means.topRows(n);
