@@ -9,6 +9,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._base.blocks import Samples
 from .._base.errors import MtsiftError
 from .._base.time import seconds_between
 from .run import Channel, Run, azimuth_of, on_grid, require_calibrated, same_rate
@@ -66,19 +67,26 @@ def shared_seconds(first: Station, second: Station) -> float:
     )
 
 
+def require_same_timing(stations: Sequence[Station]) -> None:
+    """Stations are matched by time or by index, so all have a start or none has."""
+    labels = station_labels(stations)
+    for station, label in zip(stations, labels, strict=True):
+        if (station.start is None) != (stations[0].start is None):
+            lacking, other = (label, labels[0]) if station.start is None else (labels[0], label)
+            raise MtsiftError(
+                f"{other} has a start time and {lacking} has none: give a start to both, or to"
+                " neither"
+            )
+
+
 def align(
     stations: Sequence[Station], names: Sequence[Sequence[str]], *, calibrated: bool = True
 ) -> list[Segment]:
     """The named channels of each station over all the first station's time."""
     local = stations[0]
     labels = station_labels(stations)
+    require_same_timing(stations)
     for station, wanted, label in zip(stations, names, labels, strict=True):
-        if (station.start is None) != (local.start is None):
-            lacking, other = (label, labels[0]) if station.start is None else (labels[0], label)
-            raise MtsiftError(
-                f"{other} has a start time and {lacking} has none: give a start to both, or to"
-                " neither"
-            )
         for run in station.runs if calibrated else ():
             for name in set(wanted) & set(run.channels):
                 require_calibrated(name, run.channels[name], label)
@@ -109,11 +117,29 @@ def align(
     return segments
 
 
+def on_grid_of(run: Run, station: Station, names: Sequence[str]) -> list[Samples]:
+    """Another station's channels as recorded, at this run's samples. They are NaN where it has
+    none."""
+    cover = _cover(run, station, names)
+    return [
+        joined(
+            [
+                (s.first, cut(s.channels[name].samples, s.first, s.last))
+                for s in cover
+                if name in s.channels
+            ],
+            len(run),
+        )
+        for name in names
+    ]
+
+
 def _placed(source: Run, grid: Run, names: Sequence[str]) -> dict[str, Channel]:
     """Delays are undone here as far as whole samples go, since a window cannot hold a long one."""
     offset = seconds_between(grid.start, source.start)
     return {
         name: on_grid(
+            name,
             replace(channel, response=replace(channel.response, delay=0.0)),
             offset - channel.response.delay,
             source.sample_rate,

@@ -13,7 +13,7 @@ from .._base.threads import thread_count
 from .._base.types import Array
 from .response import Response, sensor_part
 from .run import Channel
-from .samples import Resampled, Scaled, Transform, bridged
+from .samples import Scaled, Transform, bridged, resampled
 
 _LONGEST_DIRECT = 96
 
@@ -109,7 +109,7 @@ def design(response: Callable[[Array], Array], sample_rate: float, reach: int) -
     return taps + (values[..., :1].real - taps.sum(axis=-1, keepdims=True)) * window / window.sum()
 
 
-def with_response(channel: Channel, target: Response, sample_rate: float) -> Channel:
+def with_response(name: str, channel: Channel, target: Response, sample_rate: float) -> Channel:
     """The channel as a sensor with the target response would have recorded it."""
     own = sensor_part(channel.response)
     samples = channel.samples
@@ -117,7 +117,7 @@ def with_response(channel: Channel, target: Response, sample_rate: float) -> Cha
         stages=tuple(stage for stage in channel.response.stages if stage not in own.stages)
     )
     if abs(shift := (own.delay - target.delay) * sample_rate) > 1e-4:
-        samples = Resampled(samples, shift, 1.0, len(samples))
+        samples = resampled(name, samples, shift, 1.0, len(samples))
     own = replace(own, delay=target.delay)
     if replace(own, gain=target.gain) != target:
         taps = design(lambda f: target(f) / own(f), sample_rate, 8192)

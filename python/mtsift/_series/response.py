@@ -141,6 +141,11 @@ def sensor_part(response: Response) -> Response:
     )
 
 
+def band_limit(response: Response) -> float:
+    """The frequency in Hz up to which a resampled channel is exact; infinite for any other."""
+    return min((s.highest for s in response.stages if isinstance(s, BandLimit)), default=np.inf)
+
+
 @dataclass(frozen=True)
 class BandLimit:
     """Marks what lies above the reach of a resampled channel."""

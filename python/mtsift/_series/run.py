@@ -14,7 +14,7 @@ from .._base.errors import MtsiftError, finite, positive
 from .._base.time import after, as_time, duration_text, iso, seconds_between
 from .._base.types import Array, TimeLike
 from .response import BandLimit, Response, as_response
-from .samples import Resampled, Scaled, cut, joined
+from .samples import Scaled, cut, joined, resampled
 
 # The share of the slower sample rate up to which resampling is exact.
 RESAMPLED_BAND = 0.37
@@ -98,7 +98,7 @@ class Run:
             return channel
         own_rate = self.sample_rate if channel.sample_rate is None else channel.sample_rate
         rate = positive(own_rate, f"{name}'s sample rate")
-        return on_grid(channel, self._offset(channel), rate, self.sample_rate, self._length)
+        return on_grid(name, channel, self._offset(channel), rate, self.sample_rate, self._length)
 
     def __len__(self) -> int:
         return self._length
@@ -182,7 +182,9 @@ def same_rate(rate: float, other: float, length: int) -> bool:
     return abs(rate / other - 1) * max(length, 1000) < 0.01
 
 
-def on_grid(channel: Channel, offset: float, rate: float, grid_rate: float, length: int) -> Channel:
+def on_grid(
+    name: str, channel: Channel, offset: float, rate: float, grid_rate: float, length: int
+) -> Channel:
     """The channel on a grid that starts `offset` seconds before it.
 
     At the same rate the samples stay as they are, and a fraction of a sample goes into the
@@ -198,7 +200,7 @@ def on_grid(channel: Channel, offset: float, rate: float, grid_rate: float, leng
             raise MtsiftError(
                 f"cannot resample from {rate:g} to {grid_rate:g} Hz: check the sample rates"
             )
-        samples = Resampled(channel.samples, -offset * rate, rate / grid_rate, length)
+        samples = resampled(name, channel.samples, -offset * rate, rate / grid_rate, length)
         change = Response(stages=(BandLimit(RESAMPLED_BAND * min(rate, grid_rate)),))
     return replace(
         channel, samples=samples, response=channel.response * change, sample_rate=None, start=None

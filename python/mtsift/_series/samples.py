@@ -15,6 +15,9 @@ from .._base.blocks import BLOCK, Lazy, Samples, blocks, read_block, spread_bloc
 from .._base.threads import thread_count
 from .._base.types import Array
 
+# In radians, degrees, milliradians and minutes of arc.
+_CIRCLES = (math.tau, 360.0, 1000 * math.tau, 21600.0)
+
 
 @dataclass(eq=False)
 class Scaled(Lazy):
@@ -86,10 +89,111 @@ class Resampled(Lazy):
             origin = math.floor(position) - reach
             end = math.ceil(position + (high - low) * self.step) + reach
             source = read_block(self.source, origin, end, threads)
-            out[low:high] = _core.resample(
-                source, position - origin, self.step, high - low, thread_count(threads)
-            )
+            out[low:high] = self._interpolated(source, position - origin, high - low, threads)
         return out
+
+    def _interpolated(self, source: Array, first: float, count: int, threads: int | None) -> Array:
+        return _core.resample(source, first, self.step, count, thread_count(threads))
+
+
+class ResampledHeading(Resampled):
+    """A heading goes the short way round, through north."""
+
+    def _interpolated(self, source: Array, first: float, count: int, threads: int | None) -> Array:
+        known = np.isfinite(source)
+        circle = _circle_crossed(source[known])
+        if circle is None:
+            return super()._interpolated(source, first, count, threads)
+        unwrapped = source.copy()
+        unwrapped[known] = np.unwrap(source[known], period=circle)
+        lowest = 0 if source[known].min() >= 0 else -circle / 2
+        return (super()._interpolated(unwrapped, first, count, threads) - lowest) % circle + lowest
+
+
+def _circle_crossed(angles: Array) -> float | None:
+    """The full circle in the angles' unit, if they jump by nearly that."""
+    jump = np.abs(np.diff(angles)).max(initial=0)
+    circle = next((c for c in _CIRCLES if np.abs(angles).max(initial=0) <= 1.001 * c), np.inf)
+    # A few degrees could be mistaken for a circle in radians, so there the jump must be clear.
+    return circle if jump > (0.5 if circle == 360 else 0.85) * circle else None
+
+
+def resampled(name: str, samples: Samples, first: float, step: float, length: int) -> Resampled:
+    """A channel's samples at the positions first + i * step."""
+    return (ResampledHeading if name == "heading" else Resampled)(samples, first, step, length)
+
+
+@dataclass(eq=False)
+class Strided(Lazy):
+    """Every so many samples, with no filter."""
+
+    source: Samples
+    first: int
+    step: int
+
+    def __len__(self) -> int:
+        return len(range(self.first, len(self.source), self.step))
+
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
+        origin = self.first + start * self.step
+        parts = []
+        for low, high in blocks(stop - start, max(1, BLOCK // self.step)):
+            span = origin + low * self.step, origin + (high - 1) * self.step + 1
+            parts.append(read_block(self.source, *span, threads)[:: self.step].copy())
+        return np.concatenate(parts)
+
+
+class Bridged(Lazy):
+    """With straight lines across gaps of any length, the same for any block that is read."""
+
+    _CHUNK = 2**12
+
+    def __init__(self, source: Samples) -> None:
+        self._source = source
+        self._outermost: tuple[Array, Array] | None = None
+
+    def __len__(self) -> int:
+        return len(self._source)
+
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
+        values = read_block(self._source, start, stop, threads)
+        if np.isfinite(values.sum()):
+            return values
+        places, known = self._outermost = self._outermost or self._scan(threads)
+        if not len(places):
+            return np.zeros(stop - start)
+        first = start // self._CHUNK * self._CHUNK
+        last = -(-stop // self._CHUNK) * self._CHUNK
+        values = read_block(self._source, first, last, threads).copy()
+        for end, place in ((0, first), (-1, last - 1)):
+            if not np.isfinite(values[end]):
+                values[end] = np.interp(place, places, known)
+        return bridged(values)[start - first : stop - first]
+
+    def _scan(self, threads: int | None) -> tuple[Array, Array]:
+        """The places and values of each chunk's first and last known sample."""
+        places, values = [], []
+        for start, stop in blocks(len(self)):
+            block = read_block(self._source, start, stop, threads)
+            known = np.flatnonzero(np.isfinite(block))
+            ends = np.searchsorted(known, np.arange(0, len(block) + self._CHUNK, self._CHUNK))
+            ends = np.unique([ends - 1, ends])
+            outermost = known[ends[(ends >= 0) & (ends < len(known))]]
+            places.append(start + outermost)
+            values.append(block[outermost])
+        return np.concatenate(places), np.concatenate(values)
+
+
+def in_memory(
+    series: Mapping[str, Samples], threads: int | None, block: int = BLOCK
+) -> dict[str, Array]:
+    """Series of one length as arrays. They are read side by side, as a `Transform` wants."""
+    length = len(next(iter(series.values())))
+    arrays = {name: np.empty(length) for name in series}
+    for start, stop in blocks(length, block):
+        for name, samples in series.items():
+            arrays[name][start:stop] = read_block(samples, start, stop, threads)
+    return arrays
 
 
 class Transform:

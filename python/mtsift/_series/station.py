@@ -14,11 +14,12 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from .._base.blocks import spread_blocks
-from .._base.channels import channel_name
+from .._base.channels import FIELDS, channel_name
 from .._base.errors import MtsiftError, finite
 from .._base.time import as_time, seconds_between
 from .._base.types import Array, TimeLike
 from .run import Channel, MissingChannel, Run, part_of
+from .samples import in_memory
 
 
 class Station(Protocol):
@@ -174,3 +175,18 @@ def replaced_share(station: Station) -> float:
     return max(
         (np.diff(rows).sum() / station.duration for rows in station.replaced.values()), default=0.0
     )
+
+
+def with_fields_in_memory(station: AnyStation, budget: float, threads: int | None) -> AnyStation:
+    """With its fields computed once and for all, if they take at most so many bytes."""
+
+    def change(run: Run) -> Mapping[str, Channel]:
+        fields = {name: c.samples for name, c in run.channels.items() if name in FIELDS}
+        arrays = in_memory(fields, threads) if fields else {}
+        return {
+            name: replace(c, samples=arrays.get(name, c.samples))
+            for name, c in run.channels.items()
+        }
+
+    size = sum(8 * len(run) * len(set(FIELDS) & set(run.channels)) for run in station.runs)
+    return with_channels(station, change) if size <= budget else station

@@ -18,7 +18,7 @@ from ..._base.time import iso, nanoseconds
 from ..._series.linear_filter import with_response
 from ..._series.recording import Recording
 from ..._series.response import Response, sensor_part
-from ..._series.run import Channel, Run
+from ..._series.run import Run
 
 _SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", ".asc": " "}
 
@@ -28,9 +28,10 @@ def _escaped(text: str) -> str:
     return "".join(c if c.isalnum() or c in " ._-/():" else quote(c) for c in text)
 
 
-def _in_field_units(channel: Channel, run: Run) -> Samples:
+def _in_field_units(name: str, run: Run) -> Samples:
+    channel = run.channels[name]
     flat = sensor_part(channel.response).is_flat
-    return (with_response(channel, Response(), run.sample_rate) if flat else channel).samples
+    return (with_response(name, channel, Response(), run.sample_rate) if flat else channel).samples
 
 
 def write(recording: Recording, path: Path, name: str) -> None:
@@ -95,9 +96,7 @@ def write(recording: Recording, path: Path, name: str) -> None:
     with gzip.open(path, "wb", 1) if name.endswith(".gz") else path.open("wb") as file:
         file.write("\n".join([*lines, ""]).encode())
         for run in recording.runs:
-            series = [
-                _in_field_units(run.channels[key], run) if key in run else () for key in names
-            ]
+            series = [_in_field_units(key, run) if key in run else () for key in names]
             for start, stop in blocks(len(run), 2**18):
                 offsets = np.rint(np.arange(start, stop) * (1e9 / run.sample_rate)).astype(np.int64)
                 times = offsets[:0] if run.start is None else offsets + nanoseconds(run.start)
