@@ -1,0 +1,163 @@
+"""A station and its remotes, with a chosen noise."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._base.channels import FIELDS, HORIZONTAL
+from .._base.errors import MtsiftError, one_of, positive, whole, within
+from .._base.types import Array
+from .._results.rotation import rotation_matrix
+from .._results.transfer_function import TransferFunction
+from .._series.recording import Recording
+from ._earth import Earth
+from ._generator import Generator
+from ._seafloor import Instrument, deployed
+
+NOISES = ("none", "spikes", "railway", "pipeline", "motion")
+
+_START = "2024-01-01T00:00:00Z"
+
+
+_LAND = Earth(across=(200.0, 70.0, 1200.0), strike=30.0)
+_SEAFLOOR = Earth((2.0, 80.0, 8.0), (1.5e3, 40e3), across=(2.0, 400.0, 30.0), strike=30.0)
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A station and its remotes. `natural` is the station without any noise."""
+
+    local: Recording
+    remotes: tuple[Recording, ...]
+    natural: Recording = field(repr=False)
+    earth: Earth
+
+    def truth(self, periods: ArrayLike) -> TransferFunction:
+        """The impedance and tipper that were put in."""
+        at = np.atleast_1d(np.asarray(periods, float))
+        return TransferFunction(
+            at, self.earth.impedance(at), tipper=_tipper(at * self.local.sample_rate), name="truth"
+        )
+
+    def separation(self, periods: ArrayLike) -> Array:
+        """(n, 2, 2): the local B from the remotes'."""
+        return _separation(np.atleast_1d(np.asarray(periods, float)) * self.local.sample_rate)
+
+
+def _anomaly(samples: Array, time_constant: float) -> Array:
+    """Currents in a conductor nearby, which fade at periods (in samples) past its time constant."""
+    return 1 - (1 + 2j * np.pi * time_constant / samples) ** -0.6
+
+
+def _tipper(samples: Array) -> Array:
+    return np.outer(_anomaly(samples, 80), [0.22, 0.12])
+
+
+def _separation(samples: Array) -> Array:
+    return np.eye(2) + np.multiply.outer(_anomaly(samples, 30), [[0.2, -0.06], [0.04, 0.12]])
+
+
+def survey(
+    noise: str = "none",
+    *,
+    level: float = 1.0,
+    samples: int = 2**18,
+    sample_rate: float = 1.0,
+    earth: Earth | None = None,
+    instrument: Instrument | None = None,
+    remotes: int = 2,
+    seed: int = 0,
+) -> Simulation:
+    """A station over a layered earth. Every channel has Gaussian noise of a tenth of its signal.
+
+    Args:
+        noise: what more the local station suffers: "spikes" and steps; a "railway" that never
+            stops; a "pipeline" whose voltage is switched; the "motion" of a seafloor instrument,
+            which then has a main field and tilt channels; or "none".
+        level: scales that noise. With "none", it scales the local Gaussian noise.
+        instrument: for "motion", the faults of the deployment; by default none. The answer is in
+            the axes in which the frame first came to rest.
+    """
+    if instrument is not None and (noise != "motion" or not isinstance(instrument, Instrument)):
+        raise MtsiftError("instrument must be a simulate.Instrument, and goes with noise='motion'")
+    one_of(noise, NOISES, "noise")
+    within(level, 0, 1e6, "level")
+    positive(sample_rate, "sample_rate")
+    make = Generator(whole(samples, "samples", 1024), whole(seed, "seed", 0, 2**63))
+    earth = earth or (_SEAFLOOR if noise == "motion" else _LAND)
+    lengths = 1 / make.frequencies
+    impedance = earth.impedance(lengths / sample_rate)
+
+    source = make.noise(2, make.natural, make.activity(3000, 0.5))
+    horizontal = np.einsum("fij,jf->if", _separation(lengths), source)
+    natural = np.vstack(
+        [
+            np.einsum("fij,jf->if", impedance, horizontal),
+            horizontal,
+            (_tipper(lengths).T * horizontal).sum(axis=0),
+        ]
+    )
+    gains = np.vstack([np.linalg.norm(impedance, axis=2).T, np.ones((3, len(lengths)))])
+    local = make.series(
+        natural + make.noise(5, 0.1 * (level if noise == "none" else 1) * make.natural * gains)
+    )
+    far = [
+        make.series(source + make.noise(2, 0.1 * make.natural))
+        for _ in range(whole(remotes, "remotes", 0, 100))
+    ]
+
+    near_field = np.abs(earth.impedance(8 / sample_rate)).max() * np.array(
+        [[0.4, 1.6], [-1.3, -0.2]]
+    )
+    if noise == "spikes":
+        local += _spikes(make, local, level)
+    elif noise == "railway":
+        local += _dipole(
+            make.series(make.noise(2, 3 * level * make.natural, make.activity(2000, 0.4)))
+            * [[1], [0.3]],
+            near_field,
+        )
+    elif noise == "pipeline":
+        switched = np.arange(samples) % 487.3 < 61
+        local += _dipole(
+            np.outer([200 * level * np.std(np.diff(local[2])), 0], switched), 10 * near_field
+        )
+    elif noise == "motion":
+        recorded = deployed(make, local, level, sample_rate, instrument or Instrument())
+    if noise != "motion":
+        recorded = dict(zip(FIELDS, local, strict=True))
+
+    def station(name: str, keys: Sequence[str], rows: Array) -> Recording:
+        return Recording(dict(zip(keys, rows, strict=True)), sample_rate, _START, name)
+
+    others = tuple(
+        station(f"remote{number}", HORIZONTAL, rows) for number, rows in enumerate(far, 1)
+    )
+    return Simulation(
+        Recording(recorded, sample_rate, _START, "simulated"),
+        others,
+        station("simulated", FIELDS, make.series(natural)),
+        earth,
+    )
+
+
+def _spikes(make: Generator, local: Array, level: float) -> Array:
+    def kicks(rate: float) -> Array:
+        return (make.random.random(local.shape) < rate) * make.random.laplace(size=local.shape)
+
+    return (
+        150
+        * level
+        * np.diff(local).std(axis=1, keepdims=True)
+        * (kicks(2e-4) + kicks(2e-5).cumsum(axis=1))
+    )
+
+
+def _dipole(currents: Array, impedance: Array) -> Array:
+    """The near field of a grounded source whose main polarisation is at 60 degrees."""
+    field = rotation_matrix(-60) @ currents
+    return np.vstack([impedance @ field, field, -0.4 * currents[0]])
