@@ -6,6 +6,7 @@ no estimate.
 """
 
 from .._base.public import publish as _publish
+from ._cancel import cancel
 from ._despike import despike
 from ._linear import notch, savgol
 from ._lines import lines
@@ -13,8 +14,20 @@ from ._passband import passband
 from ._pulses import pulses
 from ._singular_spectrum import SingularSpectrum
 from ._ssa import ssa
+from ._tides import tides
 
-__all__ = ["SingularSpectrum", "despike", "lines", "notch", "passband", "pulses", "savgol", "ssa"]
+__all__ = [
+    "SingularSpectrum",
+    "cancel",
+    "despike",
+    "lines",
+    "notch",
+    "passband",
+    "pulses",
+    "savgol",
+    "ssa",
+    "tides",
+]
 
 
 _publish(__name__, globals(), __all__)

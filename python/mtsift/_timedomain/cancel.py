@@ -1,0 +1,227 @@
+"""Takes out of the fields what noise references predict of them: a Wiener filter by period."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._base.blocks import Samples
+from .._base.channels import FIELDS, HORIZONTAL
+from .._base.errors import MtsiftError
+from .._base.threads import in_parallel
+from .._base.types import Array
+from .._series.alignment import on_grid_of
+from .._series.recording import Recording
+from .._series.response import band_limit
+from .._series.run import RESAMPLED_BAND, Run
+from .._series.samples import Bridged, sampled
+from .._series.station import label_of, require_channels, with_runs
+from .multirate import FACTOR, less_filtered, slower
+from .wiener_moments import LOWEST_BIN, Moments, coefficients, fewest_windows, moments
+from .wiener_taps import OWN_HIGHEST, OWN_LOWEST, fit_taps
+
+# The longer window is used if the record holds this many of them.
+_WINDOWS = (512, 128)
+_AMPLE_WINDOWS = 32
+# In Hz. Lower, the tides in the fields and in a reference would pass for cause and effect.
+_LOWEST_FREQUENCY = 1e-4
+# A reference senses the natural field if the remote explains this much more of it than chance does.
+_NATURAL_SHARE = 0.05
+
+
+@dataclass(frozen=True)
+class Cancelled:
+    """What `cancelled` did.
+
+    Attributes:
+        used: the references that predicted something.
+        natural: those that were left out, since they follow the natural field.
+    """
+
+    recording: Recording
+    used: frozenset[str]
+    natural: frozenset[str]
+
+
+def checked_references(rec: Recording, references: Iterable[str] | str) -> list[str]:
+    """As mtsift spells them. The station must have them, and they must not be fields."""
+    if not isinstance(references, Iterable):
+        raise MtsiftError(f"noise references are given by channel name, not as {references!r}")
+    given = [references] if isinstance(references, str) else references
+    names = list(dict.fromkeys(require_channels(rec, given, "the removal of noise")))
+    if fields := [name for name in names if name in FIELDS]:
+        raise MtsiftError(
+            f"{fields[0]} cannot be a noise reference, since the signal would go with the noise:"
+            " name a channel that does not sense the field, such as a current meter"
+        )
+    return names
+
+
+def described(done: Cancelled, references: Sequence[str]) -> tuple[str, list[str]]:
+    """The step and the warnings, for references that the user named."""
+    used = [name for name in references if name in done.used]
+    idle = [name for name in references if name not in done.used | done.natural]
+    parts = [f"subtracted the noise that follows {', '.join(used)}"] if used else []
+    parts += [f"found no noise that follows {', '.join(idle)}"] if idle else []
+    warnings = [
+        f"{name} of {label_of(done.recording)} follows the natural field, so it was not used as a"
+        " noise reference: subtracting it would bias Z. Name another channel"
+        for name in references
+        if name in done.natural
+    ]
+    return "; ".join(parts), warnings
+
+
+def cancelled(
+    rec: Recording,
+    references: Sequence[str],
+    remote: Recording | None,
+    threads: int | None,
+    suspects: Sequence[str] = (),
+) -> Cancelled:
+    """With no step added. Of the references, the suspects are checked against the remote."""
+    groups: dict[object, list[Run]] = {}
+    for run in rec.runs:
+        names = [name for name in (*FIELDS, *references) if name in run]
+        calibration = [(name, run.channels[name].response) for name in names]
+        groups.setdefault((run.sample_rate, repr(calibration)), []).append(run)
+    changed: dict[Run, Run] = {}
+    used: set[str] = set()
+    natural: set[str] = set()
+    for runs in groups.values():
+        group = _Group(runs, [name for name in references if name in runs[0]], remote, threads)
+        levels = group.levels()
+        if found := group.sensing_the_field(levels, suspects):
+            natural |= found
+            group = _Group(runs, [n for n in group.references if n not in found], remote, threads)
+            levels = group.levels()
+        taps = dict(zip(levels, in_parallel(group.taps, levels.values(), threads), strict=True))
+        used |= {
+            name
+            for own in taps.values()
+            for level in own
+            for name, row in zip(group.references, level, strict=True)
+            if row.any()
+        }
+        changed |= {run: group.filtered(index, taps) for index, run in enumerate(runs)}
+    cleaned = with_runs(rec, (changed[run] for run in rec.runs))
+    return Cancelled(cleaned, frozenset(used), frozenset(natural))
+
+
+class _Group:
+    """Runs of one sample rate and calibration, which share their filters."""
+
+    def __init__(
+        self,
+        runs: Sequence[Run],
+        references: Sequence[str],
+        remote: Recording | None,
+        threads: int | None,
+    ) -> None:
+        self.references = references
+        self._runs = runs
+        self._threads = threads
+        self._outputs = [name for name in FIELDS if name in runs[0]]
+        self._total = sum(map(len, runs))
+        long, short = _WINDOWS
+        self._window = long if sum(len(run) // long for run in runs) >= _AMPLE_WINDOWS else short
+        self._lowest = _LOWEST_FREQUENCY / runs[0].sample_rate
+        self._natural = [f"remote {name}" for name in HORIZONTAL] if remote else []
+        # By depth, then run.
+        self._series: list[list[Mapping[str, Samples]]] = [[self._top(run, remote) for run in runs]]
+
+    def _top(self, run: Run, remote: Recording | None) -> dict[str, Samples]:
+        series = {name: run.channels[name].samples for name in (*self._outputs, *self.references)}
+        if remote:
+            series |= dict(zip(self._natural, on_grid_of(run, remote, HORIZONTAL), strict=True))
+        return series
+
+    def levels(self) -> dict[str, list[Moments]]:
+        """By output, as deep as its windows go."""
+        found: dict[str, list[Moments]] = {name: [] for name in self._outputs}
+        depth = 0
+        while self.references and self._reaches(depth):
+            if depth:
+                above = self._series[-1]
+                self._series.append([slower(s, depth, self._total, self._threads) for s in above])
+            highest = OWN_HIGHEST if depth else 0.5
+            bins = coefficients(self._series[depth], self._window, highest, self._threads)
+            fit = partial(
+                moments,
+                references=[bins[name] for name in self.references],
+                natural=[bins[name] for name in self._natural],
+            )
+            names = [name for name, own in found.items() if len(own) == depth]
+            fitted = in_parallel(fit, [bins[name] for name in names], self._threads)
+            for name, level in zip(names, fitted, strict=True):
+                found[name] += [level] if level else []
+            depth += 1
+            if max(map(len, found.values()), default=0) < depth:
+                break
+        return {name: own for name, own in found.items() if own}
+
+    def _reaches(self, depth: int) -> bool:
+        windows = sum(
+            max(0, 2 * len(run) // FACTOR**depth // self._window - 1) for run in self._runs
+        )
+        above_tides = self._lowest * FACTOR**depth < 2 * OWN_LOWEST
+        return above_tides and windows >= fewest_windows(len(self.references))
+
+    def sensing_the_field(
+        self, levels: Mapping[str, Sequence[Moments]], suspects: Sequence[str]
+    ) -> set[str]:
+        found = set()
+        deepest = max(levels.values(), key=len) if levels else []
+        for depth, level in enumerate(deepest):
+            lowest = max(self._lowest * FACTOR**depth, OWN_LOWEST / 2)
+            shares = level.natural_share[round(lowest * self._window) - LOWEST_BIN :].mean(axis=0)
+            # Chance gives 2 / windows, and more under weights and overlap.
+            beyond = shares > _NATURAL_SHARE + 4 / level.windows
+            found |= {name for name, flag in zip(self.references, beyond, strict=True) if flag}
+        return found & set(suspects)
+
+    def taps(self, levels: Sequence[Moments]) -> list[Array]:
+        run = self._runs[0]
+        limits = np.array([band_limit(run.channels[name].response) for name in self.references])
+        limits *= 0.5 / RESAMPLED_BAND / run.sample_rate
+        return fit_taps(levels, self._window, self._lowest, limits)
+
+    def filtered(self, index: int, taps: Mapping[str, Sequence[Array]]) -> Run:
+        """That run less its noise. The fields keep their means, and a reference's gaps cost none
+        of them."""
+        run = self._runs[index]
+        by_level = [
+            {
+                name: {
+                    reference: row
+                    for reference, row in zip(self.references, own[depth], strict=True)
+                    if row.any()
+                }
+                for name, own in taps.items()
+                if depth < len(own)
+            }
+            for depth in range(len(self._series))
+        ]
+        while by_level and not any(by_level[-1].values()):
+            by_level.pop()
+        if not by_level:
+            return run
+        inputs = [
+            {name: Bridged(level[index][name]) for name in self.references}
+            for level in self._series[: len(by_level)]
+        ]
+        means = [np.nanmean(sampled(samples)) for samples in inputs[-1].values()]
+        constants = {
+            name: sum(level.sum(axis=1) @ means for level in own) for name, own in taps.items()
+        }
+        cleaned = less_filtered(
+            self._series[0][index], inputs, by_level, constants, self._total, self._threads
+        )
+        channels = {
+            name: replace(c, samples=cleaned.get(name, c.samples))
+            for name, c in run.channels.items()
+        }
+        return Run(channels, run.sample_rate, run.start)

@@ -1,0 +1,170 @@
+"""The shortest filters that take out of a channel all that its references can predict.
+
+They are fitted level by level, each to what the faster ones have left, by least squares weighted
+with the references' own spectra. So a filter is most exact where the noise is strongest.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._base.types import Array
+from .multirate import FACTOR
+from .wiener_moments import LOWEST_BIN, Moments, solved
+
+# In cycles a sample, a slower level answers for these frequencies. The fastest goes on up to a
+# half, and the slowest down to its lowest bin.
+OWN_LOWEST = 1 / 16
+OWN_HIGHEST = FACTOR * OWN_LOWEST
+# Resampling passes something up to here, where a slower level's filter must therefore be quiet.
+PASSED = 0.63
+# Taps to either side. A slower level needs some to fall off above its own frequencies.
+_FASTEST_REACHES = (0, 2, 8, 32)
+_SLOWER_REACHES = (8, 32)
+# More taps must cut the power of the noise by this share of what is left, to be worth their time.
+_LEAST_GAIN = 0.02
+# By chance, a tap cuts about three samples' worth. It has to cut twice that.
+_SAMPLES_A_TAP = 6
+# The weight of the bins that a slower level answers for. They only keep the filter in bounds.
+_BELOW = 0.1
+
+
+@dataclass(frozen=True)
+class _Equations:
+    """Weighted normal equations at frequencies in cycles a sample."""
+
+    frequencies: Array
+    among: Array
+    cross: Array
+
+    def for_taps(self, reach: int) -> tuple[Array, Array]:
+        """(references, taps, references, taps) and (references, taps)."""
+        lags = np.arange(-2 * reach, 2 * reach + 1)
+        turns = np.exp(2j * np.pi * lags[:, None] * self.frequencies)
+        by_lag = np.tensordot(turns, self.among, 1).real
+        taps = np.arange(2 * reach + 1)
+        matrix = by_lag[taps[:, None] - taps + 2 * reach].transpose(2, 0, 3, 1)
+        return matrix, (turns[reach : 3 * reach + 1] @ self.cross).real.T
+
+
+def response(taps: Array, frequencies: Array) -> Array:
+    """(frequencies, references) of centred taps (references, length)."""
+    lags = np.arange(taps.shape[1]) - taps.shape[1] // 2
+    return np.exp(-2j * np.pi * frequencies[:, None] * lags) @ taps.T
+
+
+def fit_taps(levels: Sequence[Moments], window: int, lowest: float, limits: Array) -> list[Array]:
+    """For each level, taps (references, length) that are zero for a reference of no use there.
+
+    Args:
+        lowest: in cycles a sample of the fastest level. The response is held below it.
+        limits: in the same unit, the frequency above which each reference holds nothing.
+    """
+    found: list[Array] = []
+    for depth, level in enumerate(levels):
+        frequencies = (LOWEST_BIN + np.arange(len(level.cross))) / window
+        faster = np.zeros(level.cross.shape, complex)
+        for above, taps in enumerate(found):
+            faster += response(taps, frequencies / FACTOR ** (depth - above))
+        cross = level.cross - (level.among @ faster[..., None])[..., 0]
+        is_last = depth == len(levels) - 1
+        own = frequencies >= (lowest * FACTOR**depth if is_last else OWN_LOWEST)
+        own_limits = limits * FACTOR**depth
+        # Each octave counts the same.
+        weights = 1 / frequencies[own] / np.sum(1 / frequencies[own])
+        judged = [_weighted(frequencies[own], level.among[own], cross[own], weights, own_limits)]
+        if depth:
+            scale = weights[-1] * frequencies[own][-1]
+            judged.append(_above(levels[depth - 1], window, scale, own_limits))
+        if is_last:
+            below = _held(judged[0], window)
+        else:
+            below = _weighted(frequencies[~own], level.among[~own], cross[~own], 1, own_limits)
+            below = _bounded(below, judged[0])
+        reaches = [r for r in (_SLOWER_REACHES if depth else _FASTEST_REACHES) if 16 * r <= window]
+        candidates = np.flatnonzero(own_limits > frequencies[own][0])
+        found.append(_shortest(judged, below, reaches, candidates, level.windows * window))
+    return found
+
+
+def _weighted(
+    frequencies: Array, among: Array, cross: Array, weights: Array | float, limits: Array
+) -> _Equations:
+    """Past its limit a reference predicts nothing, but keeps a little weight for a sane filter."""
+    held = frequencies[:, None] <= limits
+    powers = np.einsum("bii->bi", among).real
+    least = np.where(held, powers, np.inf).min(axis=0)
+    idle = np.where(held | np.isinf(least), 0, 1e-3 * least)
+    among = among * held[:, None] * held[..., None] + idle[:, None] * np.eye(len(limits))
+    weights = np.broadcast_to(weights, frequencies.shape)[:, None]
+    return _Equations(frequencies, among * weights[..., None], cross * held * weights)
+
+
+def _above(faster: Moments, window: int, scale: float, limits: Array) -> _Equations:
+    """Asks for no change at the frequencies that the faster level has dealt with."""
+    frequencies = FACTOR * (LOWEST_BIN + np.arange(len(faster.cross))) / window
+    near = (frequencies > OWN_HIGHEST) & (frequencies < PASSED)
+    passed = np.interp(frequencies[near], [0.5, PASSED], [1, 0])
+    weights = FACTOR * scale / frequencies[near] * passed**2
+    return _weighted(frequencies[near], faster.among[near], 0 * faster.cross[near], weights, limits)
+
+
+def _bounded(below: _Equations, own: _Equations) -> _Equations:
+    """With no bin that outweighs the level's own lowest octave."""
+    edge = np.einsum("bii->bi", own.among[own.frequencies < 2 * OWN_LOWEST]).real.mean(axis=0)
+    powers = np.einsum("bii->bi", below.among).real
+    excess = (powers / np.where(edge > 0, edge, np.inf)).max(axis=1)
+    # There is no excess where no reference reaches the level's own frequencies.
+    weights = (_BELOW / np.where(excess > 0, excess, np.inf))[:, None]
+    return _Equations(below.frequencies, below.among * weights[..., None], below.cross * weights)
+
+
+def _held(own: _Equations, window: int) -> _Equations:
+    """Asks for the lowest octave's response at all lower frequencies."""
+    octave = own.frequencies < 2 * own.frequencies[0]
+    frequencies = np.arange(round(own.frequencies[0] * window)) / window
+    among, cross = (
+        _BELOW * np.repeat(part[octave].mean(axis=0, keepdims=True).real, len(frequencies), axis=0)
+        for part in (own.among, own.cross)
+    )
+    return _Equations(frequencies, among, cross)
+
+
+def _shortest(
+    judged: Sequence[_Equations],
+    below: _Equations,
+    reaches: Sequence[int],
+    candidates: Array,
+    samples: int,
+) -> Array:
+    longest = max(reaches)
+    matrix, right = (
+        np.sum(parts, axis=0) for parts in zip(*(e.for_taps(longest) for e in judged), strict=True)
+    )
+    below_matrix, below_right = below.for_taps(longest)
+    matrix, below_matrix = (part.reshape(right.size, -1) for part in (matrix, below_matrix))
+
+    def trial(reach: int, references: Array) -> tuple[float, Array]:
+        """The change in the noise, with a charge for the taps; and those."""
+        chosen = np.zeros(right.shape, bool)
+        chosen[references, longest - reach : longest + reach + 1] = True
+        block = np.ix_(chosen.ravel(), chosen.ravel())
+        values = solved(matrix[block] + below_matrix[block], (right + below_right)[chosen][:, None])
+        change = values.T @ matrix[block] @ values - 2 * right[chosen] @ values
+        charge = _SAMPLES_A_TAP * chosen.sum() / samples
+        charge += _LEAST_GAIN * (1 + reaches.index(reach)) if len(references) else 0
+        taps = np.zeros((len(right), 2 * reach + 1))
+        taps[references] = values.reshape(-1, 2 * reach + 1)
+        return change.item() + charge, taps
+
+    cost, taps = min((trial(reach, candidates) for reach in reaches), key=lambda pair: pair[0])
+    kept = candidates
+    for reference in candidates:
+        others = kept[kept != reference]
+        cost_without, taps_without = trial(taps.shape[1] // 2, others)
+        if cost_without < cost + _LEAST_GAIN / 2:
+            cost, taps, kept = cost_without, taps_without, others
+    return taps if cost < 0 else np.zeros((len(right), 1))
