@@ -1,0 +1,193 @@
+"""A wide search for the lag between two stations' B, on a spread of short windows."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
+from itertools import groupby
+
+import numpy as np
+
+from .._base.blocks import read_block
+from .._base.channels import HORIZONTAL
+from .._base.errors import positive
+from .._base.time import seconds_between
+from .._base.types import Array
+from .._series.alignment import Segment, align
+from .._series.recording import Recording
+from .._series.response import sensor_part
+from .._series.station import span_of
+
+_CHUNKS = 24
+_WINDOWS = 768
+_BINS = 150
+
+
+@dataclass(frozen=True)
+class Lag:
+    """As in `clock.ClockError`. Where B is barely coherent, the drift is no better than a guess."""
+
+    offset: float
+    drift: float
+    drift_err: float
+    coherence: float
+
+
+def find_lag(
+    rec: Recording, remote: Recording, largest: float | None, threads: int | None
+) -> Lag | None:
+    """None if B is not coherent at any lag. The drift is searched up to `largest` seconds."""
+    # On the slower station's grid, both have data at all frequencies.
+    flip = remote.sample_rate < 0.7 * rec.sample_rate
+    stations, sign = ([remote, rec], -1) if flip else ([rec, remote], 1)
+    segments = [
+        s
+        for s in align(stations, [HORIZONTAL] * 2, calibrated=False)
+        if all(len(channels) == 2 for channels in s.stations)
+    ]
+    rate = max(segments, key=lambda s: s.length / s.sample_rate).sample_rate if segments else 1
+    segments = [segment for segment in segments if segment.sample_rate == rate]
+    reach = 128 if largest is None else max(8, math.ceil(positive(largest, "largest") * rate))
+
+    found = _search(rec, segments, reach, 0, threads)
+    if found is None and segments:
+        lag = _coarse_lag(max(segments, key=lambda s: s.length), threads)
+        found = _search(rec, segments, reach, lag, threads)
+    return found and replace(found, offset=sign * found.offset, drift=sign * found.drift)
+
+
+def _increments(segment: Segment, first: int, count: int, lag: int, threads: int | None) -> Array:
+    """(4, count), with the second station read `lag` samples earlier."""
+    return np.diff([
+        read_block(channels[name].samples, first - shift, first - shift + count + 1, threads)
+        for channels, shift in zip(segment.stations, (0, lag), strict=True)
+        for name in HORIZONTAL
+    ])  # fmt: skip
+
+
+def _windows(
+    places: list[tuple[Segment, int]], length: int, lag: int, threads: int | None
+) -> Iterator[Array]:
+    """Neighbours are read together, since each read of a filtered channel pays for its margins."""
+    for _, group in groupby(places, lambda place: (id(place[0]), place[1] // 2**15)):
+        segments, firsts = zip(*group, strict=True)
+        block = _increments(segments[0], firsts[0], firsts[-1] - firsts[0] + length, lag, threads)
+        yield from (block[:, first - firsts[0] :][:, :length].copy() for first in firsts)
+
+
+def _coarse_lag(segment: Segment, threads: int | None) -> int:
+    """By the cross-correlation of the increments' signs, which outliers cannot sway."""
+    count = min(segment.length, 2**18)
+    signs = np.sign(
+        np.nan_to_num(_increments(segment, (segment.length - count) // 2, count, 0, threads))
+    )
+    spectra = np.fft.rfft(signs - signs.mean(axis=1, keepdims=True), 2 * count)
+    correlation = (np.fft.irfft(spectra[:2, None] * spectra[None, 2:].conj()) ** 2).sum(axis=(0, 1))
+    return int((correlation.argmax() + count) % (2 * count) - count)
+
+
+def _search(
+    rec: Recording, segments: list[Segment], reach: int, lag: int, threads: int | None
+) -> Lag | None:
+    length = 4 * reach
+    total = sum(segment.length for segment in segments)
+    step = max(length // 2, total // _WINDOWS)
+    places = [
+        (segment, first)
+        for segment in segments
+        for first in range(0, segment.length - length, step)
+    ]
+    windows = np.array(list(_windows(places, length, lag, threads))).reshape(-1, 4, length)
+    whole = np.isfinite(windows).all(axis=(1, 2)) & (np.ptp(windows, axis=2) > 0).all(axis=1)
+    if whole.sum() < 16:
+        return None
+    rate = segments[0].sample_rate
+    times = np.array(
+        [seconds_between(rec.start, s.start) + (first + length / 2) / rate for s, first in places]
+    )[whole]
+    bins = np.arange(2, min(_BINS, length * 3 // 10))
+    spectra = np.fft.rfft(windows[whole] * np.hanning(length))[:, :, bins]
+    phases = {id(segment): _response_phases(segment, bins * rate / length) for segment in segments}
+    spectra /= np.array([phases[id(segment)] for segment, _ in places])[whole]
+    spectra = spectra.transpose(2, 1, 0)
+    pairs = [_whitened(spectra[:, :2]), _whitened(spectra[:, 2:])]
+
+    # Each chunk's cross-spectra: (frequency, chunk, 4). A drift turns their phases with time.
+    firsts = np.linspace(0, len(times), min(_CHUNKS, len(times)), endpoint=False).astype(int)
+    products = (pairs[0][:, :, None] * pairs[1][:, None].conj()).reshape(len(bins), 4, -1)
+    chunks = np.add.reduceat(products, firsts, axis=2).transpose(0, 2, 1) / len(times)
+    middle = (times.min() + times.max()) / 2
+    span = np.ptp(times)
+    moments = (np.add.reduceat(times, firsts) / np.diff([*firsts, len(times)]) - middle) / span
+    turns = 2 * np.pi * bins / length
+
+    def stacked(drifts: Array) -> Array:
+        return np.exp(1j * turns[:, None, None] * drifts[:, None] * moments) @ chunks
+
+    drift = _peak(
+        lambda drifts: _broadband((np.abs(stacked(drifts)) ** 2).sum(axis=2)).sum(axis=0),
+        reach,
+        3 / turns[-1],
+    )
+    cross = stacked(np.array([drift]))[:, 0]
+    coherence = np.clip(_broadband((np.abs(cross) ** 2).sum(axis=1)) / 2, 0, 0.9999)
+    # Unrelated stations give 2 / windows.
+    if np.sort(coherence)[-max(3, len(bins) // 20) :].mean() < 10 / len(times):
+        return None
+    centre = _peak(
+        lambda lags: (
+            (np.exp(1j * lags[:, None] * turns) @ (cross * coherence[:, None])).real ** 2
+        ).sum(axis=1),
+        reach,
+        0.25,
+    )
+    information = (
+        len(times)
+        * moments.var()
+        * (turns**2 * np.maximum(coherence - 3 / len(times), 0) / (1 - coherence)).sum()
+    )
+    per_second = drift / rate / span
+    return Lag(
+        offset=float((lag + centre) / rate - per_second * middle),
+        drift=float(per_second * span_of(rec)),
+        drift_err=float(span_of(rec) / span / rate / np.sqrt(information)),
+        coherence=float(np.quantile(coherence, 0.95)),
+    )
+
+
+def _response_phases(segment: Segment, frequencies: Array) -> Array:
+    """(4, frequencies), of modulus one. A sensor's delay would pass for the clock's."""
+    responses = [channels[name].response for channels in segment.stations for name in HORIZONTAL]
+    values = np.array([sensor_part(response)(frequencies) for response in responses])
+    return np.exp(1j * np.nan_to_num(np.angle(values)))
+
+
+def _broadband(values: Array) -> Array:
+    """Without narrow lines along the first axis. Loggers of one make share those, on their own
+    clocks."""
+    padded = np.pad(values, [(4, 4)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
+    return np.minimum(
+        values, 2 * np.median(np.lib.stride_tricks.sliding_window_view(padded, 9, axis=0), axis=-1)
+    )
+
+
+def _whitened(pair: Array) -> Array:
+    """(frequency, 2, window) with unit covariance, and no window much stronger than the rest."""
+    for limit in (True, False):
+        powers, axes = np.linalg.eigh(pair @ pair.conj().transpose(0, 2, 1) / pair.shape[2])
+        scaled = axes / np.sqrt(np.maximum(powers, 1e-12 * powers[:, 1:]))[:, None]
+        pair = scaled @ axes.conj().transpose(0, 2, 1) @ pair
+        if limit:
+            sizes = np.linalg.norm(pair, axis=1, keepdims=True)
+            pair = pair / np.maximum(sizes, np.median(sizes, axis=2, keepdims=True))
+    return pair
+
+
+def _peak(score: Callable[[Array], Array], reach: float, step: float) -> float:
+    candidates = np.arange(-math.ceil(reach / step), math.ceil(reach / step) + 1) * step
+    for _ in range(4):
+        best = candidates[score(candidates).argmax()]
+        candidates = best + np.linspace(-step, step, 11)
+        step = step / 5
+    return float(best)
