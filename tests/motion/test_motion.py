@@ -12,7 +12,6 @@ from mtsift import (
     Recording,
     RemoteReference,
     Response,
-    clock,
     motion,
 )
 from mtsift.motion import Tiltmeter
@@ -245,34 +244,3 @@ def test_diagnostics(local, remote, tmp_path):
         found.response.plot(tmp_path / "response.svg"),
     ):
         assert any("Tilt response" in axes.get_ylabel() for axes in figure.axes)
-
-
-@pytest.mark.parametrize(("offset", "drift"), [(0, 9), (-4.5, -30), (3600, 0)])
-def test_clock_errors_are_found_and_corrected(offset, drift, quiet):
-    source, remote = quiet.remotes
-    dense = {name: signal.resample(source[name], 2**20) for name in source.channels}
-    true_times = np.arange(2**16) * (1 - drift / 2**16) - offset
-    wrong = altered(
-        source,
-        **{
-            name: np.interp(true_times * 16, np.arange(2**20), x, period=2**20)
-            for name, x in dense.items()
-        },
-    )
-    found = clock.estimate(wrong, remote)
-    assert (found.offset, found.drift) == pytest.approx((offset, drift), abs=0.1)
-    mended, true = (
-        clock.correct(wrong, drift, offset).between("2024-01-01T02:00", "2024-01-01T16:00"),
-        source.between(7200, 57_600),
-    )
-    assert np.std(band_passed(mended["bx"] - true["bx"], 4, 100)) < 0.003 * np.std(
-        band_passed(true["bx"], 4, 100)
-    )
-
-
-def test_unrelated_stations_give_no_clock_error(quiet):
-    with pytest.raises(MtsiftError, match="not coherent"):
-        clock.estimate(
-            quiet.local,
-            altered(quiet.remotes[0], bx=quiet.local["bx"][::-1], by=quiet.local["by"][::-1]),
-        )

@@ -14,13 +14,19 @@ from .._base.errors import MtsiftError
 from .._base.text import text_table
 from .._base.types import Array, PathLike
 from .._results.usage import spread_over_columns
+from .._series.alignment import on_grid_of, shared_seconds
 from .._series.recording import Recording, require_recording
 from .._series.run import Channel
-from .._series.station import along_sensors, span_of, with_channels
+from .._series.station import along_sensors, span_of, with_channels, with_runs, with_start
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
-from ._instrument import Tiltmeter, deployments
-from ._tilt_response import TiltResponse, describe, regress_on_tilt
+from ._calibration import TiltCalibration
+from ._correct import less_response
+from ._examination import examine, longest
+from ._instrument import Tiltmeter
+from ._regression import regress_on_tilt
+from ._tilt_response import TiltResponse, describe
+from ._turns import Slip, find_slips
 
 Curve = tuple[Array, Array]
 
@@ -39,6 +45,8 @@ class Diagnostics:
         excerpt: seconds, and by channel the series (before, after) where the swing is strong (fig.
             6).
         response: fig. 7 and Table 1.
+        calibration: the tiltmeter's lag, gain, misalignment and noise, and the fluxgate's offsets.
+        slips: each move of the frame from one resting place to another.
     """
 
     spectrogram: tuple[Array, Array, Array] = field(repr=False)
@@ -47,9 +55,12 @@ class Diagnostics:
     total_field: Curve | None = field(repr=False)
     excerpt: tuple[Array, Mapping[str, Curve]] = field(repr=False)
     response: TiltResponse
+    calibration: TiltCalibration | None = None
+    slips: tuple[Slip, ...] = ()
 
     def table(self) -> str:
-        """Each channel's greatest gain from the correction, and the main field."""
+        """Each channel's greatest gain from the correction, the main field, the tiltmeter and the
+        slips."""
         gains = text_table(
             {
                 "channel": list(self.reduction),
@@ -67,7 +78,14 @@ class Diagnostics:
             if self.total_field is None
             else f"\n\n|B| follows tilt with a coherence of up to {self.total_field[1].max():.2f}"
         )
-        return f"{gains}\n\n{self.response.table()}{check}"
+        parts = [gains, f"{self.response.table()}{check}"]
+        parts += [self.calibration.table()] if self.calibration else []
+        parts += [
+            f"the frame moved at {slip.seconds:.0f} s: tilt_x by {slip.tilt[0]:.2f}, tilt_y by"
+            f" {slip.tilt[1]:.2f} and the heading by {slip.turn:.2f} degrees"
+            for slip in self.slips
+        ]
+        return "\n\n".join(parts)
 
     def plot(self, path: PathLike | None = None) -> Any:
         """A figure of all of it."""
@@ -97,7 +115,9 @@ def diagnose(
     tiltmeter: Tiltmeter | None = None,
 ) -> Diagnostics:
     """Compares a station with its corrected self; its longest deployment, if it had several."""
-    deployment = max(deployments(rec, tiltmeter), key=lambda found: found.recording.duration)
+    found = examine(rec, remote, tiltmeter, None)
+    remote = found.remote
+    deployment = longest(found.recorded)
     raw = with_channels(
         deployment.recording,
         lambda run: {
@@ -107,8 +127,8 @@ def diagnose(
     )
     # Both are compared along the sensor's own axes.
     raw = along_sensors(raw)
-    corrected = along_sensors(require_recording(corrected, "the corrected station"))
-    remotes = [] if remote is None else [require_recording(remote, "the remote")]
+    corrected = along_sensors(with_start(require_recording(corrected, "the corrected station")))
+    remotes = [] if remote is None else [remote]
     spectra = ArraySpectra(
         [raw, corrected, *remotes],
         [(*FIELDS, *TILTS, "total"), FIELDS, HORIZONTAL][: 2 + len(remotes)],
@@ -130,6 +150,9 @@ def diagnose(
     for name in fields:
         periods, powers = _crosspowers(spectra, [spectra.row(name), spectra.row(name, 1)])
         reduction[name] = periods, np.sqrt(powers[:, 0, 0].real / powers[:, 1, 1].real)
+    regression = regress_on_tilt(deployment.recording, remote, "bisquare")
+    levelled = [less_response(own, found.calibration.constant) for own in found.recorded]
+    slips = find_slips(found, levelled, None)
     return Diagnostics(
         spectrogram=_spectrogram(spectra, tilts),
         coherence=coherence,
@@ -140,7 +163,9 @@ def diagnose(
             else None
         ),
         excerpt=_excerpt(raw, corrected, fields),
-        response=describe(deployment, *regress_on_tilt(deployment.recording, remote, "bisquare")),
+        response=describe(deployment, regression, found.calibration),
+        calibration=found.calibration,
+        slips=tuple(filter(None, slips)),
     )
 
 
@@ -189,12 +214,9 @@ def _excerpt(
     raw: Recording, corrected: Recording, names: list[str]
 ) -> tuple[Array, Mapping[str, Curve]]:
     run = max(raw.runs, key=len)
-    after = next(
-        (other for other in corrected.runs if other.start == run.start and len(other) == len(run)),
-        None,
-    )
-    if after is None:
+    if not shared_seconds(with_runs(raw, [run]), corrected):
         raise MtsiftError(f"{corrected} is not a correction of {raw}")
+    after = dict(zip(names, on_grid_of(run, corrected, names), strict=True))
 
     def swing(span: tuple[int, int]) -> float:
         return float(
@@ -204,10 +226,7 @@ def _excerpt(
     spans = sorted(spread_blocks(len(run), 300, 40), key=swing)
     span = spans[3 * len(spans) // 4]
     pairs = {
-        name: (
-            read_block(run.channels[name].samples, *span),
-            read_block(after.channels[name].samples, *span),
-        )
+        name: (read_block(run.channels[name].samples, *span), read_block(after[name], *span))
         for name in names
     }
     return np.arange(span[1] - span[0]) / run.sample_rate, pairs

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +17,12 @@ from .._series.response import Response, sensor_part
 from .._series.run import Channel, Run, require_calibrated
 from .._series.samples import Scaled, sampled
 from .._series.station import label_of, require_channels, with_runs
+
+# Between runs, a frame has moved if its tilt or its heading changed by so many degrees, or its
+# field by so many nT. The heading's limit is more than the natural field's daily turn.
+_TILT_MOVE = 2
+TURN_MOVE = 1
+_FIELD_MOVE = 1500
 
 
 @dataclass(frozen=True)
@@ -58,10 +64,11 @@ class Deployment:
     tilt: Array  # static
     field: Array  # the mean of bx, by and bz; NaN if they do not pass a constant
     heading: float
+    slipped: bool = False  # whether a slip within a run parts it from the one before
 
     @property
     def has_main_field(self) -> bool:
-        return bool(15_000 < np.linalg.norm(self.field) < 100_000)
+        return is_main_field(self.field)
 
     @property
     def levelling(self) -> Array:
@@ -85,6 +92,14 @@ class Deployment:
         return np.stack([step.T @ self.levelling / 2e-3 for step in steps], axis=1)
 
 
+def is_main_field(field: Array) -> bool:
+    return bool(15_000 < np.linalg.norm(field) < 100_000)
+
+
+def has_fallen(tilt: Array) -> bool:
+    return bool(np.hypot(*np.sin(np.radians(tilt))) > 0.95 or np.abs(tilt).max() > 75)
+
+
 def constant_gain(response: Response, sample_rate: float) -> float | None:
     """The gain for a constant field, or None for a sensor that has none, such as a coil."""
     low, lower = response(np.array([1e-9, 1e-10]) * sample_rate)
@@ -96,25 +111,33 @@ def centre(samples: Array) -> float:
     return float(np.median(known)) if known.size else np.nan
 
 
-def deployments(rec: Recording, tiltmeter: Tiltmeter | None) -> list[Deployment]:
-    require_channels(require_recording(rec, "the station"), MAGNETIC + TILTS, "motion correction")
+def checked_tiltmeter(tiltmeter: Tiltmeter | None) -> Tiltmeter:
     if not isinstance(tiltmeter := tiltmeter or Tiltmeter(), Tiltmeter):
         raise MtsiftError(f"tiltmeter must be a motion.Tiltmeter, not {tiltmeter!r}")
-    found: list[tuple[list[Run], Array, Array, float]] = []
+    return tiltmeter
+
+
+def deployments(
+    rec: Recording, tiltmeter: Tiltmeter | None, slips: Collection[np.datetime64 | None] = ()
+) -> list[Deployment]:
+    """A new one begins wherever the pose changes, and with each run whose start is in `slips`."""
+    require_channels(require_recording(rec, "the station"), MAGNETIC + TILTS, "motion correction")
+    tiltmeter = checked_tiltmeter(tiltmeter)
+    found: list[tuple[Deployment, list[Run]]] = []
     for given in rec.runs:
         run = Run(
             _standard_channels(given, tiltmeter, label_of(rec)), given.sample_rate, given.start
         )
-        tilt, field, heading = _pose(run, label_of(rec))
-        if found and _same_pose(found[-1][1:], (tilt, field, heading)):
-            found[-1][0].append(run)
-        elif np.isfinite(tilt).all():
-            found.append(([run], tilt, field, heading))
+        own = Deployment(rec, tiltmeter, *_pose(run, label_of(rec)), slipped=run.start in slips)
+        if found and not own.slipped and _same_pose(found[-1][0], own):
+            found[-1][1].append(run)
+        elif np.isfinite(own.tilt).all():
+            found.append((own, [run]))
     if not found:
         raise MtsiftError(
             f"the tilt of {label_of(rec)} is all gaps: drop tilt_x and tilt_y to go on without it"
         )
-    return [Deployment(with_runs(rec, runs), tiltmeter, *pose) for runs, *pose in found]  # type: ignore[arg-type]
+    return [replace(first, recording=with_runs(rec, runs)) for first, runs in found]
 
 
 def _standard_channels(run: Run, tiltmeter: Tiltmeter, label: str) -> Mapping[str, Channel]:
@@ -130,13 +153,16 @@ def _standard_channels(run: Run, tiltmeter: Tiltmeter, label: str) -> Mapping[st
     gain = constant_gain(shape, run.sample_rate)
     shape = replace(shape, gain=shape.gain / (gain or 1))
     for name in MAGNETIC:
-        channels[name] = with_response(channels[name], shape, run.sample_rate)
+        channels[name] = with_response(name, channels[name], shape, run.sample_rate)
     scale = unit_scale("tilt_x", tiltmeter.units) or 1
     for name, sign in zip((*TILTS, "heading"), (*tiltmeter.signs, 1), strict=True):
         if name in channels:
             # To follow the field sample by sample, tilt must have come through the same filter.
             channel = with_response(
-                channels[name], shape if gain and name in TILTS else Response(), run.sample_rate
+                name,
+                channels[name],
+                shape if gain and name in TILTS else Response(),
+                run.sample_rate,
             )
             channels[name] = (
                 channel
@@ -153,7 +179,7 @@ def _pose(run: Run, label: str) -> tuple[Array, Array, float]:
         return value if np.isfinite(value) else centre(sampled(samples, 256, 4096))
 
     tilt = np.array([typical(name) for name in TILTS])
-    if np.hypot(*np.sin(np.radians(tilt))) > 0.95 or np.abs(tilt).max() > 75:
+    if has_fallen(tilt):
         raise MtsiftError(
             f"{label} has a static tilt of {tilt[0]:.4g} and {tilt[1]:.4g} degrees: either it fell"
             " over, or the units are wrong. Give them with Tiltmeter(units=...) or --tilt-units"
@@ -168,6 +194,18 @@ def _pose(run: Run, label: str) -> tuple[Array, Array, float]:
     return tilt, field, float(np.angle(np.nansum(turns), deg=True))
 
 
-def _same_pose(first: tuple[Array, Array, float], second: tuple[Array, Array, float]) -> bool:
-    moved = np.abs(first[0] - second[0]).max() > 2 or np.linalg.norm(first[1] - second[1]) > 1500
-    return not (moved or abs((first[2] - second[2] + 180) % 360 - 180) > 3)
+def short_way(degrees: float) -> float:
+    """The same angle, from -180 up to 180."""
+    return (degrees + 180) % 360 - 180
+
+
+def _same_pose(first: Deployment, second: Deployment) -> bool:
+    turn = short_way(first.heading - second.heading)
+    if first.has_main_field and second.has_main_field and np.isfinite(second.tilt).all():
+        (x1, y1, _), (x2, y2, _) = (own.levelling @ own.field for own in (first, second))
+        turn = max(turn, np.angle((x1 + 1j * y1) * (x2 - 1j * y2), deg=True), key=abs)
+    return not (
+        np.abs(first.tilt - second.tilt).max() > _TILT_MOVE
+        or np.linalg.norm(first.field - second.field) > _FIELD_MOVE
+        or abs(turn) > TURN_MOVE
+    )

@@ -86,6 +86,7 @@ def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> t
     if not (steps > 0).any():
         return samples, 0
     median = np.median(some)
+    held = np.isfinite(steps).sum() / np.count_nonzero(steps > 0)  # samples for each reading
     quantum = steps[steps > 0].min()
     scatter = max(1.48 * np.median(np.abs(some - median)), quantum)
     limit = limit or (200 * scatter if has_default_limit else np.inf)
@@ -107,7 +108,7 @@ def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> t
                 read_block(samples, *spans[i], threads=1)
                 for i in np.flatnonzero(ranges[:, side] == extreme)
             )
-            if sum(np.count_nonzero(values == extreme) for values in touching) >= 8:
+            if sum(np.count_nonzero(values == extreme) for values in touching) >= 8 * held:
                 bounds[side] = extreme
     low, high = bounds
     beyond = (

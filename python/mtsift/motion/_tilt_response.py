@@ -7,18 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import _core
-from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC, TILTS
 from .._base.errors import MtsiftError, one_of, warn
 from .._base.text import text_table
-from .._base.threads import thread_count
 from .._base.types import Array, PathLike
-from .._base.weights import WEIGHTS, core_weights
-from .._series.recording import Recording, require_recording
-from .._series.station import along_sensors, label_of
-from .._spectral.array import ArraySpectra
-from .._spectral.bands import BandsLike, as_bands
+from .._base.weights import WEIGHTS
+from .._series.recording import Recording
+from .._series.station import label_of
+from .._spectral.bands import BandsLike
+from ._calibration import FREQUENCY_ERROR, TiltCalibration, bias_bound, calibrate
 from ._instrument import Deployment, Tiltmeter, deployments
+from ._regression import Regression, regress_on_tilt
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +28,8 @@ class TiltResponse:
         response, response_var: (n, 3, 2), of bx, by and bz, in nT a degree (TRF in eq. 8).
         electric, electric_var: (n, 2, 2), of ex and ey, in mV/km a degree; NaN without them.
         selected_periods: (2,), where the response to each tilt is best determined.
-        constant: (3, 2), the real response that holds at all periods (eq. 22).
+        constant: (3, 2), the real response that holds at all periods (eq. 22), or at the long ones
+            if the tiltmeter lags.
         main_field, main_field_err: (3,), in nT: what the response implies (eqs. 18-21).
         measured_field: (3,), what the fluxgate reads; None if the data hold no main field.
     """
@@ -85,64 +84,14 @@ def tilt_response(
             " Recording.between"
         )
     one_of(weights, WEIGHTS, "weights")
-    found = describe(first, *regress_on_tilt(first.recording, remote, weights, threads, bands))
+    regression = regress_on_tilt(first.recording, remote, weights, threads, bands)
+    found = describe(first, regression, calibrate(first, regression))
     if not np.linalg.norm(found.main_field_err) < 0.1 * np.linalg.norm(found.main_field):
         warn(
             f"{label_of(rec)} hardly moves about one of its axes, so the main field is poorly"
             " determined"
         )
     return found
-
-
-def regress_on_tilt(
-    rec: Recording,
-    remote: Recording | None,
-    weights: str,
-    threads: int | None = None,
-    bands: BandsLike = None,
-) -> tuple[Array, Array, Array]:
-    """Periods, then values and variances (n, 5, 2) for ex, ey, bx, by and bz; infinite where
-    unknown."""
-    unturned = along_sensors(rec)
-    remotes = [] if remote is None else [require_recording(remote, "the remote")]
-    spectra = ArraySpectra(
-        [unturned, *remotes], [FIELDS + TILTS, HORIZONTAL][: len(remotes) + 1], threads=threads
-    )
-    tilts = spectra.rows(TILTS)
-    magnetic = spectra.rows(MAGNETIC, purpose="motion correction")
-    electric = {ELECTRIC.index(name): spectra.row(name) for name in ELECTRIC if name in rec}
-    # Motional E goes with the tilt's rate.
-    found = [
-        band.sloped(list(electric.values()), 1)
-        for band in spectra.gather(as_bands(bands), [[tilts + magnetic]], magnetic)
-    ]
-    natural = spectra.rows(HORIZONTAL, 1) if remotes else []
-    narrowed = [band.narrowed([[natural]]) for band in found]
-    # A slow remote does not reach the swing's periods, where it is not needed.
-    reached = [
-        bool(natural) and 2 * own.windows() > band.windows()
-        for own, band in zip(narrowed, found, strict=True)
-    ]
-
-    values = np.zeros((len(found), 5, 2), complex)
-    variances = np.full((len(found), 5, 2), np.inf)
-    for inputs, with_remote in ((tilts + natural, True), (tilts, False)):
-        places = [i for i, flag in enumerate(reached) if flag == with_remote]
-        outputs = spectra.mix([*electric.values(), *magnetic])
-        fits = _core.regress(
-            [narrowed[i] if with_remote else found[i] for i in places],
-            outputs,
-            spectra.mix(inputs),
-            spectra.mix([]),
-            core_weights(weights),
-            thread_count(threads),
-        )
-        for place, fit in zip(places, fits, strict=True):
-            variance = np.diag(fit.covariance()).real.reshape(-1, len(inputs))[:, :2]
-            known = np.isfinite(fit.coefficients[:, :2]) & (variance > 0)
-            values[place, [*electric, 2, 3, 4]] = np.where(known, fit.coefficients[:, :2], 0)
-            variances[place, [*electric, 2, 3, 4]] = np.where(known, variance, np.inf)
-    return np.array([1 / band.frequency for band in found]), values, variances
 
 
 def significant(values: Array, variances: Array) -> Array:
@@ -152,13 +101,20 @@ def significant(values: Array, variances: Array) -> Array:
 
 
 def describe(
-    deployment: Deployment, periods: Array, values: Array, variances: Array
+    deployment: Deployment, regression: Regression, calibration: TiltCalibration
 ) -> TiltResponse:
-    response, variance = values[:, 2:], variances[:, 2:]
-    clarity = (np.abs(response) ** 2).sum(axis=1) / variance.sum(axis=1)
+    periods, values, variances = regression.periods, regression.values, regression.variances
+    variance = variances[:, 2:]
+    sensed = calibration.response(periods)[:, None, None]
+    response = values[:, 2:] * sensed
+    # A band is judged by its error and by the bias that the tiltmeter may have put in it.
+    doubt = np.abs(sensed) ** 2 * variance + np.abs(response) ** 2 * (
+        bias_bound(regression)[:, None] ** 2 + np.abs(FREQUENCY_ERROR * (sensed - 1)) ** 2
+    )
+    clarity = (np.abs(response) ** 2).sum(axis=1) / doubt.sum(axis=1)
     best = clarity.argmax(axis=0)
     constant = response[best, :, [0, 1]].real.T
-    constant_var = variance[best, :, [0, 1]].T / 2
+    constant_var = doubt[best, :, [0, 1]].T / 2
 
     # As in the paper, the stronger tilt gives the two components that it can and the other the
     # third.
