@@ -1,6 +1,7 @@
 """Field records and published results, from ../shared/data."""
 
 import functools
+import re
 
 import numpy as np
 import pytest
@@ -97,10 +98,17 @@ def test_st63s_clock_drifts(stuart):
     [(61, ["magnetic gain", "ey of station ST61 seems to be reversed"]), (63, ["drift apart"])],
 )
 def test_process_finds_the_real_faults(station, faults, stuart):
+    bands = mtsift.Bands(longest=3000)
     with pytest.warns(MtsiftWarning):
-        found = process(stuart[station], stuart[62], bands=mtsift.Bands(longest=3000)).warnings
+        found = process(stuart[station], stuart[62], bands=bands, clock=False).warnings
     assert len(found) == len(faults)
     assert all(fault in message for fault, message in zip(faults, found, strict=True))
+
+
+def test_process_corrects_st63s_clock(stuart):
+    steps = process(stuart[63], stuart[62], bands=mtsift.Bands(longest=3000)).steps
+    (drift,) = re.findall(r"gained ([.0-9]+) s", " ".join(steps))
+    assert 6 <= float(drift) <= 10
 
 
 def test_observatories(data):

@@ -85,7 +85,6 @@ def faults(local, *remotes):
         (lambda s: altered(s, bx=s["bx"] / 2, by=s["by"] / 2), "magnetic gain"),
         (lambda s: altered(s, ex=s["ex"] * 1e-6, ey=s["ey"] * 1e-6), "check the units"),
         (lambda s: altered(s, bz=0 * s["bz"]), "bz of station simulated is dead"),
-        (lambda s: mtsift.clock.correct(s, 12), "drift apart by -12.0 s"),
         (lambda s: altered(s, {"start": "2024-01-01T01:00"}), "offset by 3600 s"),
         (lambda s: altered(s, {"sample_rate": 2}), "clocks, start times and sample rates"),
     ],

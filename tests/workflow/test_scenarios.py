@@ -109,3 +109,30 @@ def test_admittance_needs_no_remote(scenarios):
     case = scenarios.marine(1, n=2**20)
     result = Admittance().fit(motion.rerotate(stations(case)[0]))
     assert scenarios.misfit(case, result.periods, result.z) <= 2 * 1.5
+
+
+@pytest.mark.parametrize(
+    ("faults", "limit"),
+    [
+        (
+            {
+                "lag": 0.4,
+                "arm": 0.5,
+                "misalignment": 3,
+                "yaw": 0.2,
+                "settling": 2,
+                "disk": 5,
+                "drift": 4,
+            },
+            1.2,
+        ),
+        ({"tilt_every": 10}, 5),
+    ],
+    ids=["mooring", "slow_tilt"],
+)
+def test_real_instruments(faults, limit, scenarios, field_noise):
+    """A quarter of the full record, which doubles the misfits that are allowed."""
+    case = field_noise.seafloor(0, 2**19, **faults)
+    result = process(*stations(case))
+    assert scenarios.misfit(case, result.periods, result.z) <= 2 * limit
+    assert scenarios.inside_95(case, result.periods, result.z, result.z_var).mean() >= 0.85

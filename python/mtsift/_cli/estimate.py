@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from .. import motion, simulate
+from .. import filters, motion, simulate
 from .._base.channels import FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError, one_of, warn
 from .._base.text import period_list
@@ -29,7 +29,7 @@ from .._workflow.compare import compare as compare_estimators
 from .._workflow.process import ESTIMATORS
 from .._workflow.process import process as process_station
 from .._workflow.ranking import rank_remotes
-from ..motion._correct import METHODS, correct_quietly
+from ..motion._methods import METHODS, correct_quietly
 from . import options
 from .options import Command, print_steps, write_all
 
@@ -75,9 +75,9 @@ def add_commands(command: Command) -> None:
     group.add_argument(
         "--no-smooth", action="store_true", help="separate band by band; implies --estimator sns"
     )
-    for name in ("lines", "pulses"):
+    for name, what in (("lines", "lines and tides"), ("pulses", "pulses")):
         group.add_argument(
-            f"--no-{name}", action="store_true", help=f"do not look for {name} to remove"
+            f"--no-{name}", action="store_true", help=f"do not look for {what} to remove"
         )
     group.add_argument("--repair", action=BooleanOptionalAction, help="by default, if it helps")
     group.add_argument(
@@ -85,6 +85,9 @@ def add_commands(command: Command) -> None:
     )
     group.add_argument(
         "--no-check", action="store_true", help="do not look for wrong polarity, gain or clock"
+    )
+    group.add_argument(
+        "--no-clock", action="store_true", help="do not correct a drift that the remote shows"
     )
     options.add_tiltmeter(parser).add_argument(
         "--motion", choices=(*METHODS, "none"), help="by default combined, where there is tilt"
@@ -193,6 +196,8 @@ def process(arguments: Namespace) -> None:
         check=not arguments.no_check,
         tiltmeter=tiltmeter,
         declination=arguments.declination,
+        noise_references=arguments.noise_reference,
+        clock=not arguments.no_clock,
         **options.settings(arguments),
     ).rotate(arguments.rotate)
     _print_result(result)
@@ -232,7 +237,10 @@ def demo(arguments: Namespace) -> None:
     except OSError as error:
         raise MtsiftError(f"cannot make the folder {folder}: {error.strerror}") from None
     print(f"Simulating {what}: 6 days at 1 Hz, with one remote.")
-    case = simulate.survey(noise, samples=2**19, remotes=1, seed=arguments.seed)
+    instrument = simulate.Instrument.realistic() if noise == "motion" else None
+    case = simulate.survey(
+        noise, samples=2**19, instrument=instrument, remotes=1, seed=arguments.seed
+    )
     started = time.perf_counter()
     bands = Bands(longest=5000)
     result = process_station(case.local, *case.remotes, bands=bands)
@@ -266,15 +274,19 @@ def compare(arguments: Namespace) -> None:
     from .._io.results.formats import read_result
 
     local, others = options.stations(arguments, [arguments.plot])
+    remote = next((other for other in others if "bx" in other), None)
     if "tilt_x" in local and arguments.motion != "none":
         local = motion.correct(
             local,
-            others[0] if others else None,
+            remote,
             arguments.motion,
             tiltmeter=options.tiltmeter(arguments),
+            noise_references=arguments.noise_reference,
         )
+    elif arguments.noise_reference:
+        local = filters.cancel(local, arguments.noise_reference, remote)
     if arguments.declination is not None:
-        local = motion.orient(local, arguments.declination)
+        local = motion.orient(local, arguments.declination, remote)
     possible = [
         name
         for name in ESTIMATORS

@@ -212,9 +212,23 @@ def add_tiltmeter(parser: ArgumentParser) -> Any:
         help="-1 for a tilt that counts the other way",
     )
     group.add_argument(
-        "--declination", type=float, metavar="DEGREES", help="orient the station by its main field"
+        "--declination",
+        type=float,
+        metavar="DEGREES",
+        help="orient the station by its main field, or without one by the remote's variations",
     )
+    add_noise_references(group)
     return group
+
+
+def add_noise_references(group: Any) -> None:
+    group.add_argument(
+        "--noise-reference",
+        action="append",
+        default=[],
+        metavar="CHANNEL",
+        help="such as a current meter, whose noise is taken out of the fields; may be repeated",
+    )
 
 
 def tiltmeter(arguments: Namespace) -> Tiltmeter:
@@ -285,13 +299,16 @@ def settings(arguments: Namespace) -> dict[str, Any]:
     }
 
 
-def add_filters(parser: ArgumentParser) -> None:
+def add_filters(parser: ArgumentParser) -> Any:
     group = parser.add_argument_group("filters", "They act on the local station, in this order.")
     group.add_argument(
         "--lines", action="store_true", help="find and remove narrow lines, such as the mains"
     )
     group.add_argument(
         "--pulses", action="store_true", help="find and subtract repeating pulses, as of a fence"
+    )
+    group.add_argument(
+        "--tides", action="store_true", help="subtract the tides and the harmonics of the day"
     )
     group.add_argument(
         "--despike", action="store_true", help="remove spikes and steps, with no remote"
@@ -312,6 +329,7 @@ def add_filters(parser: ArgumentParser) -> None:
         metavar="NAMES",
         help="by default all the fields",
     )
+    return group
 
 
 def filtered(local: Recording, remotes: Sequence[Recording], arguments: Namespace) -> Recording:
@@ -323,6 +341,8 @@ def filtered(local: Recording, remotes: Sequence[Recording], arguments: Namespac
         local = filters.lines(local, channels=channels, threads=threads)
     if arguments.pulses:
         local = filters.pulses(local, channels=channels, threads=threads)
+    if arguments.tides:
+        local = filters.tides(local, channels=channels, threads=threads)
     if arguments.despike:
         local = filters.despike(local, channels=channels)
     if arguments.notch:

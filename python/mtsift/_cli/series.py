@@ -9,7 +9,7 @@ from .. import filters, motion
 from .._timedomain.outliers import THRESHOLD
 from .._timedomain.repair import repair as repair_station
 from .._timedomain.separate import separate as separate_station
-from ..motion._correct import METHODS
+from ..motion._methods import METHODS
 from . import options
 from .options import Command, print_steps, write_all
 
@@ -38,7 +38,8 @@ def add_commands(command: Command) -> None:
     common(command(repair), "the repaired series").add_argument(
         "--threshold", type=float, default=THRESHOLD, help="in units of the local scatter"
     )
-    options.add_filters(common(command(filter_), "the filtered series"))
+    parser = common(command(filter_), "the filtered series")
+    options.add_noise_references(options.add_filters(parser))
 
 
 def correct(arguments: Namespace) -> None:
@@ -47,12 +48,17 @@ def correct(arguments: Namespace) -> None:
     remote = remotes[0] if remotes else None
     tiltmeter = options.tiltmeter(arguments)
     corrected = motion.correct(
-        local, remote, arguments.method, tiltmeter=tiltmeter, by_period=arguments.by_period
+        local,
+        remote,
+        arguments.method,
+        tiltmeter=tiltmeter,
+        by_period=arguments.by_period,
+        noise_references=arguments.noise_reference,
     )
     result = (
         corrected
         if arguments.declination is None
-        else motion.orient(corrected, arguments.declination)
+        else motion.orient(corrected, arguments.declination, remote)
     )
     print_steps(result.steps)
     write_all((arguments.output, result.write))
@@ -91,7 +97,11 @@ def repair(arguments: Namespace) -> None:
 def filter_(arguments: Namespace) -> None:
     """Filter a station, write the series, and tell which periods keep 90 % of their amplitude."""
     local, remotes = options.stations(arguments, [arguments.output, arguments.plot])
-    filtered = options.filtered(local, remotes, arguments)
+    filtered = local
+    if arguments.noise_reference:
+        remote = next((other for other in remotes if "bx" in other), None)
+        filtered = filters.cancel(local, arguments.noise_reference, remote)
+    filtered = options.filtered(filtered, remotes, arguments)
     print_steps(filtered.steps)
     write_all((arguments.output, filtered.write), (arguments.plot, filtered.plot))
     if max(map(len, local.runs)) >= 256:

@@ -3,22 +3,26 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from .. import clock
 from .._base.channels import ELECTRIC, HORIZONTAL, MAGNETIC
-from .._base.errors import IncoherentError, MtsiftError
+from .._base.errors import MtsiftError
 from .._base.text import period_list
 from .._base.types import Array
 from .._estimators.verdicts import HALVES, LINE, NEAR_FIELD, NO_EARTH, REMOTES, SHARED_NOISE
 from .._results.curves import RESISTIVITY_RANGE
 from .._results.scores import elements, relative_errors
 from .._results.transfer_function import TransferFunction
+from .._series.recording import Recording
 from .._series.run import azimuth_of
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
+from .._spectral.clock_search import find_lag
+from .._spectral.drift import Drift
+from ..motion._untilted import swings
 from .ranking import looks_near_field
 
 # Half a decade of the default bands: fewer are left to the verdicts, with no warning.
@@ -27,6 +31,15 @@ _MANY_BANDS = 4
 _SAME_FIELD = 1e-5
 # A phase this close to 0 or 180 degrees is a near field's, and tells nothing of polarity.
 _NEARLY_REAL = np.radians(15)
+# Over less than a decade, the sea's attenuation can look as steady as a wrong gain.
+_GAIN_BANDS = 5
+# The deep sea delays the field by up to about so many seconds. Under this coherence, the search for
+# a lag may end anywhere within its reach, in samples.
+_SEA_DELAY = 120
+_CLEAR_LAG = 0.3
+_SEARCH_REACH = 128
+# A swing that matters leaves B less coherent with the remote than this, in most bands.
+_SWUNG_COHERENCE = 0.5
 
 
 @dataclass(frozen=True)
@@ -45,15 +58,17 @@ class _Link:
         )
 
 
-def field_faults(spectra: ArraySpectra, result: TransferFunction) -> list[str]:
-    """Warnings, each with the option that mends it."""
+def field_faults(
+    spectra: ArraySpectra, result: TransferFunction, drifts: Mapping[Recording, Drift]
+) -> list[str]:
+    """Warnings, each with the option that mends it. The drifts are those left, by remote."""
     faults = []
     local = spectra.labels[0]
     links = {
         i: _link(spectra, i) for i in range(1, len(spectra.stations)) if spectra.has(HORIZONTAL, i)
     }
     for station, link in links.items():
-        faults += _clock_faults(spectra, station, link)
+        faults += _clock_faults(spectra, station, link, drifts.get(spectra.stations[station]))
         # Noise that both stations see would pass for a gain.
         if not any(SHARED_NOISE in note for note in result.notes):
             faults += _gain_faults(link, spectra, station)
@@ -131,7 +146,7 @@ def _gain_faults(link: _Link, spectra: ArraySpectra, station: int) -> list[str]:
             f"B of {remote} is a copy of the local B, so noise in it biases Z as for a single site:"
             " give another station as --remote"
         ]
-    if len(link.lowest) < 3:
+    if len(link.lowest) < _GAIN_BANDS:
         return []
     gains = np.sqrt(link.lowest * link.highest)
     # Induction changes with period, and a wrong gain does not.
@@ -151,31 +166,43 @@ def _gain_faults(link: _Link, spectra: ArraySpectra, station: int) -> list[str]:
     return []
 
 
-def _clock_faults(spectra: ArraySpectra, station: int, link: _Link) -> list[str]:
+def _clock_faults(
+    spectra: ArraySpectra, station: int, link: _Link, drift: Drift | None
+) -> list[str]:
     local = spectra.local
     remote = spectra.remotes[station - 1]
     pair = f"{spectra.labels[0]} and {spectra.labels[station]}"
     sample = 1 / min(local.sample_rate, remote.sample_rate)
+    cure = (
+        "mtsift.clock.correct(local, mtsift.clock.estimate(local, remote)) or --drift auto"
+        " corrects it"
+    )
+    if drift and drift.significant and abs(drift.seconds) > sample:
+        if not drift.steady:
+            return [
+                f"the clocks of {pair} part by about {drift.seconds:.1f} s, but not evenly: one may"
+                " have jumped. Process the parts by themselves, with --include"
+            ]
+        return [
+            f"the clocks of {pair} drift apart by {drift.seconds:.1f} s over the record; {cure}"
+        ]
     try:
-        error = clock.estimate(local, remote, threads=spectra.threads)
-    except IncoherentError:
+        lag = find_lag(local, remote, None, spectra.threads)
+    except MtsiftError:
+        return []
+    if lag is None:
         long_enough = min(local.duration, remote.duration) >= 8192 * sample
-        if len(link.lowest) or not long_enough or not _incoherent(spectra, station):
+        if drift or len(link.lowest) or not long_enough or not _incoherent(spectra, station):
             return []
         return [
             f"B of {pair} is not coherent at any lag: check their clocks, start times and"
             " sample rates (--start, --sample-rate, --remote-start, --remote-sample-rate)"
         ]
-    except MtsiftError:
-        return []
-    cure = (
-        "mtsift.clock.correct(local, mtsift.clock.estimate(local, remote)) or --drift auto"
-        " corrects it"
-    )
-    if abs(error.drift) > max(5 * error.drift_err, sample):
-        return [f"the clocks of {pair} drift apart by {error.drift:.1f} s over the record; {cure}"]
-    if abs(error.offset) > max(3 * sample, 120 if link.attenuated else 0):
-        return [f"the clocks of {pair} are offset by {error.offset:.4g} s; {cure}"]
+    offset = lag.offset + lag.drift / 2
+    # A drift that can be measured shows that the fields meet, if only at the longer periods.
+    vague = _SEARCH_REACH * sample if drift and lag.coherence < _CLEAR_LAG else 0
+    if abs(offset) > max(3 * sample, vague, _SEA_DELAY if link.attenuated else 0):
+        return [f"the clocks of {pair} are offset by {offset:.4g} s; {cure}"]
     return []
 
 
@@ -250,3 +277,17 @@ def _polarity_faults(
                 " mends it"
             )
     return faults
+
+
+def swing_left(local: Recording, result: TransferFunction) -> list[str]:
+    """A step that says so, if a station with no tilt record seems to swing."""
+    coherence = [result.coherence[name] for name in HORIZONTAL if name in result.coherence]
+    # Near the poles a natural field can lie across the main field too, but the remote sees that.
+    if "tilt_x" in local or not coherence or np.median(coherence) > _SWUNG_COHERENCE:
+        return []
+    if not swings(local):
+        return []
+    return [
+        "B seems to swing, and there is no tilt record: the motion is left to the estimator, and"
+        " the static tilt stays in the result"
+    ]

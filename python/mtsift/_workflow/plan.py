@@ -6,6 +6,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, TILTS
 from .._base.errors import MtsiftError
 from .._estimators.adaptive import Adaptive
@@ -16,14 +18,19 @@ from .._estimators.roles import reference_pair
 from .._results.scores import error_ratio
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
-from .._series.station import excerpt_of, label_of
-from .._spectral.array import ArraySpectra
+from .._series.station import excerpt_of, label_of, with_fields_in_memory
+from .._spectral.array import ArraySpectra, as_bytes
+from .._spectral.drift import Drift, drift_of
 from .._spectral.transformation import SharedSpectra
+from .._timedomain.cancel import checked_references
 from .._timedomain.outliers import despiked
 from .._timedomain.repair import repair as repaired
+from ..clock import correct as correct_clock
 from ..filters._automatic import afresh, without_lines, without_pulses
+from ..filters._cancel import cancel_quietly
+from ..filters._tides import without_tides
 from ..motion import Tiltmeter, orient
-from ..motion._correct import correct_quietly
+from ..motion._methods import correct_quietly
 from .ranking import rank_quietly
 
 # An excerpt of so many blocks and samples with fewer spikes or steps than this needs no repair:
@@ -35,6 +42,9 @@ _LEAST_DISTURBANCES = 10
 # Both are empirical. The weights by noise leave a repair less to gain than plain robust ones do.
 _REPAIR_GAIN = 0.95
 _REPAIR_LOST_BANDS = 2
+# A corrected station is kept in memory if it takes at most this share of the memory limit.
+_MEMORY_SHARE = 0.4
+_DRIFT_ROUNDS = 3
 
 
 class Plan:
@@ -58,11 +68,21 @@ class Plan:
         self.warnings: list[str] = []
         self.why = ": as asked"
         self.swung = False
+        self.drifts: dict[Recording, Drift] = {}
 
     def correct_motion(
-        self, motion: str | bool | None, tiltmeter: Tiltmeter | None, declination: float | None
+        self,
+        motion: str | bool | None,
+        tiltmeter: Tiltmeter | None,
+        declination: float | None,
+        noise_references: Sequence[str] | str,
     ) -> None:
-        def corrected(station: Recording, remote: Recording | None, demanded: bool) -> Recording:
+        def corrected(
+            station: Recording,
+            remote: Recording | None,
+            demanded: bool,
+            references: Sequence[str] = (),
+        ) -> Recording:
             if motion is False or not (demanded or any(name in station for name in TILTS)):
                 return station
             try:
@@ -72,6 +92,7 @@ class Plan:
                     motion if isinstance(motion, str) else "combined",
                     tiltmeter,
                     self.threads,
+                    noise_references=references,
                 )
             except MtsiftError as error:
                 if demanded:
@@ -85,18 +106,25 @@ class Plan:
         self.remotes = [corrected(remote, None, False) for remote in self.remotes]
         self.warnings += [message for remote in self.remotes for message in remote.warnings]
         raw = self.local
-        self.local = corrected(
-            raw, next((remote for remote in self.remotes if "bx" in remote), None), bool(motion)
-        )
+        remote = next(iter(self._magnetic_remotes()), None)
+        references = checked_references(raw, noise_references)
+        self.local = corrected(raw, remote, bool(motion), references)
         self.swung = self.local is not raw
+        if references and not self.swung:
+            self.local = cancel_quietly(raw, references, remote, self.threads)
+        if self.local is not raw:
+            # Each later step reads the station again.
+            budget = _MEMORY_SHARE * as_bytes(self.settings.get("memory_limit"))
+            self.local = with_fields_in_memory(self.local, budget, self.threads)
         if declination is not None:
-            self.local = orient(self.local, declination)
+            self.local = orient(self.local, declination, remote)
 
     def filter(self, lines: bool, pulses: bool) -> None:
         once = self.shared.once if self.shared else afresh
         for wanted, name, remove in (
             (lines, "lines", without_lines),
             (pulses, "pulses", without_pulses),
+            (lines, "tides", without_tides),
         ):
             if not wanted:
                 continue
@@ -106,7 +134,6 @@ class Plan:
                 self.reasons.append(f"the search for {name} failed: {error}")
 
     def estimate(self, repair: bool | None, choose_remotes: bool) -> TransferFunction:
-        self._transform()
         if choose_remotes and len(self.remotes) > 1 and not isinstance(self.estimator, SingleSite):
             self._choose_remotes()
         estimator = self.estimator or self._default_estimator()
@@ -117,7 +144,7 @@ class Plan:
             result = self._try_repair(estimator, result)
         return result
 
-    def _transform(self) -> None:
+    def transform(self) -> None:
         stations = [self.local, *self.remotes]
         names = [FIELDS, *(reference_pair(remote) for remote in self.remotes)]
         wanted = channels_for(self.estimator or Adaptive(), stations) if self.remotes else []
@@ -134,6 +161,39 @@ class Plan:
 
     def _magnetic_remotes(self) -> list[Recording]:
         return [remote for remote in self.remotes if all(name in remote for name in HORIZONTAL)]
+
+    def measure_drifts(self) -> None:
+        self.drifts = {}
+        for station, remote in enumerate(self.remotes, 1):
+            if self.spectra.has(HORIZONTAL, station) and (drift := drift_of(self.spectra, station)):
+                self.drifts[remote] = drift
+
+    def correct_drift(self) -> None:
+        """What one round leaves, the next finds."""
+        recorded = self.local
+        total = 0.0
+        for _ in range(_DRIFT_ROUNDS):
+            if not (drift := self._certain_drift()):
+                break
+            total += drift.seconds
+            self.local = correct_clock(recorded, total)
+            self.transform()
+            self.measure_drifts()
+        if total:
+            errors = [np.hypot(left.seconds, left.error) for left in self.drifts.values()]
+            self.reasons.append(
+                f"the clock's drift was found against the remote, to within"
+                f" {min(errors, default=np.nan):.1g} s; --no-clock leaves it"
+            )
+
+    def _certain_drift(self) -> Drift | None:
+        """If all the remotes that can tell agree on it. Otherwise the checks warn of it."""
+        best = min(self.drifts.values(), key=lambda drift: drift.error, default=None)
+        sample = 1 / self.local.sample_rate
+        if not (best and best.significant and best.steady and abs(best.seconds) > sample):
+            return None
+        left = (replace(own, seconds=own.seconds - best.seconds) for own in self.drifts.values())
+        return None if any(own.significant and abs(own.seconds) > sample for own in left) else best
 
     def _choose_remotes(self) -> None:
         ranking = rank_quietly(self.spectra, replace(RemoteReference(**self.settings), select=None))
@@ -182,7 +242,7 @@ class Plan:
 
     def _repair(self) -> None:
         self.local = repaired(self.local, *self._magnetic_remotes(), threads=self.threads)
-        self._transform()
+        self.transform()
 
     def _try_repair(self, estimator: Estimator, result: TransferFunction) -> TransferFunction:
         before = self.local, self.spectra

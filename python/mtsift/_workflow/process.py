@@ -17,8 +17,9 @@ from .._series.recording import Recording, require_recording
 from .._spectral.bands import BandsLike
 from .._spectral.selection import Selection
 from .._spectral.transformation import SharedSpectra
-from ..motion._correct import METHODS
-from .field_checks import field_faults
+from ..motion._methods import METHODS
+from ..motion._untilted import turn_warnings
+from .field_checks import field_faults, swing_left
 from .plan import Plan
 
 ESTIMATORS: dict[str, type[Estimator]] = {
@@ -43,6 +44,8 @@ def process(
     check: bool = True,
     tiltmeter: motion_module.Tiltmeter | None = None,
     declination: float | None = None,
+    noise_references: Sequence[str] | str = (),
+    clock: bool = True,
     weights: str | None = None,
     bands: BandsLike = None,
     select: Selection | str | None = None,
@@ -56,13 +59,17 @@ def process(
         estimator: an `Estimator`, or "adaptive", "ss", "rr", "sns", "admittance" or "multi". By
             default it is `Adaptive`, or `Admittance` for a station that swung and has no remote.
         motion: a method of `motion.correct`, or False; by default "combined" where there is tilt.
-        lines, pulses: False to leave out `filters.lines` or `filters.pulses`, which are otherwise
-            applied where there are any.
+        lines, pulses: False to leave out `filters.lines` and `filters.tides`, or `filters.pulses`,
+            which are otherwise applied where there are any.
         repair: whether to `repair`; by default, if there are spikes or steps and it cuts the
             errors.
         choose_remotes: whether to leave out remotes that share the local noise.
         check: whether to look for reversed or swapped channels, and wrong gains, clocks and units.
-        declination: if given, the station is oriented by its main field; see `motion.orient`.
+        declination: if given, the station is oriented by its main field, or without one by the
+            remote's variations; see `motion.orient`.
+        noise_references: channels of the local station, such as a current meter, whose noise is
+            taken out of the fields; see `filters.cancel`.
+        clock: whether to correct a drift of the local clock, where the remotes make it certain.
         weights, bands, select, threads, memory_limit: as for any `Estimator`.
     """
     stations = [require_recording(station, "a station") for station in (local, *remotes)]
@@ -76,6 +83,8 @@ def process(
         check=check,
         tiltmeter=tiltmeter,
         declination=declination,
+        noise_references=noise_references,
+        clock=clock,
         weights=weights,
         bands=bands,
         select=select,
@@ -102,6 +111,8 @@ class Choices:
     check: bool = True
     tiltmeter: motion_module.Tiltmeter | None = None
     declination: float | None = None
+    noise_references: Sequence[str] | str = ()
+    clock: bool = True
     weights: str | None = None
     bands: BandsLike = None
     select: Selection | str | None = None
@@ -123,17 +134,29 @@ def process_quietly(
         chosen = ESTIMATORS[one_of(choices.estimator, ESTIMATORS, "estimator")](**settings)
     if not isinstance(choices.motion, bool):
         one_of(choices.motion, (None, *METHODS), "motion")
-    for name in ("lines", "pulses"):
+    for name in ("lines", "pulses", "clock"):
         if not isinstance(getattr(choices, name), bool):
             raise MtsiftError(f"{name} must be True or False, not {getattr(choices, name)!r}")
     if chosen:
         channels_for(chosen, stations)
 
     plan = Plan(stations, chosen, settings, shared)
-    plan.correct_motion(choices.motion, choices.tiltmeter, choices.declination)
+    plan.correct_motion(
+        choices.motion, choices.tiltmeter, choices.declination, choices.noise_references
+    )
     plan.filter(choices.lines, choices.pulses)
+    plan.transform()
+    if choices.clock or choices.check:
+        plan.measure_drifts()
+    if choices.clock:
+        plan.correct_drift()
     result = plan.estimate(choices.repair, choices.choose_remotes)
-    faults = field_faults(plan.spectra, result) if choices.check else []
+    faults = []
+    if choices.check:
+        faults = field_faults(plan.spectra, result, plan.drifts)
+        if not plan.swung:
+            faults += turn_warnings(stations[0], plan.threads)
+            plan.reasons += swing_left(stations[0], result)
     return amended(
         result,
         steps=(*result.steps[:-1], *plan.reasons, f"{result.steps[-1]}{plan.why}"),
