@@ -1,10 +1,12 @@
 """Misfit and coverage over five seeds, on the independent simulations at ../shared.
 
-    accuracy.py [estimators] [field] [records]
+    accuracy.py [estimators] [field] [instruments] [records]
 
-The tables are of each estimator, of `process` on field noise, and of `process` on field records.
+The tables are of each estimator, of `process` on field noise, of what is found of a seafloor
+instrument's faults, and of `process` on field records.
 """
 
+import re
 import sys
 import warnings
 
@@ -81,7 +83,7 @@ def field(scenarios):
     for make in (
         *noise.LAND,
         noise.neighbours,
-        noise.no_tilt,
+        *noise.SEA,
         scenarios.railway,
         scenarios.pipeline,
     ):
@@ -117,6 +119,49 @@ def field(scenarios):
     )
 
 
+def instruments(scenarios):
+    """Each fault alone: the largest error of what is found, over the seeds."""
+    seafloor = independent_scenarios("field_noise").seafloor
+
+    def diagnosed(local, remote):
+        return motion.diagnose(local, motion.correct(local, remote), remote)
+
+    def drift(*stations):
+        steps = " ".join(mtsift.process(*stations).steps)
+        return float(re.search(r"gained (\S+) s", steps)[1])
+
+    faults = {
+        "lag (s)": ({"lag": 0.4}, 0.4, lambda *s: diagnosed(*s).calibration.lag),
+        "arm (m)": ({"arm": 0.5}, 0.5, lambda *s: diagnosed(*s).calibration.arm),
+        "misalignment (degrees)": (
+            {"misalignment": 3},
+            3,
+            lambda *s: diagnosed(*s).calibration.misalignment,
+        ),
+        "time of a slip (s)": (
+            {"settling": 2},
+            0.4 * (2**21 - 1),
+            lambda *s: diagnosed(*s).slips[0].seconds,
+        ),
+        "drift (s)": ({"drift": 4}, 4, drift),
+    }
+    rows = []
+    for name, (fault, true, find) in faults.items():
+        errors = [abs(find(*stations_of(seafloor(seed, **fault))) - true) for seed in SEEDS]
+        rows.append((name, f"{true:g}", f"{max(errors):.2g}"))
+    print_table(["Fault", "True", "Largest error"], rows)
+
+    for seed in SEEDS:
+        case = seafloor(seed, 2**22, tides=10)
+        found = mtsift.process(*stations_of(case))
+        long = found.reliable & (found.periods >= 5000)
+        errors = np.abs(found.z - case.z(found.periods)) ** 2 / found.z_var
+        print(
+            f"Tides, seed {seed}: {long.sum()} reliable bands from 5000 s, up to"
+            f" {found.periods[long].max():.0f} s; coverage {np.mean(errors[long] < 3):.0%}"
+        )
+
+
 def records(_):
     reference = independent_scenarios("reference")
 
@@ -137,7 +182,7 @@ def records(_):
 def main():
     scenarios = independent_scenarios() or sys.exit("the simulations are not at ../shared")
     warnings.simplefilter("ignore", mtsift.MtsiftWarning)
-    tables = {table.__name__: table for table in (estimators, field, records)}
+    tables = {table.__name__: table for table in (estimators, field, instruments, records)}
     for name in sys.argv[1:] or tables:
         tables[name](scenarios)
 
