@@ -77,6 +77,7 @@ def result_arguments(
         "position": local.position,
         "start": local.start,
         "end": local.end,
+        "sample_rate": local.sample_rate,
         "steps": [*local.steps, *remote_steps, *fit.windows.steps, method],
         "warnings": [
             *local.warnings,

@@ -28,6 +28,12 @@ _CHUNK = 2**22
 _PARTIAL = ".partial"
 
 
+def as_path(value: object) -> Path:
+    if not isinstance(value, (str, os.PathLike)) or "\0" in str(value) or not str(value):
+        raise MtsiftError(f"a file is named by its path, not by {value!r}")
+    return Path(value)
+
+
 @contextmanager
 def reading(path: object) -> Iterator[None]:
     """Gives whatever goes wrong with a file's content as an MtsiftError that names the file."""

@@ -10,13 +10,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import MtsiftError, finite
+from .._base.errors import MtsiftError, finite, positive
 from .._base.text import text_table
 from .._base.time import as_time
 from .._base.types import Array, PathLike, TimeLike
 from .._series.position import Position, as_position
 from .by_period import ByPeriod, shaped
-from .rotation import element_rotation, rotation_matrix
+from .phase_error import phase_error
+from .rotation import element_rotation, mapped, rotation_matrix
 from .usage import Usage
 
 
@@ -41,6 +42,7 @@ class TransferFunction:
         notes: for each band a few words on why not, or "".
         steps, warnings: what was done, and what was doubtful, in words.
         settings: the estimator's.
+        sample_rate: the station's highest, in Hz, if it is known.
         usage: what was kept and how it was weighted, by time and period.
         sources, eigenvalues: from `MultiStation`, the coherent sources in each band, (n,), and the
             eigenvalues in units of the noise, (n, channels).
@@ -63,6 +65,7 @@ class TransferFunction:
         settings: Mapping[str, Any] | None = None,
         start: TimeLike | None = None,
         end: TimeLike | None = None,
+        sample_rate: float | None = None,
         coherence: Mapping[str, ArrayLike] | None = None,
         counts: Mapping[str, ArrayLike] | None = None,
         converged: ArrayLike | None = None,
@@ -98,6 +101,7 @@ class TransferFunction:
         self.settings: Mapping[str, Any] = dict(settings or {})
         self.start = None if start is None else as_time(start, "start")
         self.end = None if end is None else as_time(end, "end")
+        self.sample_rate = None if sample_rate is None else positive(sample_rate, "sample_rate")
         self.coherence: Mapping[str, Array] = {
             key: by_period(row, (), float, "coherence") for key, row in (coherence or {}).items()
         }
@@ -121,9 +125,10 @@ class TransferFunction:
         )
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        # The first release's pickles hold no verdicts.
+        # The first release's pickles hold no verdicts and no sample rate.
         count = len(state["periods"])
-        vars(self).update({"reliable": np.ones(count, bool), "notes": ("",) * count, **state})
+        added = {"reliable": np.ones(count, bool), "notes": ("",) * count, "sample_rate": None}
+        vars(self).update({**added, **state})
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -168,8 +173,8 @@ class TransferFunction:
 
     @property
     def phase_err(self) -> Array:
-        """One standard error of `phase`, in degrees."""
-        return np.degrees(np.arctan2(self._radial_error(), np.abs(self._impedance())))
+        """One standard error of `phase`, in degrees: it holds 68 % of the phases, however large."""
+        return phase_error(np.abs(self._impedance()), self._radial_error())
 
     @property
     def phase_tensor(self) -> Array:
@@ -184,16 +189,17 @@ class TransferFunction:
         turn = rotation_matrix(finite(angle, "the angle"))
         if angle == 0:
             return self
-        if self.z is not None and not np.isfinite(self.z).all(axis=(1, 2)).any():
+        values, covariance = mapped(element_rotation(turn), element_values(self), self.covariance)
+        if self.z is not None and np.isnan(values[:, :4]).all():
             raise MtsiftError(
-                "cannot rotate an impedance that lacks a row: ex or ey gave no estimate"
+                "cannot rotate an impedance that lacks a row or its diagonal, as when ex or ey gave"
+                " no estimate"
             )
-        whole = element_rotation(turn)
         return amended(
             self,
-            z=None if self.z is None else turn @ self.z @ turn.T,
-            tipper=None if self.tipper is None else self.tipper @ turn.T,
-            covariance=whole @ self.covariance @ whole.T,
+            z=None if self.z is None else values[:, :4].reshape(-1, 2, 2),
+            tipper=None if self.tipper is None else values[:, 4:],
+            covariance=covariance,
             rotation=self.rotation + angle,
         )
 

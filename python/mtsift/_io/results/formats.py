@@ -6,10 +6,11 @@ import importlib
 from pathlib import Path
 from types import ModuleType
 
-from ..._base.errors import MtsiftError
+from ..._base.errors import MtsiftError, warn_of
 from ..._base.types import PathLike
 from ..._results.transfer_function import TransferFunction, amended
-from ..files import atomic, read_text, reading
+from ..files import as_path, atomic, read_text, reading
+from ..remarks import Remarks
 
 RESULT_MODULES = {
     ".edi": "edi", ".zss": "zfile", ".zrr": "zfile", ".zmm": "zfile", ".xml": "emtf_xml",
@@ -21,7 +22,7 @@ def _result_module(path: PathLike, function: str, verb: str) -> ModuleType:
     def module(suffix: str) -> ModuleType:
         return importlib.import_module(f"{__package__}.{RESULT_MODULES[suffix]}")
 
-    suffix = Path(path).suffix.lower()
+    suffix = as_path(path).suffix.lower()
     if suffix not in RESULT_MODULES or not hasattr(module(suffix), function):
         endings = ", ".join(
             ending for ending in RESULT_MODULES if hasattr(module(ending), function)
@@ -41,12 +42,21 @@ def write_result(result: TransferFunction, path: PathLike) -> None:
 
 
 def read_result(path: PathLike) -> TransferFunction:
-    """A transfer function from an EDI, an EMTF Z-file or XML, a BIRRP j file or mtsift's JSON."""
+    """A transfer function from an EDI, an EMTF Z-file or XML, a BIRRP j file or mtsift's JSON.
+
+    It comes in mtsift's units and sign convention, and in axes at right angles, whose azimuth is
+    its `rotation`. What the file leaves unknown is NaN. Its `steps` say what was converted or
+    assumed.
+    """
     module = _result_module(path, "loads", "read")
+    remarks = Remarks()
     with reading(path):
-        result: TransferFunction = module.loads(read_text(path))
-    return (
-        result
-        if result.name or module.__name__.endswith("json")
-        else amended(result, name=Path(path).stem)
+        result: TransferFunction = module.loads(read_text(path), remarks)
+    warnings = [f"{path}: {message}" for message in dict.fromkeys(remarks.warnings)]
+    warn_of(warnings)
+    return amended(
+        result,
+        name=result.name if module.__name__.endswith("json") else result.name or Path(path).stem,
+        steps=(*result.steps, *dict.fromkeys(remarks.steps)),
+        warnings=(*result.warnings, *warnings),
     )

@@ -15,6 +15,7 @@ from ..._results.separated import SeparatedTransferFunction
 from ..._results.transfer_function import TransferFunction
 from ..._results.usage import Usage
 from ..._series.position import Position
+from ..remarks import Remarks
 
 FORMAT = "mtsift transfer function"
 VERSION = 2
@@ -56,6 +57,7 @@ def _document(result: TransferFunction) -> dict[str, Any]:
             key: None if time is None else iso(time)
             for key, time in (("start", result.start), ("end", result.end))
         },
+        "sample_rate": result.sample_rate,
         "steps": result.steps,
         "warnings": result.warnings,
         "reliable": _packed(result.reliable),
@@ -106,7 +108,7 @@ def _result(document: dict[str, Any]) -> TransferFunction:
         arguments[key] = _unpacked(document[key])
     for key in ("coherence", "counts"):
         arguments[key] = {name: _unpacked(row) for name, row in document[key].items()}
-    for key in ("reliable", "notes"):  # version 1 has no verdicts
+    for key in ("reliable", "notes", "sample_rate"):  # version 1 lacks them
         arguments[key] = document.get(key)
     if position := document["position"]:
         arguments["position"] = Position(**position)
@@ -123,7 +125,7 @@ def _result(document: dict[str, Any]) -> TransferFunction:
     )
 
 
-def loads(text: str) -> TransferFunction:
+def loads(text: str, remarks: Remarks) -> TransferFunction:
     document = json.loads(text)
     if not isinstance(document, dict) or document.get("format") != FORMAT:
         raise MtsiftError("it is JSON, but not a result that mtsift wrote")

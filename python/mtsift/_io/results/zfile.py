@@ -2,28 +2,40 @@
 
 from __future__ import annotations
 
+import math
 import re
 from urllib.parse import unquote
 
 import numpy as np
 
-from ..._base.channels import channel_name, default_azimuth
+from ..._base.channels import FIELDS, HORIZONTAL, channel_name, default_azimuth
 from ..._base.errors import MtsiftError, warn
 from ..._base.text import period_list
 from ..._base.types import Array
 from ..._results.transfer_function import TransferFunction, element_values, element_variances
 from ..._series.position import Position
 from ..position import position_or_none
-from .elements import escaped, factored, from_elements, plain_id, unfactored
+from ..remarks import Remarks
+from ..sensors import numbered_channel
+from .elements import escaped, factored, from_elements, plain_id, unfactored, without_fills
+from .sensor_axes import SensorAxes
 
 # A variance that is this many times too small holds the truth in 78 % of its 95 % circles.
 _MOST_UNDERSTATED = 2
 _OUTPUTS = ("Ex", "Ey", "Hz")
-_NUMBER = r"[-+]?\d*\.\d+(?:[EeDd][-+]?\d+|[-+]\d{3})?"
+_ROWS = ("ex", "ey", "bz")
+_NUMBER = r"[-+]?(?<!\d)\d*\.\d+(?:[EeDd][-+]?\d+|[-+]\d{3})?|(?i:\b(?:nan|inf|infinity)\b)|\*{4,}"
+_CHANNEL = (
+    r"\d+\s+(?P<azimuth>-?[\d.]+)\s*(?P<tilt>-?[\d.]+)\s(?:.*\s|.*?)(?P<name>(?i:[EHB][xyz123]))"
+)
+# The cascade that the header describes: mtsift's and EMTF's usual one.
+_WINDOW = 128
+_DECIMATION = 4
+_LOWEST_BIN = 5
 
 
 def _row(values: Array) -> str:
-    return "".join(f" {value.real: .8E} {value.imag: .8E}" for value in values)
+    return "".join(f" {value.real: 15.8E} {value.imag: 15.8E}" for value in values)
 
 
 def _without_keywords(text: str) -> str:
@@ -35,9 +47,17 @@ def _without_keywords(text: str) -> str:
     )
 
 
+def _band(samples: float) -> tuple[int, int, int]:
+    """The level from 0, and the first and last bin, of an eighth of a decade around this period."""
+    level = max(0, math.ceil(math.log(_LOWEST_BIN * samples / _WINDOW, _DECIMATION)))
+    centre = _WINDOW * _DECIMATION**level / samples
+    return level, round(centre / 10 ** (1 / 16)), round(centre * 10 ** (1 / 16))
+
+
 def dumps(result: TransferFunction) -> str:
     # Along north and east, since mt_metadata would turn the values but not their errors.
     result = result.rotate(-result.rotation)
+    rate = result.sample_rate or 4 / result.periods[0]
     rows = [] if result.tipper is None else [2]
     if result.z is not None:
         rows += [0, 1]
@@ -77,9 +97,12 @@ def dumps(result: TransferFunction) -> str:
     for i in complete:
         period = result.periods[i]
         residual = outputs[i][np.ix_(rows, rows)]
+        level, first, last = _band(period * rate)
         lines += [
-            f"period : {period:15.9g}    decimation level   1    freq. band from    1 to    1",
-            f"number of data point {counts[i]:6.0f} sampling freq. {4 / result.periods[0]:9.5g} Hz",
+            f"period : {period:15.9g}    decimation level {level + 1:3}    freq. band from"
+            f" {first:4} to {last:4}",
+            f"number of data point {counts[i]:6.0f} sampling freq."
+            f" {rate / _DECIMATION**level:9.7g} Hz",
             " Transfer Functions",
             *map(_row, values[i, rows]),
             " Inverse Coherent Signal Power Matrix",
@@ -97,12 +120,13 @@ def _hermitian(lower: Array, size: int) -> Array:
     return matrix
 
 
-def loads(text: str) -> TransferFunction:
-    head, *blocks = re.split(r"(?im)^\s*period\s*:", text)
-    channels = re.findall(r"(?im)^\s*\d+\s+(-?[\d.]+)\s+-?[\d.]+\s.*?([EH][xyz])\s*$", head)
+def loads(text: str, remarks: Remarks) -> TransferFunction:
+    head, *blocks = re.split(r"(?im)^[ \t]*period[ \t]*:", text)
+    listed = (re.fullmatch(_CHANNEL, line[:200].strip()) for line in head.split("\n"))
+    channels = [match for match in listed if match]
     stated = re.search(r"number of frequencies\s+(\d+)", head)
-    names = [name.capitalize() for _, name in channels]
-    if not stated or names[:2] != ["Hx", "Hy"] or len(names) < 3:
+    names = [numbered_channel(match["name"]) for match in channels]
+    if not stated or set(names[:2]) != set(HORIZONTAL) or len(names) < 3:
         raise MtsiftError(
             "it has no Z-file's header, with the number of frequencies and the channels from Hx and"
             " Hy on"
@@ -110,42 +134,57 @@ def loads(text: str) -> TransferFunction:
     if int(stated[1]) != len(blocks):
         raise MtsiftError(f"its header promises {stated[1]} periods, and it holds {len(blocks)}")
     size = len(names) - 2
-    rows = []
-    for block in blocks:
-        words = re.findall(_NUMBER, re.split(r"(?i)transfer functions", block)[-1])
-        rows.append([float(re.sub(r"(?<=\d)[Dd]?([-+]\d+)$", r"E\1", word)) for word in words])
-        if len(words) != 4 * size + 6 + size * (size + 1):
-            raise MtsiftError(
-                f"the block of the period {block.split()[0]} has {len(words)} numbers, which does"
-                f" not fit {len(names)} channels"
-            )
-    numbers = np.array(rows).view(complex)
+    numbers = np.array([_numbers(block, size) for block in blocks]).view(complex)
     values = numbers[:, : 2 * size].reshape(-1, size, 2)
     inputs = _hermitian(numbers[:, 2 * size :][:, :3], 2)
     outputs = _hermitian(numbers[:, 2 * size + 3 :], size)
 
-    # From the measurement axes to north and east.
-    declination = re.search(r"declination\s+(-?[\d.]+)", head)
-    angles = np.radians(
-        [float(azimuth) + float(declination[1] if declination else 0) for azimuth, _ in channels]
+    # One more row stands in for the outputs that it lacks. Other stations' come after the local.
+    rows = [names.index(name, 2) - 2 if name in names[2:] else size for name in _ROWS]
+    columns = [names.index(name) for name in HORIZONTAL]
+    values = np.pad(values, [(0, 0), (0, 1), (0, 0)], constant_values=np.nan)[:, rows][..., columns]
+    outputs = np.pad(outputs, [(0, 0), (0, 1), (0, 1)])[:, rows][..., rows]
+    covariance = unfactored(outputs, inputs[:, columns][..., columns])
+
+    declination = re.search(r"declination[ \t]*(-?[\d.]+)", head)
+    north = float(declination[1]) if declination else 0
+    if north:
+        remarks.used(f"added the declination of {north:g} degrees to its azimuths")
+    local = {name: channels[names.index(name)] for name in FIELDS if name in names}
+    azimuths, tilts = (
+        {name: float(match[key]) for name, match in local.items()} for key in ("azimuth", "tilt")
     )
-    axes = np.column_stack([np.cos(angles), np.sin(angles)])
-    pick = np.array(
-        [
-            np.eye(size)[names.index(name, 2) - 2] if name in names[2:] else np.zeros(size)
-            for name in _OUTPUTS
-        ]
-    )
-    if "Ex" in names and "Ey" in names:
-        pick[:2] = np.linalg.solve(axes[[names.index("Ex"), names.index("Ey")]], pick[:2])
-    turned = np.where(pick.any(axis=1, keepdims=True), pick @ values @ axes[:2], np.nan)
+    # Some writers leave all azimuths at zero.
+    if not any(azimuths.values()):
+        remarks.assumed("y lay at right angles to x, since all its azimuths are 0")
+        azimuths = {name: default_azimuth(name) for name in azimuths}
+    axes = SensorAxes({name: angle + north for name, angle in azimuths.items()}, tilts)
+    values, covariance = without_fills(values.reshape(-1, 6), covariance)
+    values, covariance, rotation = axes.squared(values, covariance, remarks, rotation=0)
+
     own = re.search(r"mtsift name=(\S*) elevation=(\S+)", head)
-    station = re.search(r"station\s*:(.*)", head)
-    place = re.search(r"coordinate\s+(\S+)\s+(\S+)", head)
+    station = re.search(r"station[ \t]*:(.*)", head)
+    place = re.search(r"coordinate[ \t]*(-?[\d.]+)[ \t]*(-?[\d.]+)", head)
+    rates = re.findall(r"sampling freq\.[ \t]*(\d*\.?\d+(?:[Ee][-+]?\d+)?)", text)
     return from_elements(
         np.array([float(block.split()[0]) for block in blocks]),
-        turned.reshape(-1, 6),
-        covariance=unfactored(pick @ outputs @ pick.T, axes[:2].T @ inputs @ axes[:2]),
+        values,
+        covariance,
         name=unquote(own[1]) if own else station[1].strip() if station else "",
         position=position_or_none(place[1], place[2], own and own[2]) if place else None,
+        rotation=rotation,
+        sample_rate=max(map(float, rates), default=0) or None,
     )
+
+
+def _numbers(block: str, outputs: int) -> list[float]:
+    words = re.findall(_NUMBER, re.split(r"(?i)transfer functions", block)[-1])
+    if len(words) != 4 * outputs + 6 + outputs * (outputs + 1):
+        raise MtsiftError(
+            f"the block of the period {block.split()[0]} has {len(words)} numbers, which does not"
+            f" fit {outputs + 2} channels"
+        )
+    # Fortran leaves out the E before an exponent of three digits, and writes stars if it must.
+    plain = (re.sub(r"(?<=\d)[Dd]?([-+]\d+)$", r"E\1", word) for word in words)
+    values = [np.nan if "*" in word else float(word) for word in plain]
+    return [value if abs(value) < 1e30 else np.nan for value in values]

@@ -1,4 +1,4 @@
-"""EMTF XML (Kelbert 2020)."""
+"""A result as EMTF XML, with the elements that the archive's converter looks for."""
 
 from __future__ import annotations
 
@@ -6,23 +6,21 @@ import datetime
 import re
 import xml.etree.ElementTree as ET
 from collections.abc import Sequence
-from urllib.parse import unquote
 
 import numpy as np
 
-from ..._base.channels import channel_name, default_azimuth
-from ..._base.errors import MtsiftError
-from ..._base.time import iso
-from ..._base.types import Array
-from ..._base.version import __version__
-from ..._results.transfer_function import TransferFunction, element_values, element_variances
-from ..._series.position import Position
-from ..position import position_or_none
-from .elements import escaped, factored, from_elements, plain_id, unfactored
-from .history import LABELS, history_arguments, labelled_history
+from ...._base.channels import channel_name, default_azimuth
+from ...._base.time import iso
+from ...._base.types import Array
+from ...._base.version import __version__
+from ...._results.transfer_function import TransferFunction, element_values
+from ...._series.position import Position
+from ..elements import escaped, factored, known_variances, plain_id
+from ..history import labelled_history
 
 _INPUTS = ("Hx", "Hy")
 _OUTPUTS = ("Ex", "Ey", "Hz")
+_KINDS = {"Z": ("impedance", "E", "[mV/km]/[nT]"), "T": ("tipper", "H", "[]")}
 
 
 def _add(parent: ET.Element, tag: str, text: object = None, /, **attributes: str) -> ET.Element:
@@ -61,7 +59,7 @@ def _add_matrix(
             )
             _add(
                 block,
-                "Value",
+                "value",
                 f"{value.real:.9e} {value.imag:.9e}" if is_complex else f"{value.real:.9e}",
                 **label,
                 output=rows[i],
@@ -90,6 +88,30 @@ def _add_site(root: ET.Element, result: TransferFunction) -> None:
             _add(site, tag, iso(time).rstrip("Z"))
 
 
+def _add_legend(root: ET.Element, kinds: Sequence[str]) -> None:
+    """The converter reads only the kinds of data that are declared here."""
+
+    def declare(parent: ET.Element, tag: str, label: str, purpose: str, **attributes: str) -> None:
+        element = _add(parent, tag, **attributes)
+        _add(element, "Description", label.replace("_", " ").capitalize())
+        _add(element, "ExternalUrl")
+        _add(element, "Intention", purpose)
+        _add(element, "Tag", label)
+
+    estimates = _add(root, "StatisticalEstimates")
+    for name, kind, label, purpose in (
+        ("VAR", "real", "variance", "error estimate"),
+        ("INVSIGCOV", "complex", "inverse_signal_covariance", "signal power estimate"),
+        ("RESIDCOV", "complex", "residual_covariance", "error estimate"),
+    ):
+        declare(estimates, "Estimate", label, purpose, name=name, type=kind)
+    types = _add(root, "DataTypes")
+    for kind in kinds:
+        label, output, units = _KINDS[kind]
+        attributes = {"name": kind, "type": "complex", "output": output, "input": "H"}
+        declare(types, "DataType", label, "primary data type", **attributes, units=units)
+
+
 def dumps(result: TransferFunction) -> str:
     parts = [
         part
@@ -106,8 +128,9 @@ def dumps(result: TransferFunction) -> str:
         for text in texts
     ]
     _add(root, "Notes", "\n".join(history))
-    _add(root, "Tags", ",".join({"Z": "impedance", "T": "tipper"}[tag] for tag, _ in parts))
-    _add(root, "Attachment")
+    _add(root, "Tags", ",".join(_KINDS[tag][0] for tag, _ in parts))
+    for tag in ("ExternalUrl", "PrimaryData", "Attachment"):
+        _add(root, tag)
     provenance = _add(root, "Provenance")
     _add(
         provenance,
@@ -120,6 +143,7 @@ def dumps(result: TransferFunction) -> str:
     processing = _add(root, "ProcessingInfo")
     _add(processing, "SignConvention", "exp(+ i\\omega t)")
     _add(_add(processing, "ProcessingSoftware"), "Name", "mtsift")
+    _add_legend(root, [tag for tag, _ in parts])
     layout = _add(root, "SiteLayout")
     for tag, names in (
         ("InputChannels", _INPUTS),
@@ -136,11 +160,12 @@ def dumps(result: TransferFunction) -> str:
                 x="0",
                 y="0",
                 z="0",
+                **dict.fromkeys(("x2", "y2", "z2") if name[0] == "E" else (), "0"),
             )
 
     data = _add(root, "Data", count=str(len(result)))
     values = element_values(result).reshape(-1, 3, 2)
-    variances = element_variances(result).reshape(-1, 3, 2)
+    variances = known_variances(result).reshape(-1, 3, 2)
     (outputs, inputs) = factored(result)
     for i, period in enumerate(result.periods):
         block = _add(data, "Period", value=f"{period:.9e}", units="secs")
@@ -151,7 +176,7 @@ def dumps(result: TransferFunction) -> str:
                 values[i, rows],
                 _OUTPUTS[rows],
                 _INPUTS,
-                units="[mV/km]/[nT]" if tag == "Z" else "[]",
+                units=_KINDS[tag][2],
             )
             _add_matrix(block, f"{tag}.VAR", variances[i, rows], _OUTPUTS[rows], _INPUTS)
             _add_matrix(block, f"{tag}.INVSIGCOV", inputs[i], _INPUTS, _INPUTS)
@@ -174,70 +199,3 @@ def _without_ampersands(text: str) -> str:
         return f"<Name><![CDATA[{name}]]></Name>"
 
     return re.sub(r"<Name>[^<]*&[^<]*</Name>", as_cdata, text)
-
-
-def loads(text: str) -> TransferFunction:
-    if "<!ENTITY" in text:
-        raise MtsiftError("it defines XML entities, which an EMTF file has no use for")
-    root = ET.fromstring(text.lstrip())
-    blocks = root.findall("Data/Period")
-    if not blocks:
-        raise MtsiftError("it has no Data/Period, so it is no EMTF XML")
-
-    def matrices(kind: str, rows: Sequence[str], columns: Sequence[str]) -> Array:
-        found = np.full((len(blocks), len(rows), len(columns)), np.nan, complex)
-        for matrix, block in zip(found, blocks, strict=True):
-            for value in (
-                value
-                for child in block
-                if child.tag.upper() in (f"Z{kind}", f"T{kind}")
-                for value in child
-            ):
-                place = (
-                    rows.index(value.get("output", "").capitalize()),
-                    columns.index(value.get("input", "").capitalize()),
-                )
-                matrix[place] = complex(*map(float, (value.text or "").split()))
-        return np.where(np.abs(found) < 1e30, found, np.nan)
-
-    covariance = np.nan_to_num(
-        unfactored(
-            matrices(".RESIDCOV", _OUTPUTS, _OUTPUTS), matrices(".INVSIGCOV", _INPUTS, _INPUTS)
-        )
-    )
-    variances = matrices(".VAR", _OUTPUTS, _INPUTS).reshape(-1, 6)
-    diagonal = (slice(None), range(6), range(6))
-    # The two matrices give the correlations, and the variances their sizes.
-    held = covariance[diagonal].real
-    variances = np.where(np.isfinite(variances), variances.real, held)
-    scales = np.sqrt(np.abs(variances) / np.where(held > 0, held, np.inf))
-    covariance *= scales[:, :, None] * scales[:, None]
-    covariance[diagonal] = variances
-    values = matrices("", _OUTPUTS, _INPUTS).reshape(-1, 6)
-    if "-" in root.findtext("ProcessingInfo/SignConvention", ""):
-        values, covariance = values.conj(), covariance.conj()
-    orientation = root.find("Site/Orientation")
-    first = root.find("SiteLayout/InputChannels/Magnetic")
-    if orientation is not None and orientation.text != "sitelayout":
-        rotation = float(orientation.get("angle_to_geographic_north", 0))
-    else:
-        rotation = float(first.get("orientation", 0)) if first is not None else 0.0
-    periods = np.array([float(block.get("value", "")) for block in blocks])
-    history = {
-        label: list(map(unquote, re.findall(rf"(?m)^{label}: (.*)$", root.findtext("Notes", ""))))
-        for label in LABELS
-    }
-    return from_elements(
-        periods,
-        values,
-        covariance=covariance,
-        name=root.findtext("Site/Name") or root.findtext("Site/Id", ""),
-        rotation=rotation,
-        **history_arguments(history, periods),
-        position=position_or_none(
-            *(
-                root.findtext(f"Site/Location/{part}")
-                for part in ("Latitude", "Longitude", "Elevation")
-            )
-        ),
-    )
