@@ -302,3 +302,15 @@ def test_estimators_are_immutable_and_everything_pickles(seafloor):
 def test_bad_requests(call, message, quiet):
     with pytest.raises(MtsiftError, match=message):
         call(quiet)
+
+
+@pytest.mark.parametrize("value", [2**31 - 1, -1e30, 1e300])
+@pytest.mark.parametrize(("station", "name"), [(0, "bx"), (0, "ey"), (1, "by")])
+def test_one_wild_sample_costs_no_band(value, station, name, quiet):
+    stations = [own.between(0, 2**13) for own in (quiet.local, quiet.remotes[0])]
+    whole = RemoteReference().fit(*stations)
+    samples = np.where(np.arange(2**13) == 2749, value, stations[station][name])
+    stations[station] = altered(stations[station], **{name: samples})
+    found = RemoteReference().fit(*stations)
+    assert found.reliable.sum() == whole.reliable.sum()
+    assert (np.abs(found.z - whole.z) ** 2 < whole.z_var).all()

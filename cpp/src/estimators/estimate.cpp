@@ -13,6 +13,8 @@ namespace {
 
 // With this many blocks, an output's own covariance and the pooled one count alike. Empirical.
 constexpr double kPoolingBlocks = 6;
+// A variance from n blocks is off by more than this over the root of n only by rare chance.
+constexpr double kChanceErrors = 4;
 
 }  // namespace
 
@@ -117,6 +119,15 @@ Estimate remote_reference(const BandData& band, const Roles& roles, const Robust
               {pick(outputs, band.channels), inputs, references.rows, {}}, options, workers);
   Estimate estimate = make_estimate(band, fit, rows);
   estimate.reference_coherence = references.coherence;
+  if (options.weights == Weights::none) {
+    // Plain least squares keeps its textbook form, which EMTF's files hold exactly, unless the
+    // outputs' errors differ from that by more than chance.
+    const Eigen::MatrixXcd separable = separable_covariance(estimate.covariance);
+    const Eigen::ArrayXd own = estimate.covariance.diagonal().real();
+    const Eigen::ArrayXd apart = (separable.diagonal().real().array() - own).abs();
+    const double chance = kChanceErrors / std::sqrt(static_cast<double>(fit.influence.cols()));
+    if ((apart <= chance * own).all()) estimate.covariance = separable;
+  }
   return estimate;
 }
 

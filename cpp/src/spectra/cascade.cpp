@@ -7,6 +7,7 @@
 #include "mtsift/resample.hpp"
 #include "mtsift/spectra.hpp"
 #include "spectra/store.hpp"
+#include "spectra/wild_samples.hpp"
 
 namespace mtsift {
 namespace {
@@ -137,12 +138,17 @@ struct SegmentWriter::Cascade {
     return tile == stage.tiles ? all : std::min(all, tile * stage.tile_samples() / kDecimation);
   }
 
+  std::span<double> decimated(std::size_t depth, int channel, std::size_t first,
+                              std::size_t last) const {
+    const std::size_t from = decimated_start(depth, first), to = decimated_start(depth, last);
+    return {stages[depth + 1].at(channel, from), to - from};
+  }
+
   void decimate_tiles(std::size_t depth, int channel, std::span<const double> samples,
                       std::size_t origin, std::size_t first, std::size_t last,
                       std::span<const WindowState> states) const {
-    const std::size_t from = decimated_start(depth, first), to = decimated_start(depth, last);
-    const std::span out(stages[depth + 1].at(channel, from), to - from);
-    decimate(samples, from * kDecimation - origin, out);
+    const std::span out = decimated(depth, channel, first, last);
+    decimate(samples, decimated_start(depth, first) * kDecimation - origin, out);
     // A stuck stretch becomes a gap, or it would pass for data in the longer windows.
     const std::size_t each = stages[depth].level->hop / kDecimation;
     for (std::size_t window = 0; window < states.size(); ++window) {
@@ -169,6 +175,24 @@ struct SegmentWriter::Cascade {
     const auto valid = [&](int channel) {
       return level.valid.data() + channel * level.windows() + first_tile * kTileWindows;
     };
+    const auto transform = [&](int channel, std::span<const double> samples, std::size_t start) {
+      for (std::size_t tile = first; tile < last; ++tile) {
+        const auto left =
+            std::min<std::size_t>(kTileWindows, stage.part->windows - tile * kTileWindows);
+        fft.transform_tile(samples.data() + (tile * stage.tile_samples() - start),
+                           stage.differenced[channel], static_cast<int>(left), level.hop,
+                           level.first_bin, stage.gains[channel], row(tile - first, channel),
+                           bin_stride, &scratch.states[(tile - first) * kTileWindows], scratch.fft);
+      }
+      if (std::ranges::count(calibration.may_rest, channel)) {
+        std::ranges::replace(scratch.states, WindowState::stuck, WindowState::good);
+      }
+      std::ranges::transform(scratch.states, valid(channel),
+                             [](WindowState state) { return state == WindowState::good; });
+      if (depth + 1 < stages.size()) {
+        decimate_tiles(depth, channel, samples, start, first, last, scratch.states);
+      }
+    };
 
     for (int channel = 0; channel < level.channels; ++channel) {
       if (const auto* copy = copy_for(channel)) {
@@ -180,22 +204,12 @@ struct SegmentWriter::Cascade {
                   level.tile_floats(), bin_stride, scratch.copied);
         continue;
       }
-      for (std::size_t tile = first; tile < last; ++tile) {
-        const auto left =
-            std::min<std::size_t>(kTileWindows, stage.part->windows - tile * kTileWindows);
-        fft.transform_tile(block[channel].data() + (tile * stage.tile_samples() - origin),
-                           stage.differenced[channel], static_cast<int>(left), level.hop,
-                           level.first_bin, stage.gains[channel], row(tile - first, channel),
-                           bin_stride, &scratch.states[(tile - first) * kTileWindows], scratch.fft);
-      }
-      if (std::ranges::count(calibration.may_rest, channel)) {
-        std::ranges::replace(scratch.states, WindowState::stuck, WindowState::good);
-      }
-      std::ranges::transform(scratch.states, valid(channel),
-                             [](WindowState state) { return state == WindowState::good; });
-      if (depth + 1 < stages.size()) {
-        decimate_tiles(depth, channel, block[channel], origin, first, last, scratch.states);
-      }
+      transform(channel, block[channel], origin);
+      if (depth > 0 || stages.size() == 1) continue;
+      if (!may_hold_wild_sample(decimated(depth, channel, first, last))) continue;
+      const auto [from, to] = range(stage, first, last);
+      const auto cleaned = without_wild_samples(block[channel].subspan(from - origin, to - from));
+      if (!cleaned.empty()) transform(channel, cleaned, from);
     }
     for (const auto& turn : calibration.turns) {
       for (std::size_t i = 0; i < windows; ++i) {
