@@ -124,9 +124,9 @@ def test_observatories(data):
         -2150, abs=100
     )
     assert np.isnan(read(folder / "bou20181024_XYZF_vmin.min")["bx"]).any()
-    assert [
-        read(folder / name).duration for name in ("wic20230712.zip", "BOU20200101vsec.sec")
-    ] == [86400, 901]
+    assert read(folder / "BOU20200101vsec.sec").duration == 901
+    with pytest.warns(MtsiftWarning, match="x is magnetic north"):
+        assert read(folder / "wic20230712.zip").duration == 86400
     spectra = Spectra(read(folder / "bdt*"), read(folder / "bou2014*"))
     assert spectra.local.runs[0].duration == 2 * 86400
     for band in spectra.coefficients(

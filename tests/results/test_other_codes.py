@@ -297,10 +297,12 @@ def test_unknown_variances_stay_unknown_and_spoil_no_others(ending, tmp_path):
 def test_every_file_of_mt_metadata_opens_with_its_values(name, tmp_path):
     from mt_metadata.transfer_functions import TF
 
-    # It refuses one of its own files for a link.
-    (tmp_path / name).write_bytes(
-        (SHIPPED / name).read_bytes().replace(b">fake.", b">http://fake.")
-    )
+    text = (SHIPPED / name).read_text("utf-8", "replace")
+    if name == "example.xml":  # it refuses this one for its metadata, so it gets only the data
+        frame = (SHIPPED / "tf_xml_no_site_layout.xml").read_text("utf-8", "replace")
+        data = re.search(r"(?s)<Data .*</Data>", text)[0]
+        text = re.sub(r"(?s)<Data .*</Data>", lambda _: data, frame)
+    (tmp_path / name).write_text(text, "utf-8")
     ours, theirs = read_result(SHIPPED / name), TF(tmp_path / name)
     theirs.read(get_elevation=False)
     if name.endswith((".zmm", ".zss")):  # it leaves them along magnetic north

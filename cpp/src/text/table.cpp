@@ -49,6 +49,9 @@ bool is_comment(std::string_view line, const TableFormat& format) {
   if (line.starts_with("\xEF\xBB\xBF")) line.remove_prefix(3);
   if (std::ranges::find(format.headers, line) != format.headers.end()) return true;
   if (line.starts_with('"')) line.remove_prefix(1);
+  // A row that begins with a spreadsheet's error, such as #DIV/0!, is still a row.
+  if (line.starts_with('#') && parse_number(line.substr(0, line.find(format.separator)), '.'))
+    return false;
   return line.empty() || line == "\x1A" || line[0] == '#' || line[0] == '%' || line[0] == '!' ||
          line.starts_with("//");
 }

@@ -99,6 +99,10 @@ std::optional<double> short_decimal(std::string_view text, char decimal) {
         "\xE2\x80\x93", "\xE2\x80\x94"}) {
     if (word == missing) return std::nan("");
   }
+  // A spreadsheet's errors, such as #DIV/0! or #NAME?, in any language.
+  if (word.size() > 3 && word[0] == '#' && (word.back() == '!' || word.back() == '?') &&
+      word.find(' ') == std::string::npos)
+    return std::nan("");
   if (word.find_first_not_of('*') == std::string::npos) return std::nan("");  // Fortran's overflow
   return {};
 }

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import functools
 import math
 import re
 import unicodedata
+from collections.abc import Iterable
 
 from .errors import MtsiftError
 
@@ -19,7 +21,7 @@ _SPELLINGS = {name.replace("_", ""): name for name in KNOWN} | {"hx": "bx", "hy"
 _MU0 = 4e-7 * math.pi
 
 # Each kind's own unit comes first. Keys are as `plain_unit` leaves them.
-_UNITS = {
+_UNITS: dict[str, dict[str, float]] = {
     "mV/km": {
         "mv/km": 1,
         "uv/m": 1,
@@ -38,8 +40,10 @@ _UNITS = {
         | {unit: math.degrees(size) for unit, size in (("rad", 1), ("mrad", 1e-3), ("urad", 1e-6))}
     ),
 }
+_VOLTS = {"v": 1e3, "mv": 1.0, "uv": 1e-3, "nv": 1e-6}
 _WORDS = (
     (r"[\s_\-]*per[\s_\-]*", "/"),
+    (r"[\s·*]*(k?m)\^?[-−]1$", r"/\1"),
     (r"[\s_\-]", ""),
     ("micro|μ", "u"),
     ("milli", "m"),
@@ -72,6 +76,7 @@ def field_unit(name: str) -> str | None:
     return "mV/km" if name in ELECTRIC else "nT" if name in MAGNETIC else "degrees"
 
 
+@functools.lru_cache(maxsize=256)
 def plain_unit(unit: str) -> str:
     unit = unicodedata.normalize("NFKC", unit).strip().lower()
     for pattern, short in _WORDS:
@@ -86,3 +91,30 @@ def unit_scale(name: str, unit: str) -> float | None:
 
 def default_azimuth(name: str) -> float:
     return 90.0 if name in ("ey", "by") else 0.0
+
+
+def volts_scale(unit: str | None) -> float | None:
+    """The millivolts in this unit, if it is one of voltage."""
+    return _VOLTS.get(plain_unit(unit or ""))
+
+
+def unit_ratio(unit: str, other: str) -> float | None:
+    """How many of the other unit make one of this, if they measure the same thing."""
+    first, second = plain_unit(unit), plain_unit(other)
+    if first == second:
+        return 1.0
+    for sizes in (_VOLTS, *_UNITS.values()):
+        if first in sizes and second in sizes:
+            return sizes[first] / sizes[second]
+    return None
+
+
+def rename_hint(names: Iterable[str], wanted: str) -> str:
+    """The end of a message about a missing channel, if the station has some with other names."""
+    others = [name for name in names if name not in KNOWN]
+    if not others:
+        return ""
+    return (
+        f". If it is among {', '.join(others[:8])}, say which with --rename NAME={wanted}, or"
+        " names= in Python"
+    )

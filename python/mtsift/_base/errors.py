@@ -8,7 +8,9 @@ import sys
 import warnings
 from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
+
+import numpy as np
 
 T = TypeVar("T")
 
@@ -25,6 +27,10 @@ class FileError(MtsiftError):
     """An error whose message already names the file at `path`."""
 
     path = ""
+
+
+class FullDiskError(MtsiftError):
+    """There is no room for an output, so there will be none for the next."""
 
 
 class MtsiftWarning(UserWarning):
@@ -83,4 +89,28 @@ def whole(value: object, what: str, least: int = 1, most: int = 2**31 - 1) -> in
 def one_of(value: T, choices: Collection[object], what: str) -> T:
     if not isinstance(value, (str, type(None))) or value not in choices:
         raise MtsiftError(f"{what} must be one of {', '.join(map(repr, choices))}, not {value!r}")
+    return value
+
+
+def flag(value: object, what: str) -> bool:
+    """Text such as "false" would count as true."""
+    if not isinstance(value, (numbers.Integral, np.bool_)) or value not in (True, False):
+        raise MtsiftError(f"{what} must be true or false, not {value!r}")
+    return bool(value)
+
+
+def listed(value: object, what: str) -> tuple[Any, ...]:
+    if (
+        isinstance(value, (str, bytes))
+        or not isinstance(value, Iterable)
+        or not getattr(value, "ndim", 1)
+    ):
+        raise MtsiftError(f"{what} must be a list, not {value!r}")
+    return tuple(value)
+
+
+def instance(value: T, kind: type, what: str) -> T:
+    """None passes too."""
+    if value is not None and not isinstance(value, kind):
+        raise MtsiftError(f"{what} must be a {kind.__name__}, not {value!r}")
     return value

@@ -10,6 +10,12 @@ import numpy as np
 from .errors import MtsiftError
 
 _ZONE = re.compile(r"(?<=\d)\s*(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)$", re.IGNORECASE)
+# The midnights that followed a leap second, since GPS time began, in nanoseconds.
+LEAP_SECONDS = np.array([
+    "1981-07", "1982-07", "1983-07", "1985-07", "1988-01", "1990-01", "1991-01", "1992-07",
+    "1993-07", "1994-07", "1996-01", "1997-07", "1999-01", "2006-01", "2009-01", "2012-07",
+    "2015-07", "2017-01",
+], "datetime64[ns]").astype(np.int64)  # fmt: skip
 
 
 def as_time(value: object, what: str = "start") -> np.datetime64:

@@ -10,10 +10,10 @@ from typing import Any
 import numpy as np
 
 from .. import _core
-from .._base.channels import ELECTRIC, HORIZONTAL
+from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
 from .._base.types import Array
 from .._series.recording import Recording
-from .._series.station import interpolated_share, replaced_share
+from .._series.station import interpolated_share, replaced_share, uncalibrated
 from .._spectral.array import ArraySpectra
 from .outcomes import band_warnings, has_status, has_value
 from .roles import OUTPUTS, Roles
@@ -67,6 +67,13 @@ def result_arguments(
         for label, remote in zip(spectra.labels[1:], spectra.remotes, strict=True)
         for step in remote.steps
     ]
+    for label, remote in zip(spectra.labels[1:], spectra.remotes, strict=True):
+        if raw := uncalibrated(remote, FIELDS):
+            warnings.append(
+                f"{', '.join(raw)} of {label}: in {next(iter(raw.values()))}, with no response. A"
+                " remote's does not enter Z, but T is off by it, and the gains and the clocks'"
+                " offset go unchecked: --remote-response or --remote-units gives it"
+            )
     method = f"{fit.method}, {settings['weights']} weights"
     return {
         "periods": [estimate.period for estimate in estimates],

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from .. import _core
-from .._base.channels import ELECTRIC, HORIZONTAL
+from .._base.channels import ELECTRIC, HORIZONTAL, rename_hint
 from .._base.errors import MtsiftError
 from .._series.recording import Recording
 from .._spectral.array import ArraySpectra
 
 OUTPUTS = ("ex", "ey", "bz")
+_NO_DIPOLE = r"temp|batt|current|press|depth|flag|quality|pitch|roll|tilt|total|^[fgt]$"
 
 
 @dataclass(frozen=True)
@@ -46,10 +48,12 @@ def local_roles(spectra: ArraySpectra) -> Roles:
     """Those of a single site."""
     inputs = spectra.rows(HORIZONTAL)
     label = spectra.labels[0]
+    names = spectra.local.channels
     present = [name for name in OUTPUTS if spectra.row(name) >= 0]
     if not present:
         raise MtsiftError(
-            f"{label} has no ex, ey or bz to estimate, only {', '.join(spectra.local.channels)}"
+            f"{label} has no ex, ey or bz to estimate, only {', '.join(names)}"
+            + rename_hint(names, "ex")
         )
     leading = [name for name in present if name in ELECTRIC] or present
     if all(map(spectra.is_dead, leading)):
@@ -65,9 +69,13 @@ def local_roles(spectra: ArraySpectra) -> Roles:
     ]
     if len(set(present) & set(ELECTRIC)) == 1:
         warnings.append(
-            f"{label} has only {leading[0]}, so the other row of Z is NaN: if its files hold the"
-            " other dipole, name it with --channels"
+            f"{label} has only {leading[0]}, so the other row of Z is NaN"
+            + rename_hint(names, "ey" if "ex" in present else "ex")
         )
+    elif not set(present) & set(ELECTRIC):
+        suspects = [name for name in names if not re.search(_NO_DIPOLE, name)]
+        if hint := rename_hint(suspects, "ex"):
+            warnings.append(f"{label} has no ex or ey, so there is a tipper and no Z{hint}")
     outputs = {name: spectra.row(name) for name in present if not spectra.is_dead(name)}
     return Roles(inputs, outputs, warnings=tuple(warnings))
 

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 import codecs
+import errno
 import glob
 import os
+import shutil
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import IO
@@ -14,7 +16,7 @@ from typing import IO
 import numpy as np
 
 from .._base.blocks import Lazy
-from .._base.errors import FileError, MtsiftError
+from .._base.errors import FileError, FullDiskError, MtsiftError
 from .._base.types import Array, PathLike
 
 LONGEST_LINE = 2**16
@@ -60,28 +62,42 @@ def reading(path: object) -> Iterator[None]:
 @contextmanager
 def atomic(path: PathLike) -> Iterator[Path]:
     """A path to write to, which replaces the target only when it is complete."""
-    target = Path(os.path.realpath(path))
-    temporary = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}{_PARTIAL}")
+    target = Path(os.path.realpath(as_path(path)))
+    # Cut to a length that any file system takes, with the rest.
+    stem = os.fsdecode(os.fsencode(target.name)[:200].decode(errors="ignore"))
+    temporary = target.with_name(f".{stem}.{os.urandom(4).hex()}{_PARTIAL}")
     try:
-        temporary.touch(exist_ok=False)
+        if target.exists() and not (target.is_file() or target.is_dir()):
+            raise MtsiftError(f"cannot write {path}: it is a device or a pipe, so name a file")
+        # A killed writer of this file has left these.
+        for left in target.parent.glob(f".{glob.escape(stem)}.????????{_PARTIAL}"):
+            left.unlink(missing_ok=True)
         try:
+            temporary.touch(exist_ok=False)
             yield temporary
             temporary.replace(target)
         finally:
-            temporary.unlink(missing_ok=True)
+            with suppress(OSError):
+                temporary.unlink()
     except OSError as error:
-        cure = (
-            "create its folder first"
-            if isinstance(error, FileNotFoundError)
-            else "choose another place"
-        )
-        raise MtsiftError(f"cannot write {path}: {error.strerror or error}; {cure}") from None
+        raise write_error(path, error) from None
 
 
-def remove_partial(path: Path) -> None:
-    """Clears away what a killed writer of this file has left."""
-    for left in path.parent.glob(f".{glob.escape(path.name[:100])}.????????{_PARTIAL}"):
-        left.unlink(missing_ok=True)
+def write_error(path: object, error: OSError) -> MtsiftError:
+    reason = os.strerror(error.errno) if error.errno else error
+    if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+        return FullDiskError(f"cannot write {path}: {reason}; make room, or choose another place")
+    cure = "create its folder first" if error.errno == errno.ENOENT else "choose another place"
+    return MtsiftError(f"cannot write {path}: {reason}; {cure}")
+
+
+def require_room(path: Path, size: int) -> None:
+    """Raises the OSError that writing so many bytes would end in."""
+    free = shutil.disk_usage(path)
+    if free.total and free.free < size:
+        raise OSError(errno.ENOSPC, "")
+    os.truncate(path, size)
+    os.truncate(path, 0)
 
 
 @dataclass(frozen=True)

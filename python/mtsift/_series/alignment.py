@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.blocks import Samples
 from .._base.errors import MtsiftError
-from .._base.time import seconds_between
+from .._base.time import iso, seconds_between
 from .run import Channel, Run, azimuth_of, on_grid, require_calibrated, same_rate
 from .samples import cut, joined
 from .station import Station, label_of
@@ -57,11 +57,28 @@ def station_labels(stations: Sequence[Station]) -> list[str]:
     ]
 
 
+class _Timeline:
+    """A station's runs, to be looked up by time."""
+
+    def __init__(self, runs: tuple[Run, ...]) -> None:
+        self._runs = runs
+        self._starts = np.array([seconds_between(runs[0].start, run.start) for run in runs])
+        self._ends = self._starts + [run.duration for run in runs]
+
+    def during(self, run: Run) -> list[Run]:
+        start = seconds_between(self._runs[0].start, run.start)
+        meeting = (self._starts <= start + run.duration) & (self._ends >= start)
+        return [self._runs[i] for i in np.flatnonzero(meeting)]
+
+
 def shared_seconds(first: Station, second: Station) -> float:
     """For how long two stations overlap. None do if only one has a start."""
     if (first.start is None) != (second.start is None):
         return 0.0
-    pairs = ((a, b, seconds_between(a.start, b.start)) for a in first.runs for b in second.runs)
+    others = _Timeline(second.runs)
+    pairs = (
+        (a, b, seconds_between(a.start, b.start)) for a in first.runs for b in others.during(a)
+    )
     return sum(
         max(0.0, min(a.duration, offset + b.duration) - max(0.0, offset)) for a, b, offset in pairs
     )
@@ -86,17 +103,16 @@ def align(
     local = stations[0]
     labels = station_labels(stations)
     require_same_timing(stations)
-    for station, wanted, label in zip(stations, names, labels, strict=True):
-        for run in station.runs if calibrated else ():
-            for name in set(wanted) & set(run.channels):
-                require_calibrated(name, run.channels[name], label)
+    for index, station in enumerate(stations) if calibrated else ():
+        _require_units(station, names[index], labels[index], is_remote=index > 0)
 
     segments = []
+    timelines = [_Timeline(station.runs) for station in stations[1:]]
     for run in local.runs:
         covers = [[_Stretch(0, len(run), _placed(run, run, names[0]))]]
         covers += [
-            _cover(run, station, wanted)
-            for station, wanted in zip(stations[1:], names[1:], strict=True)
+            _cover(run, timeline.during(run), wanted)
+            for timeline, wanted in zip(timelines, names[1:], strict=True)
         ]
         cuts = {0, len(run)}
         for cover in covers:
@@ -117,21 +133,29 @@ def align(
     return segments
 
 
-def on_grid_of(run: Run, station: Station, names: Sequence[str]) -> list[Samples]:
-    """Another station's channels as recorded, at this run's samples. They are NaN where it has
-    none."""
-    cover = _cover(run, station, names)
-    return [
-        joined(
-            [
-                (s.first, cut(s.channels[name].samples, s.first, s.last))
-                for s in cover
-                if name in s.channels
-            ],
-            len(run),
-        )
-        for name in names
-    ]
+def _require_units(station: Station, names: Sequence[str], label: str, is_remote: bool) -> None:
+    """A remote's response does not enter Z, so it may be unknown as long as it stays the same."""
+    for name in names:
+        runs = [run for run in station.runs if name in run.channels]
+        raw = next((run for run in runs if run.channels[name].units), None)
+        mixed = len({run.channels[name].units for run in runs}) > 1
+        if raw and (mixed or not is_remote):
+            where = f"{label}, in the run from {iso(raw.start)}" if mixed and raw.start else label
+            require_calibrated(name, raw.channels[name], where, remote=is_remote)
+
+
+def on_grids_of(runs: Sequence[Run], station: Station, names: Sequence[str]) -> list[list[Samples]]:
+    """For each run, another station's channels as recorded, at its samples. They are NaN where
+    that has none."""
+    timeline = _Timeline(station.runs)
+
+    def channel(cover: Sequence[_Stretch], name: str, length: int) -> Samples:
+        held = (s for s in cover if name in s.channels)
+        parts = [(s.first, cut(s.channels[name].samples, s.first, s.last)) for s in held]
+        return joined(parts, length)
+
+    covers = ((run, _cover(run, timeline.during(run), names)) for run in runs)
+    return [[channel(cover, name, len(run)) for name in names] for run, cover in covers]
 
 
 def _placed(source: Run, grid: Run, names: Sequence[str]) -> dict[str, Channel]:
@@ -151,8 +175,8 @@ def _placed(source: Run, grid: Run, names: Sequence[str]) -> dict[str, Channel]:
     }
 
 
-def _cover(grid: Run, station: Station, names: Sequence[str]) -> list[_Stretch]:
-    """The station's runs over this one. Where two are simultaneous, the better rate wins."""
+def _cover(grid: Run, runs: Sequence[Run], names: Sequence[str]) -> list[_Stretch]:
+    """Another station's runs over this one. Where two are simultaneous, the better rate wins."""
 
     def preference(run: Run) -> tuple[bool, bool, float]:
         other = not same_rate(run.sample_rate, grid.sample_rate, len(run))
@@ -164,7 +188,7 @@ def _cover(grid: Run, station: Station, names: Sequence[str]) -> list[_Stretch]:
 
     free = [(0, len(grid))]
     stretches = []
-    for run in sorted(station.runs, key=preference):
+    for run in sorted(runs, key=preference):
         offset = seconds_between(grid.start, run.start)
         first = round(offset * grid.sample_rate)
         last = round((offset + run.duration) * grid.sample_rate)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from dataclasses import dataclass
 
 from .._base.errors import MtsiftError, finite, within
@@ -26,6 +26,6 @@ class Position:
 def as_position(value: Position | Sequence[float] | None) -> Position | None:
     if value is None or isinstance(value, Position):
         return value
-    if not hasattr(value, "__len__") or len(value) not in (2, 3):
+    if not isinstance(value, Sized) or getattr(value, "ndim", 1) != 1 or len(value) not in (2, 3):
         raise MtsiftError(f"a position is (latitude, longitude[, elevation]), not {value!r}")
     return Position(*value)

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 
 from .._base.blocks import Samples
-from .._base.channels import KNOWN
+from .._base.channels import KNOWN, channel_name
 from .._base.errors import MtsiftError
 from .._base.time import duration_text, iso, seconds_between
 from .._base.types import Array, PathLike, TimeLike
 from .alignment import align
 from .position import Position, as_position
 from .response import Response, Stage, as_response, response_text
-from .run import Channel, Run, by_name, part_of, same_rate
+from .run import Channel, Run, by_name, calibrated_by, part_of, same_rate
 from .station import (
     label_of,
     ordered_runs,
@@ -87,6 +87,8 @@ class Recording:
         position: Position | Sequence[float] | None = None,
     ) -> Recording:
         """A station from several runs, which may differ in start, sample rate and calibration."""
+        if not isinstance(runs, Iterable):
+            raise MtsiftError(f"from_runs takes a list of runs, not a {type(runs).__name__}")
         flat: list[Run] = []
         for item in runs:
             if not isinstance(item, (Run, Recording)):
@@ -106,7 +108,8 @@ class Recording:
     ) -> None:
         if name is not None and not isinstance(name, str):
             raise MtsiftError(f"a station's name must be text, not {name!r}")
-        self.name = name or ""
+        # A file's name may hold bytes that are no text, and that no output could take.
+        self.name = (name or "").encode(errors="replace").decode()
         self.position = as_position(position)
         self.replaced = {}
         self.runs = ordered_runs(runs, label_of(self))
@@ -204,25 +207,52 @@ class Recording:
         return with_runs(self, runs, limits and f"kept the time{limits}")
 
     def calibrate(self, **responses: Response | Stage | float) -> Recording:
-        """With these responses, from the field's unit to what the channel now holds, chained on."""
+        """With these responses, from the field's unit to what the channel now holds, chained on.
+
+        If only some runs of a channel are still in counts or volts, only those take it.
+        """
         given = {
             name: as_response(value, f"{name}'s response")
             for name, value in by_name(responses, "responses").items()
         }
-        listed = "; ".join(f"{name} by {response_text(value)}" for name, value in given.items())
         require_channels(self, given)
+        raw = {name for run in self.runs for name, c in run.channels.items() if c.units}
+        listed = []
+        for name, response in given.items():
+            units = {run.channels[name].units for run in self.runs if name in run}
+            where = f", where it was in {min(filter(None, units))}" if name in raw else ""
+            listed.append(f"{name} by {response_text(response)}{where if None in units else ''}")
         return with_channels(
             self,
             lambda run: {
-                name: (
-                    replace(c, response=c.response * given[name], units=None)
-                    if name in given
-                    else c
-                )
+                name: calibrated_by(c, given[name])
+                if name in given and (c.units or name not in raw)
+                else c
                 for name, c in run.channels.items()
             },
-            f"calibrated {listed}" if given else "",
+            f"calibrated {'; '.join(listed)}" if given else "",
         )
+
+    def rename(self, **names: str) -> Recording:
+        """With new names for these channels, as in `rename(e1="ex", pitch="tilt_x")`.
+
+        Each keeps its azimuth, response and units. Two channels may swap their names.
+        """
+        given = {old: channel_name(new) for old, new in by_name(names, "names").items()}
+        require_channels(self, given)
+
+        def change(run: Run) -> Mapping[str, Channel]:
+            channels = {given.get(name, name): c for name, c in run.channels.items()}
+            if len(channels) < len(run.channels):
+                raise MtsiftError(
+                    f"renaming would give {label_of(self)} two channels of one name: it has"
+                    f" {', '.join(run.channels)}. Rename or drop the other too"
+                )
+            return channels
+
+        renamed = with_channels(self, change, renaming_step(given))
+        renamed.replaced = {given.get(name, name): rows for name, rows in self.replaced.items()}
+        return renamed
 
     def orient(self, **azimuths: float) -> Recording:
         """With these azimuths, in degrees clockwise from north. Results come out along north and
@@ -275,6 +305,11 @@ class Recording:
             f"<Recording{self.name and f' {self.name!r}'} of {' '.join(self.channels)}: "
             f"{duration_text(self.duration)} at {rates} Hz{runs}{span}>"
         )
+
+
+def renaming_step(names: Mapping[str, str]) -> str:
+    listed = ", ".join(f"{old} to {new}" for old, new in names.items())
+    return listed and f"renamed {listed}"
 
 
 def require_recording(value: object, what: str) -> Recording:

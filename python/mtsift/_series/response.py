@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -21,7 +21,8 @@ class Response:
 
     It is ``gain * prod(s - zeros) / prod(s - poles) * exp(-s * delay)`` with ``s = 2 pi i f``,
     times any `stages`: functions of the frequency in Hz, which give NaN where they do not hold.
-    Responses multiply to form a chain.
+    Responses multiply to form a chain. `unit` is the voltage that it leads to, such as "mV", if
+    that is known: `Recording.calibrate` then allows for a channel that is in another.
     """
 
     gain: float = 1.0
@@ -29,6 +30,7 @@ class Response:
     poles: tuple[complex, ...] = ()
     delay: float = 0.0
     stages: tuple[Stage, ...] = ()
+    unit: str | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         if finite(self.gain, "a response's gain") == 0:
@@ -37,12 +39,14 @@ class Response:
         for name in ("zeros", "poles"):
             if not isinstance(values := getattr(self, name), tuple) or values:
                 object.__setattr__(self, name, tuple(_numbers(values, name, complex)))
+        if not isinstance(self.stages, Iterable):
+            raise MtsiftError("a response's stages must be a list of functions of frequency")
         object.__setattr__(self, "stages", tuple(self.stages))
 
     @classmethod
     def dipole(cls, length: float) -> Response:
         """Millivolts across a dipole of this many metres."""
-        return cls(gain=positive(length, "a dipole's length") / 1000)
+        return cls(gain=positive(length, "a dipole's length") / 1000, unit="mV")
 
     @classmethod
     def table(cls, frequencies: ArrayLike, values: ArrayLike) -> Response:
@@ -61,11 +65,26 @@ class Response:
         return cls(stages=(_Table(*zip(*pairs, strict=True)),))
 
     @classmethod
-    def read(cls, path: PathLike, chopper: bool = True) -> Response:
-        """A file of frequency, amplitude and phase in degrees. A Metronix coil's becomes mV/nT."""
+    def read(
+        cls, path: PathLike, chopper: bool = True, *, columns: Sequence[str] | str | None = None
+    ) -> Response:
+        """A table of a response by frequency or period, as its heading describes it.
+
+        It may give amplitude, also in dB, and phase, in degrees or radians; or the real and
+        imaginary parts. A Metronix coil's becomes mV/nT.
+
+        Args:
+            path: a text file.
+            chopper: which section to take, where there is one for each state.
+            columns: the heading, for a file that has none, such as "period,amplitude,phase (rad)".
+                By default that is frequency in Hz, amplitude, and phase in degrees.
+
+        Raises:
+            MtsiftError: if a row cannot be read, or the numbers do not fit that default.
+        """
         from .._io.series.response_file import read_response
 
-        return read_response(path, chopper)
+        return read_response(path, chopper, columns)
 
     @classmethod
     def fir(cls, taps: ArrayLike, sample_rate: float, centre: float | None = None) -> Response:
@@ -82,7 +101,10 @@ class Response:
         return not (self.zeros or self.poles or self.stages)
 
     def __call__(self, frequencies: ArrayLike) -> Array:
-        hertz = np.asarray(frequencies, float)
+        try:
+            hertz = np.asarray(frequencies, float)
+        except (TypeError, ValueError):
+            raise MtsiftError(f"a response takes frequencies, not {frequencies!r}") from None
         s = 2j * np.pi * hertz
         values = self.gain * np.exp(-s * self.delay)
         with np.errstate(all="ignore"):

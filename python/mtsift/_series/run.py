@@ -9,7 +9,14 @@ from typing import Any
 import numpy as np
 
 from .._base.blocks import Samples, checked_samples
-from .._base.channels import KNOWN, channel_name, default_azimuth, field_unit, unit_scale
+from .._base.channels import (
+    KNOWN,
+    channel_name,
+    default_azimuth,
+    field_unit,
+    unit_scale,
+    volts_scale,
+)
 from .._base.errors import MtsiftError, finite, positive
 from .._base.time import after, as_time, duration_text, iso, seconds_between
 from .._base.types import Array, TimeLike
@@ -32,6 +39,8 @@ class Channel:
             or "T", are converted. Others, such as "counts", cannot be processed until
             `Recording.calibrate` is given a response.
         sample_rate, start: where they are not the run's, as for a slow tiltmeter.
+        dipole: the length in metres that has been allowed for already. A `Response.dipole` that is
+            given later takes its place.
     """
 
     samples: Samples = field(repr=False)
@@ -41,11 +50,14 @@ class Channel:
     units: str | None = None
     sample_rate: float | None = None
     start: TimeLike | None = None
+    dipole: float | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "response", as_response(self.response, "a response"))
         if self.azimuth is not None:
             finite(self.azimuth, "an azimuth")
+        if self.dipole is not None:
+            positive(self.dipole, "a dipole's length")
         if self.units is not None and not isinstance(self.units, str):
             raise MtsiftError(f"units must be text such as 'nT', not {self.units!r}")
 
@@ -211,11 +223,31 @@ def azimuth_of(name: str, channel: Channel) -> float:
     return default_azimuth(name) if channel.azimuth is None else channel.azimuth
 
 
-def require_calibrated(name: str, channel: Channel, station: str) -> None:
-    if channel.units and name in KNOWN:
-        example = "Response.dipole(metres)" if name[0] == "e" else "Response(...)"
-        raise MtsiftError(
-            f"{station}: {name} is in {channel.units}, not {field_unit(name)}. Give its response"
-            f" with calibrate({name}={example}) or --response, or state the true units with units="
-            " or --units"
-        )
+def calibrated_by(channel: Channel, response: Response) -> Channel:
+    """With the response chained on, from the field's unit to what the channel now holds."""
+    own, wanted = volts_scale(channel.units), volts_scale(response.unit)
+    scale = wanted / own if own and wanted else 1.0
+    dipole = channel.dipole
+    if dipole and abs(response.gain) != 1:
+        # The same dipole again, for a channel in mV, V or uV, must not be divided out twice.
+        for stated in (dipole / 1e3, dipole / 1e6, dipole):
+            if (response.unit and response.is_flat) or 0.8 < abs(response.gain) / stated < 1.25:
+                scale = 1 / stated
+                dipole *= abs(response.gain) / stated
+                break
+    total = channel.response * response * Response(scale)
+    return replace(channel, response=total, units=None, dipole=dipole)
+
+
+def require_calibrated(name: str, channel: Channel, station: str, *, remote: bool = False) -> None:
+    if not channel.units or name not in KNOWN:
+        return
+    prefix = "--remote-" if remote else "--"
+    if name[0] == "e" and volts_scale(channel.units):
+        cure = f"its length with calibrate({name}=Response.dipole(metres)) or {prefix}dipole"
+    else:
+        cure = f"its response with calibrate({name}=Response(...)) or {prefix}response"
+    raise MtsiftError(
+        f"{station}: {name} is in {channel.units}, not {field_unit(name)}. Give {cure}, or state"
+        f" the true units with units= or {prefix}units"
+    )

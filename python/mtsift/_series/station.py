@@ -14,8 +14,8 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from .._base.blocks import spread_blocks
-from .._base.channels import FIELDS, channel_name
-from .._base.errors import MtsiftError, finite
+from .._base.channels import FIELDS, KNOWN, channel_name, rename_hint
+from .._base.errors import MtsiftError, finite, listed
 from .._base.time import as_time, seconds_between
 from .._base.types import Array, TimeLike
 from .run import Channel, MissingChannel, Run, part_of
@@ -72,12 +72,13 @@ def seconds_into(
 
 def require_channels(station: Station, names: Iterable[str], purpose: str = "") -> list[str]:
     """The names as mtsift spells them. The station must have them all."""
-    wanted = [channel_name(name) for name in names]
+    wanted = [channel_name(name) for name in listed(names, "channels")]
     if missing := [name for name in wanted if name not in station.channels]:
         need = f", which {purpose} needs" if purpose else ""
+        hint = rename_hint(station.channels, missing[0]) if missing[0] in KNOWN else ""
         raise MissingChannel(
             f"{label_of(station)} has no {' or '.join(missing)}{need}; its channels are"
-            f" {', '.join(station.channels)}"
+            f" {', '.join(station.channels)}{hint}"
         )
     return wanted
 
@@ -190,3 +191,14 @@ def with_fields_in_memory(station: AnyStation, budget: float, threads: int | Non
 
     size = sum(8 * len(run) * len(set(FIELDS) & set(run.channels)) for run in station.runs)
     return with_channels(station, change) if size <= budget else station
+
+
+def uncalibrated(station: Station, names: Iterable[str]) -> dict[str, str]:
+    """Those of these channels that are still in counts or volts, with their units."""
+    wanted = set(names)
+    return {
+        name: c.units
+        for run in station.runs
+        for name, c in run.channels.items()
+        if c.units and name in wanted
+    }

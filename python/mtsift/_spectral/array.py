@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import math
 import re
 from collections.abc import Sequence
 from typing import TypeAlias
@@ -10,8 +11,8 @@ from typing import TypeAlias
 import numpy as np
 
 from .. import _core
-from .._base.channels import channel_name
-from .._base.errors import MtsiftError, positive
+from .._base.channels import channel_name, rename_hint
+from .._base.errors import MtsiftError, within
 from .._base.threads import thread_count
 from .._base.types import Array
 from .._series.alignment import align, station_labels
@@ -29,7 +30,7 @@ def as_bytes(limit: float | str | None) -> int:
     if limit is None:
         return DEFAULT_MEMORY_LIMIT
     if not isinstance(limit, str):
-        return 0 if limit == 0 else int(min(positive(limit, "memory_limit"), 2.0**62))
+        return int(min(within(limit, 0, math.inf, "memory_limit"), 2.0**62))
     if match := re.fullmatch(r"\s*(\d+\.?\d*(?:e\d)?)\s*([kmgt]?)(i?)b?\s*", limit.lower()):
         return as_bytes(
             float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
@@ -73,6 +74,7 @@ class ArraySpectra:
             if not found:
                 raise MtsiftError(
                     f"{label} has none of the channels needed, only {', '.join(station.channels)}"
+                    + rename_hint(station.channels, "ex")
                 )
         self.places = [(station, name) for station, found in enumerate(names) for name in found]
         self.names = tuple(

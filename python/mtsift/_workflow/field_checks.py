@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.channels import ELECTRIC, HORIZONTAL, MAGNETIC
+from .._base.channels import ELECTRIC, HORIZONTAL, KNOWN, MAGNETIC, TILTS
 from .._base.errors import MtsiftError
 from .._base.text import period_list
 from .._base.types import Array
@@ -18,6 +19,7 @@ from .._results.scores import elements, relative_errors
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
 from .._series.run import azimuth_of
+from .._series.station import label_of, uncalibrated
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
 from .._spectral.clock_search import find_lag
@@ -40,6 +42,7 @@ _CLEAR_LAG = 0.3
 _SEARCH_REACH = 128
 # A swing that matters leaves B less coherent with the remote than this, in most bands.
 _SWUNG_COHERENCE = 0.5
+_TILT_NAMES = r"pitch|roll|tilt|incl|^t_?[xy12]$|^dip_?[xy]$"
 
 
 @dataclass(frozen=True)
@@ -65,7 +68,9 @@ def field_faults(
     faults = []
     local = spectra.labels[0]
     links = {
-        i: _link(spectra, i) for i in range(1, len(spectra.stations)) if spectra.has(HORIZONTAL, i)
+        i: _link(spectra, i)
+        for i, remote in enumerate(spectra.remotes, 1)
+        if spectra.has(HORIZONTAL, i) and not uncalibrated(remote, HORIZONTAL)
     }
     for station, link in links.items():
         faults += _clock_faults(spectra, station, link, drifts.get(spectra.stations[station]))
@@ -290,4 +295,18 @@ def swing_left(local: Recording, result: TransferFunction) -> list[str]:
     return [
         "B seems to swing, and there is no tilt record: the motion is left to the estimator, and"
         " the static tilt stays in the result"
+    ]
+
+
+def unused_channels(local: Recording, used: Collection[str]) -> tuple[list[str], list[str]]:
+    """A step for the channels that mtsift does not know, and a warning if some may be its tilt."""
+    others = [name for name in local.channels if name not in KNOWN and name not in used]
+    steps = [f"did not use the channels {', '.join(others)}"] if others else []
+    tilts = [name for name in others if re.search(_TILT_NAMES, name)]
+    if not tilts or all(name in local for name in TILTS):
+        return steps, []
+    return steps, [
+        f"{', '.join(tilts)} of {label_of(local)} may be its tilt, and nothing was corrected by it:"
+        f" if so, say which axis is which with --rename {tilts[0]}=tilt_x, and how it is reported"
+        " with --tilt-kind"
     ]

@@ -2,21 +2,29 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..._base.blocks import checked_samples
+from ..._base.channels import KNOWN
 from ..._base.errors import MtsiftError
-from ..._base.time import as_time
+from ..._base.time import as_time, nanoseconds
 from ..._base.types import Array
 from ..._series.run import Channel
 from ..files import HIGHEST_PACKING, Source
-from .header import channel_in_name, parse_title
-from .text import from_numbers
+from ..remarks import Remarks
+from .free_heading import statements_in
+from .header import Title, channel_in_name, notes_in, parse_title, stated_rate
+from .time_column import from_numbers, has_zone, in_utc
 from .time_grid import gridded
 from .traces import Content, Options, Trace
+
+# Arrays that describe the series.
+_LISTS = r"units?|azimuths|channels|columns|dipole_lengths"
 
 
 def read_npy(source: Source, options: Options) -> Content:
@@ -27,7 +35,8 @@ def read_npy(source: Source, options: Options) -> Content:
             "it holds fewer samples than its header promises, or objects that are not numbers"
             f" ({error})"
         ) from None
-    return from_columns(_columns(array, source.name, options), {}, options)
+    content = from_columns(_columns(array, source.name, options), {}, options)
+    return replace(content, heeded=[] if array.dtype.names else ["channels"])
 
 
 def read_npz(source: Source, options: Options) -> Content:
@@ -51,9 +60,13 @@ def read_npz(source: Source, options: Options) -> Content:
         if value.size == 1 and value.dtype.kind == "M"
     }
     series = {key: value for key, value in items.items() if value.size > 1}
+    notes |= {key: series.pop(key).tolist() for key in list(series) if re.fullmatch(_LISTS, key)}
+    heeded = []
     if len(series) == 1 and (only := next(iter(series.values()))).ndim + bool(only.dtype.names) > 1:
-        series = _columns(only, source.name, options)
-    return from_columns(series, notes, options)
+        listed = notes.pop("channels", None) or notes.pop("columns", None)
+        series = _columns(only, source.name, replace(options, channels=options.channels or listed))
+        heeded = [] if only.dtype.names else ["channels"]
+    return replace(from_columns(series, notes, options), heeded=heeded)
 
 
 def _columns(array: Array, file_name: str, options: Options) -> dict[str, Array]:
@@ -77,20 +90,30 @@ def read_object(data: Any, options: Options) -> Content:
         columns = {str(name): column for name, column in frame.items()}
         if len(columns) < frame.shape[1]:
             raise MtsiftError(f"the table has a column twice: {list(frame.columns)}")
-        if frame.index.dtype.kind in "Mm" or parse_title(str(frame.index.name)).is_time:
+        heeded = []
+        unnamed = not any(parse_title(name).name in KNOWN for name in columns)
+        if options.channels and unnamed and len(options.channels) == len(columns):
+            pairs = zip(options.channels, columns.items(), strict=True)
             columns = {
-                "time" if frame.index.dtype.kind in "Mm" else str(frame.index.name): frame.index
-            } | columns
+                str(Title(new, parse_title(old).unit)): c for new, (old, c) in pairs if new != "-"
+            }
+            heeded = ["channels"]
+        if frame.index.dtype.kind in "Mm" or parse_title(str(frame.index.name)).is_time:
+            named = parse_title(str(frame.index.name)).is_time
+            columns = {str(frame.index.name) if named else "time": frame.index} | columns
         # Asked for datetime64, pandas gives a time with a zone in UTC.
-        return from_columns(
-            {
-                name: c.to_numpy("datetime64[ns]") if c.dtype.kind == "M" else c
-                for name, c in columns.items()
-            },
-            notes,
-            options,
-        )
+        zoned = any(getattr(c.dtype, "tz", None) for c in columns.values())
+        columns = {
+            name: c.to_numpy("datetime64[ns]") if c.dtype.kind == "M" else c
+            for name, c in columns.items()
+        }
+        return replace(from_columns(columns, notes, options, zoned), heeded=heeded)
     if not hasattr(data, "data_vars"):
+        if not hasattr(data, "to_dataset"):
+            raise MtsiftError(
+                f"read takes paths or a pandas or xarray object, not a {type(data).__name__}: for"
+                " arrays, use mtsift.Recording"
+            )
         data = (
             data.to_dataset(min(data.dims, key=data.sizes.get))
             if data.ndim == 2
@@ -100,28 +123,45 @@ def read_object(data: Any, options: Options) -> Content:
         f"{name} [{item.attrs.get('units', '')}]": item.variable
         for name, item in data.data_vars.items()
     }
+    for name, item in data.data_vars.items():
+        for key in ("azimuth", "measurement_azimuth", "dipole_length"):
+            notes |= {f"{name} {key}": item.attrs[key]} if key in item.attrs else {}
     for name, coordinate in data.coords.items():
         if coordinate.ndim == 1 and (
             coordinate.dtype.kind in "Mm" or parse_title(str(name)).is_time
         ):
-            columns = {"time": coordinate.to_numpy()} | columns
+            title = str(name) if parse_title(str(name)).is_time else "time"
+            unit = coordinate.attrs.get("units")
+            columns = {f"{title} [{unit}]" if unit else title: coordinate.to_numpy()} | columns
     return from_columns(columns, notes, options)
 
 
-def from_columns(columns: Mapping[str, Any], notes: Mapping[str, Any], options: Options) -> Content:
-    rate = notes.get("sample_rate", notes.get("fs"))
+def from_columns(
+    columns: Mapping[str, Any], notes: Mapping[str, Any], options: Options, zoned: bool = False
+) -> Content:
+    """The notes count as the lines above a table do. `zoned` times are in UTC already."""
+    remarks = Remarks()
+    lines = [f"{key}: {value}" for key, value in notes.items()]
+    titles = [parse_title(key) for key in columns]
+    stated = statements_in(lines, titles, options, remarks)
+    known = notes_in(lines)
+    zones = [*stated.zones, *(f"zone: {known[key]}" for key in {"zone"} & set(known))]
+    rate = stated_rate(known)
     start = as_time(notes["start"]) if "start" in notes else None
+    if start is not None and zones and not has_zone(str(notes["start"])):
+        moment = in_utc(np.array([nanoseconds(start)]), zones, remarks)
+        start = np.datetime64(int(moment[0]), "ns")
     times = None
     channels = {}
-    for key, column in columns.items():
-        title = parse_title(key)
+    for (key, column), title in zip(columns.items(), titles, strict=True):
         kind = column.dtype.kind
         if kind in "Mm" or title.is_time:
-            times = (
-                _nanoseconds(np.asarray(column), key, start if start is not None else options.start)
-                if times is None
-                else times
-            )
+            if times is None:
+                origin = start if start is not None else options.start
+                title = replace(title, unit=title.unit or known.get("time_unit"))
+                times, by_wall_clock = _nanoseconds(np.asarray(column), title, origin, remarks)
+                if by_wall_clock and not zoned:
+                    times = in_utc(times, [str(title), *zones], remarks)
         elif title.name in channels:
             raise MtsiftError(f"there are two series called {title.name}")
         elif kind in "fiu" or title.name[0] in "eb":
@@ -136,22 +176,27 @@ def from_columns(columns: Mapping[str, Any], notes: Mapping[str, Any], options: 
     traces = (
         [Trace(name, channel, rate, start) for name, channel in channels.items()]
         if times is None
-        else gridded(times, channels, rate or options.sample_rate)
+        else gridded(times, channels, rate or options.sample_rate, remarks)
     )
-    return Content(traces, str(notes.get("station", notes.get("name", ""))))
+    traces = [stated.applied(trace, options) for trace in traces]
+    return Content(traces, str(notes.get("station", notes.get("name", ""))), remarks=remarks)
 
 
-def _nanoseconds(column: Array, key: str, start: object) -> Array:
+def _nanoseconds(
+    column: Array, title: Title, start: object, remarks: Remarks
+) -> tuple[Array, bool]:
+    """As `from_numbers` gives them."""
+    zoned = column.dtype.kind in "OUS" and has_zone(str(column[0]))
     if column.dtype.kind in "OUS":
-        column = np.array([as_time(value, f"each {key}") for value in column.astype(str)])
+        column = np.array([as_time(value, f"each {title}") for value in column.astype(str)])
     if column.dtype.kind == "M":
         if np.isnat(column).any():
             raise MtsiftError(
                 f"row {np.isnat(column).argmax() + 1} has no time: fill it in, or drop the row"
             )
-        as_time(column.min(), key)
-        as_time(column.max(), key)
-        return column.astype("datetime64[ns]").astype(np.int64)
+        as_time(column.min(), title.name)
+        as_time(column.max(), title.name)
+        return column.astype("datetime64[ns]").astype(np.int64), not zoned
     if column.dtype.kind == "m":
-        return from_numbers(column / np.timedelta64(1, "s"), parse_title("time (s)"), start)
-    return from_numbers(column.astype(float), parse_title(key), start)
+        return from_numbers(column / np.timedelta64(1, "s"), Title("time", "s"), start, remarks)
+    return from_numbers(column.astype(float), title, start, remarks)

@@ -2,64 +2,117 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..._base.channels import field_unit, plain_unit, unit_scale
+from ..._base.channels import field_unit, plain_unit, unit_ratio
 from ..._base.errors import MtsiftError
 from ..._series.response import Response, chain
 from ..._series.run import Channel
+from ..remarks import Remarks
 
 Filter = Mapping[str, Any]
-_UNKNOWN = ("", "none", "unknown")
+_UNKNOWN = ("", "none", "unknown", "nan")
 
 
-def calibrated(name: str, channel: Channel, filters: Sequence[Filter]) -> Channel:
-    """With the part of the chain that the samples have passed through.
+def calibrated(name: str, channel: Channel, filters: Sequence[Filter], remarks: Remarks) -> Channel:
+    """With the part of the chain that the samples have passed through, and the unit at its start.
 
-    The units decide which that is, since the files' `applied` flags cannot be trusted.
+    Archives disagree on what the flag `applied` means, so the units decide. For a stage that
+    changes no unit, the flag counts as the other stages show it to be meant.
     """
-    units = plain_unit(channel.units or "")
-    if not filters or field_unit(name) is None:
+    units = _known(channel.units)
+    steps = [stage for stage in filters if _changes_unit(stage)]
+    if not filters:
         counts = np.dtype(getattr(channel.samples, "stored", float)).kind in "iu"
-        return replace(
-            channel,
-            units=("counts" if counts and field_unit(name) else None)
-            if units in _UNKNOWN
-            else channel.units,
+        if counts and not units and field_unit(name):
+            remarks.assumed(f"{name} is in counts, since it holds whole numbers and states no unit")
+            units = "counts"
+        return replace(channel, units=units or None)
+    steps = _in_order(steps)
+    ends = [_known(stage.get("units_out")) for stage in steps]
+    reached = [i for i, end in enumerate(ends, 1) if not units or not end or unit_ratio(end, units)]
+    exact = [i for i in reached if not units or unit_ratio(ends[i - 1], units) == 1]
+    start = _known(steps[0].get("units_in")) if steps else units
+    if steps and units and unit_ratio(start or "-", units) == 1:
+        count = 0
+    else:
+        count = (exact or reached or [0])[-1]
+    if steps and not count and not unit_ratio(start or "-", units):
+        remarks.warn(
+            f"{name} is in {units}, and its filters lead from {start} to {ends[-1]}, so they are"
+            " not used: give its whole response with --response"
         )
-    inputs, outputs = (
-        [plain_unit(str(stage.get(key, ""))) for stage in filters]
-        for key in ("units_in", "units_out")
-    )
-    physical = next((unit for unit in inputs if unit_scale(name, unit)), None)
-    if unit_scale(name, units) and any(
-        not unit_scale(name, unit) for unit in outputs if unit not in _UNKNOWN
-    ):
-        return channel
-    if units not in _UNKNOWN and units not in outputs and set(outputs) - set(_UNKNOWN):
-        return channel
-    # Stages that lead on from the channel's unit are still to come.
-    onward = next(
-        (
-            i
-            for i, (a, b) in enumerate(zip(inputs, outputs, strict=True))
-            if a == units != b and units not in _UNKNOWN
-        ),
-        len(filters),
-    )
-    passed = filters[:onward] if units in outputs[:onward] else filters
-    return replace(
-        channel,
-        response=chain(map(_response, passed)),
-        units=physical or (None if set(inputs) <= set(_UNKNOWN) else inputs[0]),
-    )
+        return replace(channel, units=units)
+    passed, scale = steps[:count], 1.0
+    for stage, following in zip(passed, [*passed[1:], None], strict=False):
+        end = _known(stage.get("units_out"))
+        onward = _known(following.get("units_in")) if following else units
+        ratio = unit_ratio(end, onward) if end and onward else 1
+        if ratio is None:
+            remarks.warn(
+                f"the filters of {name} do not join up: {stage.get('name')!r} ends in {end}, and"
+                f" the next begins in {onward}. They are not used: give its whole response with"
+                " --response"
+            )
+            return replace(channel, units=units or "counts")
+        if ratio != 1:
+            remarks.used(f"converted {end} to {onward} within the filters of {name}")
+        scale *= ratio
+    for stage in filters:
+        if _changes_unit(stage):
+            continue
+        if _is_in_samples(stage, steps, count):
+            passed.append(stage)
+        else:
+            remarks.used(f"left out the filter {stage.get('name')!r}, which is marked as removed")
+    response = chain(_response(stage, remarks) for stage in passed) * Response(scale)
+    return replace(channel, response=response, units=(start if count else units) or None)
 
 
-def _response(stage: Filter) -> Response:
+def _known(unit: object) -> str:
+    text = str(getattr(unit, "value", unit) or "")
+    return "" if plain_unit(text) in _UNKNOWN else text
+
+
+def _changes_unit(stage: Filter) -> bool:
+    if str(stage["type"]).replace("_", " ") == "time delay":
+        return False
+    start, end = (plain_unit(_known(stage.get(key))) for key in ("units_in", "units_out"))
+    return start != end or not start
+
+
+def _in_order(steps: Sequence[Filter]) -> list[Filter]:
+    """Some files list a chain from its end."""
+
+    def joins(order: Sequence[Filter]) -> bool:
+        return all(
+            unit_ratio(_known(a.get("units_out")), _known(b.get("units_in")))
+            for a, b in itertools.pairwise(order)
+        )
+
+    return list(steps if joins(steps) or not joins(steps[::-1]) else steps[::-1])
+
+
+def _is_in_samples(stage: Filter, steps: Sequence[Filter], passed: int) -> bool:
+    """For a stage that changes no unit. The first `passed` of those that do are in the samples."""
+    own = stage.get("applied")
+    meanings = {
+        bool(step["applied"]) == (i < passed)
+        for i, step in enumerate(steps)
+        if step.get("applied") is not None
+    }
+    if own is None:
+        return passed > 0 or not steps
+    # As mt_timeseries sets it, the flag is true of what is still in the samples.
+    return bool(own) == (meanings != {False})
+
+
+def _response(stage: Filter, remarks: Remarks) -> Response:
     kind = str(stage["type"])
     gain = float(stage.get("gain", 1))
     if kind == "coefficient":
@@ -87,7 +140,13 @@ def _response(stage: Filter) -> Response:
             taps,
             {"EVEN": taps[::-1], "ODD": taps[-2::-1]}.get(str(stage.get("symmetry")).upper(), []),
         )
-        return Response(
-            gain / (taps.sum() if abs(taps.sum()) > 1e-3 else 1), delay=(len(taps) - 1) / 2 / rate
-        ) * Response.fir(taps, rate)
+        # MTH5 does not keep by how much the logger has corrected its times.
+        if np.allclose(taps, taps[::-1], rtol=0, atol=1e-6 * np.abs(taps).max()):
+            remarks.assumed("the logger took out the delay of its symmetric FIR filters")
+            delay = 0.0
+        else:
+            remarks.assumed(f"the delay of the FIR filter {stage.get('name')!r} is in the samples")
+            delay = (len(taps) - 1) / 2 / rate
+        scale = gain / (taps.sum() if abs(taps.sum()) > 1e-3 else 1)
+        return Response(scale, delay=delay) * Response.fir(taps, rate)
     raise MtsiftError(f"the filter {stage.get('name')!r} is of the unknown type {kind!r}")

@@ -4,18 +4,27 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from ... import _core
 from ..._base.channels import KNOWN
 from ..._base.errors import MtsiftError
 from ..files import LONGEST_LINE, MOST_COLUMNS
-from .header import CLOCK_PARTS, Title, channel_in_name, parse_title, title_cells
+from .header import (
+    CLOCK_PARTS,
+    Title,
+    channel_in_name,
+    is_unit,
+    parse_title,
+    split_cells,
+    title_cells,
+)
 from .traces import Options
 
 _NO_SEPARATOR = "\x1f"
 _SEPARATORS = ("\t", ";", "|", ",", " ", _NO_SEPARATOR)
+_CHANNEL = re.compile(r"(?i)(?<![a-z])[ebh][xyz](?![a-z])|(?<![\w.])[ebh][123](?![a-z\d])")
 _PART_OF_A_TIME = re.compile(
     r"(?i).*\d:\d\d.*|\d{1,4}([-/.])\w{1,9}\1\d{1,4}.*|\d{4}-\d{3}|\d{8}t\d+z?|[ap]m|utc|gmt|z|"
     r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec|mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]?"
@@ -30,18 +39,23 @@ class Layout:
     titles: tuple[Title, ...]  # one for each field
     fields: str  # as the parser takes them
     example: tuple[str, ...] = ()
+    title_line: int | None = None
+    time_titles: tuple[Title, ...] = ()  # as the file has them
 
     def without(self, field: int) -> Layout:
         return replace(self, fields=self.fields[:field] + "-" + self.fields[field + 1 :])
 
 
 def _is_remark(line: str) -> bool:
-    return not line.strip(' \t,;|"') or line.lstrip(' \t"').startswith(("#", "%", "!", "//"))
+    plain = line.lstrip(' \t"')
+    if re.match(r"#(N/A|NV|[A-Z/0]+[!?])(\W|$)", plain):  # a spreadsheet's error in the first cell
+        return False
+    return not line.strip(' \t,;|"') or plain.startswith(("#", "%", "!", "//"))
 
 
 def _cells(line: str, separator: str) -> list[str]:
     cells = (
-        re.findall(r'"[^"]*"|[^ \t]+', line) if separator == " " else title_cells(line, separator)
+        re.findall(r'"[^"]*"|[^ \t]+', line) if separator == " " else split_cells(line, separator)
     )
     return [cell.strip(" \t").strip("\"'").strip() for cell in cells]
 
@@ -57,6 +71,7 @@ def _is_value(cell: str, decimal: str) -> bool:
         _core.parse_time(cell, order) is not None
         for order in (_core.DateOrder.dmy, _core.DateOrder.mdy)
     )
+    cell = re.sub(r"(?i)(?<=\d) ([ap]m|z|utc|gmt|[+-]\d\d:?\d\d)$", "", cell)
     return whole_time or (
         " " not in cell and "," not in cell[:-1] and bool(_PART_OF_A_TIME.fullmatch(cell))
     )
@@ -72,7 +87,7 @@ def _dialect(lines: Sequence[str], options: Options) -> tuple[str, str]:
     """The separator and decimal mark under which most of the last lines are values."""
     rows = [line for line in lines if not _is_remark(line)]
     rows = rows[len(rows) // 2 :: max(1, len(rows) // 80)]
-    titled = [line for line in lines[:200] if re.search(r"(?i)(?<![a-z])[ebh][xyz](?![a-z])", line)]
+    titled = [line for line in lines[:200] if _CHANNEL.search(line)]
 
     def score(separator: str, decimal: str) -> tuple[float, bool, bool]:
         table = [_cells(row, separator) for row in rows]
@@ -146,33 +161,80 @@ def _time_fields(cells: Sequence[str], decimal: str) -> list[int]:
     return parts
 
 
-def _titles(above: Sequence[str], separator: str) -> list[Title]:
-    """From the last line above the data that names a channel, with any line of units below it."""
-    for back, line in enumerate(reversed(above[-50:])):
-        for mark in dict.fromkeys((separator, " ")):
-            titles = [parse_title(cell) for cell in title_cells(line, mark)]
-            if any(title.name in KNOWN for title in titles) and not line.lstrip("# ").startswith(
-                ("azimuths", "step")
-            ):
-                below = [
-                    cells
-                    for text in above[len(above) - back :]
-                    if (cells := title_cells(text, mark)) and not _is_remark(text.lstrip("#%! "))
-                ]
-                units = [cell.strip(" ()[]") or None for cell in below[0]] if below else []
-                if len(units) == len(titles) and any(map(_looks_like_unit, units)):
-                    titles = [
-                        replace(title, unit=title.unit or unit)
-                        for title, unit in zip(titles, units, strict=True)
-                    ]
-                return titles
-    return []
+def _named_in(line: str, separator: str) -> Iterator[tuple[str, list[Title]]]:
+    """The line as titles, under each separator that makes one of them a channel's name."""
+    for mark in dict.fromkeys((separator, " ")):
+        titles = [parse_title(cell) for cell in title_cells(line, mark)]
+        if any(title.name in KNOWN for title in titles):
+            yield mark, titles
 
 
-def _looks_like_unit(text: str | None) -> bool:
-    return text is not None and any(
-        parse_title(f"{name} {text}").unit for name in ("ex", "bx", "tilt_x")
-    )
+def _titles(
+    above: Sequence[str], separator: str, times: Sequence[int], counts: Sequence[int]
+) -> tuple[int | None, list[Title]]:
+    """The last line above the data that names a channel and fits the columns, and its titles, with
+    any line of units below it. Failing that, the last that names one, or that fits."""
+
+    def fits(titles: list[Title]) -> bool:
+        return any(_fitted(titles, times, count) for count in counts)
+
+    places = range(len(above) - 1, max(-1, len(above) - 51), -1)
+    naming = [
+        (place, mark, titles)
+        for place in places
+        if not above[place].lstrip("# ").startswith(("azimuths", "step"))
+        for mark, titles in _named_in(above[place], separator)
+    ]
+    others = [
+        (place, separator, titles)
+        for place in [i for i in places if above[i].strip()][:2]
+        if (titles := [parse_title(cell) for cell in title_cells(above[place], separator)])
+        and fits(titles)
+        and not any(
+            (is_unit(title.name) and title.name != "t") or re.search(r"[:=]|^[-+.\d]", title.name)
+            for title in titles
+        )
+    ]
+    # A sentence that mentions ex is no line of titles.
+    listing = [
+        found for found in naming if not re.search(r"\w\s*[:=]\s*\S", _bare(above[found[0]]))
+    ]
+    fitting = [found for found in naming if fits(found[2])]
+    best = [found for found in fitting if found in listing] or fitting
+    for place, mark, titles in best or (others if max(counts) > 1 else []) or listing:
+        below = (title_cells(text, mark) for text in above[place + 1 :] if text.strip("#%! \t,;"))
+        return place, _with_units(titles, next(below, []))
+    return None, []
+
+
+def _bare(line: str) -> str:
+    return re.sub(r"(?i)^\W*(columns?|channels?|fields)\s*[:=]|[(\[][^)\]]*[)\]]", "", line)
+
+
+def _with_units(titles: list[Title], cells: Sequence[str]) -> list[Title]:
+    """A row of units may leave out those of the times."""
+    units = [cell.strip(' ()[]"') for cell in cells]
+    while len(units) > len(titles) and not units[-1]:
+        units.pop()
+    if len(units) > len(titles) and re.fullmatch(r"(?i)units?\s*[:=]?", units[0]):
+        units = units[1:]
+    if len(units) == sum(not title.is_time for title in titles):
+        rest = iter(units)
+        units = ["" if title.is_time else next(rest) for title in titles]
+    if len(units) != len(titles) or not any(map(is_unit, units)):
+        return titles
+    units[0] = re.sub(r"(?i)^units?\s*[:=]?\s*", "", units[0])
+    return [
+        replace(title, unit=title.unit or unit.strip("-") or None)
+        for title, unit in zip(titles, units, strict=True)
+    ]
+
+
+def _with_stated_unit(given: Title, stated: Title) -> Title:
+    """The user's names do not take away the file's units."""
+    if given.name == "time" and not given.unit and stated.is_time:
+        return stated
+    return replace(given, unit=given.unit or stated.unit)
 
 
 def sniff(lines: Sequence[str], file_name: str, options: Options) -> Layout:
@@ -194,7 +256,7 @@ def sniff(lines: Sequence[str], file_name: str, options: Options) -> Layout:
     named = [
         i
         for i, line in enumerate(lines[:first])
-        if not _is_remark(line) and _titles([line], separator)
+        if not _is_remark(line) and any(_named_in(line, separator))
     ]
     # Under the titles, a row that is not understood is a fault and no more of the heading.
     first = (
@@ -209,17 +271,23 @@ def sniff(lines: Sequence[str], file_name: str, options: Options) -> Layout:
         if named
         else first
     )
-    titles = (
-        [parse_title(name) for name in options.channels]
-        if options.channels
-        else _titles(lines[:first], separator)
-    )
-    while count > max(1, len(titles)) and not any(cells[count - 1] for cells in rows):
-        count -= 1
     times = _time_fields(example, decimal)
+    filled = count
+    while filled > 1 and not any(cells[filled - 1] for cells in rows):
+        filled -= 1
+    title_line, own = _titles(lines[:first], separator, times, range(filled, count + 1))
+    titles = [parse_title(name) for name in options.channels] if options.channels else own
+    count = max(filled, min(count, len(titles)))
     if not titles and count - len(times) == 1 and (name := channel_in_name(file_name)):
         titles = [Title(name)]
     titles = _spread(titles, times, count)
+    if options.channels and (stated := _fitted(own, times, count)):
+        titles = [_with_stated_unit(*pair) for pair in zip(titles, stated, strict=True)]
+    elif options.channels and any(title.unit and title.name in KNOWN for title in own):
+        raise MtsiftError(
+            "its titles state units, and do not match its columns, so those cannot be told apart:"
+            " correct the titles"
+        )
 
     clock = [i for i, title in enumerate(titles) if title.is_time]
     packed = clock and re.fullmatch(r"(19|20)\d\d[01]\d[0-3]\d(\d{4}|\d{6})?", example[clock[0]])
@@ -244,7 +312,10 @@ def sniff(lines: Sequence[str], file_name: str, options: Options) -> Layout:
         )
         for i, title in enumerate(titles)
     )
-    return Layout(separator, decimal, first, tuple(titles), fields, tuple(example))
+    time_titles = tuple(title for title in (*own, *titles) if title.is_time)
+    return Layout(
+        separator, decimal, first, tuple(titles), fields, tuple(example), title_line, time_titles
+    )
 
 
 def _is_damaged_row(line: str, separator: str, decimal: str) -> bool:
@@ -253,15 +324,21 @@ def _is_damaged_row(line: str, separator: str, decimal: str) -> bool:
     )
 
 
-def _spread(titles: list[Title], times: Sequence[int], count: int) -> list[Title]:
+def _fitted(titles: list[Title], times: Sequence[int], count: int) -> list[Title] | None:
     """A title for each field, where a time may take several fields under one title or none."""
     while len(titles) > count and titles[-1].name == "-":
         titles = titles[:-1]
     if len(titles) == count:
         return titles
     others = [title for title in titles if not title.is_time]
-    if times and len(others) == count - len(times):
+    if times and others and len(others) == count - len(times):
         return [*others[: times[0]], *[Title("time")] * len(times), *others[times[0] :]]
+    return None
+
+
+def _spread(titles: list[Title], times: Sequence[int], count: int) -> list[Title]:
+    if fitted := _fitted(titles, times, count):
+        return fitted
     found = (
         f"{len(titles)} names ({', '.join(title.name for title in titles[:12])})"
         if titles

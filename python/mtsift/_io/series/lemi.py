@@ -7,6 +7,7 @@ import re
 from ..._series.run import Channel
 from ..files import Source
 from ..position import position_or_none
+from ..remarks import Remarks
 from .header import Title
 from .layout import Layout
 from .text import parse
@@ -22,9 +23,9 @@ _NAMES = ("bx", "by", "bz", "temperature_e", "temperature_h", "ex", "ey", "e3", 
 def read(source: Source, options: Options) -> Content:
     """The logger divides by the dipole lengths that were set on it, so E is taken as mV/km."""
     titles = tuple(map(Title, ["time"] * 6 + list(_NAMES) + ["-"] * 9))
-    warnings: list[str] = []
+    remarks = Remarks()
     values, times = parse(
-        source, Layout(" ", ".", 0, titles, "t" * 6 + "v" * 9 + "-" * 9), "unknown", (), warnings
+        source, Layout(" ", ".", 0, titles, "t" * 6 + "v" * 9 + "-" * 9), "unknown", (), remarks
     )
     position = None
     if fix := next(
@@ -36,5 +37,8 @@ def read(source: Source, options: Options) -> Content:
             for i in (4, 6)
         ]
         position = position_or_none(angles[0], angles[1], fix[3])
-    columns = {name: Channel(column) for name, column in zip(_NAMES, values, strict=True)}
-    return Content(gridded(times, columns, options.sample_rate), "", position, warnings)
+    columns = {
+        name: Channel(column, units="nT" if name[0] == "b" else None)
+        for name, column in zip(_NAMES, values, strict=True)
+    }
+    return Content(gridded(times, columns, options.sample_rate, remarks), "", position, remarks)

@@ -4,23 +4,35 @@ from __future__ import annotations
 
 import json
 import math
+import os
 import re
 import struct
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from ..._base.channels import channel_name, field_unit
+from ..._base.channels import channel_name, field_unit, volts_scale
 from ..._base.errors import MtsiftError, positive
 from ..._base.time import after, as_time
-from ..._series.response import Response
-from ..._series.run import Channel
+from ..._series.response import Response, response_text
+from ..._series.run import Channel, calibrated_by
 from ..files import FileSamples, Source, decode, read_text, reading
 from ..position import position_or_none
-from .response_file import coil_response, read_response
+from .response_file import coil_response, response_from
+from .response_heading import stated_heading
 from .traces import Content, Options, Trace
 
 _HEADER = 1024
+
+
+@dataclass(frozen=True)
+class _Coil:
+    model: str
+    serial: int
+    chopper: bool
 
 
 def read_ats(source: Source, options: Options) -> Content:
@@ -51,32 +63,25 @@ def read_ats(source: Source, options: Options) -> Content:
     if north or east:
         length = math.hypot(north, east)
         angle = math.degrees(math.atan2(east, north))
-    azimuth = angle if north or east or angle else None
+    content = Content([], decode(header[336:448].split(b"\0")[0]).strip())
     if field_unit(name) == "mV/km" and length > 0:
-        channel = Channel(
-            FileSamples(source.path.absolute(), stored, offset, count, 1000 * scale / length),
-            azimuth=azimuth,
-        )
+        samples = FileSamples(source.path.absolute(), stored, offset, count, 1000 * scale / length)
+        channel = Channel(samples, azimuth=angle, units="mV/km", dipole=length)
     else:
-        coil = _calibration(
-            source.path, decode(sensor.split(b"\0")[0]), serial, bool(chopper), options
-        )
+        coil = _Coil(decode(sensor.split(b"\0")[0]), serial, bool(chopper))
+        response = _given(name, coil, options, content) or _found(source, coil, options, content)
         samples = FileSamples(source.path.absolute(), stored, offset, count, scale)
-        channel = Channel(
-            samples, azimuth=azimuth, response=coil or Response(), units=None if coil else "mV"
-        )
+        channel = _through(Channel(samples, azimuth=angle, units="mV"), response)
     latitude, longitude, elevation = struct.unpack_from("<3i", header, 96)
     trace = Trace(
         name,
         channel,
         positive(rate, "its sample rate"),
         np.datetime64(start, "s").astype("datetime64[ns]"),
+        tilt=-90 if name == "bz" and ends[5] < ends[2] else 0,
     )
-    return Content(
-        [trace],
-        decode(header[336:448].split(b"\0")[0]).strip(),
-        position_or_none(latitude / 3.6e6, longitude / 3.6e6, elevation / 100),
-    )
+    position = position_or_none(latitude / 3.6e6, longitude / 3.6e6, elevation / 100)
+    return replace(content, traces=[trace], position=position)
 
 
 def read_atss(source: Source, options: Options) -> Content:
@@ -92,68 +97,104 @@ def read_atss(source: Source, options: Options) -> Content:
             as_time(header.get("datetime") or f"{header['date']}T{header['time']}"),
             float(header.get("fracs", 0)),
         )
-        sensor = header.get("sensor_calibration", {})
-        units = header["units"]
-        table = [np.array(sensor.get(key, []), float) for key in "fap"]
         name = channel_name(named[1])
-        coil = None
-        if units == "mV" and name[0] == "b":
-            coil = (
-                _calibration(
-                    source.path,
-                    sensor.get("sensor", ""),
-                    sensor.get("serial", 0),
-                    bool(sensor.get("chopper")),
-                    options,
-                )
-                if options.calibration or not table[0].size
-                else None
-            )
-            if coil is None and table[0].size:
-                # Older headers say mV/nT of a table in V/(nT Hz). A coil has hundreds of the first.
-                coil = coil_response(
-                    table[0],
-                    table[1],
-                    table[2],
-                    bool(re.match("MFS|SHFT", sensor.get("sensor", "")) and table[1].max() < 5),
-                )
-        azimuth = header.get("angle", header.get("azimuth")) or None
+        content = Content([], str(header.get("site", "")))
+        units = header["units"]
+        is_coil = volts_scale(units) and name[0] == "b"
+        response = _atss_coil(source, name, header, options, content) if is_coil else None
+        azimuth = header.get("angle", header.get("azimuth"))
+        # Older headers call it the dip, and give 90 for a dipole.
+        tilt = float(header.get("tilt", header.get("dip", 0) if name == "bz" else 0))
     size = source.path.stat().st_size
     if size % 8:
         raise MtsiftError(
             f"its {size} bytes are no whole number of samples: it is cut short, so copy it again"
         )
-    channel = Channel(
-        FileSamples(source.path.absolute(), "<f8", 0, size // 8),
-        azimuth=azimuth,
-        response=coil or Response(),
-        units=None if coil else units,
-    )
+    samples = FileSamples(source.path.absolute(), "<f8", 0, size // 8)
+    channel = _through(Channel(samples, azimuth=azimuth, units=units), response)
     number = positive(float(named[2]), "the rate in its name")
-    trace = Trace(name, channel, number if named[3].lower() == "hz" else 1 / number, start)
-    return Content(
-        [trace],
-        str(header.get("site", "")),
-        position_or_none(header.get("latitude"), header.get("longitude"), header.get("elevation")),
-    )
+    rate = number if named[3].lower() == "hz" else 1 / number
+    position = position_or_none(*map(header.get, ("latitude", "longitude", "elevation")))
+    trace = Trace(name, channel, rate, start, tilt=tilt)
+    return replace(content, traces=[trace], position=position)
 
 
-def _calibration(
-    path: Path, sensor: str, serial: int, chopper: bool, options: Options
+def _through(channel: Channel, response: Response | None) -> Channel:
+    return replace(calibrated_by(channel, response), units="nT") if response else channel
+
+
+def _atss_coil(
+    source: Source, name: str, header: Mapping[str, Any], options: Options, content: Content
 ) -> Response | None:
-    """From a file named for the coil, such as MFS06e560.txt: in the given folder, beside the data
-    or in cal/."""
-    folders = (
+    sensor = header.get("sensor_calibration", {})
+    coil = _Coil(sensor.get("sensor", ""), sensor.get("serial", 0), bool(sensor.get("chopper")))
+    frequencies, amplitudes, phases = (np.array(sensor.get(key, []), float) for key in "fap")
+    response = _given(name, coil, options, content)
+    if not response and (options.calibration or not frequencies.size):
+        response = _found(source, coil, options, content)
+    if response or not frequencies.size:
+        return response
+    stated = ",".join(
+        f"{role} ({sensor.get(f'units_{role}') or usual})"
+        for role, usual in (("frequency", "Hz"), ("amplitude", "mV/nT"), ("phase", "degrees"))
+    )
+    heading = stated_heading(stated, [], 3)
+    table = np.transpose([frequencies, amplitudes, phases])
+    frequencies, values = heading.frequencies(table), heading.values(table)
+    # Older headers say mV/nT of a table in V/(nT Hz). A coil has hundreds of the first.
+    if heading.unit in ("mV", None) and re.match("MFS|SHFT", coil.model) and amplitudes.max() < 5:
+        content.remarks.assumed(f"the table of {name} is in V/(nT Hz), as its size shows")
+        heading = replace(heading, unit="V", per_hertz=True)
+    values *= (volts_scale(heading.unit) or 1) * (frequencies if heading.per_hertz else 1)
+    return coil_response(frequencies, values)
+
+
+def _given(name: str, coil: _Coil, options: Options, content: Content) -> Response | None:
+    """The user's table takes the place of the coil's own, in the state that the chopper was in."""
+    name = options.renamed(name)
+    given = (options.responses or {}).get(name)
+    if isinstance(given, (str, os.PathLike)):
+        response = response_from(given, coil.chopper, options.response_columns, content.remarks)
+    elif isinstance(given, Response) and given.unit and not given.is_flat:
+        response = given
+    else:
+        return None
+    content.remarks.used(f"calibrated {name} by {response_text(response)}")
+    content.heeded = [*content.heeded, f"response of {name}"]
+    return response
+
+
+def _folders(path: Path, options: Options) -> list[Path]:
+    return (
         [Path(options.calibration)] if options.calibration else [path.parent, path.parent / "cal"]
     )
+
+
+def _found(source: Source, coil: _Coil, options: Options, content: Content) -> Response | None:
+    """From a file named for the coil, such as MFS06e560.txt: in the given folder, beside the data
+    or in cal/."""
+    folders = _folders(source.path, options)
     if options.calibration and not folders[0].is_dir():
         raise MtsiftError(
             f"calibration must be a folder of coil files, and {options.calibration} is none"
         )
-    wanted = re.compile(re.sub(r"[^a-z\d]", "", sensor.lower()) + f"0*{serial}txt")
-    for candidate in (
-        file for folder in folders if folder.is_dir() for file in sorted(folder.iterdir())
-    ):
-        if sensor and wanted.fullmatch(re.sub(r"[^a-z\d]", "", candidate.name.lower())):
-            return read_response(candidate, chopper)
+    wanted = re.compile(re.sub(r"[^a-z\d]", "", coil.model.lower()) + f"0*{coil.serial}txt")
+    for candidate in _tables(folders):
+        if coil.model and wanted.fullmatch(re.sub(r"[^a-z\d]", "", candidate.name.lower())):
+            state = "on" if coil.chopper else "off"
+            content.remarks.used(f"took a coil from {candidate.name}, with the chopper {state}")
+            content.heeded = [*content.heeded, "calibration"]
+            return response_from(candidate, coil.chopper, None, content.remarks)
     return None
+
+
+def _tables(folders: Sequence[Path]) -> list[Path]:
+    return [file for folder in folders for file in sorted(folder.glob("*.[tT][xX][tT]"))]
+
+
+def companions(series: Sequence[Path], options: Options) -> list[Path]:
+    """The headers and coil files that these may need."""
+    own = [path for path in series if path.suffix.lower() in (".ats", ".atss")]
+    headers = [path.with_suffix(".json") for path in own if path.suffix.lower() == ".atss"]
+    folders = dict.fromkeys(folder for path in own for folder in _folders(path, options))
+    return [*filter(Path.exists, headers), *_tables(list(folders))]

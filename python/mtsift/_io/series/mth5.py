@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -14,15 +15,19 @@ import numpy as np
 from ..._base.blocks import Lazy
 from ..._base.channels import FIELDS, channel_name
 from ..._base.errors import MtsiftError, positive
-from ..._base.time import as_time
+from ..._base.time import as_time, seconds_between
 from ..._base.types import Array
 from ..._series.run import Channel
 from ..files import Source, reading
 from ..position import position_or_none
+from ..remarks import Remarks
+from ..sensors import Sensor, field_names
 from .chain import Filter, calibrated
 from .traces import Content, Options, Trace
 
 _FILTER_GROUPS = ("coefficient", "zpk", "fap", "time_delay", "fir")
+# Archives round their end times, by up to about this share of a run.
+_END_TOLERANCE = 2e-4
 
 
 def _open(path: Path) -> h5py.File:
@@ -96,43 +101,65 @@ def read(source: Source, options: Options) -> list[Content]:
                     for part in ("latitude", "longitude", "elevation")
                 )
             )
-            traces = list(_traces(source, survey, group, options)) if chosen else []
-            contents.append(
-                Content(traces, options.station if chosen and options.station else name, position)
-            )
+            remarks = Remarks()
+            traces = list(_traces(source, survey, group, options, remarks)) if chosen else []
+            name = options.station if chosen and options.station else name
+            contents.append(Content(traces, name, position, remarks, heeded=["run"]))
         return contents
 
 
-def _traces(source: Source, survey: Any, station: Any, options: Options) -> Iterator[Trace]:
+def _number(attributes: Mapping[str, Any], key: str) -> float | None:
+    try:
+        value = float(attributes.get(key, "nan"))
+    except (TypeError, ValueError):
+        return None
+    return value if math.isfinite(value) else None
+
+
+def _north(station: Any, remarks: Remarks) -> float:
+    """The true azimuth of the station's north. A geographic one's declination may be anything."""
+    frame = _text(station.attrs.get("orientation.reference_frame", "")).lower()
+    angle = _number(station.attrs, "orientation.angle_to_geographic_north") or 0.0
+    if "magnetic" in frame:
+        declination = _number(station.attrs, "location.declination.value") or angle
+        return declination if 0 < abs(declination) <= 180 else math.nan
+    if angle:
+        remarks.warn(
+            f"it states an angle_to_geographic_north of {angle:g} degrees. Its channels' azimuths"
+            " are taken to count from true north all the same: if not, give --azimuth"
+        )
+    return 0.0
+
+
+def _traces(
+    source: Source, survey: Any, station: Any, options: Options, remarks: Remarks
+) -> Iterator[Trace]:
     runs = dict(_members(station, "run"))
-    wanted = (
-        list(runs)
-        if options.run is None
-        else [options.run]
-        if isinstance(options.run, str)
-        else options.run
-    )
-    for key in wanted:
+    wanted = [options.run] if isinstance(options.run, str) else options.run
+    north = _north(station, remarks)
+    filters = _Filters(survey)
+    for key in runs if wanted is None else wanted:
         if key not in runs:
             raise MtsiftError(f"{station.name} has no run {key!r}, only {', '.join(runs)}")
         datasets = {
-            channel_name(name): item
+            channel_name(name): (item, dict(item.attrs))
             for name, item in _members(runs[key], "electric", "magnetic", "auxiliary")
-        }
-        azimuths = {
-            name: float(item.attrs.get("measurement_azimuth", 0))
-            for name, item in datasets.items()
-            if name in FIELDS
-        }
-        for name, dataset in datasets.items():
             # A run that was never filled holds one placeholder.
-            if (
-                dataset.ndim != 1
-                or len(dataset) <= 1
-                or (name not in FIELDS and dataset.dtype.kind not in "fiu")
-            ):
+            if item.ndim == 1 and len(item) > 1
+        }
+        sensors = {
+            name: Sensor(
+                _text(own["mth5_type"]).lower(),
+                _number(own, "measurement_azimuth"),
+                _number(own, "measurement_tilt") or 0,
+            )
+            for name, (_, own) in datasets.items()
+        }
+        names = field_names(sensors, options.names or {}, remarks)
+        for stored, (dataset, attributes) in datasets.items():
+            name, sensor = names[stored], sensors[stored]
+            if name not in FIELDS and dataset.dtype.kind not in "fiu":
                 continue
-            attributes = dataset.attrs
             if not dataset.compression and dataset.nbytes > 2 * source.path.stat().st_size + 2**20:
                 raise MtsiftError(
                     f"{dataset.name} promises {len(dataset)} samples, far more than the file holds"
@@ -140,61 +167,115 @@ def _traces(source: Source, survey: Any, station: Any, options: Options) -> Iter
             samples: Any = DatasetSamples(
                 source.path.absolute(), dataset.name, len(dataset), dataset.dtype.str
             )
-            # Zero is also what the format writes when it was not told.
-            azimuth = (
-                azimuths.get(name)
-                if azimuths.get(name[0] + "x") or azimuths.get(name[0] + "y")
-                else None
+            translated = _number(attributes, "translated_azimuth")
+            if translated and not north and translated != sensor.azimuth:
+                remarks.warn(
+                    f"{name} has a translated_azimuth of {translated:g} degrees, and its"
+                    " measurement_azimuth is used: if the samples were turned, give --azimuth"
+                )
+            channel = Channel(
+                samples,
+                azimuth=None if sensor.kind == "auxiliary" else sensor.azimuth,
+                units=_text(attributes.get("units", "")),
             )
-            channel = calibrated(
-                name,
-                Channel(samples, azimuth=azimuth, units=_text(attributes.get("units", ""))),
-                _filters(survey, dataset),
-            )
-            rate = positive(float(attributes["sample_rate"]), f"the sample rate of {dataset.name}")
+            chain = filters.of(attributes, dataset.name)
+            start = as_time(_text(attributes["time_period.start"]), f"the start of {dataset.name}")
             yield Trace(
                 name,
-                channel,
-                rate,
-                as_time(_text(attributes["time_period.start"]), f"the start of {dataset.name}"),
+                calibrated(options.renamed(name), channel, chain, remarks),
+                _sample_rate(dataset, attributes, start, options, remarks),
+                start,
+                north=north,
+                tilt=sensor.tilt,
+                dipole=max(0, _number(attributes, "dipole_length") or 0) or None,
             )
 
 
-def _filters(survey: Any, dataset: Any) -> list[Filter]:
-    if listed := _text(dataset.attrs.get("filters", "")).strip():
-        entries = [entry.get("applied_filter", entry) for entry in json.loads(listed)]
-        names = [
-            entry["name"] for entry in sorted(entries, key=lambda entry: entry.get("stage") or 0)
-        ]
-    else:
-        names = []
-    names = names or [_text(name) for name in np.atleast_1d(dataset.attrs.get("filter.name", []))]
-    return [
-        _filter(survey, name, dataset.name) for name in names if name.lower() not in ("", "none")
-    ]
+def _sample_rate(
+    dataset: Any,
+    attributes: Mapping[str, Any],
+    start: np.datetime64,
+    options: Options,
+    remarks: Remarks,
+) -> float:
+    """The stated one. Where the stated end contradicts it, the user's may take its place."""
+    rate = positive(float(attributes["sample_rate"]), f"the sample rate of {dataset.name}")
+    try:
+        span = seconds_between(start, as_time(_text(attributes.get("time_period.end"))))
+    except MtsiftError:
+        return rate
+    count = len(dataset)
 
+    def fits(trial: float) -> bool:
+        return abs(span * trial - count) <= 2 + _END_TOLERANCE * count
 
-def _filter(survey: Any, name: str, channel: str) -> Filter:
-    for kind in _FILTER_GROUPS:
-        groups = {key.lower(): group for key, group in survey.get(f"Filters/{kind}", {}).items()}
-        if (group := groups.get(name.lower().replace("/", " per "))) is None:
-            continue
-        stage = {
-            key: _text(value) if isinstance(value, bytes) else value
-            for key, value in group.attrs.items()
-        } | {"type": kind}
-        if kind == "fap":
-            table = group["fap_table"][: 2**20]
-            return stage | {
-                "frequencies": table["frequency"],
-                "amplitudes": table["amplitude"],
-                "phases": table["phase"],
-            }
-        for key in {"zpk": ("poles", "zeros"), "fir": ("coefficients",)}.get(kind, ()):
-            values: Any = np.ravel(group[key][: 2**20]) if group[key].size else np.empty(0)
-            stage[key] = values["real"] + 1j * values["imag"] if values.dtype.names else values
-        return stage
-    raise MtsiftError(
-        f"{channel} names the filter {name!r}, which is not in the file: add it with the mth5"
-        " package"
+    if span <= 0 or fits(rate):
+        return rate
+    if options.sample_rate and fits(options.sample_rate):
+        return options.sample_rate
+    remarks.warn(
+        f"the run {dataset.parent.name.rpartition('/')[2]} states a sample rate of {rate:g} Hz,"
+        f" which is used, but its start, end and length give {(count - 1) / span:.6g} Hz: if that"
+        " is right, give it as --sample-rate"
     )
+    return rate
+
+
+class _Filters:
+    """A survey's filters, each read once."""
+
+    def __init__(self, survey: Any) -> None:
+        self._survey = survey
+        self._keys = {
+            key.lower(): (kind, key)
+            for kind in reversed(_FILTER_GROUPS)
+            for key in survey.get(f"Filters/{kind}", {})
+        }
+        self._read: dict[str, Filter] = {}
+
+    def of(self, attributes: Mapping[str, Any], channel: str) -> list[Filter]:
+        """A channel's chain, with its flags."""
+        listed = json.loads(_text(attributes.get("filters", "")).strip() or "[]")
+        entries = [entry.get("applied_filter", entry) for entry in listed]
+        entries.sort(key=lambda entry: entry.get("stage") or 0)
+        if not entries:
+            names = np.atleast_1d(attributes.get("filter.name", []))
+            flags = np.atleast_1d(attributes.get("filter.applied", [])).tolist()
+            if len(flags) != len(names):
+                flags = [flags[0] if len(flags) == 1 else None] * len(names)
+            entries = [{"name": _text(n), "applied": f} for n, f in zip(names, flags, strict=True)]
+        return [
+            {**self._named(entry["name"], channel), "applied": entry.get("applied")}
+            for entry in entries
+            if entry["name"].lower() not in ("", "none")
+        ]
+
+    def _named(self, name: str, channel: str) -> Filter:
+        key = name.lower().replace("/", " per ")
+        if key not in self._keys:
+            raise MtsiftError(
+                f"{channel} names the filter {name!r}, which is not in the file: add it with the"
+                " mth5 package"
+            )
+        if key not in self._read:
+            kind, stored = self._keys[key]
+            self._read[key] = _filter(self._survey[f"Filters/{kind}/{stored}"], kind)
+        return self._read[key]
+
+
+def _filter(group: Any, kind: str) -> Filter:
+    stage = {
+        key: _text(value) if isinstance(value, bytes) else value
+        for key, value in group.attrs.items()
+    } | {"type": kind}
+    if kind == "fap":
+        table = group["fap_table"][: 2**20]
+        return stage | {
+            "frequencies": table["frequency"],
+            "amplitudes": table["amplitude"],
+            "phases": table["phase"],
+        }
+    for key in {"zpk": ("poles", "zeros"), "fir": ("coefficients",)}.get(kind, ()):
+        values: Any = np.ravel(group[key][: 2**20]) if group[key].size else np.empty(0)
+        stage[key] = values["real"] + 1j * values["imag"] if values.dtype.names else values
+    return stage

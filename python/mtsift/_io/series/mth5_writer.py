@@ -19,6 +19,7 @@ from ..._series.recording import Recording
 from ..._series.response import Response, sensor_part
 from ..._series.run import Run, azimuth_of
 from ..._series.station import with_start
+from ..files import require_room
 
 _UNITS = {
     "mV/km": "milliVolt per kilometer",
@@ -26,6 +27,9 @@ _UNITS = {
     "degrees": "degrees",
     None: "unknown",
 }
+# Beside the samples, about so much goes on the groups and on each channel's attributes.
+_FILE_BYTES = 2**17
+_CHANNEL_BYTES = 2**12
 _TABLE_ROW = [("frequency", "f8"), ("amplitude", "f8"), ("phase", "f8")]
 _PLACE = "latitude:f8 longitude:f8 elevation:f8"
 _SPAN = "component:S20 start:S36 end:S36 n_samples:i8 sample_rate:f8 measurement_type:S30"
@@ -68,6 +72,18 @@ def _period(first: Run, last: Run) -> dict[str, str]:
 
 
 def write(recording: Recording, path: Path, name: str) -> None:
+    # HDF5 cannot close a file on a full disk, and may then crash at the exit.
+    sizes = (8 * len(run) + _CHANNEL_BYTES for run in recording.runs for _ in run.channels)
+    require_room(path, _FILE_BYTES + sum(sizes))
+    try:
+        _write(recording, path)
+    except RuntimeError as error:
+        if not (code := re.search(r"errno = (\d+)", str(error))):
+            raise
+        raise OSError(int(code[1]), "") from None
+
+
+def _write(recording: Recording, path: Path) -> None:
     import h5py
 
     recording, place = with_start(recording), recording.position or Position(0, 0)
@@ -97,7 +113,7 @@ def write(recording: Recording, path: Path, name: str) -> None:
             key,
             "Station",
             id=key,
-            comments="; ".join(recording.steps),
+            comments="; ".join(recording.steps).replace("\0", "").encode(errors="replace").decode(),
         )
         station.attrs.update(
             {f"location.{part}": value for part, value in vars(place).items()}

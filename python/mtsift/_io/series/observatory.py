@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from ..._base.errors import MtsiftError
 from ..._series.run import Channel
 from ..files import Source
 from ..position import position_or_none
+from ..remarks import Remarks
 from .header import Title
 from .layout import Layout
 from .text import parse
@@ -33,8 +35,8 @@ def read(source: Source, options: Options) -> Content:
         tuple(map(Title, ["date", "time", "doy", *letters])),
         "tt-" + "v" * len(letters),
     )
-    warnings: list[str] = []
-    values, times = parse(source, layout, "unknown", lines[: last + 1], warnings)
+    remarks = Remarks()
+    values, times = parse(source, layout, "unknown", lines[: last + 1], remarks)
     values[(values == 88888) | (values >= 99999)] = np.nan
     found = dict(zip(letters, values, strict=True))
 
@@ -45,10 +47,14 @@ def read(source: Source, options: Options) -> Content:
         found["H"], found["Z"] = (
             found["F"] * turn(np.radians(found["I"] / 60)) for turn in (np.cos, np.sin)
         )
+    if {"H", "I"} <= set(found) and "Z" not in found:
+        found["Z"] = found["H"] * np.tan(np.radians(found["I"] / 60))
+    north = 0.0
     if pair := next((pair for pair in ("XY", "HE", "UV", "NE") if set(pair) <= set(found)), None):
         x = found[pair[0]]
         y = found[pair[1]]
-        azimuth = 0.0 if pair in ("XY", "NE") else azimuth
+        if pair in ("HE", "UV"):
+            north = azimuth or np.nan
     elif {"H", "D"} <= set(found):
         declination = np.radians(found["D"] / 60)
         # Some files name a baseline, yet give the whole declination.
@@ -60,24 +66,21 @@ def read(source: Source, options: Options) -> Content:
         declination += np.radians(azimuth)
         x = found["H"] * np.cos(declination)
         y = found["H"] * np.sin(declination)
-        azimuth = 0.0
     else:
         raise MtsiftError(
             f"its components {''.join(letters)} give no horizontal field; XYZ, HDZ, HEZ, UVZ and"
             " DIF do"
         )
     columns = {
-        "bx": Channel(x, azimuth=azimuth or None),
-        "by": Channel(y, azimuth=azimuth + 90 if azimuth else None),
+        "bx": Channel(x, azimuth=0, units="nT"),
+        "by": Channel(y, azimuth=90, units="nT"),
     }
     if vertical := next((letter for letter in "ZW" if letter in found), None):
-        columns["bz"] = Channel(found[vertical])
+        columns["bz"] = Channel(found[vertical], units="nT")
     position = position_or_none(
         header.get("geodetic latitude"), header.get("geodetic longitude"), header.get("elevation")
     )
-    return Content(
-        gridded(times, columns, options.sample_rate),
-        header.get("iaga code", ""),
-        position,
-        warnings,
-    )
+    traces = [
+        replace(t, north=north) for t in gridded(times, columns, options.sample_rate, remarks)
+    ]
+    return Content(traces, header.get("iaga code", ""), position, remarks)

@@ -12,16 +12,16 @@ from typing import Any
 
 from ..._base.errors import MtsiftError, warn_of
 from ..._base.progress import report_progress
-from ..._base.time import as_time, iso, seconds_between
 from ..._base.types import PathLike, TimeLike
 from ..._series.position import Position
 from ..._series.recording import Recording
 from ..._series.response import Response, Stage
-from ..._series.run import Run, by_name
 from ..files import Source, reading
 from ..results.formats import RESULT_MODULES
-from . import arrays, lemi, loggers, metronix, observatory, text
-from .traces import UNDATED, Content, Options, assemble, completed
+from . import arrays, lemi, loggers, metronix, miniseed, observatory, text, usgs_ascii
+from .finding import find_files, sources_in
+from .station import make_recording
+from .traces import Content, Options
 
 Reader = Callable[[Source, Options], Content | list[Content]]
 
@@ -31,21 +31,15 @@ _BY_ENDING: dict[str, Reader] = {
     ".npz": arrays.read_npz,
 }
 _LOGGER_ENDINGS = (".z3d", ".bin", ".bnn", ".b423", ".td_30", ".td_150", ".td_24k")
-# What lies beside time series in a folder.
-_COMPANIONS = (
-    *(ending for ending in RESULT_MODULES if ending != ".csv"),
-    ".rsp",
-    ".cfg",
-    ".toml",
-    ".md",
-    ".png",
-    ".pdf",
-    ".html",
-    ".log",
-    ".inf",
-    ".kml",
-    ".py",
-)
+# Options that only some formats have a use for, with what to do in their place.
+_SPECIAL = {
+    "channels": "it names its own channels. To call them otherwise, use names= or --rename",
+    "run": "only MTH5 names its runs",
+    "calibration": "it has no Metronix coil with a file there",
+    "date_order": "it is no table with dates",
+    "decimal": "it is no table of text",
+    "response_columns": "no response was given as a file",
+}
 
 
 def read(
@@ -65,10 +59,14 @@ def read(
     date_order: str | None = None,
     decimal: str | None = None,
     fill: float | Sequence[float] | None = None,
+    names: Mapping[str, str] | None = None,
+    dipoles: Mapping[str, float] | None = None,
+    response_columns: Sequence[str] | str | None = None,
 ) -> Recording:
     """One station from a path, glob, folder or list of them, or from a pandas or xarray object.
 
-    Formats are recognised, and files are joined into runs. The keywords give what a file lacks.
+    Formats are recognised, and files are joined into runs. Whatever a file states about units,
+    axes, time or calibration is used, or refused by name. The keywords give what it lacks.
 
     Args:
         sample_rate, start: for files without times. Several such files follow one another by name.
@@ -80,6 +78,13 @@ def read(
         date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
         decimal: "." or ",", for numbers such as 1,234.
         fill: the values that mark a gap, in place of the usual 99999, -9999 and so on.
+        names: new names for channels, such as {"e1": "ex"}. The other keywords take the new ones.
+        dipoles: by channel, the length in metres, for samples in volts or millivolts.
+        response_columns: the heading of response files that have none; see `Response.read`.
+
+    Returns:
+        The station. Its `steps` say what was converted, and what was assumed where the files are
+        silent.
     """
     options = Options(
         sample_rate=sample_rate,
@@ -96,6 +101,9 @@ def read(
         date_order=date_order,
         decimal=decimal,
         fill=fill,
+        names=names,
+        dipoles=dipoles,
+        response_columns=response_columns,
     )
     recording = read_quietly(source, options)
     warn_of(recording.warnings)
@@ -104,6 +112,13 @@ def read(
 
 def read_quietly(source: Any, options: Options) -> Recording:
     """As `read`, with the warnings only in the result."""
+    recording, idle = read_noting_idle(source, options)
+    recording.warnings += tuple(idle.values())
+    return recording
+
+
+def read_noting_idle(source: Any, options: Options) -> tuple[Recording, dict[str, str]]:
+    """The station, and by option a warning for each that had no effect."""
     station = options.station
     label, stations = read_stations(source, options)
     if station is not None and station not in stations and set(stations) != {""}:
@@ -114,21 +129,20 @@ def read_quietly(source: Any, options: Options) -> Recording:
             " (--station, or FILE::STATION)"
         )
     key = station if station in stations else next(iter(stations))
-    recording = make_recording(
-        stations[key], options, label, key or station or "", by_name(options.units, "units")
-    )
-    warnings = recording.warnings
-    recording = Recording.from_runs(
-        recording.runs,
-        recording.name if options.name is None else options.name,
-        position=options.position or recording.position,
-    )
-    recording.warnings = warnings
-    given = {
-        key: Response.read(value) if isinstance(value, (str, os.PathLike)) else value
-        for key, value in by_name(options.responses, "responses").items()
+    name = key or station or name_from(label) if options.name is None else options.name
+    recording = make_recording(stations[key], options, label, name)
+    return recording, idle_options(stations[key], options, label)
+
+
+def idle_options(contents: Sequence[Content], options: Options, label: str) -> dict[str, str]:
+    heeded = {key for content in contents for key in content.heeded}
+    if any(isinstance(value, (str, os.PathLike)) for value in (options.responses or {}).values()):
+        heeded.add("response_columns")
+    return {
+        key: f"{key}= (--{key.replace('_', '-')}) has no effect on {label}: {reason}"
+        for key, reason in _SPECIAL.items()
+        if getattr(options, key) is not None and key not in heeded
     }
-    return recording.calibrate(**given).orient(**by_name(options.azimuths, "azimuths"))
 
 
 def read_stations(source: Any, options: Options) -> tuple[str, dict[str, list[Content]]]:
@@ -138,7 +152,7 @@ def read_stations(source: Any, options: Options) -> tuple[str, dict[str, list[Co
         contents = [arrays.read_object(source, options)]
         contents[0].traces = [replace(trace, origin=label) for trace in contents[0].traces]
     else:
-        found = [part for path in find_files(source) for part in _sources(path)]
+        found = [part for path in find_files(source) for part in sources_in(path)]
         label = str(source if isinstance(source, (str, os.PathLike)) else found[0])
         contents = []
         for done, part in enumerate(found, 1):
@@ -157,46 +171,7 @@ def read_stations(source: Any, options: Options) -> tuple[str, dict[str, list[Co
     return label, stations
 
 
-def make_recording(
-    contents: Sequence[Content], options: Options, label: str, name: str, units: Mapping[str, str]
-) -> Recording:
-    start = None if options.start is None else as_time(options.start)
-    traces = [trace for content in contents for trace in content.traces]
-    if unknown := set(units) - {trace.name for trace in traces}:
-        raise MtsiftError(f"{label} has no channel {unknown.pop()} to take units")
-    traces = [
-        replace(t, channel=replace(t.channel, units=units[t.name])) if t.name in units else t
-        for t in traces
-    ]
-    with reading(label):
-        runs = assemble(completed(traces, options, start))
-        undated = [run for run in runs if abs(seconds_between(UNDATED, run.start)) < 2e9]
-        if undated and len(undated) < len(runs):
-            raise MtsiftError("some of these files have times and some have none: read them apart")
-        runs = [_undated(runs)] if undated else runs
-        position = next((content.position for content in contents if content.position), None)
-        recording = Recording.from_runs(runs, name or _name_from(label), position=position)
-        if (
-            start is not None
-            and recording.start is not None
-            and abs(seconds_between(start, recording.start)) * recording.sample_rate > 1
-        ):
-            raise MtsiftError(
-                f"it starts at {iso(recording.start)}, not at the {iso(start)} that was given."
-                " Leave that out; to move the times, use mtsift.clock.correct"
-            )
-    recording.warnings = tuple(message for content in contents for message in content.warnings)
-    return recording
-
-
-def _undated(runs: Sequence[Run]) -> Run:
-    """For times that only count seconds."""
-    if len(runs) > 1:
-        raise MtsiftError("its times have long gaps but no date: give start= or --start")
-    return Run(runs[0].channels, runs[0].sample_rate)
-
-
-def _name_from(label: str) -> str:
+def name_from(label: str) -> str:
     path = Path(label)
     if label.startswith("the "):
         return ""
@@ -205,84 +180,6 @@ def _name_from(label: str) -> str:
         if glob.has_magic(path.name) and not path.exists()
         else path.absolute().name.split(".")[0]
     )
-
-
-def find_files(source: Any) -> list[Path]:
-    """In natural order, so that part2 comes before part10."""
-    if not isinstance(source, (str, os.PathLike)):
-        if (
-            not isinstance(source, Iterable)
-            or hasattr(source, "dtype")
-            or isinstance(source, (Mapping, bytes))
-        ):
-            raise MtsiftError(
-                f"read takes paths or a pandas or xarray object, not a {type(source).__name__}: for"
-                " arrays, use mtsift.Recording"
-            )
-        if paths := list(dict.fromkeys(path for item in source for path in find_files(item))):
-            return paths
-        raise MtsiftError("the list of files is empty")
-    path = Path(source).expanduser()
-    if os.path.isfile(path):
-        return [path]
-    matches = (
-        [path]
-        if os.path.isdir(path)
-        else [Path(match) for match in glob.glob(str(path), recursive=True)]
-    )
-    found = [
-        file for match in matches for file in (_folder_files(match) if match.is_dir() else [match])
-    ]
-    series = [
-        file
-        for file in found
-        if file.suffix.lower() not in _COMPANIONS
-        and not file.name.lower().startswith((".", "readme"))
-    ]
-    if not series:
-        raise MtsiftError(f"{source}: {'no time series there' if matches else 'no such file'}")
-    return sorted(
-        series,
-        key=lambda file: [
-            part.zfill(20) if part.isdigit() else part for part in re.split(r"(\d+)", str(file))
-        ],
-    )
-
-
-def _folder_files(folder: Path) -> list[Path]:
-    """Metronix keeps each run in a folder of its own, and coil files beside them."""
-    with reading(folder):
-        recorded = [
-            file
-            for depth in ("*", "*/*")
-            for file in folder.glob(depth)
-            if file.suffix.lower() in (".ats", ".atss")
-        ]
-        return recorded or [file for file in folder.iterdir() if file.is_file()]
-
-
-def _sources(path: Path) -> list[Source]:
-    import zipfile
-
-    with reading(path):
-        with path.open("rb") as file:
-            if file.read(4) != b"PK\x03\x04" or path.suffix.lower() == ".npz":
-                return [Source(path)]
-        with zipfile.ZipFile(path) as archive:
-            members = sorted(member for member in archive.namelist() if not member.endswith("/"))
-        if "[Content_Types].xml" in members or "mimetype" in members:
-            raise MtsiftError("it is a spreadsheet: save it as CSV")
-        wanted = [
-            m
-            for m in members
-            if Path(m).suffix.lower() not in _COMPANIONS
-            and not Path(m).name.lower().startswith((".", "readme"))
-        ]
-        if not 0 < len(wanted) <= 10_000:
-            raise MtsiftError(
-                f"the archive holds {len(wanted)} time series, and it must be 1 to 10,000"
-            )
-        return [Source(path, member) for member in wanted]
 
 
 def _reader(source: Source) -> Reader:
@@ -302,8 +199,8 @@ def _reader(source: Source) -> Reader:
     elif magic.startswith(b"\x93NUMPY"):
         binary = arrays.read_npy
     elif ending in (".mseed", ".miniseed", ".ms") or re.match(rb"\d{6}[DRQM][ \0]", magic):
-        binary = loggers.read_miniseed
-    elif ending in _LOGGER_ENDINGS or magic.startswith(b"SurveyID"):
+        binary = miniseed.read
+    elif ending in _LOGGER_ENDINGS:
         binary = loggers.read_by_mt_io
     if binary and source.name != source.path.name:
         raise MtsiftError("only text can be read while it is packed: unpack it first")
@@ -314,4 +211,6 @@ def _reader(source: Source) -> Reader:
         raise MtsiftError("it is binary, and in no format that mtsift knows")
     if re.match(r"(?i)\s*format\s+iaga", lines[0]):
         return observatory.read
+    if lines[0].startswith("SurveyID"):
+        return usgs_ascii.read
     return lemi.read if lemi.ROW.fullmatch(lines[0]) else text.read

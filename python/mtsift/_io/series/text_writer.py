@@ -20,7 +20,7 @@ from ..._series.recording import Recording
 from ..._series.response import Response, sensor_part
 from ..._series.run import Run
 
-_SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", ".asc": " "}
+SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", ".asc": " "}
 
 
 def _escaped(text: str) -> str:
@@ -35,12 +35,7 @@ def _in_field_units(name: str, run: Run) -> Samples:
 
 
 def write(recording: Recording, path: Path, name: str) -> None:
-    separator = _SEPARATORS.get(Path(name.removesuffix(".gz")).suffix)
-    if separator is None:
-        raise MtsiftError(
-            f"cannot write a recording as {name}: the name must end in .h5, or in"
-            f" {', '.join(_SEPARATORS)} with or without .gz"
-        )
+    separator = SEPARATORS[Path(name.removesuffix(".gz")).suffix]
     names = recording.channels
     first = {key: c for run in reversed(recording.runs) for key, c in run.channels.items()}
     if any(

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from ..._base.errors import MtsiftError
-from ..._base.time import iso
+from ..._base.time import LEAP_SECONDS, iso
 from ..._base.types import Array
 from ..._series.run import Channel
+from ..remarks import Remarks
 from .traces import LONGEST_GAP, Trace
 
 
@@ -20,7 +21,9 @@ def _text(nanoseconds: Any) -> str:
     return iso(np.datetime64(int(nanoseconds), "ns"))
 
 
-def gridded(times: Array, columns: Mapping[str, Channel], stated_rate: float | None) -> list[Trace]:
+def gridded(
+    times: Array, columns: Mapping[str, Channel], stated_rate: float | None, remarks: Remarks
+) -> list[Trace]:
     """`times` are in nanoseconds. Rows may be jittered, repeated, missing or out of order."""
     steps = np.diff(times)
     if len(times) < 2 or (steps[0] > 0 and (steps == steps[0]).all() and steps[0] % 1000 == 0):
@@ -32,6 +35,8 @@ def gridded(times: Array, columns: Mapping[str, Channel], stated_rate: float | N
 
     _refuse_strays(times, steps)
     values = np.array([channel.samples for channel in columns.values()], float)
+    if (steps <= 0).any():
+        times, values = _without_leap_seconds(times, values, remarks)
     if (steps < 0).any():
         order = np.argsort(times, kind="stable")
         times = times[order]
@@ -46,6 +51,7 @@ def gridded(times: Array, columns: Mapping[str, Channel], stated_rate: float | N
                 for (name, c), row in zip(columns.items(), values, strict=True)
             },
             stated_rate,
+            remarks,
         )
 
     step = _step(times, stated_rate)
@@ -78,6 +84,20 @@ def _refuse_strays(times: Array, steps: Array) -> None:
             f"data row {first + 1} has the time {_text(times[first])}, far from its neighbour's"
             f" {_text(beside)}: correct or delete it"
         )
+
+
+def _without_leap_seconds(times: Array, values: Array, remarks: Remarks) -> tuple[Array, Array]:
+    """23:59:60 reads as midnight, and Unix time repeats 23:59:59, so either way a second comes
+    twice. Other stations' times pass over it too."""
+    kept = np.ones(len(times), bool)
+    for leap in LEAP_SECONDS[(times.min() <= LEAP_SECONDS) & (times.max() + 10**9 >= LEAP_SECONDS)]:
+        for second, extra in ((leap, 0), (leap - 10**9, 1)):
+            rows = np.flatnonzero((times >= second) & (times < second + 10**9))
+            back = np.flatnonzero(np.diff(times[rows]) <= 0)
+            if len(back) == 1 and np.ptp(rows) < len(rows):
+                kept[np.split(rows, back + 1)[extra]] = False
+                remarks.used(f"left out the leap second before {_text(leap)}")
+    return times[kept], values[:, kept]
 
 
 def _without_repeats(

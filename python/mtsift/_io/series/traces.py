@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
+import bisect
+import numbers
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..._base.blocks import Samples, read_block
-from ..._base.channels import KNOWN
+from ..._base.channels import FIELDS, KNOWN, channel_name, plain_unit, unit_scale
 from ..._base.errors import MtsiftError, one_of, positive
 from ..._base.time import after, seconds_between
 from ..._base.types import TimeLike
-from ..._series.position import Position
-from ..._series.run import Channel, Run, azimuth_of, same_rate
+from ..._series.position import Position, as_position
+from ..._series.run import Channel, Run, azimuth_of, by_name, same_rate
 from ..._series.samples import cut, joined
+from ..files import as_path
+from ..remarks import Remarks
 
 # A longer gap, in samples, begins a new run.
 LONGEST_GAP = 2**14
@@ -40,6 +44,9 @@ class Options:
     azimuths: Mapping[str, float] | None = None
     responses: Mapping[str, Any] | None = None
     units: Mapping[str, str] | None = None
+    names: Mapping[str, str] | None = None
+    dipoles: Mapping[str, float] | None = None
+    response_columns: Sequence[str] | str | None = None
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None:
@@ -48,15 +55,53 @@ class Options:
             object.__setattr__(self, "channels", re.split(r"[,\s]+", self.channels.strip()))
         one_of(self.date_order, (None, "dmy", "mdy", "ymd"), "date_order")
         one_of(self.decimal, (None, ".", ","), "decimal")
+        for key in ("azimuths", "responses", "units", "names", "dipoles"):
+            object.__setattr__(self, key, by_name(getattr(self, key), key))
+        names = {old: channel_name(new) for old, new in (self.names or {}).items()}
+        object.__setattr__(self, "names", names)
+        object.__setattr__(self, "position", as_position(self.position))
+        for key in ("channels", "run", "station"):
+            value = getattr(self, key)
+            texts = [value] if key == "station" or not isinstance(value, Collection) else value
+            if value is not None and not all(isinstance(text, str) for text in texts):
+                raise MtsiftError(f"{key} is given as text, not as {value!r}")
+        if self.channels is not None:
+            object.__setattr__(self, "channels", list(self.channels))
+        if self.calibration is not None:
+            as_path(self.calibration)
+        if self.fill is not None:
+            fills = self.fill if isinstance(self.fill, Collection) else [self.fill]
+            if not all(isinstance(value, numbers.Real) for value in fills):
+                raise MtsiftError(f"fill is a number or a list of numbers, not {self.fill!r}")
+
+    def renamed(self, name: str) -> str:
+        return (self.names or {}).get(name, name)
+
+    def calibrates(self, name: str) -> bool:
+        """Whether the user has said what this channel's samples mean."""
+        return any(name in (given or ()) for given in (self.units, self.responses, self.dipoles))
 
 
 @dataclass(frozen=True)
 class Trace:
+    """One channel's unbroken samples in one file, with what the file states of them.
+
+    Attributes:
+        channel: its azimuth is None, and its units are empty, unless they are stated.
+        north: the true azimuth of the direction that its azimuth counts from. NaN for magnetic
+            north with no declination.
+        tilt: in degrees, positive down.
+        dipole: its length in metres.
+    """
+
     name: str
     channel: Channel
     sample_rate: float | None
     start: np.datetime64 | None
     origin: str = ""
+    north: float = 0.0
+    tilt: float = 0.0
+    dipole: float | None = None
 
     def __len__(self) -> int:
         return len(self.channel.samples)
@@ -64,12 +109,17 @@ class Trace:
 
 @dataclass
 class Content:
-    """One station's share of one file."""
+    """One station's share of one file.
+
+    Attributes:
+        heeded: the options that only some formats have a use for, as far as this one had.
+    """
 
     traces: list[Trace]
     station: str = ""
     position: Position | None = None
-    warnings: list[str] = field(default_factory=list)
+    remarks: Remarks = field(default_factory=Remarks)
+    heeded: Collection[str] = ()
 
 
 def completed(
@@ -103,9 +153,9 @@ def completed(
 UNDATED = np.datetime64("1800-01-01", "ns")
 
 
-def assemble(traces: Sequence[Trace]) -> list[Run]:
-    """Traces that touch in time become a run, as long as their grid and calibration stay the
-    same."""
+def assemble(traces: Sequence[Trace]) -> list[dict[str, Trace]]:
+    """For each run, its channels. Traces that touch in time become a run, as long as their grid
+    and calibration stay the same."""
     groups: list[list[Trace]] = []
     for trace in sorted(
         (t for t in traces if len(t)),
@@ -116,7 +166,7 @@ def assemble(traces: Sequence[Trace]) -> list[Run]:
             groups.append([trace])
         else:
             home.append(trace)
-    return [_run(group) for group in groups]
+    return [_merged(group) for group in groups]
 
 
 def _place(first: Trace, trace: Trace) -> tuple[float, float]:
@@ -138,7 +188,7 @@ def _continues(group: Sequence[Trace], trace: Trace) -> bool:
         alike = same_rate(_rate(trace), _rate(group[0]), len(trace)) or not {
             trace.name,
             group[0].name,
-        } <= set(KNOWN[:5])
+        } <= set(FIELDS)
         return alike and gap < 0
     offset = _place(before, trace)[0]
     end = len(before)
@@ -147,7 +197,14 @@ def _continues(group: Sequence[Trace], trace: Trace) -> bool:
     if offset < end - 0.5:
         return True
     calibrations = [
-        (azimuth_of(t.name, t.channel), t.channel.response, t.channel.units)
+        (
+            azimuth_of(t.name, t.channel),
+            t.channel.response,
+            _unit(t),
+            str(t.north),
+            t.tilt,
+            t.dipole,
+        )
         for t in (before, trace)
     ]
     return (
@@ -157,21 +214,33 @@ def _continues(group: Sequence[Trace], trace: Trace) -> bool:
     )
 
 
-def _run(group: Sequence[Trace]) -> Run:
-    by_name: dict[str, list[Trace]] = {}
+def _unit(trace: Trace) -> object:
+    """Equal for all spellings, and for the usual unit and none."""
+    unit = trace.channel.units
+    return (unit_scale(trace.name, unit) or plain_unit(unit)) if unit else 1
+
+
+def _merged(group: Sequence[Trace]) -> dict[str, Trace]:
+    parts: dict[str, list[Trace]] = {}
     for trace in group:
-        by_name.setdefault(trace.name, []).append(trace)
-    merged = {name: _joined(parts) for name, parts in by_name.items()}
-    leading = [trace for trace in merged.values() if trace.name in KNOWN[:5]] or list(
-        merged.values()
-    )
+        parts.setdefault(trace.name, []).append(trace)
+    return {name: _joined(own) for name, own in parts.items()}
+
+
+def as_run(traces: Mapping[str, Trace]) -> Run:
+    leading = [t for t in traces.values() if t.name in FIELDS] or list(traces.values())
     rate = max(map(_rate, leading))
     start = min(trace.start for trace in leading if trace.start is not None)
-    channels: Mapping[str, Channel] = {
+    channels = {
         name: replace(t.channel, sample_rate=t.sample_rate, start=t.start)
-        for name, t in merged.items()
+        for name, t in traces.items()
     }
     return Run(channels, rate, start)
+
+
+def _reaching(parts: Sequence[tuple[int, Samples]], offset: int) -> Sequence[tuple[int, Samples]]:
+    """The last parts, from the one that holds this sample."""
+    return parts[max(0, bisect.bisect_right(parts, offset, key=lambda part: part[0]) - 1) :]
 
 
 def _joined(traces: Sequence[Trace]) -> Trace:
@@ -184,7 +253,7 @@ def _joined(traces: Sequence[Trace]) -> Trace:
         if offset < end:
             shared = min(end - offset, len(trace), 4096)
             if not np.allclose(
-                read_block(joined(parts, end), offset, offset + shared),
+                read_block(joined(_reaching(parts, offset), end), offset, offset + shared),
                 read_block(samples, 0, shared),
                 rtol=1e-6,
                 atol=0,

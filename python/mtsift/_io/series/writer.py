@@ -4,14 +4,27 @@ from __future__ import annotations
 
 from pathlib import Path
 
+from ..._base.errors import MtsiftError
 from ..._base.types import PathLike
 from ..._series.recording import Recording
-from ..files import atomic
+from ..files import as_path, atomic
+from . import mth5_writer, text_writer
+from .text_writer import SEPARATORS
+
+_MTH5 = (".h5", ".hdf5", ".mth5")
+
+
+def check_series_path(path: PathLike) -> None:
+    name = as_path(path).name.lower()
+    if not name.endswith(_MTH5) and Path(name.removesuffix(".gz")).suffix not in SEPARATORS:
+        raise MtsiftError(
+            f"cannot write a recording as {path}: the name must end in .h5, or in"
+            f" {', '.join(SEPARATORS)} with or without .gz"
+        )
 
 
 def write_recording(recording: Recording, path: PathLike) -> None:
-    from . import mth5_writer, text_writer
-
-    writer = mth5_writer if Path(path).suffix.lower() in (".h5", ".hdf5", ".mth5") else text_writer
+    check_series_path(path)
+    name = Path(path).name.lower()
     with atomic(path) as temporary:
-        writer.write(recording, temporary, Path(path).name.lower())
+        (mth5_writer if name.endswith(_MTH5) else text_writer).write(recording, temporary, name)

@@ -1,0 +1,66 @@
+"""The ASCII format of the US Geological Survey, which holds mV/km and nT."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ..._base.channels import channel_name, field_unit
+from ..._base.errors import MtsiftError, positive
+from ..._base.time import as_time
+from ..._series.run import Channel
+from ..files import Source
+from ..position import degrees_of, metres_of, position_or_none
+from ..remarks import Remarks
+from .header import Title
+from .layout import Layout
+from .text import parse
+from .traces import Content, Options, Trace
+
+
+def read(source: Source, options: Options) -> Content:
+    lines = source.head()
+    last = next((i for i, line in enumerate(lines) if line.startswith("DataSet")), None)
+    if last is None:
+        raise MtsiftError("a USGS ASCII file needs the line 'DataSet:' above its data")
+    pairs = (line.partition(":") for line in lines[:last])
+    header = {key.strip(): value.strip() for key, _, value in pairs}
+    for key in ("AcqSmpFreq", "AcqStartTime"):
+        if not header.get(key):
+            raise MtsiftError(f"its header has no {key}: add it")
+    names = [channel_name(word) for word in lines[last + 1].split()]
+    layout = Layout(" ", ".", last + 2, tuple(map(Title, names)), "v" * len(names))
+    remarks = Remarks()
+    values, _ = parse(source, layout, "unknown", (), remarks)
+    values[values == float(header.get("MissingDataFlag") or "nan")] = np.nan
+    if (promised := int(header.get("AcqNumSmp") or 0)) > values.shape[1] + 1:
+        remarks.warn(f"{source} promises {promised} samples, and holds {values.shape[1]}")
+
+    settings = _settings(lines[:last])
+    frame = next((line.lower() for line in lines[:last] if "coordinates" in line), "")
+    rate = positive(float(header["AcqSmpFreq"]), "AcqSmpFreq")
+    start = as_time(header["AcqStartTime"], "AcqStartTime")
+    traces = []
+    for name, column in zip(names, values, strict=True):
+        azimuth = degrees_of(settings.get(name, {}).get("Azimuth"))
+        channel = Channel(column, azimuth=azimuth, units=field_unit(name))
+        traces.append(
+            Trace(name, channel, rate, start, north=math.nan if "magnetic" in frame else 0)
+        )
+    position = position_or_none(
+        degrees_of(header.get("SiteLatitude")),
+        degrees_of(header.get("SiteLongitude")),
+        metres_of(header.get("SiteElevation")),
+    )
+    return Content(traces, header.get("SiteID", ""), position, remarks)
+
+
+def _settings(lines: list[str]) -> dict[str, dict[str, str]]:
+    """The table under ChnSettings, by channel and column."""
+    rows = [line.split() for line in lines]
+    titles = next((row for row in rows if "ChnID" in row), [])
+    table = (
+        dict(zip(titles, row, strict=True)) for row in rows if titles and len(row) == len(titles)
+    )
+    return {channel_name(row["ChnID"]): row for row in table}

@@ -1,0 +1,423 @@
+"""Whatever a file states of axes, calibration and channels is used, or refused by name."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import writers
+import xarray as xr
+from hypothesis import Phase, given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose
+from support import quietly, through
+from writers import START, mth5, stage
+
+from mtsift import (
+    Bands,
+    MtsiftError,
+    MtsiftWarning,
+    Recording,
+    RemoteReference,
+    Response,
+    SingleSite,
+    process,
+    read,
+)
+
+COUNT = 4096
+TRUE = np.array([[0.3, 2], [-0.5, -0.2], [0.3, -0.1]])  # Z at 10 s, and the tipper
+B = np.random.default_rng(0).normal(size=(2, COUNT))
+FIELDS = TRUE @ B + 1e-4 * np.random.default_rng(1).normal(size=(3, COUNT))
+FIELDS[:2] = [through(row, lambda f: np.sqrt(10 * f)) for row in FIELDS[:2]]
+USUAL = {"ex": 0, "ey": 90, "hx": 0, "hy": 90}
+BANDS = Bands(4, 5, 40)
+
+
+def sensed(azimuths=USUAL, tilts=None):
+    """By channel, in mV/km and nT."""
+    vectors = {"e": [*FIELDS[:2], 0 * B[0]], "h": [*B, FIELDS[2]]}
+    tilts = {"hz": 90, **(tilts or {})}
+    series = {}
+    for name in (*azimuths, "hz"):
+        a, t = np.radians([azimuths.get(name, 0), tilts.get(name, 0)])
+        series[name] = np.array(
+            [np.cos(t) * np.cos(a), np.cos(t) * np.sin(a), np.sin(t)]
+        ) @ np.array(vectors[name[0]])
+    return series
+
+
+def channels(azimuths=USUAL, stated=None, tilts=None):
+    stated = azimuths if stated is None else stated
+    return {
+        name: (
+            samples,
+            {
+                "measurement_azimuth": stated.get(name, 0),
+                "measurement_tilt": (tilts or {}).get(name, 0),
+                "units": "mV/km" if name[0] == "e" else "nT",
+            },
+            [],
+        )
+        for name, samples in sensed(azimuths, tilts).items()
+    }
+
+
+def assert_true(*stations, tolerance=0.015):
+    found = (RemoteReference if stations[1:] else SingleSite)(bands=BANDS).fit(*stations)
+    z = found.z * np.sqrt(found.periods / 10)[:, None, None]
+    assert_allclose(z, [TRUE[:2]] * len(found), atol=tolerance)
+    assert_allclose(found.tipper, [TRUE[2]] * len(found), atol=tolerance)
+
+
+def coil(f):
+    return 300j * f / (0.05 + 1j * f)
+
+
+ANGLES = st.floats(-170, 350).filter(lambda angle: abs(angle) > 1e-3)
+SKEWS = st.floats(60, 120) | st.floats(-120, -60)
+
+
+@settings(max_examples=6, phases=[Phase.generate])
+@given(
+    st.tuples(ANGLES, SKEWS, ANGLES, SKEWS),
+    st.floats(1, 30),
+    st.sampled_from([("V/m", 1e-6, "T", 1e-9), ("uV/m", 1, "pT", 1e3), ("mV/m", 1e-3, "nT", 1)]),
+    st.sampled_from([-9.5, -3, 0, 5.75, 12]),
+    st.floats(10, 200),
+    st.booleans(),
+)
+def test_one_station_in_any_format(tmp_path_factory, angles, declination, units, zone, length, up):
+    import obspy
+
+    folder = tmp_path_factory.mktemp("formats")
+    ex, e_skew, hx, h_skew = angles
+    azimuths = {"ex": ex, "ey": ex + e_skew, "hx": hx, "hy": hx + h_skew}
+    magnetic = {name: angle - declination for name, angle in azimuths.items()}
+    plain = sensed(azimuths)
+    unit = {"e": units[0], "h": units[2]}
+    scaled = {name: x * units[1 if name[0] == "e" else 3] for name, x in plain.items()}
+    raw = {n: x * length / 1000 if n[0] == "e" else through(x, coil) for n, x in plain.items()}
+    sign = {"hz": -1 if up else 1}
+    local_times = writers.stamps(COUNT, zone)
+    frequencies = np.geomspace(1e-3, 1, 200)
+    values = coil(frequencies)
+    listed = " ".join(f"{name}={angle!r}" for name, angle in azimuths.items())
+    stations = []
+
+    # Text, with everything in its heading or its titles.
+    heading = (
+        f"# azimuth {' '.join(f'{n}={a!r}' for n, a in magnetic.items())}\n"
+        f"# coordinates: geomagnetic\n# declination = {declination!r}\n# time zone: UTC{zone:+}\n"
+        f"# E in {unit['e']}, H in {unit['h']}\ntime,{','.join(plain)}"
+    )
+    stations.append(read(writers.table(folder / "a.csv", heading, local_times, [*scaled.values()])))
+    writers.table(
+        folder / "coil.txt",
+        "period (s),phase (rad),gain (V/nT)",
+        1 / frequencies,
+        [np.angle(values), np.abs(values) / 1000],
+    )
+    heading = f"# azimuths: {listed}\n# dipole length: {length!r} m\n# unit = [mV]\n"
+    seconds = 1710504000 + np.arange(COUNT)
+    path = writers.table(
+        folder / "b.txt", heading + f"unix {' '.join(raw)}", seconds, [*raw.values()], " "
+    )
+    stations.append(read(path, responses=dict.fromkeys(("hx", "hy", "hz"), folder / "coil.txt")))
+
+    # MTH5, in counts and volts, with numbered channels.
+    chain = [
+        stage("T", "V", "zpk", zeros=[0j], poles=[-0.1 * np.pi + 0j], gain=0.3e9),
+        stage("mV", "count", gain=50),
+    ]
+    run = {
+        f"{name[0]}{'xyz'.index(name[1]) + 1}": (
+            x / 1000 if name[0] == "e" else 50 * x * sign.get(name, 1),
+            {
+                "measurement_azimuth": magnetic.get(name, 0),
+                "measurement_tilt": 90 * sign.get(name, 0),
+                "units": "volts" if name[0] == "e" else "digital counts",
+                "dipole_length": length,
+            },
+            [] if name[0] == "e" else chain,
+        )
+        for name, x in raw.items()
+    }
+    frame = {
+        "orientation.reference_frame": "geomagnetic",
+        "location.declination.value": declination,
+    }
+    stations.append(read(mth5(folder / "a.h5", [(0, run)], frame)))
+
+    # Metronix, with the chopper off.
+    for kind in ("ats", "atss"):
+        (folder / kind).mkdir()
+    normalised = [np.abs(values) / 1000 / frequencies, np.angle(values, deg=True)]
+    heading = "Chopper On\n1 1 0\n2 1 0\nChopper Off"
+    writers.table(folder / "ats" / "MFS06e007.txt", heading, frequencies, normalised, " ")
+    tabulated = {"f": frequencies, "a": np.abs(values), "p": np.angle(values)}
+    sensor = {key: column.tolist() for key, column in tabulated.items()} | {"units_phase": "rad"}
+    for name, x in raw.items():
+        title, azimuth = name.capitalize(), azimuths.get(name, 0)
+        writers.ats(folder / "ats", title, x, azimuth, length * (name[0] == "e"), chopper=0)
+        writers.atss(
+            folder / "atss",
+            title,
+            scaled[name] if name[0] == "e" else x * sign.get(name, 1),
+            angle=azimuth,
+            tilt=90 * sign.get(name, 0),
+            units=unit["e"] if name[0] == "e" else "mV",
+            sensor_calibration=sensor,
+        )
+    stations += [read(folder / "ats"), read(folder / "atss")]
+    table = dict.fromkeys(("hx", "hy", "hz"), folder / "ats" / "MFS06e007.txt")
+    stations.append(read(folder / "ats", responses=table, dipoles={"ex": length}))
+
+    # Objects and arrays.
+    titled = {f"{name} [{unit[name[0]]}]": x for name, x in scaled.items()}
+    frame = pd.DataFrame(titled | {f"time (UTC{zone:+})": local_times.astype("datetime64[s]")})
+    frame.attrs["azimuths"] = azimuths
+    variables = {
+        name: ("t", x, {"units": unit[name[0]], "azimuth": azimuths.get(name, 0)})
+        for name, x in scaled.items()
+    }
+    minutes = ("t", np.arange(COUNT) / 60, {"units": f"minutes since {START}"})
+    np.savez(
+        folder / "a.npz",
+        **scaled,
+        units=[unit[name[0]] for name in scaled],
+        azimuths=[*azimuths.values(), 0],
+        start=local_times[0],
+        timezone=f"{zone:+}",
+        dt=1,
+    )
+    stations += [read(frame), read(xr.Dataset(variables, {"t": minutes})), read(folder / "a.npz")]
+
+    # USGS ASCII and miniSEED.
+    heading = f"SurveyID: s\nAcqStartTime: {START} UTC\nAcqSmpFreq: 1\nChnNum ChnID Azimuth\n"
+    heading += "".join(f"1 {name} {angle!r}\n" for name, angle in azimuths.items())
+    heading += f"DataSet:\n{' '.join(plain)}"
+    np.savetxt(folder / "a.asc", np.transpose([*plain.values()]), header=heading, comments="")
+    codes = ("LQN", "LQE", "LFN", "LFE", "LFZ")
+    traces = [
+        obspy.Trace(x, {"channel": code, "network": "UT", "starttime": str(START)})
+        for code, x in zip(codes, scaled.values(), strict=True)
+    ]
+    obspy.Stream(traces).write(folder / "UT.site.mseed")
+    stated = {name: unit[name[0]] for name in plain}
+    stations.append(read(folder / "a.asc"))
+    stations.append(read(folder / "UT.site.mseed", units=stated, azimuths=azimuths))
+
+    # What mtsift itself writes of it.
+    for name, station in (("own.csv", stations[0]), ("own.h5", stations[2])):
+        station.write(folder / name)
+        stations.append(read(folder / name))
+    for station in stations:
+        assert (station.start, station.sample_rate) == (START, pytest.approx(1))
+        assert_true(station, tolerance=0.03)
+
+
+def test_what_is_assumed_is_on_record(tmp_path):
+    series = sensed()
+    path = tmp_path / "a.csv"
+    writers.table(path, f"time,{','.join(series)}", writers.stamps(COUNT), [*series.values()])
+    steps = " ".join(process(read(path), bands=BANDS, check=False).steps)
+    for assumed in ("times are in UTC", "ex, ey in mV/km", "bx, by, bz in nT", "x north"):
+        assert assumed in steps
+    assert read(mth5(tmp_path / "a.h5", [(0, channels())])).steps == ()
+
+
+def test_an_azimuth_of_zero_may_be_true(tmp_path):
+    azimuths = {"ex": -90, "ey": 0, "hx": 270, "hy": 0}
+    assert_true(read(mth5(tmp_path / "a.h5", [(0, channels(azimuths))])))
+    for name, samples in sensed(azimuths).items():
+        writers.atss(
+            tmp_path,
+            name,
+            samples,
+            angle=azimuths.get(name, 0),
+            units="nT" if name[0] == "h" else "mV/km",
+        )
+    assert_true(read(tmp_path / "*.atss"))
+
+
+@pytest.mark.parametrize("unknown", [0, np.nan])
+def test_azimuths_that_are_missing(unknown, tmp_path):
+    azimuths = {"ex": 12, "ey": 102, "hx": 12, "hy": 102}
+    blank = dict.fromkeys(azimuths, unknown)
+    for runs, message in (
+        ([(0, channels(azimuths)), (10**5, channels(azimuths, blank))], "lie like the others"),
+        ([(0, channels(azimuths, azimuths | {"ey": unknown}))], "ey has no azimuth"),
+    ):
+        path = mth5(tmp_path / "a.h5", runs)
+        with pytest.warns(MtsiftWarning, match=message):
+            assert_true(read(path))
+        assert_true(read(path, azimuths=azimuths))
+    path = mth5(tmp_path / "a.h5", [(0, channels(azimuths, blank | {"ex": 12, "ey": 102}))])
+    with pytest.warns(MtsiftWarning, match="bx and by have no azimuths where ex and ey do"):
+        read(path)
+
+
+def test_a_declination_counts_only_in_a_geomagnetic_frame(tmp_path):
+    frame = {"orientation.reference_frame": "geographic", "location.declination.value": 15}
+    assert_true(read(mth5(tmp_path / "a.h5", [(0, channels())], frame)))
+    frame = {"orientation.reference_frame": "geomagnetic", "location.declination.value": -666}
+    with pytest.warns(MtsiftWarning, match="no declination"):
+        read(mth5(tmp_path / "a.h5", [(0, channels())], frame))
+
+
+def test_tilted_sensors(tmp_path):
+    assert_true(
+        read(mth5(tmp_path / "a.h5", [(0, channels(tilts={"hx": 12, "hy": -5, "hz": -70}))]))
+    )
+    with pytest.warns(MtsiftWarning, match="ex has a stated tilt of 20"):
+        read(mth5(tmp_path / "a.h5", [(0, channels(tilts={"ex": 20}))]))
+
+
+def with_ex(tmp_path, samples, units, filters, **attributes):
+    run = channels() | {"ex": (samples, {"units": units, **attributes}, filters)}
+    return mth5(tmp_path / "a.h5", [(0, run)])
+
+
+def late(samples):
+    return through(samples, Response(delay=0.7))
+
+
+EX = FIELDS[0]
+GAIN = stage("mV/km", "count", gain=40)
+DELAY = stage("count", "count", "time_delay", delay=0.7)
+FIR = stage(
+    "count", "count", "fir", coefficients=[1, 2], symmetry="EVEN", decimation_input_sample_rate=2
+)
+REMOVED = {"applied": False}
+CHAINS = {
+    "all in the samples": (late(40 * EX), "counts", [GAIN, DELAY]),
+    "so, under the older flags": (late(40 * EX), "counts", [GAIN | REMOVED, DELAY | REMOVED]),
+    "the delay removed": (40 * EX, "counts", [GAIN, DELAY | REMOVED]),
+    "the gain removed": (late(EX), "mV/km", [GAIN | REMOVED, DELAY]),
+    "all removed": (EX, "mV/km", [GAIN | REMOVED, DELAY | REMOVED]),
+    "so, under the older flags too": (EX, "mV/km", [GAIN, DELAY]),
+    "a gain in one unit": (3 * EX, "mV/km", [stage("mV/km", "mV/km", gain=3)]),
+    "that removed": (EX, "mV/km", [stage("mV/km", "mV/km", gain=3) | REMOVED]),
+    "half way": (8e-5 * EX, "V", [stage("V/m", "V", gain=80), stage("V", "count", gain=1e6)]),
+    "half way, in mV": (0.08 * EX, "mV", [stage("V/m", "V", gain=80), stage("V", "count", gain=9)]),
+    "from its end": (
+        80 * EX,
+        "counts",
+        [stage("V", "count", gain=1e6), stage("V/m", "V", gain=80)],
+    ),
+    "a FIR": (through(40 * EX, Response.fir(np.array([1, 2, 2, 1]) / 6, 2)), "counts", [GAIN, FIR]),
+}
+
+
+@pytest.mark.parametrize("how", CHAINS)
+def test_a_stage_is_removed_exactly_once(how, tmp_path):
+    assert_true(read(with_ex(tmp_path, *CHAINS[how])))
+
+
+def test_a_chain_with_a_stage_missing_is_refused_until_it_is_given(tmp_path):
+    chain = [stage("mV/km", "V/m", gain=1e-6), stage("V", "count", gain=1e6)]
+    path = with_ex(tmp_path, 80 * EX, "counts", chain)
+    with pytest.warns(MtsiftWarning, match="do not join up"):
+        station = read(path)
+    with pytest.raises(MtsiftError, match="ex is in counts"):
+        SingleSite().fit(station)
+    assert_true(station.calibrate(ex=80))
+
+
+def test_a_response_goes_to_the_runs_that_lack_one(tmp_path):
+    runs = [
+        (seconds, channels() | {"ex": (40 * EX, {"units": "counts"}, filters)})
+        for seconds, filters in ((0, [GAIN]), (10**5, []))
+    ]
+    station = read(mth5(tmp_path / "a.h5", runs))
+    with pytest.raises(MtsiftError, match="in the run from 2024-03-16"):
+        SingleSite().fit(station)
+    assert_true(station.calibrate(ex=40))
+
+
+@pytest.mark.parametrize(("unit", "size"), [("V", 1e-3), ("mV", 1), ("µV", 1e3)])
+def test_a_dipole_is_divided_out_once_in_any_unit(unit, size, tmp_path):
+    samples = 0.05 * size * EX
+    assert_true(read(with_ex(tmp_path, samples, unit, [])).calibrate(ex=Response.dipole(50)))
+    assert_true(read(with_ex(tmp_path, samples, unit, [], dipole_length=50)))
+    path = with_ex(tmp_path, samples, unit, [], dipole_length=55)
+    assert_true(read(path, dipoles={"ex": 50}))
+    assert_true(read(path, responses={"ex": 0.05 * size}))
+    assert_true(read(path).calibrate(ex=Response.dipole(50)))
+
+
+def test_a_second_calibration_is_warned_of(tmp_path):
+    with pytest.warns(MtsiftWarning, match="stated to be in mV/km"):
+        read(with_ex(tmp_path, EX, "mV/km", []), dipoles={"ex": 50})
+    with pytest.warns(MtsiftWarning, match="divided out as well"):
+        read(with_ex(tmp_path, *CHAINS["a FIR"]), responses={"ex": coil})
+
+
+def test_a_remote_needs_no_calibration():
+    remote = Recording({"bx": 700 * B[0], "by": B[1]}, 1, units={"bx": "counts"})
+    with pytest.warns(MtsiftWarning, match="bx of the remote: in counts"):
+        assert_true(Recording(sensed(), 1), remote)
+
+
+def test_a_sample_rate_that_the_end_contradicts(tmp_path):
+    end = {"time_period.end": str(START + COUNT // 8)}
+    run = {name: (x, own | end, []) for name, (x, own, _) in channels().items()}
+    path = mth5(tmp_path / "a.h5", [(0, run)])
+    with pytest.warns(MtsiftWarning, match="give 7.99"):
+        assert read(path).sample_rate == 1
+    assert read(path, sample_rate=8).sample_rate == 8
+
+
+def test_channels_that_only_the_user_can_name(tmp_path):
+    series = sensed()
+    columns = [series["ex"] * 1e-6, *list(series.values())[1:]]
+    path = writers.table(tmp_path / "a.csv", "t,E1_V/m,E2,H1,H2,H3", range(COUNT), columns)
+    with pytest.raises(MtsiftError, match="among e1, e2, h1, h2, h3.*--rename"):
+        process(read(path))
+    magnetic = {"H1": "hx", "h2": "by", "h3": "bz"}
+    with pytest.warns(MtsiftWarning, match="no Z. If it is among e1, e2.*--rename"):
+        SingleSite().fit(read(path, names=magnetic))
+    assert_true(read(path, names=magnetic | {"e1": "ex", "e2": "ey"}))
+    assert_true(read(path, names=magnetic).rename(e1="ey", e2="ex").rename(ex="ey", ey="ex"))
+    assert_true(read(path, channels="time,ex,ey,bx,by,bz"))
+    with pytest.raises(MtsiftError, match="two channels"):
+        read(path).rename(e1="e2")
+
+
+def test_pitch_and_roll_are_named(seafloor):
+    with quietly():
+        result = process(seafloor.local.between(0, 4096).rename(tilt_x="pitch", tilt_y="roll"))
+    assert any("pitch, roll" in message and "--rename" in message for message in result.warnings)
+
+
+@pytest.mark.parametrize(
+    "option",
+    [
+        {"channels": "ex,ey"},
+        {"decimal": ","},
+        {"calibration": "."},
+        {"response_columns": "f,re,im"},
+    ],
+    ids=str,
+)
+def test_an_option_without_effect_is_warned_of(option, tmp_path):
+    with pytest.warns(MtsiftWarning, match=f"{next(iter(option))}= .* has no effect"):
+        read(mth5(tmp_path / "a.h5", [(0, channels())]), **option)
+
+
+def test_a_fill_value_holds_in_any_format(tmp_path):
+    samples = np.where(np.arange(COUNT) == 7, -999.9, EX).astype(np.float32)
+    found = read(with_ex(tmp_path, samples, "mV/km", []), fill=-999.9)
+    assert np.flatnonzero(np.isnan(found["ex"])).tolist() == [7]
+
+
+def test_miniseed_whose_records_drift(tmp_path):
+    import obspy
+
+    times = np.arange(40 * 504) * (1 + 0.2 / 504)
+    traces = [
+        obspy.Trace(np.sin(own / 9), {"channel": "LFN", "starttime": 1.7e9 + own[0]})
+        for own in times.reshape(40, -1)
+    ]
+    obspy.Stream(traces).write(tmp_path / "a.mseed", reclen=4096)
+    found = read(tmp_path / "a.mseed")["bx"]
+    assert_allclose(found[50:-50], np.sin(np.arange(len(found)) / 9)[50:-50], atol=1e-3)
