@@ -12,7 +12,7 @@ from .._base.types import Array
 def shaped(values: ArrayLike, shape: tuple[int, ...] | None, kind: type, what: str) -> Array:
     try:
         array: Array = np.array(values, dtype=kind)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         raise MtsiftError(f"{what} must be an array of numbers") from None
     if shape is not None and array.shape != shape:
         raise MtsiftError(f"{what} must have the shape {shape}, not {array.shape}")

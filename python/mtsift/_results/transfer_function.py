@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import MtsiftError, finite, positive
+from .._base.errors import MtsiftError, finite, instance, listed, positive, whole
 from .._base.text import text_table
 from .._base.time import as_time
 from .._base.types import Array, PathLike, TimeLike
@@ -80,6 +80,9 @@ class TransferFunction:
             raise MtsiftError("a transfer function needs periods, all finite and above zero")
         if z is None and tipper is None:
             raise MtsiftError("a transfer function needs z or a tipper")
+        for what, mapping in (("settings", settings), ("coherence", coherence), ("counts", counts)):
+            instance(mapping, Mapping, what)
+        instance(usage, Usage, "usage")
         by_period = ByPeriod(given)
         self.periods: Array = np.sort(given)
         self.z = None if z is None else by_period(z, (2, 2), complex, "z")
@@ -96,8 +99,8 @@ class TransferFunction:
         self.name = str(name)
         self.position = as_position(position)
         self.rotation = finite(rotation, "rotation")
-        self.steps = tuple(steps)
-        self.warnings = tuple(warnings)
+        self.steps = listed(steps, "steps")
+        self.warnings = listed(warnings, "warnings")
         self.settings: Mapping[str, Any] = dict(settings or {})
         self.start = None if start is None else as_time(start, "start")
         self.end = None if end is None else as_time(end, "end")
@@ -242,7 +245,7 @@ class TransferFunction:
         """A Matplotlib figure of the sounding curves, saved if a path is given."""
         from .._plot.sounding import plot_soundings
 
-        return plot_soundings({self.name: self}, path, truth)
+        return plot_soundings({self.name: self}, path, instance(truth, TransferFunction, "truth"))
 
     def report(self, path: PathLike, motion: Any = None) -> None:
         """Write one self-contained HTML page, with the diagnostics of `motion.diagnose` if
@@ -260,6 +263,7 @@ class TransferFunction:
     def table(self, every: int = 1) -> str:
         """Resistivity, phase and tipper as text, for every so many periods. The last
         column marks the bands that are not reliable."""
+        every = whole(every, "every")
         columns = {"period/s": [f"{period:.4g}" for period in self.periods]}
         for label, i, j in (("xy", 0, 1), ("yx", 1, 0)) if self.z is not None else ():
             pairs = zip(self.rho[:, i, j], self.rho_err[:, i, j], strict=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TypeAlias
 
@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .. import _core
-from .._base.errors import MtsiftError, positive, whole, within
+from .._base.errors import MtsiftError, flag, listed, positive, whole, within
 from .._base.text import settings_repr
 from .._base.types import Array, PathLike
 
@@ -36,6 +36,13 @@ class Bands:
 
     def __post_init__(self) -> None:
         within(self.per_decade, 1, 100, "bands a decade")
+        flag(self.edges_in_samples, "edges_in_samples")
+        for name in ("edges", "ranges"):
+            pairs = () if getattr(self, name) is None else listed(getattr(self, name), name)
+            if isinstance(getattr(self, name), np.ndarray):
+                object.__setattr__(self, name, tuple(map(tuple, np.atleast_2d(pairs).tolist())))
+            if any(np.shape(pair) != (2,) for pair in pairs):
+                raise MtsiftError(f"{name} must be pairs of periods, not {getattr(self, name)!r}")
         for name in ("shortest", "longest"):
             if getattr(self, name) is not None:
                 positive(getattr(self, name), f"the {name} period")
@@ -62,6 +69,8 @@ class Bands:
         """The bands of an EMTF band file: a count, then a level and two bins on each line."""
         whole(window, "window")
         whole(decimation, "decimation")
+        if not isinstance(path, (str, os.PathLike)):
+            raise MtsiftError(f"a band file is named by its path, not by {path!r}")
         try:
             lines = Path(path).read_text("utf-8-sig", "replace").splitlines()
         except OSError as error:
@@ -72,7 +81,12 @@ class Bands:
             level, first, last = (
                 map(int, row[:3]) if len(row) >= 3 and "".join(row[:3]).isdecimal() else (0, 0, 0)
             )
-            if not (1 <= level <= 30 and 1 <= first <= last <= window // 2):
+            if first <= last and last > window // 2:
+                raise MtsiftError(
+                    f"{path}: windows of {window} samples have no bin {last}. Say for which length"
+                    " it was made, with --band-window or Bands.from_emtf(path, window)"
+                )
+            if not (1 <= level <= 30 and 1 <= first <= last):
                 raise MtsiftError(
                     f"{path}: expected a level, a first and a last bin, not {' '.join(row)[:60]!r}"
                 )
@@ -132,3 +146,14 @@ def _periods(values: ArrayLike) -> Array:
     if not periods.size or not (np.isfinite(periods) & (periods > 0)).all():
         raise MtsiftError(f"bands need periods in seconds, above zero, not {values!r}")
     return periods
+
+
+def named_bands(value: BandsLike, window: int | None, periods: Sequence[float] | None) -> Bands:
+    """From the commands' --bands, --band-window and --periods."""
+    if window is None:
+        bands = as_bands(value)
+    elif isinstance(value, str):
+        bands = Bands.from_emtf(value, window)
+    else:
+        raise MtsiftError("--band-window goes with a band file in --bands")
+    return replace(bands, shortest=min(periods), longest=max(periods)) if periods else bands

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.blocks import read_block
 from .._base.channels import HORIZONTAL
-from .._base.errors import positive
+from .._base.errors import positive, within
 from .._base.time import seconds_between
 from .._base.types import Array
 from .._series.alignment import Segment, align
@@ -48,7 +48,13 @@ def find_lag(
     ]
     rate = max(segments, key=lambda s: s.length / s.sample_rate).sample_rate if segments else 1
     segments = [segment for segment in segments if segment.sample_rate == rate]
-    reach = 128 if largest is None else max(8, math.ceil(positive(largest, "largest") * rate))
+    reach = (
+        128
+        if largest is None
+        else max(
+            8, math.ceil(within(positive(largest, "largest"), 0, rec.duration, "largest") * rate)
+        )
+    )
 
     found = _search(rec, segments, reach, 0, threads)
     if found is None and segments:

@@ -9,7 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._base.channels import ELECTRIC, HORIZONTAL
-from .._base.errors import MtsiftError, finite, positive, within
+from .._base.errors import MtsiftError, finite, flag, listed, positive, within
 from .._base.text import settings_repr
 from .._base.types import Array, TimeLike
 from .._series.recording import Recording
@@ -45,10 +45,11 @@ class Selection:
 
     def __post_init__(self) -> None:
         for name in ("include", "exclude"):
-            ranges = getattr(self, name)
+            ranges = listed(getattr(self, name), name)
             if not all(isinstance(pair, (tuple, list)) and len(pair) == 2 for pair in ranges):
                 raise MtsiftError(f"{name} must be a list of (start, end) pairs, not {ranges!r}")
             object.__setattr__(self, name, tuple(map(tuple, ranges)))
+        flag(self.auto, "auto")
         if self.coherence is not None:
             within(self.coherence, 0, 1, "coherence")
         if self.power is not None:

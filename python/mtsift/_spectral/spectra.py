@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base.channels import FIELDS, HORIZONTAL, TILTS
-from .._base.errors import MtsiftError, one_of, whole
+from .._base.errors import MtsiftError, listed, one_of, whole
 from .._base.time import duration_text
 from .._base.types import Array
 from .._series.recording import Recording, require_recording
@@ -69,6 +69,7 @@ class Spectra:
         stations += [require_recording(remote, "a remote") for remote in remotes]
         if channels is None:
             channels = [FIELDS + TILTS, *[FIELDS] * len(remotes)]
+        channels = [listed(names, "each of channels") for names in listed(channels, "channels")]
         if len(channels) != len(stations):
             raise MtsiftError(
                 f"channels needs a list of names for each of the {len(stations)} stations"

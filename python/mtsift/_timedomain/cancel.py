@@ -13,7 +13,7 @@ from .._base.channels import FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError
 from .._base.threads import in_parallel
 from .._base.types import Array
-from .._series.alignment import on_grid_of
+from .._series.alignment import on_grids_of
 from .._series.recording import Recording
 from .._series.response import band_limit
 from .._series.run import RESAMPLED_BAND, Run
@@ -130,14 +130,14 @@ class _Group:
         self._window = long if sum(len(run) // long for run in runs) >= _AMPLE_WINDOWS else short
         self._lowest = _LOWEST_FREQUENCY / runs[0].sample_rate
         self._natural = [f"remote {name}" for name in HORIZONTAL] if remote else []
+        names = (*self._outputs, *references)
+        top = [{name: run.channels[name].samples for name in names} for run in runs]
+        for series, far in zip(
+            top, on_grids_of(runs, remote, HORIZONTAL) if remote else (), strict=False
+        ):
+            series.update(zip(self._natural, far, strict=True))
         # By depth, then run.
-        self._series: list[list[Mapping[str, Samples]]] = [[self._top(run, remote) for run in runs]]
-
-    def _top(self, run: Run, remote: Recording | None) -> dict[str, Samples]:
-        series = {name: run.channels[name].samples for name in (*self._outputs, *self.references)}
-        if remote:
-            series |= dict(zip(self._natural, on_grid_of(run, remote, HORIZONTAL), strict=True))
-        return series
+        self._series: list[Sequence[Mapping[str, Samples]]] = [top]
 
     def levels(self) -> dict[str, list[Moments]]:
         """By output, as deep as its windows go."""

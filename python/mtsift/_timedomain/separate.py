@@ -117,6 +117,8 @@ def separate(
         ]
         return _parts(fields, signal, correlated, result)
 
+    if estimator is not None and not hasattr(estimator, "fit"):
+        raise MtsiftError(f"estimator must be a SignalNoiseSeparation, not {estimator!r}")
     result = (estimator or SignalNoiseSeparation()).fit(fields, *remotes)
     if not isinstance(result, SeparatedTransferFunction):
         raise MtsiftError(

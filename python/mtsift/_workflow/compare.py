@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -10,7 +11,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._base.errors import MtsiftError
+from .._base.errors import MtsiftError, listed
 from .._base.text import text_table
 from .._base.types import Array, PathLike
 from .._results.scores import elements, interpolated, known_median, relative_errors, sizes
@@ -192,6 +193,9 @@ def compare(
     started = time.perf_counter()
     spectra = local if isinstance(local, Spectra) else Spectra(local, *remotes)
     shared = time.perf_counter() - started
+    limits = listed(periods, "periods")
+    if len(limits) != 2 or not all(isinstance(limit, numbers.Real) for limit in limits):
+        raise MtsiftError(f"periods must be the shortest and the longest, not {periods!r}")
     seconds = {}
     results = {}
     for name, estimator in named.items():
@@ -221,12 +225,15 @@ def _estimator_name(estimator: object) -> str:
 
 
 def _result_name(result: TransferFunction | PathLike) -> str:
-    return result.name or "other" if isinstance(result, TransferFunction) else Path(result).name
+    return (
+        result.name or "other" if isinstance(result, TransferFunction) else Path(str(result)).name
+    )
 
 
 def _named(
     items: Iterable[Any], describe: Callable[[Any], str], taken: Iterable[str] = ()
 ) -> dict[str, Any]:
+    items = items if isinstance(items, Mapping) else listed(items, "what is compared")
     named: dict[str, Any] = {}
     for name, item in (
         items.items() if isinstance(items, Mapping) else ((describe(item), item) for item in items)

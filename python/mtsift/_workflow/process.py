@@ -6,7 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 from .. import motion as motion_module
-from .._base.errors import MtsiftError, one_of, warn_of
+from .._base.channels import TILTS
+from .._base.errors import flag, instance, one_of, warn_of
 from .._estimators.adaptive import Adaptive
 from .._estimators.base import Estimator, channels_for
 from .._estimators.classic import RemoteReference, SingleSite
@@ -17,9 +18,10 @@ from .._series.recording import Recording, require_recording
 from .._spectral.bands import BandsLike
 from .._spectral.selection import Selection
 from .._spectral.transformation import SharedSpectra
+from .._timedomain.cancel import checked_references
 from ..motion._methods import METHODS
 from ..motion._untilted import turn_warnings
-from .field_checks import field_faults, swing_left
+from .field_checks import field_faults, swing_left, unused_channels
 from .plan import Plan
 
 ESTIMATORS: dict[str, type[Estimator]] = {
@@ -134,9 +136,11 @@ def process_quietly(
         chosen = ESTIMATORS[one_of(choices.estimator, ESTIMATORS, "estimator")](**settings)
     if not isinstance(choices.motion, bool):
         one_of(choices.motion, (None, *METHODS), "motion")
-    for name in ("lines", "pulses", "clock"):
-        if not isinstance(getattr(choices, name), bool):
-            raise MtsiftError(f"{name} must be True or False, not {getattr(choices, name)!r}")
+    for name in ("lines", "pulses", "clock", "check", "choose_remotes"):
+        flag(getattr(choices, name), name)
+    instance(choices.tiltmeter, motion_module.Tiltmeter, "tiltmeter")
+    if choices.repair is not None:
+        flag(choices.repair, "repair")
     if chosen:
         channels_for(chosen, stations)
 
@@ -151,9 +155,20 @@ def process_quietly(
     if choices.clock:
         plan.correct_drift()
     result = plan.estimate(choices.repair, choices.choose_remotes)
-    faults = []
+    references = checked_references(stations[0], choices.noise_references)
+    unused, faults = unused_channels(stations[0], references)
+    plan.reasons += unused
+    if choices.motion is False:
+        faults = []
+    elif choices.tiltmeter not in (None, motion_module.Tiltmeter()) and not any(
+        name in station for station in stations for name in TILTS
+    ):
+        faults.append(
+            "a tiltmeter was described, and no station has tilt_x and tilt_y: name them with"
+            " --rename"
+        )
     if choices.check:
-        faults = field_faults(plan.spectra, result, plan.drifts)
+        faults += field_faults(plan.spectra, result, plan.drifts)
         if not plan.swung:
             faults += turn_warnings(stations[0], plan.threads)
             plan.reasons += swing_left(stations[0], result)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from .._base.channels import FIELDS
-from .._base.errors import MtsiftError, warn_of
+from .._base.errors import MtsiftError, instance, warn_of
 from .._base.text import text_table
 from .._base.types import Array, PathLike
-from .._estimators.base import fit_quietly
+from .._estimators.base import Estimator, fit_quietly
 from .._estimators.classic import RemoteReference, SingleSite
 from .._estimators.roles import reference_pair
 from .._results.scores import elements, sizes
@@ -101,7 +101,7 @@ def rank_remotes(
     """Ranks remotes by the error that each gives, band by band, and warns of those that share the
     local noise. That shows as a Z pulled away from another remote's, towards the single-site
     one."""
-    estimator = estimator or RemoteReference()
+    estimator = instance(estimator, Estimator, "estimator") or RemoteReference()
     if isinstance(local, Spectra):
         spectra = array_of(local).with_threads(estimator.threads)
     else:

@@ -19,6 +19,11 @@ from .._series.run import Run
 from .._series.samples import bridged
 from ._apply import Series, as_recording, chosen_channels, filtered, same_kind
 
+# A polynomial of a higher degree cannot be fitted in float64.
+_HIGHEST_ORDER = 50
+# A notch's width times the length of the longest run. Under this, it rings for a thousand runs.
+_LEAST_CYCLES = 0.01
+
 
 def savgol(
     x: Series,
@@ -41,7 +46,7 @@ def savgol(
         before = after = int(window) // 2
     else:
         raise MtsiftError(f"window must be odd, or a pair (before, after), not {window}")
-    whole(order, "order", 0, before + after)
+    whole(order, "order", 0, min(before + after, _HIGHEST_ORDER))
     reach = max(before, after)
     taps = np.pad(
         savgol_coeffs(before + after + 1, order, pos=before, use="dot"),
@@ -98,6 +103,13 @@ def notch(
         raise MtsiftError(
             f"a notch at {frequency} Hz must be narrower than that, and below the Nyquist frequency"
             f" of {rec.sample_rate / 2:g} Hz"
+        )
+
+    longest = max(run.duration for run in rec.runs)
+    if (narrowest := min(size for _, size in lines)) * longest < _LEAST_CYCLES:
+        raise MtsiftError(
+            f"a notch of {narrowest:g} Hz is too narrow for a record of {longest:g} s: check the"
+            " frequency, or give a greater width"
         )
 
     def make(samples: Samples, run: Run) -> tuple[Samples, Stage | None]:

@@ -14,7 +14,7 @@ from .._base.errors import MtsiftError
 from .._base.text import text_table
 from .._base.types import Array, PathLike
 from .._results.usage import spread_over_columns
-from .._series.alignment import on_grid_of, shared_seconds
+from .._series.alignment import on_grids_of, shared_seconds
 from .._series.recording import Recording, require_recording
 from .._series.run import Channel
 from .._series.station import along_sensors, span_of, with_channels, with_runs, with_start
@@ -216,7 +216,7 @@ def _excerpt(
     run = max(raw.runs, key=len)
     if not shared_seconds(with_runs(raw, [run]), corrected):
         raise MtsiftError(f"{corrected} is not a correction of {raw}")
-    after = dict(zip(names, on_grid_of(run, corrected, names), strict=True))
+    after = dict(zip(names, on_grids_of([run], corrected, names)[0], strict=True))
 
     def swing(span: tuple[int, int]) -> float:
         return float(

@@ -50,6 +50,11 @@ def heading_from_remote(
         MtsiftError: if the two fields are not coherent, or one is the other's mirror image.
     """
     require_channels(require_recording(remote, "the remote"), HORIZONTAL, "a heading")
+    for run in remote.runs:
+        for name in set(HORIZONTAL) & set(run.channels):
+            require_calibrated(
+                name, run.channels[name], label_of(remote, "the remote"), remote=True
+            )
     return azimuth_by_variations(_levelled(rec), remote, threads)
 
 

@@ -112,7 +112,8 @@ def centre(samples: Array) -> float:
 
 
 def checked_tiltmeter(tiltmeter: Tiltmeter | None) -> Tiltmeter:
-    if not isinstance(tiltmeter := tiltmeter or Tiltmeter(), Tiltmeter):
+    tiltmeter = Tiltmeter() if tiltmeter is None else tiltmeter
+    if not isinstance(tiltmeter, Tiltmeter):
         raise MtsiftError(f"tiltmeter must be a motion.Tiltmeter, not {tiltmeter!r}")
     return tiltmeter
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 from .._base.blocks import Lazy, Samples, read_block
 from .._base.channels import TILTS
-from .._base.errors import MtsiftError, one_of, warn_of
+from .._base.errors import MtsiftError, flag, one_of, warn_of
 from .._base.threads import thread_count
 from .._base.time import duration_text
 from .._base.types import Array
@@ -95,6 +95,8 @@ def correct_quietly(
     """As `correct`, with the warnings only in the result."""
     one_of(method, METHODS, "method")
     thread_count(threads)
+    for name, value in (("by_period", by_period), ("mask", mask), ("slips", slips)):
+        flag(value, name)
     if by_period and method != "tilt-response":
         raise MtsiftError("by_period goes with method='tilt-response'")
     named = checked_references(require_recording(rec, "the station"), noise_references)

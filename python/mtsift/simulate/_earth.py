@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import MtsiftError, positive
+from .._base.errors import MtsiftError, listed, positive
 from .._base.types import Array
 from .._results.rotation import rotation_matrix
 
@@ -33,7 +33,10 @@ class Earth:
             self.resistivities,
             self.resistivities if self.across is None else self.across,
         ):
-            if len(layers) != len(self.thicknesses) + 1:
+            if (
+                len(listed(layers, "resistivities"))
+                != len(listed(self.thicknesses, "thicknesses")) + 1
+            ):
                 raise MtsiftError(
                     "an earth needs one resistivity more than thicknesses, for the half-space below"
                 )
