@@ -1,3 +1,4 @@
+import inspect
 import os
 import shutil
 import signal
@@ -11,7 +12,8 @@ from support import altered
 
 import mtsift
 from mtsift import MtsiftError, run_survey
-from mtsift._cli import main
+from mtsift._cli import build_parser, main
+from mtsift._survey import keys
 
 NAMES = [f"m{number:02}" for number in range(11)]
 HEAD = (
@@ -114,6 +116,11 @@ def test_a_stored_survey_of_format_version_1_runs(plan, seafloor):
         ("[stations.a]\npath = 'x'\nremotes = ['b']", "a remote of a"),
         ("[stations]\n'../a' = 'x'", "cannot name a file"),
         ("output = 'x'", "no station"),
+        ("[stations.a]\npath = 'x'\nrepair = 'false'", "repair of a must be true or false"),
+        ("[stations.a]\npath = 'x'\nselect = { auto = 'no' }", "select.auto of a must be"),
+        ("[stations.a]\npath = 'x'\nazimuths = { ex = '9' }", "each a number"),
+        ("[stations.a]\npath = 'x'\nlines = true\nno-lines = true", "lines twice"),
+        ("formats = []\n[stations]\na = 'x'", "formats is empty"),
         ("version = 2", "upgrade"),
     ],
 )
@@ -172,3 +179,39 @@ def test_a_survey_takes_the_commands_spellings(plan, quiet):
     result = mtsift.read_result(plan.parent / "results" / "s.json")
     assert "gained -12 s" in result.steps[0]
     assert result.reliable.all()
+
+
+def test_a_survey_equals_the_command_with_the_same_options(plan, monkeypatch):
+    monkeypatch.chdir(plan.parent)
+    options = (
+        "--rename ex=ey,ey=ex --azimuth ex=90 --azimuth ey=0 --response bz=2 --periods 8 100"
+        " --exclude 0 900 --max-power 40 --sns-mode ls-ls --no-lines --no-check --despike"
+    )
+    plan.write_text(
+        '[remotes]\nland = "land.h5"\n[defaults]\nmax-power = 40\nno_lines = true\n[stations.s]\n'
+        'path = "m00.h5::simulated"\nrename = { ex = "ey", ey = "ex" }\n'
+        "azimuth = { ex = 90, ey = 0 }\nresponse = { bz = 2 }\nperiods = [8, 100]\n"
+        'exclude = [0, 900]\nsns_mode = "ls-ls"\nno-check = true\ndespike = true'
+    )
+    assert main(["process", "m00.h5", "-r", "land.h5", "-o", "a.json", *options.split()]) == 0
+    assert statuses(plan) == {"s": "done"}
+    ours, theirs = (mtsift.read_result(name) for name in ("results/s.json", "a.json"))
+    assert_array_equal(ours.z, theirs.z)
+    assert_array_equal(ours.tipper, theirs.tipper)
+
+
+def test_every_keyword_and_option_is_a_key_and_is_listed():
+    def keywords(function):
+        given = inspect.signature(function).parameters.values()
+        return {own.name for own in given if own.kind == own.KEYWORD_ONLY}
+
+    assert (keywords(mtsift.read), keywords(mtsift.process)) == (
+        {*keys.READING},
+        {*keys.PROCESSING},
+    )
+    spelled = set(keys.spellings(keys.STATION))
+    options = set(vars(build_parser().parse_args(["process", "a"])))
+    files = {"function", "local", "output", "plot", "plot_usage", "plot_separation", "report"}
+    assert {name for name in options - spelled if not name.startswith("remote_")} == files
+    page = (Path(__file__).parents[2] / "docs" / "surveys.md").read_text("utf-8")
+    assert [key for key in spelled | set(keys.TOP) if f"`{key}`" not in page] == []

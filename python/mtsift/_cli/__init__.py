@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import signal
 import sys
 import time
 import warnings
@@ -14,6 +15,7 @@ from .._base.errors import MtsiftError
 from .._base.progress import reporting_to
 from .._base.version import __version__
 from . import estimate, inspect, series
+from .interrupts import Stopped, stoppable
 
 
 class _Progress:
@@ -78,7 +80,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(text, file=sys.stderr)
 
     try:
-        with warnings.catch_warnings(), reporting_to(progress):
+        with stoppable(), warnings.catch_warnings(), reporting_to(progress):
             warnings.filterwarnings("default", category=UserWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             return arguments.function(arguments) or 0
@@ -89,10 +91,12 @@ def main(argv: Sequence[str] | None = None) -> int:
             "mtsift: error: out of memory. Lower --memory-limit, or convert text to MTH5, which is"
             " read in blocks"
         )
-    except KeyboardInterrupt:
+    except (Stopped, KeyboardInterrupt) as stopped:
         say("mtsift: interrupted")
-        return 130
+        return 128 + getattr(stopped, "number", signal.SIGINT)
     except BrokenPipeError:  # as after `| head`
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0
+    except OSError as error:  # as when the standard output is on a full disk
+        say(f"mtsift: error: {error}")
     return 2

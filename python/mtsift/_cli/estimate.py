@@ -13,11 +13,12 @@ import numpy as np
 
 from .. import filters, motion, simulate
 from .._base.channels import FIELDS, HORIZONTAL
-from .._base.errors import MtsiftError, one_of, warn
+from .._base.errors import MtsiftError, finite, one_of, warn
 from .._base.text import period_list
 from .._estimators.base import fit_quietly
 from .._estimators.classic import RemoteReference
 from .._estimators.separation import SignalNoiseSeparation
+from .._io.outputs import Inputs, check_outputs
 from .._io.results.formats import check_result_path
 from .._results.separated import SeparatedTransferFunction
 from .._results.transfer_function import TransferFunction, reliable_part
@@ -31,12 +32,13 @@ from .._workflow.process import process as process_station
 from .._workflow.ranking import rank_remotes
 from ..motion._methods import METHODS, correct_quietly
 from . import options
-from .options import Command, print_steps, write_all
+from .options import Command, check_pictures, print_steps, write_all
+from .stations import add_stations, read_stations
 
 
 def add_commands(command: Command) -> None:
     parser = command(process)
-    options.add_stations(parser)
+    add_stations(parser)
     parser.add_argument(
         "-o",
         "--output",
@@ -103,7 +105,7 @@ def add_commands(command: Command) -> None:
     parser.add_argument("--seed", type=int, default=0)
 
     parser = command(compare)
-    options.add_stations(parser)
+    add_stations(parser)
     parser.add_argument(
         "--estimators",
         metavar="NAMES",
@@ -127,7 +129,7 @@ def add_commands(command: Command) -> None:
     )
 
     parser = command(remotes)
-    options.add_stations(parser)
+    add_stations(parser)
     parser.add_argument("--plot", metavar="FILE")
     options.add_settings(parser)
 
@@ -168,18 +170,14 @@ def process(arguments: Namespace) -> None:
     """Estimate a station's impedance and tipper."""
     for output in arguments.output:
         check_result_path(output)
-    local, others = options.stations(
-        arguments,
-        [
-            *arguments.output,
-            arguments.plot,
-            arguments.report,
-            arguments.plot_usage,
-            arguments.plot_separation,
-        ],
-    )
+    pictures = (arguments.plot, arguments.plot_usage, arguments.plot_separation)
+    check_pictures(*pictures)
+    finite(arguments.rotate, "--rotate")
+    local, others = read_stations(arguments, [*arguments.output, arguments.report, *pictures])
     estimator = arguments.estimator
     tiltmeter = options.tiltmeter(arguments)
+    if arguments.reliable_only and not arguments.output:
+        warn("--reliable-only has no effect without -o")
     if arguments.sns_mode or arguments.no_smooth or arguments.plot_separation:
         one_of(estimator or "sns", ["sns"], "with options of signal-noise separation, --estimator")
         estimator = SignalNoiseSeparation(arguments.sns_mode, not arguments.no_smooth)
@@ -236,6 +234,7 @@ def demo(arguments: Namespace) -> None:
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise MtsiftError(f"cannot make the folder {folder}: {error.strerror}") from None
+    check_outputs([folder / "demo.edi", folder / "demo.png", arguments.report], Inputs([]))
     print(f"Simulating {what}: 6 days at 1 Hz, with one remote.")
     instrument = simulate.Instrument.realistic() if noise == "motion" else None
     case = simulate.survey(
@@ -273,8 +272,12 @@ def compare(arguments: Namespace) -> None:
     """Run estimators side by side on shared spectra."""
     from .._io.results.formats import read_result
 
-    local, others = options.stations(arguments, [arguments.plot])
+    check_pictures(arguments.plot)
+    local, others = read_stations(arguments, [arguments.plot], [arguments.truth, *arguments.others])
     remote = next((other for other in others if "bx" in other), None)
+    asked = arguments.motion != "combined" or options.tiltmeter(arguments) != motion.Tiltmeter()
+    if "tilt_x" not in local and asked and arguments.motion != "none":
+        warn("the options of motion have no effect without tilt_x and tilt_y: see --rename")
     if "tilt_x" in local and arguments.motion != "none":
         local = motion.correct(
             local,
@@ -315,7 +318,8 @@ def compare(arguments: Namespace) -> None:
 
 def remotes(arguments: Namespace) -> None:
     """Rank candidate remotes by the error that each gives."""
-    local, others = options.stations(arguments, [arguments.plot])
+    check_pictures(arguments.plot)
+    local, others = read_stations(arguments, [arguments.plot])
     ranking = rank_remotes(local, *others, estimator=RemoteReference(**options.settings(arguments)))
     print(ranking.table())
     write_all((arguments.plot, ranking.plot))

@@ -5,6 +5,8 @@ from __future__ import annotations
 import itertools
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -14,15 +16,18 @@ from .._base.channels import field_unit
 from .._base.errors import MtsiftError, warn_of
 from .._base.text import text_table
 from .._base.time import duration_text, iso
+from .._io.outputs import Inputs, check_outputs
 from .._io.results.formats import RESULT_MODULES, read_result
-from .._io.series.reader import make_recording, read_stations
+from .._io.series.finding import files_read, split_station
+from .._io.series.reader import idle_options, name_from, read_stations
+from .._io.series.station import make_recording
 from .._io.series.traces import Content, Options
 from .._series.alignment import shared_seconds
 from .._series.recording import Recording
 from .._series.response import Response
 from .._series.run import azimuth_of
-from . import options
-from .options import Command, print_steps, write_all
+from .options import Command, check_pictures, print_steps, write_all
+from .stations import add_reading, reading_options
 
 
 def add_commands(command: Command) -> None:
@@ -33,26 +38,32 @@ def add_commands(command: Command) -> None:
         metavar="FILE",
         help="the series and their spectra; with several stations, their numbers go into the name",
     )
-    options.add_reading(parser)
+    add_reading(parser)
 
 
 def info(arguments: Namespace) -> None:
-    """Show the stations, channels, rates, spans, gaps and overlap in files."""
+    """Show the stations, channels, rates, spans, gaps and overlap in files, and what is assumed."""
     results = [
         path
         for path in arguments.files
         if Path(path).suffix.lower() in RESULT_MODULES.keys() - {".csv"}
     ]
+    series = [path for path in arguments.files if path not in results]
+    options = reading_options(arguments)
+    read = (file for path in series for file in files_read(split_station([path])[0], options))
+    inputs = Inputs([*results, *read])
+    check_pictures(arguments.plot)
+    check_outputs([arguments.plot], inputs)
     for path in results:
         result = read_result(path)
         print(f"{path}: {result}")
         print_steps(result.steps)
-    recordings = list(
-        _stations([path for path in arguments.files if path not in results], arguments)
-    )
+    recordings = list(_stations(series, options))
     for recording in recordings:
         warn_of(recording.warnings)
-        print(_describe(recording), end="\n\n")
+        print(_describe(recording))
+        print_steps(recording.steps)
+        print()
     for first, second in itertools.combinations(recordings[:12], 2):
         if first.start is not None and second.start is not None:
             shared = shared_seconds(first, second)
@@ -61,49 +72,33 @@ def info(arguments: Namespace) -> None:
                 f"overlap for {duration_text(shared)}" if shared else "do not overlap",
             )
     for number, recording in enumerate(recordings, 1) if arguments.plot else ():
-        path = Path(arguments.plot)
-        write_all(
-            (
-                str(path.with_stem(f"{path.stem}_{number}") if len(recordings) > 1 else path),
-                recording.plot,
-            )
-        )
+        plot = Path(arguments.plot)
+        plot = plot.with_stem(f"{plot.stem}_{number}") if len(recordings) > 1 else plot
+        inputs.refuse_overwriting(plot)
+        write_all((str(plot), recording.plot))
 
 
-def _stations(paths: Sequence[str], arguments: Namespace) -> Iterator[Recording]:
+def _stations(paths: Sequence[str], options: Options) -> Iterator[Recording]:
     """Files that name no station are one if they fit together, and else one each."""
-    keywords = options.reading_keywords(arguments)
     named: dict[str, list[tuple[str, list[Content]]]] = {}
     for path in paths:
-        source, station = options.split_station([path])
-        label, stations = read_stations(source, Options(**keywords, station=station))
+        source, station = split_station([path])
+        label, stations = read_stations(source, replace(options, station=station))
         for name, contents in stations.items():
             if any(content.traces for content in contents):
                 named.setdefault(name, []).append((label, contents))
+    found = [content for files in named.values() for _, own in files for content in own]
+    if found:
+        warn_of(idle_options(found, options, paths[0]).values())
     for name, files in named.items():
-        apart = [
-            make_recording(contents, Options(**keywords), label, name, {})
-            for label, contents in files
-        ]
-        try:
-            dated = len(files) > 1 and (
-                name or all(recording.start is not None for recording in apart)
-            )
-            yield from (
-                [
-                    make_recording(
-                        [c for _, contents in files for c in contents],
-                        Options(**keywords),
-                        files[0][0],
-                        name,
-                        {},
-                    )
-                ]
-                if dated
-                else apart
-            )
-        except MtsiftError:
-            yield from apart
+        joined = [content for _, own in files for content in own]
+        first = files[0][0]
+        if len(files) > 1 and (name or all(t.start is not None for c in joined for t in c.traces)):
+            with suppress(MtsiftError):
+                yield make_recording(joined, options, first, name or name_from(first))
+                continue
+        for label, contents in files:
+            yield make_recording(contents, options, label, name or name_from(label))
 
 
 def _describe(recording: Recording) -> str:

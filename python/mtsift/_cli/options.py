@@ -2,21 +2,19 @@
 
 from __future__ import annotations
 
-import os
-from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from argparse import ArgumentParser, Namespace
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
-from .. import clock
-from .._base.errors import MtsiftError
+from .._base.errors import warn_of
 from .._base.weights import WEIGHTS
-from .._io.series.reader import find_files, read
+from .._io.outputs import PICTURES
 from .._series.recording import Recording
-from .._series.response import Response
-from .._spectral.bands import Bands, as_bands
+from .._spectral.bands import Bands, named_bands
 from .._spectral.selection import Selection
+from .._workflow.prefilters import SSA_WINDOW, Prefilters
 from ..motion import Tiltmeter
 
 Command = Callable[[Callable[[Namespace], int | None]], ArgumentParser]
@@ -31,170 +29,6 @@ def number_or_text(text: str) -> float | str:
 
 def numbers(text: str) -> tuple[float, ...]:
     return tuple(map(float, text.split(",")))
-
-
-def _pair(text: str) -> tuple[str, float | str]:
-    name, equals, value = text.partition("=")
-    if not equals:
-        raise ArgumentTypeError(f"expected CHANNEL=VALUE, not {text!r}")
-    return name, number_or_text(value)
-
-
-def add_reading(parser: ArgumentParser) -> Any:
-    group = parser.add_argument_group(
-        "reading",
-        "What the files do not say themselves. FILE::NAME picks one of a file's stations.",
-    )
-    group.add_argument("--sample-rate", type=float, metavar="HZ")
-    group.add_argument(
-        "--start", metavar="TIME", help="of the first sample, such as 2024-01-31T12:00:00Z"
-    )
-    group.add_argument(
-        "--channels", metavar="NAMES", help="the columns in order, such as bx,by,bz,ex,ey"
-    )
-    group.add_argument("--date-order", choices=("dmy", "mdy", "ymd"))
-    group.add_argument("--decimal", choices=(".", ","), metavar="MARK")
-    group.add_argument(
-        "--fill", type=float, action="append", metavar="VALUE", help="a value that marks a gap"
-    )
-    group.add_argument("--calibration", metavar="FOLDER", help="of Metronix coil files")
-    return group
-
-
-def add_stations(parser: ArgumentParser) -> None:
-    parser.add_argument("local", nargs="+", help="the station: files, a folder or a quoted glob")
-    parser.add_argument(
-        "-r",
-        "--remote",
-        nargs="+",
-        action="append",
-        default=[],
-        metavar="PATH",
-        help="a remote's files; repeat it for each remote",
-    )
-    group = add_reading(parser)
-    group.add_argument("--station", help="which of the local files' stations")
-    group.add_argument("--run", action="append", help="which runs of an MTH5 station")
-    group.add_argument("--name", help="the local station's name in the results")
-    group.add_argument(
-        "--position",
-        type=float,
-        nargs="+",
-        metavar="X",
-        help="latitude, longitude and perhaps elevation",
-    )
-    for option, value, text in (
-        ("azimuth", "DEGREES", "clockwise from north"),
-        ("units", "UNITS", "such as ex=V/m"),
-        ("dipole", "METRES", "for a channel in mV"),
-        ("response", "GAIN|FILE", "recorded units for each nT or mV/km"),
-    ):
-        group.add_argument(
-            f"--{option}",
-            type=_pair,
-            action="append",
-            default=[],
-            metavar=f"CHANNEL={value}",
-            help=text,
-        )
-    group.add_argument(
-        "--drift",
-        type=number_or_text,
-        metavar="SECONDS|auto",
-        help="what the local clock gained; auto finds that and its offset",
-    )
-    group.add_argument(
-        "--remote-sample-rate",
-        type=float,
-        metavar="HZ",
-        help="these three are for remotes that differ from the local files",
-    )
-    group.add_argument("--remote-start", metavar="TIME")
-    group.add_argument("--remote-channels", metavar="NAMES")
-
-
-def reading_keywords(arguments: Namespace) -> dict[str, Any]:
-    return {
-        key: getattr(arguments, key)
-        for key in (
-            "sample_rate",
-            "start",
-            "channels",
-            "date_order",
-            "decimal",
-            "fill",
-            "calibration",
-        )
-    }
-
-
-def split_station(paths: Sequence[str]) -> tuple[Any, str | None]:
-    parts = [
-        (path, None) if os.path.exists(path) or "::" not in path else path.rsplit("::", 1)
-        for path in paths
-    ]
-    return parts[0][0] if len(parts) == 1 else [path for path, _ in parts], parts[-1][1]
-
-
-def stations(
-    arguments: Namespace, outputs: Iterable[str | None] = ()
-) -> tuple[Recording, list[Recording]]:
-    """Reads them, once it is clear that the outputs can be written."""
-    inputs = [
-        file
-        for paths in (arguments.local, *arguments.remote)
-        for file in find_files(split_station(paths)[0])
-    ]
-    for output in (Path(output) for output in outputs if output):
-        if not output.absolute().parent.is_dir():
-            raise MtsiftError(f"cannot write {output}: create its folder first")
-        if output.exists() and any(output.samefile(file) for file in inputs):
-            raise MtsiftError(
-                f"{output} is an input, and would be overwritten: choose another name"
-            )
-    source, station = split_station(arguments.local)
-    local = read(
-        source,
-        **reading_keywords(arguments),
-        station=station or arguments.station,
-        run=arguments.run,
-        name=arguments.name,
-        position=arguments.position,
-        azimuths=dict(arguments.azimuth),
-        units=dict(arguments.units),
-        responses=dict(arguments.response)
-        | {name: Response.dipole(length) for name, length in arguments.dipole},
-    )
-    remotes = [_remote(paths, arguments) for paths in arguments.remote]
-    if arguments.drift == "auto":
-        if not remotes:
-            raise MtsiftError("--drift auto needs a --remote")
-        local = clock.correct(local, clock.estimate(local, remotes[0]))
-    elif arguments.drift is not None:
-        local = clock.correct(local, arguments.drift)
-    return local, remotes
-
-
-def _remote(paths: Sequence[str], arguments: Namespace) -> Recording:
-    """A remote takes from the local options only what it cannot do without."""
-    source, station = split_station(paths)
-    shared = reading_keywords(arguments)
-    own = shared | {
-        key: getattr(arguments, f"remote_{key}") for key in ("sample_rate", "start", "channels")
-    }
-    for borrowed in ((), ("sample_rate",), ("channels",), ("sample_rate", "channels")):
-        keywords = own | {key: own[key] or shared[key] for key in borrowed}
-        try:
-            remote = read(source, station=station, **keywords)
-            break
-        except MtsiftError:
-            if len(borrowed) == 2 or not (shared["sample_rate"] or shared["channels"]):
-                raise
-    return (
-        read(source, station=station, **keywords | {"start": shared["start"]})
-        if remote.start is None and shared["start"]
-        else remote
-    )
 
 
 def add_tiltmeter(parser: ArgumentParser) -> Any:
@@ -244,6 +78,12 @@ def add_settings(parser: ArgumentParser) -> Any:
         metavar="N|FILE",
         help="a number a decade (8), or an EMTF band file",
     )
+    group.add_argument(
+        "--band-window",
+        type=int,
+        metavar="N",
+        help="the samples that a band file's bins are of (128)",
+    )
     group.add_argument("--periods", type=float, nargs=2, metavar=("SHORTEST", "LONGEST"))
     group.add_argument("--threads", type=int)
     group.add_argument(
@@ -287,9 +127,7 @@ def settings(arguments: Namespace) -> dict[str, Any]:
         polarisation="auto" if sector == ["auto"] else sector,
         auto=bool(arguments.select),
     )
-    bands = as_bands(arguments.bands)
-    if arguments.periods:
-        bands = replace(bands, shortest=min(arguments.periods), longest=max(arguments.periods))
+    bands = named_bands(arguments.bands, arguments.band_window, arguments.periods)
     return {
         "weights": arguments.weights,
         "bands": None if bands == Bands() else bands,
@@ -322,7 +160,7 @@ def add_filters(parser: ArgumentParser) -> Any:
     group.add_argument(
         "--ssa", metavar="N[,N]|auto", help="the components to drop; auto chooses by the remote"
     )
-    group.add_argument("--ssa-window", type=int, default=256, metavar="N")
+    group.add_argument("--ssa-window", type=int, default=SSA_WINDOW, metavar="N")
     group.add_argument(
         "--filter-channels",
         type=lambda text: text.split(","),
@@ -333,39 +171,18 @@ def add_filters(parser: ArgumentParser) -> Any:
 
 
 def filtered(local: Recording, remotes: Sequence[Recording], arguments: Namespace) -> Recording:
-    from .. import filters
+    asked = Prefilters(**{item.name: getattr(arguments, item.name) for item in fields(Prefilters)})
+    warn_of(asked.idle())
+    return asked.applied(local, remotes, getattr(arguments, "threads", None))
 
-    channels = arguments.filter_channels
-    threads = getattr(arguments, "threads", None)
-    if arguments.lines:
-        local = filters.lines(local, channels=channels, threads=threads)
-    if arguments.pulses:
-        local = filters.pulses(local, channels=channels, threads=threads)
-    if arguments.tides:
-        local = filters.tides(local, channels=channels, threads=threads)
-    if arguments.despike:
-        local = filters.despike(local, channels=channels)
-    if arguments.notch:
-        local = filters.notch(local, arguments.notch, channels=channels)
-    if arguments.savgol:
-        *window, order = arguments.savgol
-        if len(window) not in (1, 2):
-            raise MtsiftError("--savgol takes WINDOW ORDER, or BEFORE AFTER ORDER")
-        local = filters.savgol(
-            local,
-            window[0] if len(window) == 1 else (window[0], window[1]),
-            order,
-            channels=channels,
-        )
-    if arguments.ssa == "auto" and remotes:
-        local = filters.ssa(local, arguments.ssa_window, remote=remotes[0], channels=channels)
-    elif arguments.ssa:
-        if not all(map(str.isdecimal, arguments.ssa.split(","))):
-            raise MtsiftError("--ssa takes components such as 1,2, or auto with a --remote")
-        local = filters.ssa(
-            local, arguments.ssa_window, list(map(int, arguments.ssa.split(","))), channels=channels
-        )
-    return local
+
+def check_pictures(*paths: str | None) -> None:
+    """Matplotlib takes long to load, and is asked only about an unusual ending."""
+    for path in paths:
+        if path is not None and Path(path).suffix.lower() not in PICTURES:
+            from .._plot.canvas import picture_format
+
+            picture_format(path)
 
 
 def write_all(*jobs: tuple[str | None, Callable[[Any], object]]) -> None:

@@ -3,22 +3,27 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
+from collections.abc import Sequence
 from pathlib import Path
 
 from .. import filters, motion
+from .._base.errors import warn
+from .._io.series.writer import check_series_path
+from .._series.recording import Recording
 from .._timedomain.outliers import THRESHOLD
 from .._timedomain.repair import repair as repair_station
 from .._timedomain.separate import separate as separate_station
 from ..motion._methods import METHODS
 from . import options
-from .options import Command, print_steps, write_all
+from .options import Command, check_pictures, print_steps, write_all
+from .stations import add_stations, read_stations
 
 _PARTS = ("signal", "correlated", "residual")
 
 
 def add_commands(command: Command) -> None:
     def common(parser: ArgumentParser, plot: str) -> ArgumentParser:
-        options.add_stations(parser)
+        add_stations(parser)
         parser.add_argument(
             "-o",
             "--output",
@@ -42,10 +47,19 @@ def add_commands(command: Command) -> None:
     options.add_noise_references(options.add_filters(parser))
 
 
+def _stations(arguments: Namespace, outputs: Sequence[str]) -> tuple[Recording, list[Recording]]:
+    check_pictures(arguments.plot)
+    for output in outputs:
+        check_series_path(output)
+    return read_stations(arguments, [*outputs, arguments.plot])
+
+
 def correct(arguments: Namespace) -> None:
     """Remove a seafloor station's motion noise, and write the series."""
-    local, remotes = options.stations(arguments, [arguments.output, arguments.plot])
+    local, remotes = _stations(arguments, [arguments.output])
     remote = remotes[0] if remotes else None
+    if len(remotes) > 1:
+        warn("correct uses only the first --remote")
     tiltmeter = options.tiltmeter(arguments)
     corrected = motion.correct(
         local,
@@ -71,13 +85,14 @@ def correct(arguments: Namespace) -> None:
 def separate(arguments: Namespace) -> None:
     """Write a station as signal, correlated noise and residual: OUTPUT with those words in its
     name."""
+    check_series_path(arguments.output)
     output = Path(arguments.output)
     ending = "".join(output.suffixes[-2 if output.suffix == ".gz" else -1 :])
     paths = [
         str(output.with_name(f"{output.name.removesuffix(ending)}_{part}{ending}"))
         for part in _PARTS
     ]
-    local, remotes = options.stations(arguments, [*paths, arguments.plot])
+    local, remotes = _stations(arguments, paths)
     parts = separate_station(local, *remotes)
     print_steps(parts.result.steps)
     write_all(
@@ -88,7 +103,7 @@ def separate(arguments: Namespace) -> None:
 
 def repair(arguments: Namespace) -> None:
     """Replace spikes and switching steps with their prediction, and write the series."""
-    local, remotes = options.stations(arguments, [arguments.output, arguments.plot])
+    local, remotes = _stations(arguments, [arguments.output])
     repaired = repair_station(local, *remotes, threshold=arguments.threshold)
     print_steps(repaired.steps)
     write_all((arguments.output, repaired.write), (arguments.plot, repaired.plot))
@@ -96,7 +111,7 @@ def repair(arguments: Namespace) -> None:
 
 def filter_(arguments: Namespace) -> None:
     """Filter a station, write the series, and tell which periods keep 90 % of their amplitude."""
-    local, remotes = options.stations(arguments, [arguments.output, arguments.plot])
+    local, remotes = _stations(arguments, [arguments.output])
     filtered = local
     if arguments.noise_reference:
         remote = next((other for other in remotes if "bx" in other), None)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 from io import BytesIO
-from pathlib import Path
 from typing import Any, TypeAlias
 
 from matplotlib.backend_bases import FigureCanvasBase
@@ -12,7 +11,7 @@ from matplotlib.figure import Figure
 
 from .._base.errors import MtsiftError
 from .._base.types import PathLike
-from .._io.files import atomic
+from .._io.files import as_path, atomic
 
 # Okabe and Ito's colours, which stay apart for colour-blind readers.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
@@ -60,7 +59,7 @@ def time_unit(seconds: float) -> tuple[float, str]:
 
 
 def picture_format(path: PathLike) -> str:
-    ending = Path(path).suffix.lower().lstrip(".")
+    ending = as_path(path).suffix.lower().lstrip(".")
     if ending not in FigureCanvasBase.get_supported_filetypes():
         raise MtsiftError(
             f"cannot save a figure as {path}: the name must end in .png, .pdf or .svg"

@@ -4,12 +4,11 @@ from __future__ import annotations
 
 import glob
 import hashlib
-import inspect
 import json
 import os
 import re
 import sys
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -17,12 +16,17 @@ from typing import Any
 from .._base.errors import MtsiftError, finite, one_of
 from .._base.types import PathLike
 from .._base.version import __version__
-from .._io.files import read_text, reading
+from .._io.files import as_path, read_text, reading
+from .._io.outputs import PICTURES
 from .._io.results.formats import check_result_path
-from .._io.series.reader import find_files, read
+from .._io.series.finding import files_read, split_station
+from .._io.series.traces import Options
+from .._spectral.bands import named_bands
 from .._spectral.selection import Selection
-from .._workflow.process import ESTIMATORS, process
+from .._workflow.prefilters import Prefilters
+from .._workflow.process import ESTIMATORS
 from ..motion import Tiltmeter
+from . import keys
 
 if sys.version_info >= (3, 11):
     import tomllib
@@ -30,18 +34,6 @@ else:
     import tomli as tomllib
 
 FORMAT_VERSION = 1
-
-
-def _keywords(function: Any) -> set[str]:
-    return {
-        name
-        for name, parameter in inspect.signature(function).parameters.items()
-        if parameter.kind == parameter.KEYWORD_ONLY
-    }
-
-
-_READ_KEYS = _keywords(read) - {"name"} | {"path", "drift"}
-_PROCESS_KEYS = _keywords(process) | {"remotes", "rotate", "reliable_only"}
 
 
 @dataclass(frozen=True)
@@ -53,29 +45,15 @@ class Input:
     keywords: Mapping[str, Any]
     drift: float | str | None
 
+    def options(self) -> Options:
+        return Options(**{"name": self.name, **self.keywords})
+
+    def files(self) -> list[Path]:
+        return files_read(self.paths, self.options())
+
     def fingerprint(self) -> list[Any]:
         """Its settings, and the size and age of each file that they name."""
-        files = find_files(self.paths)
-        files += [
-            beside
-            for file in files
-            if file.suffix == ".atss" and (beside := file.with_suffix(".json")).exists()
-        ]
-        files += [
-            Path(value)
-            for value in self.keywords.get("responses", {}).values()
-            if isinstance(value, str)
-        ]
-        folders = {self.keywords.get("calibration")} | {
-            file.parent / name for file in files if file.suffix == ".ats" for name in ("", "cal")
-        }
-        files += [
-            file
-            for folder in folders
-            if folder
-            for file in sorted(Path(folder).glob("*.[tT][xX][tT]"))
-        ]
-        return [self.name, self.keywords, self.drift, sorted(map(_stamp, files))]
+        return [self.name, self.keywords, self.drift, sorted(map(_stamp, self.files()))]
 
 
 def _stamp(file: Path) -> tuple[str, int, int]:
@@ -93,11 +71,21 @@ class Task:
     rotate: float
     outputs: tuple[Path, ...]
     reliable_only: bool
+    periods: Sequence[float] | None
+    band_window: int | None
+    filters: Prefilters
+
+    @property
+    def band_file(self) -> Path | None:
+        bands = self.settings.get("bands")
+        return Path(bands) if isinstance(bands, str) else None
 
     def keywords(self) -> dict[str, Any]:
         keywords = dict(self.settings)
         if keywords.get("motion") == "none":  # as the command spells it
             keywords["motion"] = False
+        if self.periods or self.band_window:
+            keywords["bands"] = named_bands(keywords.get("bands"), self.band_window, self.periods)
         for key, kind in (
             ("tiltmeter", Tiltmeter),
             ("select", Selection),
@@ -111,19 +99,18 @@ class Task:
         return keywords
 
     def fingerprint(self) -> str:
-
         settings = {
             key: value
             for key, value in self.settings.items()
             if key not in ("threads", "memory_limit")
         }
-        band_file = (
-            _stamp(Path(settings["bands"])) if isinstance(settings.get("bands"), str) else None
-        )
         parts = [
             __version__,
             settings,
-            band_file,
+            self.band_file and _stamp(self.band_file),
+            self.periods,
+            self.band_window,
+            self.filters,
             self.rotate,
             self.reliable_only,
             [station.fingerprint() for station in (self.local, *self.remotes)],
@@ -135,25 +122,23 @@ def _estimator(name: str = "", **settings: Any) -> Any:
     return ESTIMATORS[one_of(name, ESTIMATORS, "an estimator's name")](**settings)
 
 
-def read_plan(path: PathLike) -> list[Task]:
+def read_plan(path: PathLike) -> tuple[list[Task], list[Input]]:
+    """A task for each station, and all the stations and remotes that the file names."""
+    folder = as_path(path).absolute().parent
     with reading(path):
         try:
             document = tomllib.loads(read_text(path))
         except tomllib.TOMLDecodeError as error:
             raise MtsiftError(f"it is not valid TOML: {error}") from None
-        _check_keys(
-            document, {"version", "output", "formats", "defaults", "remotes", "stations"}, "the top"
-        )
-        if document.get("version", FORMAT_VERSION) != FORMAT_VERSION:
+        if isinstance(version := document.get("version"), int) and version != FORMAT_VERSION:
             raise MtsiftError(
-                f"it has version {document['version']}, and this mtsift reads up to"
-                f" {FORMAT_VERSION}: upgrade mtsift"
+                f"it has version {version}, and this mtsift reads up to {FORMAT_VERSION}: upgrade"
+                " mtsift"
             )
-        folder = Path(path).absolute().parent
-        defaults, remotes, stations = (
-            _table(document.get(key, {}), f"[{key}]") for key in ("defaults", "remotes", "stations")
-        )
-        _check_keys(defaults, _READ_KEYS - {"path"} | _PROCESS_KEYS, "[defaults]")
+        document = keys.checked(document, keys.TOP, "the top")
+        remotes, stations = (document.get(key, {}) for key in ("remotes", "stations"))
+        shared = {key: kind for key, kind in keys.STATION.items() if key not in ("path", "name")}
+        defaults = keys.checked(document.get("defaults", {}), shared, "[defaults]")
         if not stations:
             raise MtsiftError("it names no station: add [stations.NAME] with a path")
         if twice := set(remotes) & set(stations):
@@ -162,99 +147,103 @@ def read_plan(path: PathLike) -> list[Task]:
                 " remote as it is"
             )
         # The defaults describe the stations. A remote is often from another instrument.
-        entries = {name: _entry(name, entry, _READ_KEYS) for name, entry in remotes.items()}
+        entries = {name: _entry(name, entry, keys.INPUT) for name, entry in remotes.items()}
         entries |= {
-            name: defaults | _entry(name, entry, _READ_KEYS | _PROCESS_KEYS)
+            name: keys.gathered(
+                {"remotes": list(remotes)} | defaults | _entry(name, entry, keys.STATION)
+            )
             for name, entry in stations.items()
         }
         inputs = {name: _input(name, entry, folder) for name, entry in entries.items()}
-        endings = [
-            ending.lstrip(".")
-            for ending in _texts(document.get("formats", ["edi", "json"]), "formats")
+        outputs = _texts(document.get("output", "results"))
+        if len(outputs) != 1:
+            raise MtsiftError(f"output must be one folder, not {outputs!r}")
+        output = folder / os.path.expanduser(outputs[0])
+        endings = _endings(document.get("formats", ["edi", "json"]))
+        _check_names(list(stations))
+        tasks = [
+            _task(name, entries[name], inputs, folder, [output / f"{name}.{e}" for e in endings])
+            for name in stations
         ]
-        for ending in set(endings) - {"png", "pdf", "svg", "html"}:
+        return tasks, list(inputs.values())
+
+
+def _endings(formats: str | list[str]) -> list[str]:
+    endings = list(dict.fromkeys(ending.lstrip(".") for ending in _texts(formats)))
+    if not endings:
+        raise MtsiftError('formats is empty: name at least one, such as "edi"')
+    for ending in endings:
+        if f".{ending.lower()}" not in (*PICTURES, ".html"):
             check_result_path(f"result.{ending}")
+    return endings
 
-        tasks = []
-        output = folder / _texts(document.get("output", "results"), "output")[0]
-        for name in stations:
-            entry = entries[name]
-            if not re.fullmatch(r'[^./\\:*?"<>|\0-\x1f][^/\\:*?"<>|\0-\x1f]{0,99}', name):
-                raise MtsiftError(
-                    f"the station {name!r} cannot name a file: leave out slashes and the like"
-                )
-            chosen = [
-                one_of(other, inputs, f"a remote of {name}")
-                for other in _texts(entry.get("remotes", list(remotes)), "remotes")
-                if other != name
-            ]
-            settings = {key: entry[key] for key in _keywords(process) & set(entry)}
-            if isinstance(settings.get("bands"), str):
-                settings["bands"] = str(folder / settings["bands"])
-            outputs = tuple(output / f"{name}.{ending}" for ending in endings)
-            tasks.append(
-                Task(
-                    inputs[name],
-                    tuple(inputs[other] for other in chosen),
-                    settings,
-                    finite(entry.get("rotate", 0), "rotate"),
-                    outputs,
-                    _flag(entry.get("reliable_only", False), "reliable_only"),
-                )
+
+def _check_names(names: Sequence[str]) -> None:
+    for name in names:
+        if not re.fullmatch(r'[^./\\:*?"<>|\0-\x1f][^/\\:*?"<>|\0-\x1f]{0,99}', name):
+            raise MtsiftError(
+                f"the station {name!r} cannot name a file: leave out slashes and the like"
             )
-        return tasks
 
 
-def _check_keys(table: Mapping[str, Any], allowed: set[str], where: str) -> None:
-    if unknown := sorted(set(table) - allowed):
-        raise MtsiftError(
-            f"{where} has the unknown key {unknown[0]!r}; it takes {', '.join(sorted(allowed))}"
-        )
+def _task(
+    name: str,
+    entry: Mapping[str, Any],
+    inputs: Mapping[str, Input],
+    folder: Path,
+    outputs: Sequence[Path],
+) -> Task:
+    chosen = [
+        inputs[one_of(other, inputs, f"a remote of {name}")]
+        for other in _texts(entry["remotes"])
+        if other != name
+    ]
+    settings = {key: entry[key] for key in keys.PROCESSING if key in entry}
+    if isinstance(settings.get("bands"), str):
+        settings["bands"] = _located(settings["bands"], folder)
+    return Task(
+        inputs[name],
+        tuple(chosen),
+        settings,
+        finite(entry.get("rotate", 0), "rotate"),
+        tuple(outputs),
+        entry.get("reliable_only", False),
+        entry.get("periods"),
+        entry.get("band_window"),
+        Prefilters(**{key: entry[key] for key in keys.FILTERS if key in entry}),
+    )
 
 
-def _flag(value: Any, what: str) -> bool:
-    if not isinstance(value, bool):
-        raise MtsiftError(f"{what} must be true or false, not {value!r}")
-    return value
+def _texts(value: str | list[str]) -> list[str]:
+    return [value] if isinstance(value, str) else value
 
 
-def _table(value: Any, where: str) -> dict[str, Any]:
-    if not isinstance(value, dict):
-        raise MtsiftError(f"{where} must be a table, not {value!r}")
-    return value
+def _located(path: str, folder: Path) -> str:
+    return str(folder / os.path.expanduser(path))
 
 
-def _texts(value: Any, what: str) -> list[str]:
-    texts = [value] if isinstance(value, str) else value
-    if not isinstance(texts, list) or not all(isinstance(text, str) for text in texts):
-        raise MtsiftError(f"{what} must be text or a list of texts, not {value!r}")
-    return texts
-
-
-def _entry(name: str, value: Any, allowed: set[str]) -> dict[str, Any]:
-    entry = {"path": value} if isinstance(value, (str, list)) else _table(value, name)
-    _check_keys(entry, allowed, name)
-    if "path" not in entry:
+def _entry(name: str, value: Any, kinds: Mapping[str, keys.Kind]) -> dict[str, Any]:
+    entry = keys.checked(value if isinstance(value, dict) else {"path": value}, kinds, name)
+    if not entry.get("path"):
         raise MtsiftError(f"{name} needs a path")
     return entry
 
 
 def _input(name: str, entry: Mapping[str, Any], folder: Path) -> Input:
-    keywords = {key: entry[key] for key in _keywords(read) & set(entry)}
+    keywords = {key: entry[key] for key in keys.READING if key in entry}
     if "responses" in keywords:
         keywords["responses"] = {
-            key: str(folder / value) if isinstance(value, str) else value
-            for key, value in _table(keywords["responses"], "responses").items()
+            key: _located(value, folder) if isinstance(value, str) else value
+            for key, value in keywords["responses"].items()
         }
     if "calibration" in keywords:
-        keywords["calibration"] = str(folder / keywords["calibration"])
-    paths = [os.path.expanduser(path) for path in _texts(entry["path"], f"the path of {name}")]
-    located = (
-        (
-            str(folder / path)
-            if (folder / path).exists()
-            else os.path.join(glob.escape(str(folder)), path)
-        )
-        for path in paths
+        keywords["calibration"] = _located(keywords["calibration"], folder)
+    source, station = split_station([_located(path, folder) for path in _texts(entry["path"])])
+    if station:
+        keywords["station"] = station
+    # The survey's own folder is no pattern, whatever its name holds.
+    paths = (
+        path if os.path.exists(path) else path.replace(str(folder), glob.escape(str(folder)), 1)
+        for path in _texts(source)
     )
-    return Input(name, tuple(located), keywords, entry.get("drift"))
+    return Input(name, tuple(paths), keywords, entry.get("drift"))

@@ -12,13 +12,14 @@ from pathlib import Path
 from typing import Any
 
 from .. import clock
-from .._base.errors import MtsiftError, finite
+from .._base.errors import FullDiskError, MtsiftError, finite, flag
 from .._base.types import PathLike
-from .._io.files import atomic, remove_partial
+from .._io.files import atomic, write_error
 from .._io.optional import optional_module
+from .._io.outputs import PICTURES, Inputs, check_outputs
+from .._io.series.finding import find_files
 from .._io.series.reader import read_quietly
-from .._io.series.traces import Options
-from .._results.transfer_function import TransferFunction, reliable_part
+from .._results.transfer_function import TransferFunction, amended, reliable_part
 from .._series.recording import Recording
 from .._spectral.transformation import SharedSpectra
 from .._workflow.process import Choices, process_quietly
@@ -59,7 +60,7 @@ class _Remotes:
 
 
 def _read(station: Input, remotes: Sequence[Recording] = ()) -> Recording:
-    recording = read_quietly(station.paths, Options(name=station.name, **station.keywords))
+    recording = read_quietly(station.paths, station.options())
     if station.drift != "auto":
         return (
             recording
@@ -78,9 +79,13 @@ def _attempt(task: Task, remotes: _Remotes) -> TransferFunction | str:
     """The result, or why there is none. One station must not stop the rest."""
     try:
         others = [remotes.get(remote) for remote in task.remotes]
-        stations = [_read(task.local, others), *others]
-        result = process_quietly(stations, Choices(**task.keywords()), remotes.spectra)
-        return result.rotate(task.rotate)
+        choices = Choices(**task.keywords())
+        local = _read(task.local, others)
+        local = task.filters.applied(local, others, choices.threads)
+        result = process_quietly([local, *others], choices, remotes.spectra)
+        doubts = [message for remote in others for message in remote.warnings]
+        warnings = dict.fromkeys([*result.warnings, *doubts, *task.filters.idle()])
+        return amended(result, warnings=tuple(warnings)).rotate(task.rotate)
     except MtsiftError as error:
         return str(error)
     except Exception as error:
@@ -141,7 +146,13 @@ def run_survey(
         force: whether to redo finished stations too.
         on_outcome: called as each station ends.
     """
-    tasks = read_plan(path)
+    tasks, stations = read_plan(path)
+    read = Inputs([path, *_files_of(stations), *(task.band_file for task in tasks)])
+    flag(force, "force")
+    if on_outcome is not None and not callable(on_outcome):
+        raise MtsiftError(f"on_outcome must be a function, not {on_outcome!r}")
+    if not (client is None or isinstance(client, str) or hasattr(client, "submit")):
+        raise MtsiftError(f"client must be a Dask client or a scheduler's address, not {client!r}")
     outcomes = {}
     fingerprints = {}
 
@@ -159,12 +170,16 @@ def run_survey(
 
     for task in tasks:
         try:
+            for file in task.outputs:
+                read.refuse_overwriting(file)
             fingerprint = task.fingerprint()
             if (warnings := None if force else _finished(task, fingerprint)) is not None:
                 conclude(task, "skipped", warnings=warnings)
             else:
-                _prepare(task)
+                _prepare(task, read)
                 fingerprints[task.local.name] = fingerprint
+        except FullDiskError:
+            raise
         except MtsiftError as error:
             conclude(task, "failed", str(error))
 
@@ -182,11 +197,25 @@ def run_survey(
                 if isinstance(found, str):
                     raise MtsiftError(found)
                 _save(task, found, fingerprints[task.local.name])
+            except FullDiskError:
+                raise
             except MtsiftError as error:
                 conclude(task, "failed", str(error))
             else:
                 conclude(task, "done", warnings=found.warnings)
     return {task.local.name: outcomes[task.local.name] for task in tasks}
+
+
+def _files_of(stations: Sequence[Input]) -> Iterator[Path]:
+    """Each path by itself, so that a wrong one hides no other. Its station fails later."""
+    for station in stations:
+        for path in station.paths:
+            with suppress(MtsiftError):
+                yield from find_files(path)
+        with suppress(MtsiftError):
+            yield from station.files()
+        tables = station.keywords.get("responses", {}).values()
+        yield from (Path(value) for value in tables if isinstance(value, str))
 
 
 def _connect(address: str) -> Any:
@@ -215,31 +244,21 @@ def _finished(task: Task, fingerprint: str) -> list[str] | None:
     return None
 
 
-def _prepare(task: Task) -> None:
-    inputs = {
-        str(file)
-        for station in (task.local, *task.remotes)
-        for file, _, _ in station.fingerprint()[-1]
-    }
-    if clash := next((file for file in task.outputs if str(file) in inputs), None):
-        raise MtsiftError(
-            f"{clash} is an input, and would be overwritten: choose another output folder"
-        )
+def _prepare(task: Task, read: Inputs) -> None:
     try:
         _receipt(task).parent.mkdir(parents=True, exist_ok=True)
         _receipt(task).unlink(missing_ok=True)
-        for file in (*task.outputs, _receipt(task)):
-            remove_partial(file)
     except OSError as error:
-        raise MtsiftError(f"cannot write in {task.outputs[0].parent}: {error.strerror}") from None
+        raise write_error(f"in {task.outputs[0].parent}", error) from None
+    check_outputs(task.outputs, read)
 
 
 def _save(task: Task, result: TransferFunction, fingerprint: str) -> None:
     written = reliable_part(result) if task.reliable_only else result
     for file in task.outputs:
-        if file.suffix in (".png", ".pdf", ".svg"):
+        if file.suffix.lower() in PICTURES:
             result.plot(file)
-        elif file.suffix == ".html":
+        elif file.suffix.lower() == ".html":
             result.report(file)
         else:
             written.write(file)
