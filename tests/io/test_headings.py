@@ -195,6 +195,7 @@ def response(tmp_path):
         ("Period\tPhase\tSensitivity\ns\trad\tmV/nT", (1 / F, RADIANS, SIZE), "\t"),
         ("Hz rad mV/uT", (F, RADIANS, 1000 * SIZE), " "),
         ("# phase in radians\n# Gain: 20 dB", (F, SIZE, RADIANS), " "),
+        ("f,amplitude（mV/nT）,phase（rad）", (F, SIZE, RADIANS), ","),
         ("Hz V/(nT*Hz) deg", (F, SIZE / F / 1000, DEGREES), " "),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
@@ -235,3 +236,25 @@ def test_no_row_of_a_response_is_dropped(row, tmp_path):
 def test_a_unit_of_frequency_is_never_passed_over(response):
     with pytest.raises(MtsiftError, match="names a unit of frequency"):
         response("kHz X Y", (F / 1000, SIZE, DEGREES), " ")
+
+
+@pytest.mark.parametrize("first", ["n/a", "#VALUE!", "about 0.1"])
+def test_nor_is_its_first_row(first, tmp_path):
+    (tmp_path / "a.txt").write_text(f"f,amplitude,phase\n{first},1.0,0.0\n1,1,0\n2,1,0\n")
+    with pytest.raises(MtsiftError, match="a.txt: line 2"):
+        Response.read(tmp_path / "a.txt")
+
+
+def test_a_response_may_have_a_column_of_words(tmp_path):
+    (tmp_path / "a.txt").write_text("f,amplitude,phase,remark\n1,3,0,good\n2,3,0,poor\n")
+    assert Response.read(tmp_path / "a.txt")(1.5) == pytest.approx(3)
+
+
+def test_a_responses_unknown_unit_is_warned_of(response):
+    with pytest.warns(MtsiftWarning, match="V/furlong"):
+        response("f,amplitude (V/furlong),phase", (F, SIZE, DEGREES))
+
+
+def test_full_width_brackets_hold_a_unit_too(tmp_path):
+    (tmp_path / "a.csv").write_text("ex（V/km）,ey\n1,2\n3,4\n", "utf-8")
+    assert read(tmp_path / "a.csv", sample_rate=1)["ex"].tolist() == [1000, 3000]

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import csv
 import re
+import unicodedata
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from urllib.parse import unquote
@@ -63,6 +64,7 @@ def is_unit(text: str) -> bool:
 
 def parse_title(cell: str) -> Title:
     """From "Ex", "Bx (nT)", "hy [counts]", "bz_nT", "Ey / V/m" and the like."""
+    cell = re.sub("[\uff01-\uff5e]", lambda wide: unicodedata.normalize("NFKC", wide[0]), cell)
     cell = " ".join(cell.replace("\ufeff", "").replace("\u200b", "").strip().strip("\"'").split())
     if match := re.fullmatch(r"(.+?)[\s_]*[(\[{](.*?)[)\]}]", cell):
         return Title(channel_name(match[1]), match[2].strip() or None)

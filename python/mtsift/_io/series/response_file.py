@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import unicodedata
 from collections.abc import Sequence
 from dataclasses import replace
 
@@ -39,7 +40,7 @@ def response_from(
     """`chopper` is None where its state is not known."""
     name = as_path(path).name
     with reading(path):
-        above, sections = _sections(read_text(path))
+        above, sections = _sections(unicodedata.normalize("NFKC", read_text(path)))
         is_metronix = bool(sections.keys() - {None})
         if chopper is None and {True, False} <= set(sections):
             remarks.warn(
@@ -62,6 +63,11 @@ def response_from(
             if columns
             else heading_of(above, table.shape[1])
         )
+        if heading.unknown_unit and not heading.unit:
+            remarks.warn(
+                f"{name} names the unit {heading.unknown_unit!r}, which mtsift does not know, so"
+                " its numbers are taken as they are: write it like mV/nT"
+            )
         return _response(table, heading, is_metronix, name, remarks)
 
 
@@ -74,8 +80,10 @@ def _sections(text: str) -> tuple[list[str], dict[bool | None, _Rows]]:
         if marker := _CHOPPER.search(line):
             current = marker[1].lower() in ("on", "1")
         cells = _cells(line)
-        if cells and None not in cells and len(cells) >= 3:
-            row = [cell for cell in cells if cell is not None]
+        # Further columns may hold words, if they have titles.
+        titled = bool(above) and len(re.findall("[,;\t]", above[-1])) == len(cells) - 1
+        if len(cells) >= 3 and None not in (cells[:3] if titled else cells):
+            row = [np.nan if cell is None else cell for cell in cells]
             sections.setdefault(current, []).append((number, row))
         elif _is_broken_row(line, cells, below_first=bool(sections)):
             raise MtsiftError(
@@ -89,7 +97,8 @@ def _sections(text: str) -> tuple[list[str], dict[bool | None, _Rows]]:
 
 def _cells(line: str) -> list[float | None]:
     """Its numbers, with None for what is not one."""
-    plain = re.split(r"[#%!]|//", line[:1000], maxsplit=1)[0].strip().rstrip(",;|")
+    plain = re.sub(r"#(N/A|[A-Z/0]+[!?])", "NaN", line[:1000])  # a spreadsheet's error
+    plain = re.split(r"[#%!]|//", plain, maxsplit=1)[0].strip().rstrip(",;|")
     if '"' in plain:
         words = [a or b for a, b in re.findall(r'"([^"]*)"|([^\s,;"]+)', plain)]
     elif ";" in plain or "|" in plain or "\t" in plain:
@@ -108,6 +117,8 @@ def _is_broken_row(line: str, cells: Sequence[float | None], below_first: bool) 
         return False
     if below_first:
         return cells[0] is not None or not re.search(r"[A-Za-z]{4}", line)
+    if len(cells) <= 4 and None not in cells[-2:] and len(re.findall(r"\d\.\d", line)) >= 2:
+        return ":" not in line and "=" not in line and not _is_date(line)
     numeric = re.fullmatch(r"(?i)(?:[\s\d.,;eE+*-]|nan|inf)*", line[:1000])
     return bool(numeric) and len(re.findall(r"[.,]\d", line)) >= 2 and not _is_date(line)
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._base.channels import plain_unit, unit_scale, volts_scale
+from ..._base.channels import plain_unit, unit_ratio, unit_scale, volts_scale
 from ..._base.errors import MtsiftError
 from ..._base.types import Array
 
@@ -49,6 +49,7 @@ class Heading:
     scale: float = 1.0
     unit: str | None = None
     per_hertz: bool = False
+    unknown_unit: str = ""
 
     def _column(self, table: Array, role: str) -> Array:
         return table[:, self.roles.index(role)]
@@ -209,6 +210,12 @@ def _with_units(heading: Heading, titles: Sequence[str], others: Sequence[str]) 
             heading = replace(
                 heading, axis=1e-3 if word == "mHz" else axes.get(unit, _HERTZ["rad/s"])
             )
+        elif (
+            in_titles
+            and re.fullmatch(r"\w*v/[a-z]+.*", unit)
+            and not unit_ratio(*unit.split("/")[:2])
+        ):
+            heading = replace(heading, unknown_unit=word)
         elif in_titles and unit == "lag":
             raise MtsiftError("its phase is a lag: change its sign, and call it phase")
     return heading
