@@ -110,10 +110,12 @@ void bind_spectra(py::module_& module) {
       .def("push", push, "block"_a, "threads"_a);
   py::class_<Spectra>(module, "Spectra")
       .def(py::init([](std::vector<Segment> segments, int channels, int window, Taper taper,
-                       std::size_t memory_limit, const std::string& folder) {
-             return Spectra(std::move(segments), channels, {window, taper, memory_limit, folder});
+                       std::size_t memory_limit, const std::string& folder, bool upper_bins) {
+             return Spectra(std::move(segments), channels,
+                            {window, taper, memory_limit, folder, upper_bins});
            }),
-           "segments"_a, "channels"_a, "window"_a, "taper"_a, "memory_limit"_a, "spill_folder"_a)
+           "segments"_a, "channels"_a, "window"_a, "taper"_a, "memory_limit"_a, "spill_folder"_a,
+           "upper_bins"_a)
       .def("depths", &Spectra::depths, "segment"_a)
       .def("spilled", &Spectra::spilled)
       .def("valid_windows", &Spectra::valid_windows, "channel"_a)
@@ -123,13 +125,13 @@ void bind_spectra(py::module_& module) {
            "threads"_a);
   module.def(
       "default_bands",
-      [](const std::vector<Segment>& segments, double per_decade) {
+      [](const std::vector<Segment>& segments, double per_decade, double shortest_samples) {
         std::vector<std::pair<double, double>> edges;
-        for (const Band& band : default_bands(segments, per_decade))
+        for (const Band& band : default_bands(segments, per_decade, shortest_samples))
           edges.emplace_back(band.low, band.high);
         return edges;
       },
-      "segments"_a, "per_decade"_a);
+      "segments"_a, "per_decade"_a, "shortest_samples"_a);
 }
 
 }  // namespace mtsift::python

@@ -314,3 +314,26 @@ def test_one_wild_sample_costs_no_band(value, station, name, quiet):
     found = RemoteReference().fit(*stations)
     assert found.reliable.sum() == whole.reliable.sum()
     assert (np.abs(found.z - whole.z) ** 2 < whole.z_var).all()
+
+
+def test_bands_reach_four_tenths_of_the_rate_on_request(quiet):
+    usual = RemoteReference().fit(quiet.local, quiet.remotes[0])
+    estimator = RemoteReference(bands=Bands(shortest=2.5))
+    found = estimator.fit(quiet.local, quiet.remotes[0])
+    assert_allclose(found.periods[:2], [3.162, 4.217], rtol=1e-3)
+    assert_allclose(found.z[1:], usual.z, rtol=1e-6)
+    assert_allclose(estimator.fit(Spectra(quiet.local, quiet.remotes[0])).z, found.z, rtol=1e-6)
+    highest = RemoteReference(bands=[2.5, 2.8]).fit(quiet.local, quiet.remotes[0])
+    assert_allclose(highest.periods, [2.5, 2.8])
+    assert misfit(quiet, highest) < 0.01
+
+
+def test_rates_that_ran_side_by_side_count_once(quiet):
+    fields = {name: quiet.local[name] for name in ("ex", "ey", "bx", "by")}
+    slower = {name: through(x, lambda f: f < 0.24)[::2] for name, x in fields.items()}
+    start = "2024-01-01"
+    runs = [Recording(fields, 1, start), Recording(slower, 0.5, start)]
+    one, both = (
+        SingleSite(bands=[20, 40, 80]).fit(x) for x in (runs[0], Recording.from_runs(runs))
+    )
+    assert_allclose(np.median(both.z_var / one.z_var), 1, atol=0.15)

@@ -21,7 +21,8 @@ struct Band {
 
 // Adjacent bands at the periods 10^(k / per_decade) s, from four samples to a tenth of the longest
 // segment. The grid is the same for every station.
-std::vector<Band> default_bands(const std::vector<Segment>& segments, double per_decade = 8);
+std::vector<Band> default_bands(const std::vector<Segment>& segments, double per_decade = 8,
+                                double shortest_samples = 4);
 
 // Each row is a linear combination of the channels.
 using Mix = Eigen::MatrixXcd;

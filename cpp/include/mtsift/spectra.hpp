@@ -32,7 +32,14 @@ struct SpectraOptions {
   // Coefficients past this many bytes go to a nameless file in `spill_folder`.
   std::size_t memory_limit = std::numeric_limits<std::size_t>::max();
   std::string spill_folder;  // the system's temporary folder if empty
+
+  // Keeps the bins above 0.29 of the sample rate too, for bands up to 0.4 of it.
+  bool upper_bins = false;
 };
+
+// As shares of the sample rate: the highest bin that is always kept, and with `upper_bins`.
+inline constexpr double kUsualHighestBin = 0.29;
+inline constexpr double kUpperHighestBin = 0.43;
 
 // The windows of all segments of one sample rate, decimated `depth` times.
 struct Level {

@@ -10,11 +10,12 @@ namespace mtsift {
 
 using Piece = BandData::Piece;
 
-std::vector<Band> default_bands(const std::vector<Segment>& segments, double per_decade) {
+std::vector<Band> default_bands(const std::vector<Segment>& segments, double per_decade,
+                                double shortest_samples) {
   require(per_decade >= 1 && per_decade <= 100, "there must be 1 to 100 bands a decade");
   double shortest = std::numeric_limits<double>::infinity(), longest = 0;
   for (const Segment& segment : segments) {
-    shortest = std::min(shortest, 4 / segment.sample_rate);
+    shortest = std::min(shortest, shortest_samples / segment.sample_rate);
     longest = std::max(longest, 0.1 * static_cast<double>(segment.length) / segment.sample_rate);
   }
   const double ratio = std::pow(10, 1 / per_decade);

@@ -1,6 +1,7 @@
 // Chooses each band's level and bins, and balances the bins about its centre.
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numbers>
 
 #include "bands/tiles.hpp"
@@ -56,12 +57,21 @@ void exclude(Piece& piece, double half_window,
   }
 }
 
+int usual_bins(const Level& level, int window) {
+  return std::min(level.bins,
+                  static_cast<int>(std::lround(kUsualHighestBin * window)) + 1 - level.first_bin);
+}
+
+double seconds(const Piece& piece) {
+  return static_cast<double>(piece.windows()) * piece.level->hop / piece.level->sample_rate;
+}
+
 std::optional<Piece> piece_on(const Level& level, int window, const Band& band,
-                              const GatherOptions& options) {
+                              const GatherOptions& options, bool upper_bins) {
   const double per_hertz = window / level.sample_rate;
   const double centre = band.centre() * per_hertz;
   const double lowest = level.first_bin - 0.5;
-  const double highest = lowest + level.bins;
+  const double highest = lowest + (upper_bins ? level.bins : usual_bins(level, window));
   if (centre < std::max(kLowestCentreBin, lowest + 1) || centre > highest - 1) return {};
   if (level.depth > 0 && centre > kHighestCentre * window) return {};
   const double low = std::clamp(band.low * per_hertz, lowest, centre - kLeastHalfWidth);
@@ -82,14 +92,11 @@ std::optional<Piece> piece_on(const Level& level, int window, const Band& band,
 
 // The deepest level that holds the band, unless gaps or short runs have cost it too much time.
 std::optional<Piece> best_piece(const Spectra& spectra, double rate, const Band& band,
-                                const GatherOptions& options) {
-  const auto seconds = [](const Piece& piece) {
-    return static_cast<double>(piece.windows()) * piece.level->hop / piece.level->sample_rate;
-  };
+                                const GatherOptions& options, bool upper_bins) {
   std::optional<Piece> best;
   for (auto level = spectra.levels().rbegin(); level != spectra.levels().rend(); ++level) {
     if (level->base_rate != rate) continue;
-    auto piece = piece_on(*level, spectra.fft().length(), band, options);
+    auto piece = piece_on(*level, spectra.fft().length(), band, options, upper_bins);
     if (piece &&
         (!best || options.short_windows || seconds(*piece) > kLeastTimeGain * seconds(*best)))
       best = std::move(piece);
@@ -97,12 +104,56 @@ std::optional<Piece> best_piece(const Spectra& spectra, double rate, const Band&
   return best;
 }
 
+// The stretches of time that the piece's windows cover, in order and apart.
+std::vector<std::pair<double, double>> covered(const Piece& piece, int window) {
+  const double half = 0.5 * window / piece.level->sample_rate;
+  const std::vector<double> times = piece.times();
+  std::vector<std::pair<double, double>> stretches;
+  for (std::size_t i = 0; i < times.size(); ++i) {
+    if (!piece.keep[i]) continue;
+    if (stretches.empty() || times[i] - half > stretches.back().second)
+      stretches.emplace_back(times[i] - half, times[i]);
+    stretches.back().second = std::max(stretches.back().second, times[i] + half);
+  }
+  return stretches;
+}
+
+// Rates that ran side by side saw the same field, so each moment counts once: at the rate that has
+// the band for the longest time.
+void count_once(std::vector<Piece>& pieces, int window) {
+  std::ranges::stable_sort(pieces, std::greater(), seconds);
+  for (std::size_t better = 0; better + 1 < pieces.size(); ++better) {
+    const auto taken = covered(pieces[better], window);
+    for (Piece& piece : std::span(pieces).subspan(better + 1))
+      exclude(piece, 0.5 * window / piece.level->sample_rate, taken);
+  }
+  std::erase_if(pieces, [](const Piece& piece) { return !any(piece.keep); });
+}
+
+// The upper bins lie on the flank of the logger's anti-alias filter, and serve only if no rate has
+// the band below them.
+std::vector<Piece> pieces_of(const Spectra& spectra, const Band& band,
+                             const GatherOptions& options) {
+  std::vector<Piece> pieces;
+  for (const bool upper_bins : {false, true}) {
+    for (const Level& top : spectra.levels()) {
+      if (top.depth > 0) continue;
+      if (auto piece = best_piece(spectra, top.base_rate, band, options, upper_bins))
+        pieces.push_back(std::move(*piece));
+    }
+    if (!pieces.empty()) break;
+  }
+  if (pieces.size() > 1) count_once(pieces, spectra.fft().length());
+  return pieces;
+}
+
 // The power of frequency that the channels' power follows in and next to the piece's bins.
-double spectral_slope(const Piece& piece, const std::vector<int>& channels) {
+double spectral_slope(const Piece& piece, const std::vector<int>& channels, int window) {
   const Level& level = *piece.level;
   const int first = std::max(level.first_bin, piece.first_bin - kSlopeMarginBins);
+  const int end = piece.first_bin + piece.bins();
   const int bins =
-      std::min(level.first_bin + level.bins, piece.first_bin + piece.bins() + kSlopeMarginBins) -
+      std::max(end, std::min(level.first_bin + usual_bins(level, window), end + kSlopeMarginBins)) -
       first;
   Eigen::ArrayXd logs = Eigen::ArrayXd::LinSpaced(bins, first, first + bins - 1).log();
   logs -= logs.mean();
@@ -157,15 +208,11 @@ std::optional<BandData> gather_band(const Spectra& spectra, const Band& band,
                                     const GatherOptions& options) {
   require(band.low > 0 && band.high > band.low, "a band needs two positive, different edges");
   pick(options.equalise, spectra.channels());  // checks the indices
-  BandData data{band.centre(), spectra.channels(), &spectra.fft(), {}, {}};
-  for (const Level& top : spectra.levels()) {
-    if (top.depth > 0) continue;
-    if (auto piece = best_piece(spectra, top.base_rate, band, options))
-      data.pieces.push_back(std::move(*piece));
-  }
+  BandData data{
+      band.centre(), spectra.channels(), &spectra.fft(), pieces_of(spectra, band, options), {}};
   if (data.pieces.empty()) return {};
-  const double slope =
-      spectral_slope(*std::ranges::max_element(data.pieces, {}, &Piece::windows), options.equalise);
+  const double slope = spectral_slope(*std::ranges::max_element(data.pieces, {}, &Piece::windows),
+                                      options.equalise, spectra.fft().length());
   data.slopes.setConstant(data.channels, slope / 2);
   for (Piece& piece : data.pieces) centre_weights(piece, spectra.fft(), slope);
   if (!data.enough()) return {};

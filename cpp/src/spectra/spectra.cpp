@@ -27,6 +27,25 @@ Level& level_for(std::vector<Level>& levels, double rate, int depth, int window,
   return level;
 }
 
+// The small levels have first call on memory. If the large ones go to disk anyway, filling the rest
+// of it gains little time, and the estimators need room too.
+void make_stores(std::vector<Level>& levels, const SpectraOptions& options) {
+  const auto bytes = [](const Level* level) {
+    return level->bins * level->tiles * level->tile_floats() * sizeof(float);
+  };
+  std::vector<Level*> by_size;
+  std::size_t total = 0;
+  for (Level& level : levels) total += bytes(by_size.emplace_back(&level));
+  std::ranges::stable_sort(by_size, {}, bytes);
+  std::size_t memory = total <= options.memory_limit ? total : options.memory_limit / 4;
+  for (Level* level : by_size) {
+    const bool fits = bytes(level) <= memory;
+    if (fits) memory -= bytes(level);
+    level->store = fits ? std::make_shared<Store>(bytes(level) / sizeof(float))
+                        : std::make_shared<Store>(options.spill_folder);
+  }
+}
+
 }  // namespace
 
 const float* Level::read(int bin, std::size_t first_tile, std::size_t count,
@@ -56,22 +75,15 @@ Spectra::Spectra(std::vector<Segment> segments, int channels, const SpectraOptio
     }
   }
 
-  // The deep levels are small, so they have first call on memory.
-  std::size_t memory = options.memory_limit;
-  for (auto level = levels_.rbegin(); level != levels_.rend(); ++level) {
-    const double highest = level->depth == 0 ? 0.29 : 0.25;
-    level->first_bin = level->windows() < kManyWindows ? 2 : std::max(2, 5 * window / 128);
-    level->bins = static_cast<int>(std::lround(highest * window)) + 1 - level->first_bin;
-    level->valid.assign(channels * level->windows(), 0);
-    for (Level::Part& part : level->parts) part.usable.setConstant(channels, level->bins, false);
-    const std::size_t floats = level->bins * level->tiles * level->tile_floats();
-    if (floats * sizeof(float) <= memory) {
-      memory -= floats * sizeof(float);
-      level->store = std::make_shared<Store>(floats);
-    } else {
-      level->store = std::make_shared<Store>(options.spill_folder);
-    }
+  const double top = options.upper_bins ? kUpperHighestBin : kUsualHighestBin;
+  for (Level& level : levels_) {
+    const double highest = level.depth == 0 ? top : 0.25;
+    level.first_bin = level.windows() < kManyWindows ? 2 : std::max(2, 5 * window / 128);
+    level.bins = static_cast<int>(std::lround(highest * window)) + 1 - level.first_bin;
+    level.valid.assign(channels * level.windows(), 0);
+    for (Level::Part& part : level.parts) part.usable.setConstant(channels, level.bins, false);
   }
+  make_stores(levels_, options);
 }
 
 int Spectra::depths(std::size_t segment) const {

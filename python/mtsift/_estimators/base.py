@@ -63,7 +63,11 @@ class Estimator:
             stations = [require_recording(station, "a station") for station in (local, *remotes)]
             names = channels_for(self, stations)
             spectra = ArraySpectra(
-                stations[: len(names)], names, threads=self.threads, memory_limit=self.memory_limit
+                stations[: len(names)],
+                names,
+                threads=self.threads,
+                memory_limit=self.memory_limit,
+                serving=as_bands(self.bands),
             )
         self._check_remotes(len(spectra.remotes))
         result = self._fit(spectra)

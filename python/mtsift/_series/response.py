@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import functools
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -163,6 +164,12 @@ def sensor_part(response: Response) -> Response:
     )
 
 
+def describes_sensor(response: Response) -> bool:
+    """Whether it varies with frequency by more than mtsift's own filters and resampling."""
+    own = (Filtering, BandLimit)
+    return bool(response.poles) or any(not isinstance(stage, own) for stage in response.stages)
+
+
 def band_limit(response: Response) -> float:
     """The frequency in Hz up to which a resampled channel is exact; infinite for any other."""
     return min((s.highest for s in response.stages if isinstance(s, BandLimit)), default=np.inf)
@@ -196,10 +203,14 @@ class _Table:
     frequencies: tuple[float, ...]
     values: tuple[complex, ...]
 
+    @functools.cached_property
+    def _logarithms(self) -> tuple[Array, Array]:
+        values = np.array(self.values)
+        return np.log(self.frequencies), np.log(np.abs(values)) + 1j * np.unwrap(np.angle(values))
+
     def __call__(self, frequencies: Array) -> Array:
-        known = np.log(self.frequencies)
+        known, logs = self._logarithms
         at = np.log(frequencies)
-        logs = np.log(np.abs(self.values)) + 1j * np.unwrap(np.angle(self.values))
         below = np.minimum(at - known[0], 0)
         # A fluxgate tends to a constant, and a coil to i f. The phase closes in as f does.
         slope = (logs[1] - logs[0]).real / (known[1] - known[0])

@@ -17,7 +17,7 @@ from .._base.threads import thread_count
 from .._base.types import Array
 from .._series.alignment import align, station_labels
 from .._series.recording import Recording
-from .bands import Bands, band_edges
+from .bands import Bands, band_edges, reaches_high
 from .transformation import SharedSpectra, Transformation
 
 DEFAULT_MEMORY_LIMIT = 512 * 10**6
@@ -42,7 +42,7 @@ class ArraySpectra:
     """The Fourier coefficients of an array of simultaneous stations, with a row for each channel.
 
     Station 0 is the local one, and the remotes follow. `Spectra` is its public face, and explains
-    the arguments.
+    the arguments. `serving` are the bands that it is for, in case they need the upper bins.
 
     Attributes:
         stations, labels: the Recordings, and what messages call them.
@@ -60,12 +60,14 @@ class ArraySpectra:
         threads: int | None = None,
         memory_limit: float | str | None = None,
         shared: SharedSpectra | None = None,
+        serving: Bands | None = None,
     ) -> None:
         self.stations = tuple(stations)
         self.labels = station_labels(stations)
         self.window = window
         self.taper = taper
         self.threads = threads
+        self._upper_bins = serving is not None and reaches_high(serving, stations[0])
         names = [
             [name for name in map(channel_name, wanted) if name in station]
             for station, wanted in zip(stations, channels, strict=True)
@@ -88,7 +90,7 @@ class ArraySpectra:
                 " window"
             )
         transform = Transformation(
-            segments, self.labels, window, taper, as_bytes(memory_limit), threads
+            segments, self.labels, window, taper, as_bytes(memory_limit), threads, self._upper_bins
         )
         self._segments = transform.layout
         self._core = transform.run(self.places, stations, shared)
@@ -162,7 +164,9 @@ class ArraySpectra:
 
     def edges(self, bands: Bands) -> list[tuple[float, float]]:
         """The bands' lower and upper frequencies for this record, by ascending period."""
-        return band_edges(bands, self._segments)
+        return band_edges(
+            bands, self._segments, self._upper_bins and reaches_high(bands, self.local)
+        )
 
     def supported(
         self,
@@ -199,7 +203,7 @@ class ArraySpectra:
             raise MtsiftError(
                 f"no band can be estimated for {self.local}. A band needs several windows of"
                 f" {self.window} samples without a gap in {', '.join(names)} at the same time, and"
-                " a period from 3.7 samples to a tenth of a run that the channels' responses and"
+                " a period from 2.5 samples to a tenth of a run that the channels' responses and"
                 " sample rates reach"
             )
         return found

@@ -16,12 +16,19 @@ from .. import _core
 from .._base.errors import MtsiftError, flag, listed, positive, whole, within
 from .._base.text import settings_repr
 from .._base.types import Array, PathLike
+from .._series.response import describes_sensor
+from .._series.station import Station
+
+# In the shortest period. Loggers hold aliases off up to 0.4 of their rate, and others may not.
+_USUAL_SAMPLES = 4
+_LEAST_SAMPLES = 2.5
 
 
 @dataclass(frozen=True, repr=False)
 class Bands:
     """`per_decade` adjacent bands a decade at the periods 10**(k / per_decade) s, from four samples
     to the longest that the record supports, or between `shortest` and `longest` seconds.
+    They begin at 2.5 samples if `shortest` asks for that, or the magnetometer's response is given.
     With `ranges`, pairs of periods, only the bands that lie wholly inside one of them are used.
 
     The class methods give other bands. A band's period is that of its middle frequency.
@@ -102,23 +109,41 @@ class Bands:
         return settings_repr(self)
 
 
-def band_edges(asked: Bands, segments: Sequence[_core.Segment]) -> list[tuple[float, float]]:
+def reaches_high(asked: Bands, local: Station) -> bool:
+    """Whether bands are wanted at periods under four samples: by request, or because a stated
+    response of the magnetometer says how far they can go."""
+    usual = _USUAL_SAMPLES / max(run.sample_rate for run in local.runs)
+    if asked.edges:
+        shortest = min(2 / (1 / short + 1 / long) for short, long in asked.edges)
+        return shortest < (_USUAL_SAMPLES if asked.edges_in_samples else usual)
+    if asked.shortest:
+        return asked.shortest < usual
+    responses = (run.channels["bx"].response for run in local.runs if "bx" in run.channels)
+    return any(map(describes_sensor, responses))
+
+
+def band_edges(
+    asked: Bands, segments: Sequence[_core.Segment], high: bool
+) -> list[tuple[float, float]]:
     """The bands' lower and upper frequencies, by ascending period."""
     if asked.edges:
         scale = max(segment.sample_rate for segment in segments) if asked.edges_in_samples else 1
         bands = [(scale / long, scale / short) for short, long in asked.edges]
     else:
-        bands = _core.default_bands(segments, asked.per_decade)
+        bands = _core.default_bands(
+            segments, asked.per_decade, _LEAST_SAMPLES if high else _USUAL_SAMPLES
+        )
     if asked.ranges is not None:
         bands = [
-            (low, high)
-            for low, high in bands
-            if any(a <= 1 / high and 1 / low <= b for a, b in asked.ranges)
+            (lower, upper)
+            for lower, upper in bands
+            if any(a <= 1 / upper and 1 / lower <= b for a, b in asked.ranges)
         ]
-    low = (asked.shortest or 0) * (1 - 1e-9)
-    high = (asked.longest or np.inf) * (1 + 1e-9)
+    shortest = (asked.shortest or 0) * (1 - 1e-9)
+    longest = (asked.longest or np.inf) * (1 + 1e-9)
     return sorted(
-        {band for band in bands if low <= 2 / sum(band) <= high}, key=lambda band: -sum(band)
+        {band for band in bands if shortest <= 2 / sum(band) <= longest},
+        key=lambda band: -sum(band),
     )
 
 

@@ -61,6 +61,14 @@ def filters_of(response: Response) -> list[Filtering]:
     return [stage for stage in response.stages if isinstance(stage, Filtering)]
 
 
+def lacks_partner(channels: Mapping[str, Channel], field: str) -> bool:
+    """Whether only one channel of the field "e" or "b" is there, and that is off its axis."""
+    held = [name for name in (field + "x", field + "y") if name in channels]
+    return len(held) == 1 and azimuth_of(held[0], channels[held[0]]) % 360 != default_azimuth(
+        held[0]
+    )
+
+
 def to_north_east(channels: Mapping[str, Channel], field: str, station: str) -> Array | None:
     """The matrix from a station's two channels of the field "e" or "b", or None if they lie so."""
     pair = {

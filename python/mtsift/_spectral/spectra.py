@@ -13,7 +13,7 @@ from .._base.time import duration_text
 from .._base.types import Array
 from .._series.recording import Recording, require_recording
 from .array import ArraySpectra
-from .bands import BandsLike, as_bands
+from .bands import Bands, BandsLike, as_bands
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,6 +82,7 @@ class Spectra:
                 taper=one_of(taper, ("hann", "slepian"), "taper"),
                 threads=threads,
                 memory_limit=memory_limit,
+                serving=Bands(shortest=1e-9),
             )
         )
 

@@ -21,8 +21,8 @@ from .._base.time import seconds_between
 from .._base.types import Array
 from .._series.alignment import Segment
 from .._series.recording import Recording
-from .._series.response import Response
-from .calibration import bin_gains, filters_of, to_north_east
+from .._series.response import BandLimit, Response
+from .calibration import bin_gains, filters_of, lacks_partner, to_north_east
 
 Place = tuple[int, str]  # a station's number and a channel's name
 Copy = tuple[int, _core.Spectra, int]
@@ -76,8 +76,10 @@ class Transformation:
     taper: str
     memory_limit: int
     threads: int | None
+    upper_bins: bool
 
     def __post_init__(self) -> None:
+        self._known_gains: dict[Hashable, Array] = {}
         origin = self.segments[0].start
         self.layout = [
             _core.Segment(s.sample_rate, s.length, seconds_between(origin, s.start))
@@ -94,7 +96,8 @@ class Transformation:
         for station, recording in enumerate(stations):
             if shared and station and shared.holds(recording):
                 own = [place for place in places if place[0] == station]
-                key = (recording, tuple(name for _, name in own), grid, self.window, self.taper)
+                form = (self.window, self.taper, self.upper_bins)
+                key = (recording, tuple(name for _, name in own), grid, form)
                 source = shared.get(key, partial(self._transform, own, [], self.memory_limit // 4))
                 copies += [(places.index(place), source, row) for row, place in enumerate(own)]
         return self._transform(places, copies, self.memory_limit)
@@ -109,6 +112,7 @@ class Transformation:
             _core.Taper.__members__[self.taper],
             memory_limit,
             tempfile.gettempdir(),
+            self.upper_bins,
         )
         copied = {row for row, _, _ in copies}
         total = sum(segment.length for segment in self.segments)
@@ -143,10 +147,17 @@ class Transformation:
                 filters_of(other.response) == filters_of(channel.response) for other in fields
             )
             for depth in range(depths):
-                gains[depth, row] = bin_gains(
-                    channel.response, segment.sample_rate / 4**depth, self.window, self.taper, alike
-                )
+                rate = segment.sample_rate / 4**depth
+                gains[depth, row] = self._bin_gains(channel.response, rate, alike)
         return gains
+
+    def _bin_gains(self, response: Response, rate: float, alike: bool) -> Array:
+        """Thousands of bursts have the same. A user's stage may have no hash."""
+        stages = tuple(s if isinstance(s, BandLimit) else id(s) for s in response.stages)
+        key = (response.gain, response.zeros, response.poles, response.delay, stages, rate, alike)
+        if key not in self._known_gains:
+            self._known_gains[key] = bin_gains(response, rate, self.window, self.taper, alike)
+        return self._known_gains[key]
 
     def _turns(
         self, segment: Segment, places: Sequence[Place], copied: set[int]
@@ -154,7 +165,13 @@ class Transformation:
         turns = []
         for station in {station for row, (station, _) in enumerate(places) if row not in copied}:
             for field in "eb":
-                matrix = to_north_east(segment.stations[station], field, self.labels[station])
+                pair = {(station, field + axis) for axis in "xy"}
+                held = segment.stations[station]
+                if pair <= set(places) and lacks_partner(held, field):
+                    # A turn joins the two channels' gaps, so the lone one goes unused here.
+                    matrix: Array | None = np.eye(2)
+                else:
+                    matrix = to_north_east(held, field, self.labels[station])
                 if matrix is not None:
                     x, y = (places.index((station, field + axis)) for axis in "xy")
                     turns.append((x, y, matrix))

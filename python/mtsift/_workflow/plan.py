@@ -20,6 +20,7 @@ from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
 from .._series.station import excerpt_of, label_of, with_fields_in_memory
 from .._spectral.array import ArraySpectra, as_bytes
+from .._spectral.bands import as_bands
 from .._spectral.drift import Drift, drift_of
 from .._spectral.transformation import SharedSpectra
 from .._timedomain.cancel import checked_references
@@ -157,6 +158,7 @@ class Plan:
             threads=self.threads,
             memory_limit=self.settings.get("memory_limit"),
             shared=self.shared,
+            serving=as_bands(self.settings.get("bands")),
         )
 
     def _magnetic_remotes(self) -> list[Recording]:

@@ -18,6 +18,7 @@ from .._results.scores import elements, sizes
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording, require_recording
 from .._spectral.array import ArraySpectra
+from .._spectral.bands import as_bands
 from .._spectral.spectra import Spectra, array_of
 
 # A band that a candidate does not reach counts as this many times the worst error: a choice, so
@@ -113,6 +114,7 @@ def rank_remotes(
             [FIELDS, *pairs],
             threads=estimator.threads,
             memory_limit=estimator.memory_limit,
+            serving=as_bands(estimator.bands),
         )
     ranking = rank_quietly(spectra, estimator)
     warn_of(ranking.warnings)
