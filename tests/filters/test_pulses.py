@@ -11,6 +11,7 @@ from support import altered, distance, gapped
 
 from mtsift import Bands, MtsiftError, Recording, RemoteReference, filters, simulate
 from mtsift.filters._automatic import without_lines, without_pulses
+from mtsift.filters._pulse_search import has_rhythm
 
 LENGTH = 2**15
 RINGING = (1, -1.2, 0.5)
@@ -165,3 +166,11 @@ def test_with_no_pulses_no_sample_changes(samples):
 def test_bad_arguments(keywords, message):
     with pytest.raises(MtsiftError, match=message):
         filters.pulses(walk(), **keywords)
+
+
+def test_what_is_left_of_the_mains_is_not_searched_for_pulses():
+    samples = np.random.default_rng(0).normal(size=24_000)
+    samples[::40] += 100 * np.random.default_rng(1).uniform(0.5, 1.5, 600)
+    spiky = Recording({"ex": samples}, 2000)
+    assert has_rhythm(spiky.runs, ["ex"], 1)
+    assert not has_rhythm(filters.lines(spiky, 50).runs, ["ex"], 1)

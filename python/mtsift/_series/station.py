@@ -6,7 +6,6 @@ Nothing here changes a station or copies samples.
 from __future__ import annotations
 
 import copy
-import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Protocol, TypeVar
@@ -151,10 +150,13 @@ def excerpt_of(station: AnyStation, size: int, count: int) -> AnyStation:
     total = sum(map(len, station.runs))
     if total <= size * count:
         return dated
+    # Of many short runs, as of bursts, only some get one.
+    shares = np.cumsum([0, *(count * max(len(run), size) / total for run in dated.runs)])
+    counts = np.diff(np.ceil(shares - 1e-9)).astype(int).tolist()
     parts = (
         part_of(run, *span)
-        for run in dated.runs
-        for span in spread_blocks(len(run), size, math.ceil(count * len(run) / total))
+        for run, own in zip(dated.runs, counts, strict=True)
+        for span in spread_blocks(len(run), size, own)
     )
     return with_runs(dated, parts)
 

@@ -35,7 +35,7 @@ _PROMINENCE = 10.0
 _PROMINENCE_OF_ONE = 50.0
 # Pulses that repeat at under this many hertz make a comb, which is left to `pulses`. Fences tick at
 # about 1 Hz, and the lowest power frequency is 16.7 Hz.
-_COMB_SPACING = 6.0
+COMB_SPACING = 6.0
 # Empirical: a peak is a tooth of a comb if it has this many neighbours of this share of its power.
 _COMB_TEETH = 5
 _TOOTH_SHARE = 1 / 30
@@ -194,7 +194,7 @@ class _Spectrum:
         teeth = self.maxima[channel]
         distance = np.abs(teeth - index)
         # Twice as far as the teeth that are needed, for a square wave lacks every other one.
-        near = distance <= min(2 * _COMB_TEETH * index * (1 + _FLANK), _COMB_SPACING / self.hertz)
+        near = distance <= min(2 * _COMB_TEETH * index * (1 + _FLANK), COMB_SPACING / self.hertz)
         alike = power[teeth] > _TOOTH_SHARE * power[index]
         # A line that wanders has several maxima, which count once.
         count = 0
@@ -218,7 +218,7 @@ class _Spectrum:
             family = self._family(track / order, order, taken, harmonics)
             # A comb's first teeth may stand far above their neighbours.
             many = len(family.multiples) > 2 * _COMB_TEETH
-            if harmonics or family.fundamental > _COMB_SPACING or not many:
+            if harmonics or family.fundamental > COMB_SPACING or not many:
                 families.append(family)
         return tuple(families)
 

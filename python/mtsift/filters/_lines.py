@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.blocks import Samples, read_block
+from .._base.blocks import BLOCK, Samples, read_block
 from .._base.errors import MtsiftError, positive, whole
 from .._base.threads import thread_count
 from .._base.types import Array
@@ -28,6 +28,7 @@ _MOST_NAMED = 8
 # A run keeps its last block until all its channels have been read. Of a record of many bursts that
 # would be all, so only the runs behind this many latest blocks do: more than an array has stations.
 _KEPT_BLOCKS = 16
+_LEAST_FRAMES = 2
 _latest: deque[weakref.ref[_WithoutLines]] = deque()
 
 
@@ -160,6 +161,17 @@ class _WithoutLines(Transform):
         _latest.append(weakref.ref(self))
         if len(_latest) > _KEPT_BLOCKS and (oldest := _latest.popleft()()):
             oldest._last = None
+
+    def block(self, start: int, stop: int, threads: int | None) -> Mapping[str, Array]:
+        """Each block pays for a frame on either side, so short ones come from a longer one."""
+        last = self._last
+        if last is None or not last[0] <= start <= stop <= last[1]:
+            step = _LEAST_FRAMES * self.lines.frame
+            first, end = start, stop
+            if stop - start < step <= BLOCK:
+                first, end = start // step * step, min(self.length, -(-stop // step) * step)
+            last = (first, end, super().block(first, end, threads))
+        return {name: own[start - last[0] : stop - last[0]] for name, own in last[2].items()}
 
     def compute(self, start: int, stop: int, threads: int | None) -> Mapping[str, Array]:
         self._release_older_blocks()

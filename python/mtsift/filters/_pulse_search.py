@@ -11,6 +11,8 @@ from .. import _core
 from .._base.types import Array
 from .._series.run import Run
 from ._excerpt import median, stretches
+from ._line_search import COMB_SPACING
+from ._lines import lost_lines
 from ._pulse_model import Kind, Pulses, Train
 from ._pulse_shapes import OUTLIER, learn_kind, refined, windows
 from ._pulse_timing import FEWEST_PULSES, rhythms
@@ -55,7 +57,9 @@ def has_rhythm(runs: Sequence[Run], names: Sequence[str], threads: int | None) -
     if whitening is None:
         return False
     white = whitening.series(excerpt.increments, threads)
-    return any(rhythms(white, excerpt.longest_interval, None))
+    # What the removal of the mains has left keeps time too, and is slow to learn and no use.
+    shortest = runs[0].sample_rate / COMB_SPACING if any(map(lost_lines, runs)) else 0
+    return any(own >= shortest for own, _ in rhythms(white, excerpt.longest_interval, None))
 
 
 def find_pulses(
