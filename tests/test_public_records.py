@@ -179,13 +179,52 @@ def test_lemi(data):
 def test_other_loggers(data):
     first, second = (read(data / "miniseed" / "*.mseed", station=name) for name in ("BP04", "BP05"))
     assert len(RemoteReference().fit(first, second)) > 10
-    zen = read(data / "zen")
-    assert (zen.sample_rate, zen.runs[0].channels["ex"].response.gain) == (
-        1024,
-        pytest.approx(0.09 * 1048576000),
-    )
     raw = read(data / "stuart-shelf" / "raw")
     assert (raw.sample_rate, raw.duration) == (10, pytest.approx(7200, abs=2))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_zen_gives_the_samples_of_mt_io(data):
+    from mt_io.zen import Z3D
+
+    theirs = Z3D(next((data / "zen").iterdir()))
+    theirs.read_z3d()
+    zen = read(data / "zen")
+    assert (zen.name, zen.sample_rate) == ("sp02", 1024)
+    assert str(zen.start).startswith(str(theirs.start)[:19])
+    assert_array_equal(zen["ex"][: len(theirs.time_series)], theirs.time_series)
+    assert zen.duration == 895
+    counts_a_millivolt = 0.96861 * 2**31 / 2048
+    assert zen.runs[0].channels["ex"].response.gain == pytest.approx(0.09 * counts_a_millivolt)
+
+
+def test_a_phoenix_folder_has_its_sine_at_both_rates(data):
+    station = read(data / "phoenix" / "10128_2021-04-27-032436")
+    assert station.channels == ("ex", "ey", "bx", "by")
+    assert [run.sample_rate for run in station.runs] == [150, *[24_000] * 12]
+    assert (station.start, station.runs[0].duration) == (np.datetime64("2021-04-27T03:24:20"), 365)
+    for name, volts in (("ex", 1e-4), ("ey", 1e-4), ("bx", 1), ("by", 1)):
+        amplitudes = [
+            abs(
+                2
+                * np.mean(
+                    run[name][:count] * np.exp(-40j * np.pi * np.arange(count) / run.sample_rate)
+                )
+                / run.channels[name].response(20)
+            )
+            for run in station.runs
+            for count in [round(2 * run.sample_rate)]
+        ]
+        assert np.ptp(amplitudes) < 0.005 * amplitudes[0]
+        assert volts * amplitudes[0] == pytest.approx(0.25, rel=0.02)
+    with pytest.raises(MtsiftError, match="bx is in V.*scal.json.*MTC-150"):
+        process(station)
+
+
+def test_an_earth_data_logger_keeps_its_gap(data):
+    station = read(data / "earth-data-logger")
+    assert (station.name, station.sample_rate, station.duration) == ("BP02", 10, 527)
+    assert np.flatnonzero(np.isnan(station["ex"])).tolist() == [*range(70, 650)]
 
 
 def test_the_halves_of_stuart_shelf_agree(reference):

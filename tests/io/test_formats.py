@@ -128,7 +128,7 @@ def test_headers_that_promise_too_much(tmp_path):
 
 
 def test_a_missing_extra_is_named(tmp_path, monkeypatch):
-    for module, name in (("obspy", "a.mseed"), ("mt_io", "a.z3d")):
+    for module, name in (("obspy", "a.mseed"), ("mt_io", "a.bin")):
         monkeypatch.setitem(sys.modules, module, None)
         (tmp_path / name).write_bytes(b"\1" * 600)
         with pytest.raises(MtsiftError, match=r"\[loggers\]"):

@@ -297,6 +297,7 @@ CHAINS = {
     "so, under the older flags too": (EX, "mV/km", [GAIN, DELAY]),
     "a gain in one unit": (3 * EX, "mV/km", [stage("mV/km", "mV/km", gain=3)]),
     "that removed": (EX, "mV/km", [stage("mV/km", "mV/km", gain=3) | REMOVED]),
+    "large counts, from V/m": (4e8 * EX, "counts", [stage("V/m", "count", gain=4e14)]),
     "half way": (8e-5 * EX, "V", [stage("V/m", "V", gain=80), stage("V", "count", gain=1e6)]),
     "half way, in mV": (0.08 * EX, "mV", [stage("V/m", "V", gain=80), stage("V", "count", gain=9)]),
     "from its end": (

@@ -43,9 +43,11 @@ def stage(units_in, units_out, kind="coefficient", **values):
     return {"type": kind, "units_in": units_in, "units_out": units_out, **values}
 
 
-def ats(folder, name, millivolts, azimuth, length=0, chopper=1, serial=7):
+def ats(folder, name, millivolts, azimuth, length=0, chopper=1, serial=7, rate=1, seconds=0):
     header, step = bytearray(1024), np.abs(millivolts).max() / 2**30
-    struct.pack_into("<HhIfId", header, 0, 1024, 80, len(millivolts), 1, START.astype(int), step)
+    struct.pack_into(
+        "<HhIfId", header, 0, 1024, 80, len(millivolts), rate, START.astype(int) + seconds, step
+    )
     north, east = (length or 1) * np.cos(np.radians([azimuth, azimuth - 90]))
     ends = (0, 0, 0, north, east, 0) if name[1] != "z" else (0,) * 6
     struct.pack_into("<B2s6sh6f", header, 37, chopper, name.encode(), b"MFS06e", serial, *ends)

@@ -13,7 +13,7 @@ from support import altered
 import mtsift
 from mtsift import MtsiftError, run_survey
 from mtsift._cli import build_parser, main
-from mtsift._survey import keys
+from mtsift._io import keys
 
 NAMES = [f"m{number:02}" for number in range(11)]
 HEAD = (

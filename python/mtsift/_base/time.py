@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import datetime
 import re
+from typing import Any
 
 import numpy as np
 
 from .errors import MtsiftError
 
+_NANOSECONDS = np.dtype("datetime64[ns]")
 _ZONE = re.compile(r"(?<=\d)\s*(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)$", re.IGNORECASE)
 # The midnights that followed a leap second, since GPS time began, in nanoseconds.
 LEAP_SECONDS = np.array([
@@ -16,6 +18,13 @@ LEAP_SECONDS = np.array([
     "1993-07", "1994-07", "1996-01", "1997-07", "1999-01", "2006-01", "2009-01", "2012-07",
     "2015-07", "2017-01",
 ], "datetime64[ns]").astype(np.int64)  # fmt: skip
+
+
+def from_gps(seconds: int) -> np.datetime64:
+    """UTC, from seconds since 1970 on GPS time, which has had no leap second since 1980."""
+    moment = seconds * 10**9
+    passed = LEAP_SECONDS + 10**9 * np.arange(1, len(LEAP_SECONDS) + 1) <= moment
+    return np.datetime64(moment - 10**9 * int(passed.sum()), "ns")
 
 
 def as_time(value: object, what: str = "start") -> np.datetime64:
@@ -46,7 +55,8 @@ def as_time(value: object, what: str = "start") -> np.datetime64:
 
 
 def nanoseconds(time: np.datetime64) -> int:
-    return int(time.astype("datetime64[ns]").astype(np.int64))
+    exact: Any = time if time.dtype == _NANOSECONDS else time.astype(_NANOSECONDS)
+    return exact.item()
 
 
 def seconds_between(earlier: np.datetime64 | None, later: np.datetime64 | None) -> float:

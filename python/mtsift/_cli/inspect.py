@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 from argparse import Namespace
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -19,15 +20,18 @@ from .._base.time import duration_text, iso
 from .._io.outputs import Inputs, check_outputs
 from .._io.results.formats import RESULT_MODULES, read_result
 from .._io.series.finding import files_read, split_station
+from .._io.series.folder_options import with_folder_options
 from .._io.series.reader import idle_options, name_from, read_stations
 from .._io.series.station import make_recording
 from .._io.series.traces import Content, Options
 from .._series.alignment import shared_seconds
 from .._series.recording import Recording
 from .._series.response import Response
-from .._series.run import azimuth_of
+from .._series.run import Run, azimuth_of
 from .options import Command, check_pictures, print_steps, write_all
 from .stations import add_reading, reading_options
+
+_MOST_RUNS = 20
 
 
 def add_commands(command: Command) -> None:
@@ -80,25 +84,30 @@ def info(arguments: Namespace) -> None:
 
 def _stations(paths: Sequence[str], options: Options) -> Iterator[Recording]:
     """Files that name no station are one if they fit together, and else one each."""
-    named: dict[str, list[tuple[str, list[Content]]]] = {}
+    named: dict[str, list[tuple[str, list[Content], Options]]] = {}
     for path in paths:
         source, station = split_station([path])
-        label, stations = read_stations(source, replace(options, station=station))
+        own = with_folder_options(source, replace(options, station=station))
+        label, stations = read_stations(source, own)
         for name, contents in stations.items():
             if any(content.traces for content in contents):
-                named.setdefault(name, []).append((label, contents))
-    found = [content for files in named.values() for _, own in files for content in own]
+                named.setdefault(name, []).append((label, contents, own))
+    found = [
+        content for files in named.values() for _, contents, _ in files for content in contents
+    ]
     if found:
         warn_of(idle_options(found, options, paths[0]).values())
+    elif paths:
+        raise MtsiftError(f"{paths[0]} has no samples")
     for name, files in named.items():
-        joined = [content for _, own in files for content in own]
-        first = files[0][0]
+        joined = [content for _, contents, _ in files for content in contents]
+        first, _, own = files[0]
         if len(files) > 1 and (name or all(t.start is not None for c in joined for t in c.traces)):
             with suppress(MtsiftError):
-                yield make_recording(joined, options, first, name or name_from(first))
+                yield make_recording(joined, own, first, own.name or name or name_from(first))
                 continue
-        for label, contents in files:
-            yield make_recording(contents, options, label, name or name_from(label))
+        for label, contents, own in files:
+            yield make_recording(contents, own, label, own.name or name or name_from(label))
 
 
 def _describe(recording: Recording) -> str:
@@ -106,14 +115,8 @@ def _describe(recording: Recording) -> str:
     where = (
         f" at {place.latitude:.5f}, {place.longitude:.5f}, {place.elevation:g} m" if place else ""
     )
-    runs = text_table({
-        "run": [str(number) for number in range(1, len(recording.runs) + 1)],
-        "start": ["-" if run.start is None else iso(run.start) for run in recording.runs],
-        "end": ["-" if run.end is None else iso(run.end) for run in recording.runs],
-        "length": [duration_text(run.duration) for run in recording.runs],
-        "rate/Hz": [f"{run.sample_rate:g}" for run in recording.runs],
-        "samples": [str(len(run)) for run in recording.runs],
-    })  # fmt: skip
+    titles = ("run", "start", "end", "length", "rate/Hz", "samples")
+    runs = text_table(dict(zip(titles, zip(*_run_rows(recording), strict=True), strict=True)))
     rows = [_channel_row(recording, name) for name in recording.channels]
     channels = text_table(
         dict(
@@ -125,6 +128,24 @@ def _describe(recording: Recording) -> str:
         )
     )
     return f"station {recording.name}{where}\n{runs}\n{channels}"
+
+
+def _run_rows(recording: Recording) -> Iterator[tuple[str, ...]]:
+    """A rate with many runs, as of bursts, gets one row for them all."""
+    counts = Counter(run.sample_rate for run in recording.runs)
+    rows: dict[object, list[Run]] = {}
+    for number, run in enumerate(recording.runs, 1):
+        many = counts[run.sample_rate] > _MOST_RUNS
+        rows.setdefault(("all", run.sample_rate) if many else number, []).append(run)
+    for key, runs in rows.items():
+        yield (
+            str(key) if len(runs) == 1 else f"{len(runs)} runs",
+            "-" if runs[0].start is None else iso(runs[0].start),
+            "-" if runs[-1].end is None else iso(runs[-1].end),
+            duration_text(sum(run.duration for run in runs)),
+            f"{runs[0].sample_rate:g}",
+            str(sum(map(len, runs))),
+        )
 
 
 def _channel_row(recording: Recording, name: str) -> tuple[str, ...]:

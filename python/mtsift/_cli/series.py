@@ -1,4 +1,4 @@
-"""Commands that write time series: correct, separate, repair and filter."""
+"""Commands that write time series: convert, correct, separate, repair and filter."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pathlib import Path
 
 from .. import filters, motion
 from .._base.errors import warn
+from .._io.files import scratch_beside
 from .._io.series.writer import check_series_path
 from .._series.recording import Recording
 from .._timedomain.outliers import THRESHOLD
@@ -34,6 +35,7 @@ def add_commands(command: Command) -> None:
         parser.add_argument("--plot", metavar="FILE", help=plot)
         return parser
 
+    common(command(convert), "the series")
     group = options.add_tiltmeter(common(command(correct), "the diagnostics"))
     group.add_argument("--method", choices=METHODS, default="combined")
     group.add_argument(
@@ -52,6 +54,18 @@ def _stations(arguments: Namespace, outputs: Sequence[str]) -> tuple[Recording, 
     for output in outputs:
         check_series_path(output)
     return read_stations(arguments, [*outputs, arguments.plot])
+
+
+def convert(arguments: Namespace) -> None:
+    """Write a station's files, in any format and of any size, as one MTH5 or text file."""
+    check_pictures(arguments.plot)
+    check_series_path(arguments.output)
+    if arguments.remote and arguments.drift != "auto":
+        warn("convert has no use for a --remote, but for --drift auto")
+    with scratch_beside(arguments.output) as scratch:
+        local, _ = read_stations(arguments, [arguments.output, arguments.plot], scratch=scratch)
+        print_steps(local.steps)
+        write_all((arguments.output, local.write), (arguments.plot, local.plot))
 
 
 def correct(arguments: Namespace) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 
 from .. import clock
@@ -66,7 +67,7 @@ def add_reading(parser: ArgumentParser) -> Any:
     group.add_argument(
         "--fill", type=float, action="append", metavar="VALUE", help="a value that marks a gap"
     )
-    group.add_argument("--calibration", metavar="FOLDER", help="of Metronix coil files")
+    group.add_argument("--calibration", metavar="FOLDER", help="of the logger's and sensors' files")
     _add_by_channel(group, "")
     group.add_argument(
         "--response-columns",
@@ -124,7 +125,10 @@ def reading_options(arguments: Namespace, prefix: str = "") -> Options:
 
 
 def read_stations(
-    arguments: Namespace, outputs: Iterable[str | None], inputs: Iterable[str | None] = ()
+    arguments: Namespace,
+    outputs: Iterable[str | None],
+    inputs: Iterable[str | None] = (),
+    scratch: Path | None = None,
 ) -> tuple[Recording, list[Recording]]:
     """Reads them, once it is clear that the outputs can be written and replace no input."""
     source, station = split_station(arguments.local)
@@ -136,6 +140,7 @@ def read_stations(
         run=arguments.run,
         name=arguments.name,
         position=arguments.position,
+        scratch=scratch,
     )
     far = reading_options(arguments, "remote_")
     files = files_read(source, own)

@@ -83,6 +83,23 @@ def atomic(path: PathLike) -> Iterator[Path]:
         raise write_error(path, error) from None
 
 
+@contextmanager
+def scratch_beside(path: PathLike) -> Iterator[Path]:
+    """An empty folder on the disk that this file is to be written to. The system's own may be in
+    memory."""
+    target = as_path(path).absolute()
+    folder = target.with_name(f".{target.name[:100]}{_PARTIAL}.samples")
+    shutil.rmtree(folder, ignore_errors=True)  # a killed run's
+    try:
+        folder.mkdir()
+    except OSError as error:
+        raise write_error(path, error) from None
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
+
+
 def write_error(path: object, error: OSError) -> MtsiftError:
     reason = os.strerror(error.errno) if error.errno else error
     if error.errno in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):

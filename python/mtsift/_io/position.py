@@ -46,3 +46,12 @@ def metres_of(text: str | None, unit: str = "") -> float | None:
     if spelled in ("ft", "feet", "foot"):
         return 0.3048 * number
     return 1000 * number if plain_unit(spelled) == "km" else number
+
+
+def nmea_degrees(number: str, side: str = "") -> float | None:
+    """GPS receivers run degrees and minutes together: 3404.838 is 34 degrees and 4.838 minutes."""
+    try:
+        degrees, minutes = divmod(float(number), 100)
+    except ValueError:
+        return None
+    return (degrees + minutes / 60) * (-1 if side.strip().upper() in ("S", "W") else 1)

@@ -104,7 +104,7 @@ def align(
     labels = station_labels(stations)
     require_same_timing(stations)
     for index, station in enumerate(stations) if calibrated else ():
-        _require_units(station, names[index], labels[index], is_remote=index > 0)
+        require_units(station, names[index], labels[index], is_remote=index > 0)
 
     segments = []
     timelines = [_Timeline(station.runs) for station in stations[1:]]
@@ -133,7 +133,7 @@ def align(
     return segments
 
 
-def _require_units(station: Station, names: Sequence[str], label: str, is_remote: bool) -> None:
+def require_units(station: Station, names: Sequence[str], label: str, is_remote: bool) -> None:
     """A remote's response does not enter Z, so it may be unknown as long as it stays the same."""
     for name in names:
         runs = [run for run in station.runs if name in run.channels]

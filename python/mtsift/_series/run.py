@@ -62,6 +62,17 @@ class Channel:
             raise MtsiftError(f"units must be text such as 'nT', not {self.units!r}")
 
 
+class RawUnit(str):
+    """A unit such as "V", with the calibration file that its reader looked for in vain."""
+
+    wanted: str
+
+    def __new__(cls, unit: str, wanted: str = "") -> RawUnit:
+        raw = super().__new__(cls, unit)
+        raw.wanted = wanted
+        return raw
+
+
 class Run:
     """An unbroken recording at one sample rate. Its `channels` all have the same length."""
 
@@ -247,7 +258,10 @@ def require_calibrated(name: str, channel: Channel, station: str, *, remote: boo
         cure = f"its length with calibrate({name}=Response.dipole(metres)) or {prefix}dipole"
     else:
         cure = f"its response with calibrate({name}=Response(...)) or {prefix}response"
+    lack = ""
+    if isinstance(channel.units, RawUnit):
+        lack = f" It needs {channel.units.wanted}, beside the series, in cal/ or in --calibration."
     raise MtsiftError(
-        f"{station}: {name} is in {channel.units}, not {field_unit(name)}. Give {cure}, or state"
-        f" the true units with units= or {prefix}units"
+        f"{station}: {name} is in {channel.units}, not {field_unit(name)}.{lack} Give {cure}, or"
+        f" state the true units with units= or {prefix}units"
     )

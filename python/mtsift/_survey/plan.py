@@ -7,7 +7,6 @@ import hashlib
 import json
 import os
 import re
-import sys
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +15,8 @@ from typing import Any
 from .._base.errors import MtsiftError, finite, one_of
 from .._base.types import PathLike
 from .._base.version import __version__
-from .._io.files import as_path, read_text, reading
+from .._io import keys
+from .._io.files import as_path, reading
 from .._io.outputs import PICTURES
 from .._io.results.formats import check_result_path
 from .._io.series.finding import files_read, split_station
@@ -26,12 +26,6 @@ from .._spectral.selection import Selection
 from .._workflow.prefilters import Prefilters
 from .._workflow.process import ESTIMATORS
 from ..motion import Tiltmeter
-from . import keys
-
-if sys.version_info >= (3, 11):
-    import tomllib
-else:
-    import tomli as tomllib
 
 FORMAT_VERSION = 1
 
@@ -126,10 +120,7 @@ def read_plan(path: PathLike) -> tuple[list[Task], list[Input]]:
     """A task for each station, and all the stations and remotes that the file names."""
     folder = as_path(path).absolute().parent
     with reading(path):
-        try:
-            document = tomllib.loads(read_text(path))
-        except tomllib.TOMLDecodeError as error:
-            raise MtsiftError(f"it is not valid TOML: {error}") from None
+        document = keys.read_toml(path)
         if isinstance(version := document.get("version"), int) and version != FORMAT_VERSION:
             raise MtsiftError(
                 f"it has version {version}, and this mtsift reads up to {FORMAT_VERSION}: upgrade"

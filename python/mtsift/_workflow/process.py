@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 
 from .. import motion as motion_module
-from .._base.channels import TILTS
+from .._base.channels import FIELDS, TILTS
 from .._base.errors import flag, instance, one_of, warn_of
 from .._estimators.adaptive import Adaptive
 from .._estimators.base import Estimator, channels_for
@@ -14,6 +14,7 @@ from .._estimators.classic import RemoteReference, SingleSite
 from .._estimators.noisy_inputs import Admittance, MultiStation
 from .._estimators.separation import SignalNoiseSeparation
 from .._results.transfer_function import TransferFunction, amended
+from .._series.alignment import require_units, station_labels
 from .._series.recording import Recording, require_recording
 from .._spectral.bands import BandsLike
 from .._spectral.selection import Selection
@@ -143,6 +144,8 @@ def process_quietly(
         flag(choices.repair, "repair")
     if chosen:
         channels_for(chosen, stations)
+
+    require_units(stations[0], FIELDS, station_labels(stations)[0], is_remote=False)
 
     plan = Plan(stations, chosen, settings, shared)
     plan.correct_motion(

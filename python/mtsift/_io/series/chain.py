@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.channels import field_unit, plain_unit, unit_ratio
+from ..._base.channels import field_unit, plain_unit, unit_ratio, unit_scale
 from ..._base.errors import MtsiftError
 from ..._series.response import Response, chain
 from ..._series.run import Channel
@@ -71,7 +71,17 @@ def calibrated(name: str, channel: Channel, filters: Sequence[Filter], remarks: 
         else:
             remarks.used(f"left out the filter {stage.get('name')!r}, which is marked as removed")
     response = chain(_response(stage, remarks) for stage in passed) * Response(scale)
-    return replace(channel, response=response, units=(start if count else units) or None)
+    channel = replace(channel, response=response, units=(start if count else units) or None)
+    return per_field_unit(name, channel) if count else channel
+
+
+def per_field_unit(name: str, channel: Channel) -> Channel:
+    """With a response for each T or V/m made one for each nT or mV/km. Counts that were scaled
+    instead could overflow single precision."""
+    size = unit_scale(name, channel.units or "") or 1
+    if size == 1:
+        return channel
+    return replace(channel, response=channel.response * Response(1 / size), units=field_unit(name))
 
 
 def _known(unit: object) -> str:

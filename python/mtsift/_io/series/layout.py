@@ -20,7 +20,7 @@ from .header import (
     split_cells,
     title_cells,
 )
-from .traces import Options
+from .traces import NoSeries, Options, Unnamed
 
 _NO_SEPARATOR = "\x1f"
 _SEPARATORS = ("\t", ";", "|", ",", " ", _NO_SEPARATOR)
@@ -108,7 +108,7 @@ def _dialect(lines: Sequence[str], options: Options) -> tuple[str, str]:
         return round(share, 2), count in named, count > 1 or separator == _NO_SEPARATOR
 
     if not rows:
-        raise MtsiftError("it holds no rows of data")
+        raise NoSeries("it holds no rows of data")
     dialects = [
         (s, d)
         for s in _SEPARATORS
@@ -118,7 +118,7 @@ def _dialect(lines: Sequence[str], options: Options) -> tuple[str, str]:
     scores = {dialect: score(*dialect) for dialect in dialects}
     separator, decimal = max(scores, key=scores.__getitem__)
     if scores[separator, decimal][0] < 0.3:
-        raise MtsiftError(
+        raise NoSeries(
             "it is no table of numbers, nor any format that mtsift knows: a line reads"
             f" {rows[-1][:60]!r}"
         )
@@ -246,7 +246,7 @@ def sniff(lines: Sequence[str], file_name: str, options: Options) -> Layout:
     }
     table = {i: cells for i, cells in table.items() if _is_data(cells, decimal)}
     if not table:
-        raise MtsiftError("it holds no rows of data near its top")
+        raise NoSeries("it holds no rows of data near its top")
     count = Counter(map(len, table.values())).most_common(1)[0][0]
     rows = [cells for cells in table.values() if len(cells) == count]
     example = max(
@@ -344,7 +344,7 @@ def _spread(titles: list[Title], times: Sequence[int], count: int) -> list[Title
         if titles
         else "no line that names them"
     )
-    raise MtsiftError(
+    raise (MtsiftError if any(title.name in KNOWN for title in titles) else Unnamed)(
         f"it has {count} columns and {found}. Name each with channels=['ex', 'ey', 'bx', 'by',"
         " 'bz'] or --channels ex,ey,bx,by,bz, in the file's order, with 'time' for a time and '-'"
         " for one to skip"

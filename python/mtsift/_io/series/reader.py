@@ -4,38 +4,28 @@ from __future__ import annotations
 
 import glob
 import os
-import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..._base.errors import MtsiftError, warn_of
-from ..._base.progress import report_progress
 from ..._base.types import PathLike, TimeLike
 from ..._series.position import Position
 from ..._series.recording import Recording
 from ..._series.response import Response, Stage
-from ..files import Source, reading
-from ..results.formats import RESULT_MODULES
-from . import arrays, lemi, loggers, metronix, miniseed, observatory, text, usgs_ascii
-from .finding import find_files, sources_in
+from . import arrays
+from .finding import find
+from .folder_options import with_folder_options
+from .many_files import read_files
 from .station import make_recording
 from .traces import Content, Options
 
-Reader = Callable[[Source, Options], Content | list[Content]]
-
-_BY_ENDING: dict[str, Reader] = {
-    ".ats": metronix.read_ats,
-    ".atss": metronix.read_atss,
-    ".npz": arrays.read_npz,
-}
-_LOGGER_ENDINGS = (".z3d", ".bin", ".bnn", ".b423", ".td_30", ".td_150", ".td_24k")
 # Options that only some formats have a use for, with what to do in their place.
 _SPECIAL = {
     "channels": "it names its own channels. To call them otherwise, use names= or --rename",
     "run": "only MTH5 names its runs",
-    "calibration": "it has no Metronix coil with a file there",
+    "calibration": "no calibration there belongs to it",
     "date_order": "it is no table with dates",
     "decimal": "it is no table of text",
     "response_columns": "no response was given as a file",
@@ -66,7 +56,8 @@ def read(
     """One station from a path, glob, folder or list of them, or from a pandas or xarray object.
 
     Formats are recognised, and files are joined into runs. Whatever a file states about units,
-    axes, time or calibration is used, or refused by name. The keywords give what it lacks.
+    axes, time or calibration is used, or refused by name. The keywords give what it lacks,
+    and so does a file mtsift.toml in the station's folder.
 
     Args:
         sample_rate, start: for files without times. Several such files follow one another by name.
@@ -74,7 +65,8 @@ def read(
         azimuths, units: by channel, in place of the file's.
         responses: by channel, a `Response`, a gain or a calibration file's path.
         station, run: which to take, where there are several ("survey/station" if need be).
-        calibration: a folder of Metronix coil files.
+        calibration: a folder of the logger's and sensors' calibrations. By default they are sought
+            near the series, and in a folder such as cal/ at any level above.
         date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
         decimal: "." or ",", for numbers such as 1,234.
         fill: the values that mark a gap, in place of the usual 99999, -9999 and so on.
@@ -119,6 +111,7 @@ def read_quietly(source: Any, options: Options) -> Recording:
 
 def read_noting_idle(source: Any, options: Options) -> tuple[Recording, dict[str, str]]:
     """The station, and by option a warning for each that had no effect."""
+    options = with_folder_options(source, options)
     station = options.station
     label, stations = read_stations(source, options)
     if station is not None and station not in stations and set(stations) != {""}:
@@ -152,22 +145,18 @@ def read_stations(source: Any, options: Options) -> tuple[str, dict[str, list[Co
         contents = [arrays.read_object(source, options)]
         contents[0].traces = [replace(trace, origin=label) for trace in contents[0].traces]
     else:
-        found = [part for path in find_files(source) for part in sources_in(path)]
-        label = str(source if isinstance(source, (str, os.PathLike)) else found[0])
-        contents = []
-        for done, part in enumerate(found, 1):
-            with reading(part):
-                own = _reader(part)(part, options)
-            for content in own if isinstance(own, list) else [own]:
-                content.traces = [replace(trace, origin=str(part)) for trace in content.traces]
-                contents.append(content)
-            report_progress("reading", done / len(found))
+        found = find(source)
+        label = str(source if isinstance(source, (str, os.PathLike)) else found.files[0])
+        contents = read_files(found, options)
     names = list(dict.fromkeys(content.station for content in contents if content.station))
     stations: dict[str, list[Content]] = {}
     for content in contents:
-        stations.setdefault(content.station or (names[0] if len(names) == 1 else ""), []).append(
-            content
+        # What only has remarks to make, makes them to all.
+        keys = (
+            [content.station] if content.station or (content.traces and len(names) > 1) else names
         )
+        for key in keys or [""]:
+            stations.setdefault(key, []).append(content)
     return label, stations
 
 
@@ -180,37 +169,3 @@ def name_from(label: str) -> str:
         if glob.has_magic(path.name) and not path.exists()
         else path.absolute().name.split(".")[0]
     )
-
-
-def _reader(source: Source) -> Reader:
-    ending = Path(source.name).suffix.lower()
-    magic = next(source.chunks(64), b"")
-    if ending in RESULT_MODULES and ending != ".csv":
-        raise MtsiftError(
-            "it is a result or a header, not a time series. For a result, use mtsift.read_result"
-        )
-    if not magic:
-        raise MtsiftError("it is empty")
-    binary = _BY_ENDING.get(ending)
-    if magic.startswith(b"\x89HDF"):
-        from . import mth5
-
-        binary = mth5.read
-    elif magic.startswith(b"\x93NUMPY"):
-        binary = arrays.read_npy
-    elif ending in (".mseed", ".miniseed", ".ms") or re.match(rb"\d{6}[DRQM][ \0]", magic):
-        binary = miniseed.read
-    elif ending in _LOGGER_ENDINGS:
-        binary = loggers.read_by_mt_io
-    if binary and source.name != source.path.name:
-        raise MtsiftError("only text can be read while it is packed: unpack it first")
-    if binary:
-        return binary
-    lines = source.head()
-    if "\0" in "".join(lines[:20]):
-        raise MtsiftError("it is binary, and in no format that mtsift knows")
-    if re.match(r"(?i)\s*format\s+iaga", lines[0]):
-        return observatory.read
-    if lines[0].startswith("SurveyID"):
-        return usgs_ascii.read
-    return lemi.read if lemi.ROW.fullmatch(lines[0]) else text.read

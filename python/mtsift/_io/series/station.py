@@ -23,6 +23,10 @@ from .response_file import response_from
 from .stated_axes import levelled, with_azimuths
 from .traces import UNDATED, Content, Options, Trace, as_run, assemble, completed
 
+# In metres. Neither a GPS fix nor a site that is laid out again is further off.
+_FARTHEST = 300
+_EARTH_RADIUS = 6.371e6
+
 
 @dataclass(eq=False)
 class _Unfilled(Lazy):
@@ -47,9 +51,12 @@ def make_recording(
         [step for content in contents for step in content.remarks.steps],
         [message for content in contents for message in content.remarks.warnings],
     )
+    if not any(len(trace) for content in contents for trace in content.traces):
+        raise MtsiftError("; ".join([f"{label} has no samples", *remarks.warnings[:3]]))
     traces = _as_described(contents, options, label, remarks)
     responses = _responses(contents, options, traces, remarks)
     _note_unstated_units(traces, options, remarks)
+    _warn_of_moves(contents, remarks)
     start = None if options.start is None else as_time(options.start)
     with reading(label):
         groups = with_azimuths(
@@ -71,6 +78,22 @@ def make_recording(
         f"{label_of(recording)}: {message}" for message in dict.fromkeys(remarks.warnings)
     )
     return recording
+
+
+def _warn_of_moves(contents: Sequence[Content], remarks: Remarks) -> None:
+    """Loggers keep the last site's name until they are given another."""
+    places = np.radians(
+        [(c.position.latitude, c.position.longitude) for c in contents if c.position]
+    )
+    if len(places) < 2:
+        return
+    north, east = ((places - places[0] + np.pi) % (2 * np.pi) - np.pi).T
+    metres = _EARTH_RADIUS * np.hypot(north, east * np.cos(places[0, 0])).max()
+    if metres > _FARTHEST:
+        remarks.warn(
+            f"its files were recorded up to {metres / 1000:.3g} km apart, and are taken as one"
+            " station: if they are several, read their folders one by one"
+        )
 
 
 def _as_described(

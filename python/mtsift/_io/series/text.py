@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -21,6 +21,7 @@ from .fills import clear_fills
 from .free_heading import statements_in
 from .header import ZONE_NAMES, Title, notes_in, stated_rate
 from .layout import Layout, sniff
+from .spill import Part, in_sequence, parts_of, spilled
 from .time_column import from_numbers, has_zone, in_utc
 from .time_grid import gridded
 from .traces import Content, Options, Trace
@@ -40,40 +41,14 @@ def read(source: Source, options: Options) -> Content:
     notes = notes_in(heading)
     remarks = Remarks()
     stated = statements_in(heading, layout.titles, options, remarks)
-    layout, values, times = _parse_numbers(source, layout, lines, options, remarks)
-
-    titles = [
-        title for title, role in zip(layout.titles, layout.fields, strict=True) if role == "v"
-    ]
     zones = [*map(str, layout.time_titles), *stated.zones, *_zones(layout, notes)]
-    rate = stated_rate(notes)
-    start = _stated_start(notes, zones, options, remarks)
-    # A column T beside a time is something else.
-    clocks = sorted(
-        (i for i, t in enumerate(titles) if t.is_time), key=lambda i: titles[i].name == "t"
-    )
-    if clocks:
-        clock = titles[clocks[0]]
-        clock = replace(
-            clock, unit=clock.unit or notes.get("time_unit") or stated.units.get(clock.name)
-        )
-        origin = start if start is not None else options.start
-        times, by_wall_clock = from_numbers(values[clocks[0]], clock, origin, remarks)
-        times = in_utc(times, zones, remarks) if by_wall_clock else times
-    elif not times.size:
-        values = _without_empty_ends(values)
-    elif not has_zone(_example_time(layout)):
-        times = in_utc(times, zones, remarks)
-    columns = _channels(titles, values, notes, options, remarks)
-    if times.size:
-        traces = gridded(times, columns, rate or options.sample_rate, remarks)
-        if rate and abs((traces[0].sample_rate or rate) / rate - 1) > 1e-3:
-            raise MtsiftError(
-                f"it states a sample rate of {rate:g} Hz, but its times are"
-                f" {traces[0].sample_rate:g} to the second: correct one of them"
-            )
-    else:
-        traces = [Trace(name, channel, rate, start) for name, channel in columns.items()]
+    table = _Table(layout, lines, notes, zones, stated.units, options, remarks)
+    traces = [
+        spilled(trace, options)
+        for part in parts_of(source, layout.first_line, options)
+        for trace in table.traces(part)
+    ]
+    traces = traces if table.has_times else in_sequence(traces)
     position = position_or_none(
         degrees_of(notes.get("latitude", "0")),
         degrees_of(notes.get("longitude", "0")),
@@ -82,6 +57,69 @@ def read(source: Source, options: Options) -> Content:
     traces = [stated.applied(trace, options) for trace in traces]
     heeded = ("channels", "date_order", "decimal", "fill")
     return Content(traces, notes.get("station", ""), position, remarks, heeded)
+
+
+@dataclass
+class _Table:
+    """Turns rows into traces, with the clock of the file's first rows for all that follow."""
+
+    layout: Layout
+    lines: Sequence[str]
+    notes: Mapping[str, str]
+    zones: Sequence[str]
+    units: Mapping[str, str]
+    options: Options
+    remarks: Remarks
+    has_times: bool = False
+    _first_number: float | None = None
+    _found_rate: float | None = None
+
+    def traces(self, part: Source) -> list[Trace]:
+        options, remarks = self.options, self.remarks
+        self.layout, values, times = _parse_numbers(part, self.layout, self.lines, options, remarks)
+        roles = zip(self.layout.titles, self.layout.fields, strict=True)
+        titles = [title for title, role in roles if role == "v"]
+        rate = stated_rate(self.notes)
+        start = _stated_start(self.notes, self.zones, options, remarks)
+        # A column T beside a time is something else.
+        clocks = sorted(
+            (i for i, t in enumerate(titles) if t.is_time), key=lambda i: titles[i].name == "t"
+        )
+        if clocks:
+            times = self._times(values[clocks[0]], titles[clocks[0]], start)
+        elif not times.size:
+            values = _without_empty_ends(values) if _is_last(part) else values
+        elif not has_zone(_example_time(self.layout)):
+            times = in_utc(times, self.zones, remarks)
+        columns = _channels(titles, values, self.notes, options, remarks)
+        if not times.size:
+            return [Trace(name, channel, rate, start) for name, channel in columns.items()]
+        self.has_times = True
+        traces = gridded(times, columns, rate or options.sample_rate or self._found_rate, remarks)
+        self._found_rate = traces[0].sample_rate
+        if rate and abs((traces[0].sample_rate or rate) / rate - 1) > 1e-3:
+            raise MtsiftError(
+                f"it states a sample rate of {rate:g} Hz, but its times are"
+                f" {traces[0].sample_rate:g} to the second: correct one of them"
+            )
+        return traces
+
+    def _times(self, numbers: Array, clock: Title, start: np.datetime64 | None) -> Array:
+        unit = clock.unit or self.notes.get("time_unit") or self.units.get(clock.name)
+        origin = start if start is not None else self.options.start
+        count = len(numbers)
+        if self._first_number is None:
+            self._first_number = numbers.min()
+        else:
+            numbers = np.append(self._first_number, numbers)
+        times, by_wall_clock = from_numbers(
+            numbers, replace(clock, unit=unit), origin, self.remarks
+        )
+        return in_utc(times[-count:], self.zones, self.remarks) if by_wall_clock else times[-count:]
+
+
+def _is_last(source: Source) -> bool:
+    return not isinstance(source, Part) or source.is_last
 
 
 def _parse_numbers(
@@ -125,13 +163,15 @@ def parse(
     values = np.empty((layout.fields.count("v"), 0))
     times = np.empty(0, np.int64)
     rows = 0
-    line = layout.first_line
+    line = layout.first_line + (source.skipped if isinstance(source, Part) else 0)
     chunks = _after_heading(source, layout.first_line)
     for chunk in chunks:
         if rows + (most := _core.count_lines(chunk)) > values.shape[1]:
             # Room for the whole file at once. Pages that stay unused cost nothing.
             expected = (
-                1.2 * source.path.stat().st_size * most / len(chunk) if len(chunk) > 2**20 else 0
+                1.2 * source.path.stat().st_size * most / len(chunk)
+                if len(chunk) > 2**20 and not isinstance(source, Part)
+                else 0
             )
             room = max(2 * (rows + most), round(min(expected, 2**28)))
             values = _grown(values, rows, room)
@@ -146,7 +186,7 @@ def parse(
             message = _describe(
                 kind, layout, field, f"line {line + place + 1} ({decode(text).strip()[:120]!r})"
             )
-            if rest or next(chunks, None) is not None or not rows:
+            if rest or next(chunks, None) is not None or not rows or not _is_last(source):
                 raise _Fault(message, kind, field)
             remarks.warn(
                 f"{source} ends in the middle of line {line + place + 1}, which is left out"

@@ -5,9 +5,10 @@ from __future__ import annotations
 import bisect
 import numbers
 import re
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -25,10 +26,17 @@ from ..remarks import Remarks
 # A longer gap, in samples, begins a new run.
 LONGEST_GAP = 2**14
 
+_Found = TypeVar("_Found")
+
 
 @dataclass(frozen=True)
 class Options:
-    """The keywords of `read`."""
+    """The keywords of `read`.
+
+    Attributes:
+        described_in: the folder's file that some of them came from.
+        scratch: a folder for samples that would otherwise stay in memory.
+    """
 
     sample_rate: float | None = None
     start: TimeLike | None = None
@@ -47,6 +55,9 @@ class Options:
     names: Mapping[str, str] | None = None
     dipoles: Mapping[str, float] | None = None
     response_columns: Sequence[str] | str | None = None
+    described_in: Path | None = None
+    scratch: Path | None = None
+    _found: dict[Hashable, Any] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def __post_init__(self) -> None:
         if self.sample_rate is not None:
@@ -73,6 +84,12 @@ class Options:
             fills = self.fill if isinstance(self.fill, Collection) else [self.fill]
             if not all(isinstance(value, numbers.Real) for value in fills):
                 raise MtsiftError(f"fill is a number or a list of numbers, not {self.fill!r}")
+
+    def once(self, key: Hashable, find: Callable[[], _Found]) -> _Found:
+        """What many files of a station share, such as a calibration, is looked up once."""
+        if key not in self._found:
+            self._found[key] = find()
+        return self._found[key]
 
     def renamed(self, name: str) -> str:
         return (self.names or {}).get(name, name)
@@ -113,6 +130,7 @@ class Content:
 
     Attributes:
         heeded: the options that only some formats have a use for, as far as this one had.
+        damage: why some of it is lost. That is an error if the file is read alone.
     """
 
     traces: list[Trace]
@@ -120,6 +138,15 @@ class Content:
     position: Position | None = None
     remarks: Remarks = field(default_factory=Remarks)
     heeded: Collection[str] = ()
+    damage: str = ""
+
+
+class NoSeries(MtsiftError):
+    """The file is something else, and in a folder it is passed over."""
+
+
+class Unnamed(NoSeries):
+    """It is a table whose columns have no names, so passing it over is warned of."""
 
 
 def completed(
@@ -157,13 +184,17 @@ def assemble(traces: Sequence[Trace]) -> list[dict[str, Trace]]:
     """For each run, its channels. Traces that touch in time become a run, as long as their grid
     and calibration stay the same."""
     groups: list[list[Trace]] = []
+    latest_by_rate: dict[float, list[Trace]] = {}
     for trace in sorted(
         (t for t in traces if len(t)),
         key=lambda t: (seconds_between(UNDATED, t.start), t.name not in KNOWN),
     ):
-        home = next((group for group in reversed(groups[-8:]) if _continues(group, trace)), None)
+        # Any number of bursts may have begun since the last file of a continuous run.
+        recent = [latest_by_rate.get(_rate(trace), []), *groups[-8:]]
+        home = next((own for own in reversed(recent) if own and _continues(own, trace)), None)
         if home is None:
             groups.append([trace])
+            latest_by_rate[_rate(trace)] = groups[-1]
         else:
             home.append(trace)
     return [_merged(group) for group in groups]

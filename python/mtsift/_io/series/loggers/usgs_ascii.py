@@ -6,17 +6,18 @@ import math
 
 import numpy as np
 
-from ..._base.channels import channel_name, field_unit
-from ..._base.errors import MtsiftError, positive
-from ..._base.time import as_time
-from ..._series.run import Channel
-from ..files import Source
-from ..position import degrees_of, metres_of, position_or_none
-from ..remarks import Remarks
-from .header import Title
-from .layout import Layout
-from .text import parse
-from .traces import Content, Options, Trace
+from ...._base.channels import channel_name, field_unit
+from ...._base.errors import MtsiftError, positive
+from ...._base.time import as_time
+from ...._series.run import Channel
+from ...files import Source
+from ...position import degrees_of, metres_of, position_or_none
+from ...remarks import Remarks
+from ..header import Title
+from ..layout import Layout
+from ..spill import in_sequence, parts_of, spilled
+from ..text import parse
+from ..traces import Content, Options, Trace
 
 
 def read(source: Source, options: Options) -> Content:
@@ -32,22 +33,23 @@ def read(source: Source, options: Options) -> Content:
     names = [channel_name(word) for word in lines[last + 1].split()]
     layout = Layout(" ", ".", last + 2, tuple(map(Title, names)), "v" * len(names))
     remarks = Remarks()
-    values, _ = parse(source, layout, "unknown", (), remarks)
-    values[values == float(header.get("MissingDataFlag") or "nan")] = np.nan
-    if (promised := int(header.get("AcqNumSmp") or 0)) > values.shape[1] + 1:
-        remarks.warn(f"{source} promises {promised} samples, and holds {values.shape[1]}")
 
     settings = _settings(lines[:last])
     frame = next((line.lower() for line in lines[:last] if "coordinates" in line), "")
     rate = positive(float(header["AcqSmpFreq"]), "AcqSmpFreq")
     start = as_time(header["AcqStartTime"], "AcqStartTime")
     traces = []
-    for name, column in zip(names, values, strict=True):
-        azimuth = degrees_of(settings.get(name, {}).get("Azimuth"))
-        channel = Channel(column, azimuth=azimuth, units=field_unit(name))
-        traces.append(
-            Trace(name, channel, rate, start, north=math.nan if "magnetic" in frame else 0)
-        )
+    north = math.nan if "magnetic" in frame else 0
+    for part in parts_of(source, layout.first_line, options):
+        values, _ = parse(part, layout, "unknown", (), remarks)
+        values[values == float(header.get("MissingDataFlag") or "nan")] = np.nan
+        for name, column in zip(names, values, strict=True):
+            azimuth = degrees_of(settings.get(name, {}).get("Azimuth"))
+            channel = Channel(column, azimuth=azimuth, units=field_unit(name))
+            traces.append(spilled(Trace(name, channel, rate, start, north=north), options))
+    traces = in_sequence(traces)
+    if (promised := int(header.get("AcqNumSmp") or 0)) > len(traces[0]) + 1:
+        remarks.warn(f"{source} promises {promised} samples, and holds {len(traces[0])}")
     position = position_or_none(
         degrees_of(header.get("SiteLatitude")),
         degrees_of(header.get("SiteLongitude")),

@@ -1,12 +1,27 @@
-"""A survey file's keys: their types, and the commands' spellings of them."""
+"""The keys of survey files and of a folder's mtsift.toml, with their types and spellings."""
 
 from __future__ import annotations
 
 import datetime
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from .._base.errors import MtsiftError
+from .._base.types import PathLike
+from .files import read_text
+
+
+def read_toml(path: PathLike) -> dict[str, Any]:
+    if sys.version_info >= (3, 11):
+        import tomllib
+    else:
+        import tomli as tomllib
+
+    try:
+        return tomllib.loads(read_text(path))
+    except tomllib.TOMLDecodeError as error:
+        raise MtsiftError(f"it is not valid TOML: {error}") from None
 
 
 class Kind(NamedTuple):

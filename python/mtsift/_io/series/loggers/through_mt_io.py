@@ -1,4 +1,4 @@
-"""Loggers' files that mt-io reads."""
+"""The other loggers' files that mt-io reads."""
 
 from __future__ import annotations
 
@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from ..._base.channels import channel_name
-from ..._base.time import as_time
-from ..._series.run import Channel
-from ..files import Source
-from ..optional import optional_module
-from ..position import position_or_none
-from ..remarks import Remarks
-from ..sensors import Sensor, field_names
-from .chain import calibrated
-from .traces import Content, Options, Trace
+from ...._base.channels import channel_name
+from ...._base.time import as_time
+from ...._series.run import Channel
+from ...files import Source
+from ...optional import optional_module
+from ...position import position_or_none
+from ...remarks import Remarks
+from ...sensors import Sensor, field_names
+from ..chain import calibrated
+from ..traces import Content, Options, Trace
 
 _FILTER_KEYS = (
     "name",
@@ -36,7 +36,7 @@ _FILTER_KEYS = (
 )
 
 
-def read_by_mt_io(source: Source, options: Options) -> Content:
+def read(source: Source, options: Options) -> Content:
     found = optional_module("mt_io", "loggers", "reading this logger's files").read_file(
         source.path
     )

@@ -4,35 +4,29 @@ from __future__ import annotations
 
 import json
 import math
-import os
 import re
 import struct
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._base.channels import channel_name, field_unit, volts_scale
-from ..._base.errors import MtsiftError, positive
-from ..._base.time import after, as_time
-from ..._series.response import Response, response_text
-from ..._series.run import Channel, calibrated_by
-from ..files import FileSamples, Source, decode, read_text, reading
-from ..position import position_or_none
-from .response_file import coil_response, response_from
-from .response_heading import stated_heading
-from .traces import Content, Options, Trace
+from ...._base.channels import MAGNETIC, channel_name, field_unit, volts_scale
+from ...._base.errors import MtsiftError, positive
+from ...._base.time import after, as_time
+from ...._series.response import Response
+from ...._series.run import Channel, calibrated_by
+from ...files import FileSamples, Source, decode, read_text, reading
+from ...position import position_or_none
+from ..response_file import coil_response
+from ..response_heading import stated_heading
+from ..traces import Content, Options, Trace
+from .metronix_coils import Coil, found_coil, given_coil
+from .nearby import wanting
 
 _HEADER = 1024
-
-
-@dataclass(frozen=True)
-class _Coil:
-    model: str
-    serial: int
-    chopper: bool
 
 
 def read_ats(source: Source, options: Options) -> Content:
@@ -51,11 +45,8 @@ def read_ats(source: Source, options: Options) -> Content:
     stored = "<i8" if struct.unpack_from("<h", header, 170)[0] == 1 else "<i4"
     count = struct.unpack_from("<Q", header, 240)[0] if count == 2**32 - 1 else count
     held = (source.path.stat().st_size - offset) // np.dtype(stored).itemsize
-    if count > held:
-        raise MtsiftError(
-            f"its header promises {count} samples, and it holds {held}: it is cut short, so copy it"
-            " again"
-        )
+    damage = f"its header promises {count} samples, and it holds {held}" if count > held else ""
+    count = min(count, held)
 
     name = channel_name(decode(kind))
     scale = positive(abs(lsb), "its least significant bit") * math.copysign(1, lsb)
@@ -63,15 +54,20 @@ def read_ats(source: Source, options: Options) -> Content:
     if north or east:
         length = math.hypot(north, east)
         angle = math.degrees(math.atan2(east, north))
-    content = Content([], decode(header[336:448].split(b"\0")[0]).strip())
+    content = Content([], decode(header[336:448].split(b"\0")[0]).strip(), damage=damage)
+    content.station = content.station or _site_folder(source.path)
     if field_unit(name) == "mV/km" and length > 0:
         samples = FileSamples(source.path.absolute(), stored, offset, count, 1000 * scale / length)
         channel = Channel(samples, azimuth=angle, units="mV/km", dipole=length)
     else:
-        coil = _Coil(decode(sensor.split(b"\0")[0]), serial, bool(chopper))
-        response = _given(name, coil, options, content) or _found(source, coil, options, content)
+        coil = Coil(decode(sensor.split(b"\0")[0]), serial, bool(chopper), header[36])
+        response = given_coil(name, coil, options, content) or found_coil(
+            source.path, coil, options, content
+        )
         samples = FileSamples(source.path.absolute(), stored, offset, count, scale)
         channel = _through(Channel(samples, azimuth=angle, units="mV"), response)
+        if not response and name in MAGNETIC:
+            channel = wanting(name, channel, "mV", coil.file_name, options, content.remarks)
     latitude, longitude, elevation = struct.unpack_from("<3i", header, 96)
     trace = Trace(
         name,
@@ -98,20 +94,21 @@ def read_atss(source: Source, options: Options) -> Content:
             float(header.get("fracs", 0)),
         )
         name = channel_name(named[1])
-        content = Content([], str(header.get("site", "")))
+        content = Content([], str(header.get("site", "")) or _site_folder(source.path))
         units = header["units"]
         is_coil = volts_scale(units) and name[0] == "b"
-        response = _atss_coil(source, name, header, options, content) if is_coil else None
+        sensor = header.get("sensor_calibration", {})
+        coil = Coil(sensor.get("sensor", ""), sensor.get("serial", 0), bool(sensor.get("chopper")))
+        response = _atss_coil(source, name, coil, sensor, options, content) if is_coil else None
         azimuth = header.get("angle", header.get("azimuth"))
         # Older headers call it the dip, and give 90 for a dipole.
         tilt = float(header.get("tilt", header.get("dip", 0) if name == "bz" else 0))
     size = source.path.stat().st_size
-    if size % 8:
-        raise MtsiftError(
-            f"its {size} bytes are no whole number of samples: it is cut short, so copy it again"
-        )
+    content.damage = f"its {size} bytes are no whole number of samples" if size % 8 else ""
     samples = FileSamples(source.path.absolute(), "<f8", 0, size // 8)
     channel = _through(Channel(samples, azimuth=azimuth, units=units), response)
+    if is_coil and not response:
+        channel = wanting(name, channel, units, coil.file_name, options, content.remarks)
     number = positive(float(named[2]), "the rate in its name")
     rate = number if named[3].lower() == "hz" else 1 / number
     position = position_or_none(*map(header.get, ("latitude", "longitude", "elevation")))
@@ -119,19 +116,28 @@ def read_atss(source: Source, options: Options) -> Content:
     return replace(content, traces=[trace], position=position)
 
 
+def _site_folder(path: Path) -> str:
+    """A survey's tree has a folder for each site, and in that one for each run."""
+    run = path.absolute().parent
+    return run.parent.name if re.match(r"(?i)meas_|run_?\d+$", run.name) else ""
+
+
 def _through(channel: Channel, response: Response | None) -> Channel:
     return replace(calibrated_by(channel, response), units="nT") if response else channel
 
 
 def _atss_coil(
-    source: Source, name: str, header: Mapping[str, Any], options: Options, content: Content
+    source: Source,
+    name: str,
+    coil: Coil,
+    sensor: Mapping[str, Any],
+    options: Options,
+    content: Content,
 ) -> Response | None:
-    sensor = header.get("sensor_calibration", {})
-    coil = _Coil(sensor.get("sensor", ""), sensor.get("serial", 0), bool(sensor.get("chopper")))
     frequencies, amplitudes, phases = (np.array(sensor.get(key, []), float) for key in "fap")
-    response = _given(name, coil, options, content)
+    response = given_coil(name, coil, options, content)
     if not response and (options.calibration or not frequencies.size):
-        response = _found(source, coil, options, content)
+        response = found_coil(source.path, coil, options, content)
     if response or not frequencies.size:
         return response
     stated = ",".join(
@@ -147,54 +153,3 @@ def _atss_coil(
         heading = replace(heading, unit="V", per_hertz=True)
     values *= (volts_scale(heading.unit) or 1) * (frequencies if heading.per_hertz else 1)
     return coil_response(frequencies, values)
-
-
-def _given(name: str, coil: _Coil, options: Options, content: Content) -> Response | None:
-    """The user's table takes the place of the coil's own, in the state that the chopper was in."""
-    name = options.renamed(name)
-    given = (options.responses or {}).get(name)
-    if isinstance(given, (str, os.PathLike)):
-        response = response_from(given, coil.chopper, options.response_columns, content.remarks)
-    elif isinstance(given, Response) and given.unit and not given.is_flat:
-        response = given
-    else:
-        return None
-    content.remarks.used(f"calibrated {name} by {response_text(response)}")
-    content.heeded = [*content.heeded, f"response of {name}"]
-    return response
-
-
-def _folders(path: Path, options: Options) -> list[Path]:
-    return (
-        [Path(options.calibration)] if options.calibration else [path.parent, path.parent / "cal"]
-    )
-
-
-def _found(source: Source, coil: _Coil, options: Options, content: Content) -> Response | None:
-    """From a file named for the coil, such as MFS06e560.txt: in the given folder, beside the data
-    or in cal/."""
-    folders = _folders(source.path, options)
-    if options.calibration and not folders[0].is_dir():
-        raise MtsiftError(
-            f"calibration must be a folder of coil files, and {options.calibration} is none"
-        )
-    wanted = re.compile(re.sub(r"[^a-z\d]", "", coil.model.lower()) + f"0*{coil.serial}txt")
-    for candidate in _tables(folders):
-        if coil.model and wanted.fullmatch(re.sub(r"[^a-z\d]", "", candidate.name.lower())):
-            state = "on" if coil.chopper else "off"
-            content.remarks.used(f"took a coil from {candidate.name}, with the chopper {state}")
-            content.heeded = [*content.heeded, "calibration"]
-            return response_from(candidate, coil.chopper, None, content.remarks)
-    return None
-
-
-def _tables(folders: Sequence[Path]) -> list[Path]:
-    return [file for folder in folders for file in sorted(folder.glob("*.[tT][xX][tT]"))]
-
-
-def companions(series: Sequence[Path], options: Options) -> list[Path]:
-    """The headers and coil files that these may need."""
-    own = [path for path in series if path.suffix.lower() in (".ats", ".atss")]
-    headers = [path.with_suffix(".json") for path in own if path.suffix.lower() == ".atss"]
-    folders = dict.fromkeys(folder for path in own for folder in _folders(path, options))
-    return [*filter(Path.exists, headers), *_tables(list(folders))]

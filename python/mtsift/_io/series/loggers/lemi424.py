@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import re
 
-from ..._series.run import Channel
-from ..files import Source
-from ..position import position_or_none
-from ..remarks import Remarks
-from .header import Title
-from .layout import Layout
-from .text import parse
-from .time_grid import gridded
-from .traces import Content, Options
+from ...._series.run import Channel
+from ...files import Source
+from ...position import nmea_degrees, position_or_none
+from ...remarks import Remarks
+from ..header import Title
+from ..layout import Layout
+from ..text import parse
+from ..time_grid import gridded
+from ..traces import Content, Options
 
 ROW = re.compile(
     r"\s*\d{4}( \d\d){5}(\s+\S+){10}\s+(\S+)\s+([\d.]+) ([NS])\s+([\d.]+) ([EW])(\s+\S+){3}\s*"
@@ -31,12 +31,9 @@ def read(source: Source, options: Options) -> Content:
     if fix := next(
         (match for line in reversed(source.head()) if (match := ROW.fullmatch(line))), None
     ):
-        # Degrees and minutes run together: 3404.838 is 34 degrees 4.838 minutes.
-        angles = [
-            (float(fix[i]) // 100 + float(fix[i]) % 100 / 60) * (1 if fix[i + 1] in "NE" else -1)
-            for i in (4, 6)
-        ]
-        position = position_or_none(angles[0], angles[1], fix[3])
+        position = position_or_none(
+            nmea_degrees(fix[4], fix[5]), nmea_degrees(fix[6], fix[7]), fix[3]
+        )
     columns = {
         name: Channel(column, units="nT" if name[0] == "b" else None)
         for name, column in zip(_NAMES, values, strict=True)

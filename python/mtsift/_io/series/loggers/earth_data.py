@@ -1,0 +1,113 @@
+"""The Earth Data Logger: a file of microvolts for each channel, with its start in the name."""
+
+from __future__ import annotations
+
+import itertools
+import re
+from collections import Counter
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from ...._base.channels import FIELDS, MAGNETIC, channel_name
+from ...._base.time import as_time, seconds_between
+from ...._series.run import Channel
+from ...files import Source, read_text
+from ...remarks import Remarks
+from ..header import Title
+from ..layout import Layout
+from ..text import parse
+from ..traces import Content, Options, Trace
+from . import miniseed
+from .nearby import wanting
+
+NAME = re.compile(
+    r"(?i)(.*?)[_-]?(\d\d)([01]\d)([0-3]\d)([0-2]\d)([0-5]\d)([0-5]\d)\.([eb][xyz]|tp)"
+)
+_RATES = (
+    1, 2, 4, 5, 10, 20, 25, 40, 50, 75, 100, 120, 125, 150, 200, 250, 300,
+    375, 500, 600, 750, 1000, 3000,
+)  # fmt: skip
+_FILES_COUNTED = 8
+
+
+def _start(name: str) -> np.datetime64:
+    year, month, day, *clock = NAME.findall(name)[0][1:7]
+    century = 19 if year > "90" else 20
+    return as_time(f"{century}{year}-{month}-{day}T{':'.join(clock)}", "the time in its name")
+
+
+def read(source: Source, options: Options) -> Content:
+    station, *_, ending = NAME.findall(source.name)[0]
+    name = channel_name(ending)
+    content = Content([], station)
+    if miniseed.is_header(next(source.chunks(64))):
+        traces = [trace for _, trace in miniseed.traces_in(source, content.remarks)]
+    else:
+        layout = Layout(" ", ".", 0, (Title(name),), "v")
+        values, _ = parse(source, layout, "unknown", (), content.remarks)
+        rate = _rate(source.path, options, content.remarks)
+        traces = [Trace(name, Channel(values[0]), rate, _start(source.name))]
+        content.remarks.assumed("the times in the files' names are in UTC")
+    for trace in traces:
+        channel = replace(trace.channel, units="uV" if name in FIELDS else None)
+        if name in MAGNETIC:
+            wanted = f"responses.{name} in a file mtsift.toml, since the logger knows no sensors"
+            channel = wanting(name, channel, "uV", wanted, options, content.remarks)
+        content.traces.append(replace(trace, name=name, channel=channel))
+    return content
+
+
+def settings_files(path: Path) -> list[Path]:
+    folders = list(path.absolute().parents)[:2]
+    named = (folder / part / "recorder.ini" for folder in folders for part in (".", "config"))
+    return [file for file in named if file.is_file()]
+
+
+def _rate(path: Path, options: Options, remarks: Remarks) -> float | None:
+    """From recorder.ini, unless the files are too long for that; or from their lengths."""
+    if options.sample_rate:
+        return options.sample_rate
+    key = ("rate", path.parent, NAME.findall(path.name)[0][0])
+    stated, counted = options.once(key, lambda: (_stated_rate(path), _counted_rates(path)))
+    highest = max(counted, default=0)
+    if stated and stated >= highest and (stated in counted or counted[highest] < 2):
+        return stated
+    if not highest:
+        return None
+    if stated or counted[highest] < 2:
+        source = f"against the {stated:g} Hz of recorder.ini" if stated else "by one file alone"
+        remarks.warn(f"the rate is taken as {highest} Hz, {source}: if not, give --sample-rate")
+    remarks.used(f"took the rate of {highest} Hz from the files' lengths and starts")
+    return highest
+
+
+def _stated_rate(path: Path) -> float | None:
+    for file in settings_files(path)[:1]:
+        rates = set(
+            re.findall(r"(?im)^\s*channel_[0-4]_samplerate\s*=\s*([1-9]\d*)", read_text(file))
+        )
+        if len(rates) == 1:
+            return float(rates.pop())
+    return None
+
+
+def _counted_rates(path: Path) -> Counter[int]:
+    """How many files reach the next one's start exactly at each rate."""
+    prefix = path.name[: -12 - len(path.suffix)]
+    found: Counter[int] = Counter()
+    for folders in ([path.parent], sorted(path.absolute().parent.parent.glob("[0-3]??"))):
+        own = [
+            file
+            for folder in folders
+            for file in sorted(folder.glob(f"*{path.suffix}"))
+            if NAME.fullmatch(file.name) and file.name.startswith(prefix)
+        ]
+        for file, following in itertools.pairwise(own[:_FILES_COUNTED]):
+            lines = sum(chunk.count(b"\n") for chunk in Source(file).chunks())
+            seconds = seconds_between(_start(file.name), _start(following.name))
+            found.update(rate for rate in _RATES if abs(rate * seconds - lines) <= 1)
+        if found:
+            break
+    return found

@@ -1,0 +1,106 @@
+"""Finds the calibration files that belong to a logger's series."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections.abc import Collection
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+from ...._base.errors import MtsiftError
+from ...._series.response import Response
+from ...._series.run import Channel, RawUnit
+from ...remarks import Remarks
+from ..traces import Options
+
+CALIBRATION_FOLDER = re.compile(
+    r"(?i)([a-z]+[-_ ])?(cals?|calibs?|calibrations?)([-_ ]?files)?|sensors|coils"
+)
+# Loose files count in a series' own folder and in so many above it.
+_LOOSE_LEVELS = 3
+_LARGEST = 2**26
+# What sets a calibration apart from the results and notes that share its ending.
+_MARKS = {
+    ".json": rb'"cal_data"',
+    ".xml": rb"FDSNStationXML|<calibration_sensors",
+    ".csv": rb"(?i)\A\W*freq",
+    ".txt": rb"(?i)chopper|hz\b|\A[\s\d.,eE+-]{20}",
+}
+
+
+def nearby(path: Path, endings: Collection[str], options: Options) -> list[Path]:
+    """Those in the folder `calibration`. Without one: beside the series, a little above them, and
+    in a folder such as cal/ at any level, nearest first."""
+
+    def within(folder: Path, depth: int) -> list[Path]:
+        return options.once(
+            ("calibrations", folder, depth, *endings), lambda: _within(folder, depth, endings)
+        )
+
+    def around() -> list[Path]:
+        found = []
+        for level, folder in enumerate(Path(os.path.abspath(path)).parents):
+            found += within(folder, 0) if level <= _LOOSE_LEVELS else []
+            for entry in options.once(("entries", folder), partial(_entries, folder)):
+                if CALIBRATION_FOLDER.fullmatch(entry.name):
+                    found += within(entry, 2)
+        return found
+
+    if options.calibration is None:
+        return options.once(("nearby", path.parent, *endings), around)
+    if not Path(options.calibration).is_dir():
+        raise MtsiftError(
+            f"calibration must be a folder of coil files, and {options.calibration} is none"
+        )
+    return within(Path(options.calibration), 2)
+
+
+def _entries(folder: Path) -> list[Path]:
+    try:
+        return [folder / name for name in sorted(os.listdir(folder)) if not name.startswith(".")]
+    except OSError:
+        return []
+
+
+def _within(folder: Path, depth: int, endings: Collection[str]) -> list[Path]:
+    entries = _entries(folder)
+    found = [entry for entry in entries if entry.suffix.lower() in endings and _is_one(entry)]
+    for entry in entries if depth else ():
+        found += _within(entry, depth - 1, endings)
+    return found
+
+
+def _is_one(path: Path) -> bool:
+    with suppress(OSError):
+        if path.is_file() and path.stat().st_size <= _LARGEST:
+            mark = _MARKS.get(path.suffix.lower(), b"")
+            with path.open("rb") as file:
+                return bool(re.search(mark, file.read(2**20).replace(b"\0", b"")))
+    return False
+
+
+def beside(path: Path, name: str, options: Options) -> Path | None:
+    """The file of this name in the same folder, in any letter case."""
+    folder = path.parent
+    names = options.once(("names", folder), lambda: {e.name.lower(): e for e in _entries(folder)})
+    return names.get(name.lower())
+
+
+def has_own_coil(name: str, options: Options) -> bool:
+    """Whether the user has given a response that takes the place of one that might be found."""
+    given = (options.responses or {}).get(options.renamed(name))
+    if isinstance(given, Response):
+        return not given.is_flat
+    return isinstance(given, (str, os.PathLike)) or callable(given)
+
+
+def wanting(
+    name: str, channel: Channel, unit: str, wanted: str, options: Options, remarks: Remarks
+) -> Channel:
+    """The channel in this unit, to be refused with the name of the file that it lacks."""
+    if not options.calibrates(options.renamed(name)):
+        remarks.used(f"found no calibration for {name}, which needs {wanted}")
+    return replace(channel, units=RawUnit(unit, wanted))
