@@ -136,3 +136,6 @@ def test_real_instruments(faults, limit, scenarios, field_noise):
     result = process(*stations(case))
     assert scenarios.misfit(case, result.periods, result.z) <= 2 * limit
     assert scenarios.inside_95(case, result.periods, result.z, result.z_var).mean() >= 0.85
+    misleading = field_noise.verdicts(case, result.periods, result.z, result.z_var)[1]
+    assert not (misleading & result.reliable).any()
+    assert any("tilt's readings" in note for note in result.notes) == ("tilt_every" in faults)

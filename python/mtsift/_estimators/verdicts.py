@@ -21,6 +21,7 @@ LINE = "a line"
 NEAR_FIELD = "a near field"
 SHARED_NOISE = "the remote shares the noise"
 NO_EARTH = "no earth gives this"
+SLOW_TILT = "motion between the tilt's readings"
 
 # The standard error, as a share of |Z| or plain for a tipper. It is 30 % in resistivity.
 _LARGEST_ERROR = 0.15

@@ -13,10 +13,18 @@ from .._base.channels import ELECTRIC, HORIZONTAL, KNOWN, MAGNETIC, TILTS
 from .._base.errors import MtsiftError
 from .._base.text import period_list
 from .._base.types import Array
-from .._estimators.verdicts import HALVES, LINE, NEAR_FIELD, NO_EARTH, REMOTES, SHARED_NOISE
+from .._estimators.verdicts import (
+    HALVES,
+    LINE,
+    NEAR_FIELD,
+    NO_EARTH,
+    REMOTES,
+    SHARED_NOISE,
+    SLOW_TILT,
+)
 from .._results.curves import RESISTIVITY_RANGE
 from .._results.scores import elements, relative_errors
-from .._results.transfer_function import TransferFunction
+from .._results.transfer_function import TransferFunction, amended
 from .._series.recording import Recording
 from .._series.run import azimuth_of
 from .._series.station import label_of, uncalibrated
@@ -24,6 +32,7 @@ from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
 from .._spectral.clock_search import find_lag
 from .._spectral.drift import Drift
+from ..motion._slow_tilt import longest_unseen_period
 from ..motion._untilted import swings
 from .ranking import looks_near_field
 
@@ -42,6 +51,8 @@ _CLEAR_LAG = 0.3
 _SEARCH_REACH = 128
 # A swing that matters leaves B less coherent with the remote than this, in most bands.
 _SWUNG_COHERENCE = 0.5
+# As a share of |Z|. Three times this is the most that a reliable band may be off.
+_SLOW_TILT_ERROR = 0.05
 _TILT_NAMES = r"pitch|roll|tilt|incl|^t_?[xy12]$|^dip_?[xy]$"
 
 
@@ -88,6 +99,14 @@ def field_faults(
                 " say what they are in"
             )
     return faults + _verdict_warnings(result, local, explained=bool(faults))
+
+
+def with_slow_tilt_noted(result: TransferFunction, raw: Recording) -> TransferFunction:
+    """The errors that such motion leaves go together, and can be three times their bars."""
+    unseen = result.periods < longest_unseen_period(raw)
+    doubtful = unseen & result.reliable & (relative_errors(result) > _SLOW_TILT_ERROR)
+    notes = [SLOW_TILT if own else note for own, note in zip(doubtful, result.notes, strict=True)]
+    return amended(result, reliable=result.reliable & ~doubtful, notes=tuple(notes))
 
 
 def _verdict_warnings(result: TransferFunction, local: str, explained: bool) -> list[str]:

@@ -22,7 +22,7 @@ from .._spectral.transformation import SharedSpectra
 from .._timedomain.cancel import checked_references
 from ..motion._methods import METHODS
 from ..motion._untilted import turn_warnings
-from .field_checks import field_faults, swing_left, unused_channels
+from .field_checks import field_faults, swing_left, unused_channels, with_slow_tilt_noted
 from .plan import Plan
 
 ESTIMATORS: dict[str, type[Estimator]] = {
@@ -158,6 +158,8 @@ def process_quietly(
     if choices.clock:
         plan.correct_drift()
     result = plan.estimate(choices.repair, choices.choose_remotes)
+    if plan.swung:
+        result = with_slow_tilt_noted(result, stations[0])
     references = checked_references(stations[0], choices.noise_references)
     unused, faults = unused_channels(stations[0], references)
     plan.reasons += unused

@@ -22,7 +22,7 @@ from ._correct import deviation_by_period, less_response, no_main_field, rerotat
 from ._examination import Examination, examine, longest
 from ._instrument import Deployment, Tiltmeter
 from ._regression import regress_excerpt, regress_on_tilt
-from ._slow_tilt import ALIASES, READINGS_CORNER, reading_step
+from ._slow_tilt import ALIASES, READINGS_CORNER, longest_unseen_period
 from ._tilt_response import describe
 from ._true_tilt import faults_undone
 from ._turns import find_slips, turned
@@ -160,14 +160,14 @@ def _findings(rec: Recording, found: Examination, method: str) -> list[str]:
         for first, last in found.parts.cut_off
     ]
     steps += found.masked.steps[len(rec.steps) :]
-    run = max(longest(found.recorded).recording.runs, key=len)
-    if (step := reading_step(run)[1]) > 1:
-        seconds = step / run.sample_rate
+    recorded = longest(found.recorded).recording
+    rate = max(recorded.runs, key=len).sample_rate
+    if unseen := longest_unseen_period(recorded):
         steps.append(
-            f"the tilt is read every {duration_text(seconds)}, so any motion at periods under"
-            f" {seconds / READINGS_CORNER:.3g} s stays"
+            f"the tilt is read every {duration_text(READINGS_CORNER * unseen)}, so any motion at"
+            f" periods under {unseen:.3g} s stays"
         )
-    if method == "combined" and (faults := faults_undone(found.calibration, run.sample_rate)):
+    if method == "combined" and (faults := faults_undone(found.calibration, rate)):
         steps.append(f"calibrated the tiltmeter from the data: undid {', '.join(faults)}")
     return steps
 

@@ -95,6 +95,16 @@ def reading_step(run: Run) -> tuple[int | None, int]:
     return _rhythm(np.unique(np.concatenate(changes))) or (None, 1)
 
 
+def longest_unseen_period(rec: Recording) -> float:
+    """In seconds. Motion at shorter periods falls between the tilt's readings."""
+    runs = [run for run in rec.runs if all(name in run for name in (*TILTS, "bx"))]
+    if not runs:
+        return 0.0
+    run = max(runs, key=len)
+    step = reading_step(run)[1]
+    return step / run.sample_rate / READINGS_CORNER if step > 1 else 0.0
+
+
 def with_aliases(rec: Recording, threads: int | None) -> Recording:
     """Where tilt is slow: with it drawn smoothly through its readings, and with `ALIASES`."""
 
