@@ -85,6 +85,15 @@ def test_convert_keeps_z(logger, tmp_path):
     assert not list(tmp_path.glob(".*"))
 
 
+def test_convert_keeps_what_is_not_calibrated(tmp_path):
+    folder = logger_files.phoenix(tmp_path)
+    next(tmp_path.glob("Calibrations/1013*")).unlink()
+    assert main(["convert", str(folder), "-o", str(tmp_path / "a.h5")]) == 0
+    with pytest.raises(MtsiftError, match="bz is in V"):
+        SingleSite().fit(read(tmp_path / "a.h5"))
+    assert main(["process", str(folder), "--rename", "bz=unused"]) == 0
+
+
 def test_a_remote_folder(tmp_path, capsys):
     local, remote = (logger_files.phoenix(tmp_path, receiver) for receiver in ("101", "102"))
     # The remote lacks some bursts, and one local channel does too.

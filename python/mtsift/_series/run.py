@@ -260,7 +260,7 @@ def require_calibrated(name: str, channel: Channel, station: str, *, remote: boo
         cure = f"its response with calibrate({name}=Response(...)) or {prefix}response"
     lack = ""
     if isinstance(channel.units, RawUnit):
-        lack = f" It needs {channel.units.wanted}, beside the series, in cal/ or in --calibration."
+        lack = f" It needs {channel.units.wanted}: put that beside the series."
     raise MtsiftError(
         f"{station}: {name} is in {channel.units}, not {field_unit(name)}.{lack} Give {cure}, or"
         f" state the true units with units= or {prefix}units"

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -15,7 +15,7 @@ from ..._series.response import Response, chain
 from ..._series.run import Channel
 from ..remarks import Remarks
 
-Filter = Mapping[str, Any]
+Filter = dict[str, Any]
 _UNKNOWN = ("", "none", "unknown", "nan")
 
 
@@ -136,13 +136,14 @@ def _response(stage: Filter, remarks: Remarks) -> Response:
     if kind.replace("_", " ") == "time delay":
         return Response(delay=float(stage["delay"]))
     if kind in ("fap", "frequency response table"):
-        frequencies, amplitudes, phases = (
-            np.asarray(stage[key], float) for key in ("frequencies", "amplitudes", "phases")
-        )
-        known = (frequencies > 0) & (amplitudes > 0)
-        return Response(gain) * Response.table(
-            frequencies[known], (amplitudes * np.exp(1j * phases))[known]
-        )
+        if "table" not in stage:  # which thousands of runs may share
+            frequencies, amplitudes, phases = (
+                np.asarray(stage[key], float) for key in ("frequencies", "amplitudes", "phases")
+            )
+            known = (frequencies > 0) & (amplitudes > 0)
+            values = amplitudes * np.exp(1j * phases)
+            stage["table"] = Response.table(frequencies[known], values[known])
+        return Response(gain) * stage["table"]
     if kind == "fir":
         taps = np.asarray(stage["coefficients"], float)
         rate = float(stage["decimation_input_sample_rate"])

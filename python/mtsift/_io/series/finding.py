@@ -43,6 +43,9 @@ _COMPANIONS = (
     ".cal",
     ".bak",
     ".jpg",
+    ".xlsx",
+    ".ods",
+    ".docx",
 )
 # Folders below a station's own, as in year/network/station/channel.
 _DEEPEST = 3

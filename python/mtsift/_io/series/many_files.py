@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from ..._base.errors import FileError, MtsiftError
+from ..._base.errors import FileError, FullDiskError, MtsiftError
 from ..._base.progress import report_progress
 from ..files import Source, reading
 from ..optional import MissingExtra
@@ -80,7 +80,7 @@ def _costs_only_itself(source: Source, error: Exception, found: Found) -> bool:
     size = source.path.stat().st_size
     if isinstance(error, NoSeries):
         return source.path in found.optional or not size
-    is_own = not isinstance(error, (MissingExtra, FileError, OSError))
+    is_own = not isinstance(error, (MissingExtra, FileError, FullDiskError, OSError))
     return is_own and size < _HEADER_BYTES and logger_of(source.path) is not None
 
 

@@ -128,12 +128,13 @@ def _write(recording: Recording, path: Path) -> None:
             _group(station, group, kind)
 
         rows = []
+        chains = _Chains(filters)
         for number, run in enumerate(recording.runs, 1):
             group = _group(
                 station, f"{number:03}", "Run", id=f"{number:03}", sample_rate=run.sample_rate
             )
             group.attrs.update(_period(run, run))
-            datasets = {name: _dataset(group, filters, name, run) for name in run.channels}
+            datasets = {name: _dataset(group, chains, name, run) for name in run.channels}
             for start, stop in blocks(len(run)):
                 for name, dataset in datasets.items():
                     dataset[start:stop] = read_block(run.channels[name].samples, start, stop)
@@ -168,13 +169,33 @@ def _write(recording: Recording, path: Path) -> None:
             experiment.create_dataset(table, data=data, maxshape=(None,))
 
 
-def _dataset(group: Any, filters: Any, name: str, run: Run) -> Any:
+class _Chains:
+    """The file's filters. Runs that are alike, as bursts are, share theirs."""
+
+    def __init__(self, filters: Any) -> None:
+        self._filters = filters
+        self._last: dict[object, tuple[Response, list[str]]] = {}
+
+    def names(
+        self, component: str, run_id: str, response: Response, physical: str, run: Run
+    ) -> list[str]:
+        key = (component, physical, run.sample_rate, len(run))
+        if key not in self._last or self._last[key][0] != response:
+            prefix = f"{component}_{run_id}"
+            self._last[key] = (
+                response,
+                _write_filters(self._filters, prefix, response, physical, run),
+            )
+        return self._last[key][1]
+
+
+def _dataset(group: Any, chains: _Chains, name: str, run: Run) -> Any:
     channel = run.channels[name]
     kind = "electric" if name in ELECTRIC else "magnetic" if name in MAGNETIC else "auxiliary"
     component = "h" + name[1] if name in MAGNETIC else re.sub(r"[^a-z0-9_]", "_", name)
-    physical = channel.units or _UNITS[field_unit(name)]
-    stages = _write_filters(
-        filters, f"{component}_{group.attrs['id']}", sensor_part(channel.response), physical, run
+    physical = str(channel.units or _UNITS[field_unit(name)])
+    stages = chains.names(
+        component, group.attrs["id"], sensor_part(channel.response), physical, run
     )
     dataset = group.create_dataset(component, (len(run),), "f8")
     dataset.attrs.update(

@@ -53,7 +53,7 @@ def read(source: Source, options: Options) -> Content:
     for trace in traces:
         channel = replace(trace.channel, units="uV" if name in FIELDS else None)
         if name in MAGNETIC:
-            wanted = f"responses.{name} in a file mtsift.toml, since the logger knows no sensors"
+            wanted = "its sensor's table, named under responses in a file mtsift.toml"
             channel = wanting(name, channel, "uV", wanted, options, content.remarks)
         content.traces.append(replace(trace, name=name, channel=channel))
     return content

@@ -13,6 +13,7 @@ from pathlib import Path
 from ...._base.errors import MtsiftError
 from ...._series.response import Response
 from ...._series.run import Channel, RawUnit
+from ...files import reading
 from ...remarks import Remarks
 from ..traces import Options
 
@@ -52,9 +53,8 @@ def nearby(path: Path, endings: Collection[str], options: Options) -> list[Path]
     if options.calibration is None:
         return options.once(("nearby", path.parent, *endings), around)
     if not Path(options.calibration).is_dir():
-        raise MtsiftError(
-            f"calibration must be a folder of coil files, and {options.calibration} is none"
-        )
+        with reading(options.calibration):
+            raise MtsiftError("calibration must be a folder of coil files, and this is none")
     return within(Path(options.calibration), 2)
 
 
