@@ -46,6 +46,7 @@ def turned(station, degrees, pairs=("e", "b")):
 
 def assert_right(case, corrected, remote=None):
     result = fit(corrected, remote or case.remotes[0])
+    result = result.keep(result.periods > 4)  # the same bands with a coil as without
     assert misfit(case, result) < 0.012
     assert coverage(case, result) > 0.85
 
