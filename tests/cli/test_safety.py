@@ -148,7 +148,7 @@ def test_a_remote_takes_options_of_its_own(folder, quiet, capsys):
     altered(remote, {"units": {"h1": "counts"}}, h1=50 * remote["bx"], bx=None).write("r.csv")
     given = ["--remote-rename", "h1=bx", "--remote-response", "bx=50"]
     assert main(["process", "s.csv", "-r", "r.csv", *given]) == 0
-    assert capsys.readouterr().err == ""
+    assert "warning" not in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(

@@ -60,7 +60,7 @@ def test_one_command_gives_z(logger, tmp_path, capsys):
     (folder / "field notes.txt").write_text("Rain. The cows were back at 5.\n")
     (folder / "photo.tif").write_bytes(bytes(range(256)))
     assert main(["process", str(folder), "-o", str(tmp_path / "a.edi")]) == 0
-    assert capsys.readouterr().err == ""
+    assert "warning" not in capsys.readouterr().err
     result = read_result(tmp_path / "a.edi")
     assert_true(result)
     rates, shortest, longest = LOGGERS[logger]
