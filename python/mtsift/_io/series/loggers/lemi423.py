@@ -13,13 +13,13 @@ from ...._base.channels import MAGNETIC, volts_scale
 from ...._base.errors import MtsiftError, finite
 from ...._base.time import after
 from ...._series.response import Response
-from ...._series.run import Channel, calibrated_by
+from ...._series.run import Channel
 from ...files import Source, decode
 from ...position import nmea_degrees, position_or_none
 from ..header import channel_in_name
 from ..response_file import response_from
 from ..traces import Content, Options, Trace
-from .nearby import has_own_coil, nearby, wanting
+from .nearby import has_own_coil, nearby, through_coil, wanting
 from .records import Packing, RecordSamples, scanned, stretches
 
 _HEADER = 1024
@@ -110,4 +110,4 @@ def _with_coil(
     content.heeded = ["calibration"]
     if not volts_scale(coil.unit):
         content.remarks.assumed(f"the header's scale and {own[0].name} together give nT")
-    return replace(calibrated_by(channel, coil), units="nT")
+    return through_coil(channel, coil)

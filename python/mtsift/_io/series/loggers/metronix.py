@@ -17,14 +17,13 @@ from ...._base.channels import MAGNETIC, channel_name, field_unit, volts_scale
 from ...._base.errors import MtsiftError, positive
 from ...._base.time import after, as_time
 from ...._series.response import Response
-from ...._series.run import Channel, calibrated_by
+from ...._series.run import Channel
 from ...files import FileSamples, Source, decode, read_text, reading
 from ...position import position_or_none
-from ..response_file import coil_response
 from ..response_heading import stated_heading
 from ..traces import Content, Options, Trace
-from .metronix_coils import Coil, found_coil, given_coil
-from .nearby import wanting
+from .metronix_coils import Coil, found_coil, given_coil, tabulated_coil
+from .nearby import through_coil, wanting
 
 _HEADER = 1024
 
@@ -65,7 +64,7 @@ def read_ats(source: Source, options: Options) -> Content:
             source.path, coil, options, content
         )
         samples = FileSamples(source.path.absolute(), stored, offset, count, scale)
-        channel = _through(Channel(samples, azimuth=angle, units="mV"), response)
+        channel = through_coil(Channel(samples, azimuth=angle, units="mV"), response)
         if not response and name in MAGNETIC:
             channel = wanting(name, channel, "mV", coil.file_name, options, content.remarks)
     latitude, longitude, elevation = struct.unpack_from("<3i", header, 96)
@@ -106,7 +105,7 @@ def read_atss(source: Source, options: Options) -> Content:
     size = source.path.stat().st_size
     content.damage = f"its {size} bytes are no whole number of samples" if size % 8 else ""
     samples = FileSamples(source.path.absolute(), "<f8", 0, size // 8)
-    channel = _through(Channel(samples, azimuth=azimuth, units=units), response)
+    channel = through_coil(Channel(samples, azimuth=azimuth, units=units), response)
     if is_coil and not response:
         channel = wanting(name, channel, units, coil.file_name, options, content.remarks)
     number = positive(float(named[2]), "the rate in its name")
@@ -120,10 +119,6 @@ def _site_folder(path: Path) -> str:
     """A survey's tree has a folder for each site, and in that one for each run."""
     run = path.absolute().parent
     return run.parent.name if re.match(r"(?i)meas_|run_?\d+$", run.name) else ""
-
-
-def _through(channel: Channel, response: Response | None) -> Channel:
-    return replace(calibrated_by(channel, response), units="nT") if response else channel
 
 
 def _atss_coil(
@@ -146,10 +141,8 @@ def _atss_coil(
     )
     heading = stated_heading(stated, [], 3)
     table = np.transpose([frequencies, amplitudes, phases])
-    frequencies, values = heading.frequencies(table), heading.values(table)
     # Older headers say mV/nT of a table in V/(nT Hz). A coil has hundreds of the first.
     if heading.unit in ("mV", None) and re.match("MFS|SHFT", coil.model) and amplitudes.max() < 5:
         content.remarks.assumed(f"the table of {name} is in V/(nT Hz), as its size shows")
         heading = replace(heading, unit="V", per_hertz=True)
-    values *= (volts_scale(heading.unit) or 1) * (frequencies if heading.per_hertz else 1)
-    return coil_response(frequencies, values)
+    return tabulated_coil(table, heading)

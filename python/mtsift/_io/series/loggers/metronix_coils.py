@@ -12,10 +12,11 @@ from typing import Any
 import numpy as np
 
 from ...._base.channels import volts_scale
+from ...._base.types import Array
 from ...._series.response import Response, response_text
 from ...files import decode, reading
 from ..response_file import coil_response, response_from
-from ..response_heading import stated_heading
+from ..response_heading import Heading, stated_heading
 from ..traces import Content, Options
 from .nearby import nearby
 
@@ -34,6 +35,13 @@ class Coil:
 
 def _plain(name: str) -> str:
     return re.sub(r"[^a-z\d]", "", name.lower())
+
+
+def tabulated_coil(table: Array, heading: Heading) -> Response:
+    """From rows in a header or an XML, which are in mV/nT unless the heading says otherwise."""
+    frequencies = heading.frequencies(table)
+    scale = (volts_scale(heading.unit) or 1) * (frequencies if heading.per_hertz else 1)
+    return coil_response(frequencies, heading.values(table) * scale)
 
 
 def given_coil(name: str, coil: Coil, options: Options, content: Content) -> Response | None:
@@ -101,7 +109,5 @@ def _in_xml(sensors: list[Any], coil: Coil) -> Response | None:
             ]
             heading = stated_heading(titles, [], 3)
             table = np.array([[cell.text for cell in row] for row in cells], float)
-            frequencies = heading.frequencies(table)
-            scale = (volts_scale(heading.unit) or 1) * (frequencies if heading.per_hertz else 1)
-            return coil_response(frequencies, heading.values(table) * scale)
+            return tabulated_coil(table, heading)
     return None

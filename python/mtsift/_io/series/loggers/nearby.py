@@ -12,7 +12,7 @@ from pathlib import Path
 
 from ...._base.errors import MtsiftError
 from ...._series.response import Response
-from ...._series.run import Channel, RawUnit
+from ...._series.run import Channel, RawUnit, calibrated_by
 from ...files import reading
 from ...remarks import Remarks
 from ..traces import Options
@@ -95,6 +95,11 @@ def has_own_coil(name: str, options: Options) -> bool:
     if isinstance(given, Response):
         return not given.is_flat
     return isinstance(given, (str, os.PathLike)) or callable(given)
+
+
+def through_coil(channel: Channel, coil: Response | None) -> Channel:
+    """In nT once the coil is divided out. As it was if there is none."""
+    return replace(calibrated_by(channel, coil), units="nT") if coil else channel
 
 
 def wanting(

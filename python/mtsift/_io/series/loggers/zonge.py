@@ -16,14 +16,14 @@ from ...._base.errors import MtsiftError, positive
 from ...._base.time import from_gps
 from ...._base.types import Array
 from ...._series.response import Response
-from ...._series.run import Channel, calibrated_by
+from ...._series.run import Channel
 from ...files import Source, decode, read_text, reading
 from ...position import metres_of, position_or_none
 from ...remarks import Remarks
 from ..response_file import coil_response, response_from
 from ..traces import Content, Options, Trace
 from . import through_mt_io
-from .nearby import has_own_coil, nearby, wanting
+from .nearby import has_own_coil, nearby, through_coil, wanting
 from .records import Packing, RecordSamples, stretches
 
 _PAGE = 512
@@ -144,7 +144,7 @@ def _with_coil(
         if not coil and rows.size:
             coil = coil_response(rows[:, 0] / math.tau, rows[:, 1] * np.exp(1e-3j * rows[:, 2]))
     if coil:
-        return replace(calibrated_by(channel, coil), units="nT")
+        return through_coil(channel, coil)
     wanted = f"amtant.cal with the coil {serial}, or its table as {serial or 'SERIAL'}.csv"
     return wanting(name, channel, "V", wanted, options, content.remarks)
 
