@@ -18,6 +18,7 @@ class Workers {
   int threads() const { return threads_; }
 
   // Runs task(index, worker) for each index, with worker < threads(). Rethrows the first exception.
+  // A task may call `run` in turn, and threads that have run out of work then help it.
   void run(std::size_t count, const std::function<void(std::size_t, int)>& task) const;
 
   // Runs task(first, last, worker) over [0, count), `each` at a time.
@@ -28,10 +29,13 @@ class Workers {
   void checkpoint() const;
 
  private:
+  class Team;
+
   int threads_;
   std::function<void()> poll_;
   std::thread::id caller_ = std::this_thread::get_id();
   mutable std::atomic<bool> stopping_ = false;
+  mutable Team* team_ = nullptr;  // while the outermost `run` lasts
 };
 
 }  // namespace mtsift
