@@ -41,11 +41,12 @@ Array<std::complex<float>> windowed_fft(const Array<double>& samples, int length
 }
 
 Array<double> filtered(const std::vector<Array<double>>& series,
-                       const std::vector<Array<double>>& taps, std::size_t count, int threads) {
+                       const std::vector<Array<double>>& taps, std::size_t count, int threads,
+                       double constant) {
   Array<double> result(count);
   const auto out = writable(result);
   released(threads, [&, inputs = views(series), weights = views(taps)](const Workers& workers) {
-    add_filtered(inputs, weights, out, workers);
+    add_filtered(inputs, weights, out, workers, constant);
   });
   return result;
 }
@@ -138,7 +139,8 @@ void bind_series(py::module_& module) {
   module.def("decimation_taps", decimation_taps);
   module.def("decimate", decimated, "samples"_a, "threads"_a);
   module.def("resample", resampled, "samples"_a, "first"_a, "step"_a, "count"_a, "threads"_a);
-  module.def("add_filtered", filtered, "series"_a, "taps"_a, "count"_a, "threads"_a);
+  module.def("add_filtered", filtered, "series"_a, "taps"_a, "count"_a, "threads"_a,
+             "constant"_a = 0.0);
   module.def("rerotate", rerotated, "series"_a, "dips"_a, "scales"_a, "mean_heading"_a,
              "residual"_a, "threads"_a);
   module.def("remove_lines", without_lines, "series"_a, "families"_a, "frame"_a, "threads"_a);
@@ -147,6 +149,14 @@ void bind_series(py::module_& module) {
              "threads"_a);
   module.def("subtract_pulses", without_pulses, "samples"_a, "starts"_a, "amplitudes"_a,
              "increments"_a, "level"_a);
+  module.def(
+      "all_finite",
+      [](const Array<double>& values) {
+        const auto given = view(values);
+        const py::gil_scoped_release release;
+        return all_finite(given);
+      },
+      "values"_a);
   module.def("resample_reach", resample_reach, "step"_a);
   module.def("windowed_fft", windowed_fft, "samples"_a, "length"_a, "hop"_a, "first_bin"_a,
              "bins"_a, "taper"_a, "threads"_a);

@@ -16,6 +16,7 @@ gtest_discover_tests(mtsift_thread_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUE
 file(GLOB test_sources CONFIGURE_DEPENDS test_*.cpp)
 add_executable(mtsift_tests ${test_sources})
 target_link_libraries(mtsift_tests PRIVATE mtsift_test_support)
+target_include_directories(mtsift_tests PRIVATE ../src)
 set_target_properties(mtsift_tests PROPERTIES UNITY_BUILD_BATCH_SIZE 3)
 target_precompile_headers(mtsift_tests PRIVATE <Eigen/Core> <gtest/gtest.h>)
 gtest_discover_tests(mtsift_tests DISCOVERY_MODE PRE_TEST NO_PRETTY_VALUES PROPERTIES TIMEOUT 300)

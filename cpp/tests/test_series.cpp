@@ -37,6 +37,16 @@ TEST_P(Resampling, DecimationDelaysALowToneByHalfItsTaps) {
   EXPECT_NEAR(decimation_gain(0), 1, 1e-14);
 }
 
+TEST_P(Resampling, FollowsAToneAtStepsWhoseFractionsRepeat) {
+  const Series series = tone(0.004, 30'000);
+  for (const double step : {0.125, 0.25, 1.0, 2.5, 4.0, 16.0}) {
+    Series out(1501);
+    resample(series, 500.3, step, out, Workers(1));
+    for (std::size_t i = 0; i < out.size(); ++i)
+      ASSERT_NEAR(out[i], tone_at(0.004, 500.3 + step * i), 5e-5) << "at the step " << step;
+  }
+}
+
 TEST_P(Resampling, DecimationRejectsAliasesBy110Decibels) {
   for (const double frequency : {0.19, 0.24, 0.31, 0.44, 0.49}) {
     for (const double value : decimated(tone(frequency, 300)))

@@ -4,6 +4,7 @@
 #include <chrono>
 #include <cmath>
 #include <future>
+#include <latch>
 #include <thread>
 
 #include "mtsift/error.hpp"
@@ -59,6 +60,48 @@ TEST(Workers, RethrowAFailureStopTheRestAndCanBeUsedAgain) {
   std::atomic<int> done = 0;
   workers.run(100, [&](std::size_t, int) { ++done; });
   EXPECT_EQ(done, 100);
+}
+
+TEST(Workers, ShareTheTasksOfATaskAmongThreadsThatAreIdle) {
+  const Workers workers(kThreads);
+  std::latch all_started(kThreads);
+  std::vector<std::atomic<int>> by_worker(kThreads);
+  workers.run(1, [&](std::size_t, int) {
+    workers.run(kThreads, [&](std::size_t, int worker) {
+      ++by_worker.at(worker);
+      all_started.arrive_and_wait();
+    });
+  });
+  for (const auto& count : by_worker) EXPECT_EQ(count, 1);
+}
+
+TEST(Workers, EndATaskWhoseOwnTasksFailed) {
+  const Workers workers(kThreads);
+  const auto task = [&](std::size_t, int) {
+    workers.run(50, [](std::size_t index, int) { require(index != 20, "it failed"); });
+    ADD_FAILURE() << "the task went on without its results";
+  };
+  EXPECT_THROW(workers.run(3, task), Error);
+}
+
+TEST(Workers, DoNotChangeTheFitOfABandThatTheyShare) {
+  // Three slices, of which the last is short.
+  constexpr Eigen::Index kCount = 17'000;
+  const Series noise = white_noise(6 * kCount, 1);
+  Eigen::MatrixXcf values(3, kCount);
+  for (Eigen::Index i = 0; i < values.size(); ++i)
+    values(i) = std::complex<double>(noise[2 * i], noise[2 * i + 1]);
+  for (Eigen::Index i = 0; i < kCount; ++i) values(0, i) += 2.0F * values(1, i);
+  const Observations observations(values);
+  const auto fitted = [&](int threads) {
+    return regress(observations.band(), {pick({0}, 3), pick({1, 2}, 3), {}, {}}, {},
+                   Workers(threads));
+  };
+  const Fit alone = fitted(1), shared = fitted(kThreads);
+  EXPECT_LT(std::abs(alone.coefficients(0, 0) - 2.0), 0.03);
+  EXPECT_NEAR(alone.covariance()(0, 0).real() * kCount, 1, 0.25);
+  EXPECT_TRUE(shared.coefficients == alone.coefficients);
+  EXPECT_TRUE(shared.influence == alone.influence);
 }
 
 TEST(Workers, PollOnTheCallingThreadWhileItWaitsForOthers) {

@@ -21,10 +21,12 @@ Screen make_screen(const BandData& band, const Mix& rows, Screen::Kind kind);
 
 // The mean over a band's kept windows, which may have weights (those of all pieces, end to end).
 Eigen::MatrixXcd crosspower(const BandData& band, const Mix& rows,
-                            std::span<const float> window_weights = {});
+                            std::span<const float> window_weights = {},
+                            const Workers& workers = Workers(1));
 
 // The mean of a screen's own rows, under its weights.
-Eigen::MatrixXcd screened_crosspower(const BandData& band, const Screen& screen);
+Eigen::MatrixXcd screened_crosspower(const BandData& band, const Screen& screen,
+                                     const Workers& workers = Workers(1));
 
 // The mean over a spread of the band's windows, with outliers weighted down.
 Eigen::MatrixXcd robust_crosspower(const BandData& band, const Mix& rows);

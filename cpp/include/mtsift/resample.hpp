@@ -32,10 +32,13 @@ void decimate(std::span<const double> samples, std::span<double> out, const Work
 void resample(std::span<const double> samples, double first, double step, std::span<double> out,
               const Workers& workers);
 
-// out[i] is the sum over j and k of taps[j][k] * series[j][i + k].
+// Whether a series has no gap.
+bool all_finite(std::span<const double> values);
+
+// out[i] is the constant plus the sum over j and k of taps[j][k] * series[j][i + k].
 void add_filtered(std::span<const std::span<const double>> series,
                   std::span<const std::span<const double>> taps, std::span<double> out,
-                  const Workers& workers);
+                  const Workers& workers, double constant = 0);
 
 // How many samples to either side of a position `resample` looks at.
 std::size_t resample_reach(double step);

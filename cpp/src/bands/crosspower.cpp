@@ -11,19 +11,6 @@
 namespace mtsift {
 namespace {
 
-// Calls visit(tiles, first window, bin) for each bin of each chunk that holds a kept window.
-template <class Visit>
-void for_each_chunk(const BandData& band, const BandData::Piece& piece, const Mix& rows,
-                    Visit visit) {
-  require(rows.cols() == band.channels, "a mix needs a column for each channel");
-  ChunkReader reader(band, piece, rows);
-  for (std::size_t first = 0; first < piece.level->tiles; first += kChunkTiles) {
-    if (!any(reader.chunk_of(piece.keep, first))) continue;
-    for (int bin = 0; bin < piece.bins(); ++bin)
-      visit(reader.read(first, bin), first * kTileWindows, bin);
-  }
-}
-
 std::complex<float> value_at(simd::Tiles tiles, int row, std::size_t window) {
   const float* value =
       tiles.data + (window / kTileWindows * tiles.rows + row) * kRowFloats + window % kTileWindows;
@@ -32,24 +19,29 @@ std::complex<float> value_at(simd::Tiles tiles, int row, std::size_t window) {
 
 // The weighted mean, where reweigh(tiles, the first window's place in the band, weights) has a say.
 template <class Reweigh>
-Eigen::MatrixXcd mean_crosspower(const BandData& band, const Mix& rows, Reweigh reweigh) {
-  Eigen::MatrixXcd sums = Eigen::MatrixXcd::Zero(rows.rows(), rows.rows());
-  std::array<float, kChunkWindows> chunk{};
-  double total = 0;
-  std::size_t before = 0;
-  for (const auto& piece : band.pieces) {
-    for_each_chunk(band, piece, rows, [&](simd::Tiles tiles, std::size_t first, int bin) {
-      const std::span weights(chunk.data(), tiles.count * kTileWindows);
-      for (std::size_t i = 0; i < weights.size(); ++i)
-        weights[i] = piece.keep[first + i] * static_cast<float>(piece.weights[bin]);
-      reweigh(tiles, before + first, weights);
-      total += std::reduce(weights.begin(), weights.end(), 0.0);
-      add_crosspower(tiles, weights.data(), sums);
-    });
-    before += piece.keep.size();
-  }
+Eigen::MatrixXcd mean_crosspower(const BandData& band, const Mix& rows, const Workers& workers,
+                                 Reweigh reweigh) {
+  const Eigen::MatrixXcd zeros = Eigen::MatrixXcd::Zero(rows.rows(), rows.rows());
+  std::vector<Eigen::MatrixXcd> sums(slice_count(band), zeros);
+  std::vector<double> totals(sums.size());
+  for_each_chunk(band, rows, workers, [&](Chunk& chunk) {
+    const auto kept = chunk.within(chunk.piece().keep);
+    alignas(64) std::array<float, kChunkWindows> room;
+    const std::span weights(room.data(), kept.size());
+    for (int bin = 0; bin < chunk.piece().bins(); ++bin) {
+      const simd::Tiles tiles = chunk.read(bin);
+      const auto weight = static_cast<float>(chunk.piece().weights[bin]);
+      for (std::size_t i = 0; i < weights.size(); ++i) weights[i] = kept[i] * weight;
+      reweigh(tiles, chunk.place, weights);
+      totals[chunk.slice] += simd::kernels().dot(weights.data(), nullptr, weights.size());
+      add_crosspower(tiles, weights.data(), sums[chunk.slice]);
+    }
+  });
+  const double total = std::accumulate(totals.begin(), totals.end(), 0.0);
   require(total > 0, "a crosspower needs some weight");
-  return sums / total;
+  for (std::size_t slice = 1; slice < sums.size(); ++slice) sums[0] += sums[slice];
+  mirror(sums[0]);
+  return sums[0] / total;
 }
 
 }  // namespace
@@ -59,17 +51,20 @@ Screen make_screen(const BandData& band, const Mix& rows, Screen::Kind kind) {
 }
 
 Eigen::MatrixXcd crosspower(const BandData& band, const Mix& rows,
-                            std::span<const float> window_weights) {
-  return mean_crosspower(band, rows, [&](simd::Tiles, std::size_t first, std::span<float> weights) {
-    for (std::size_t i = 0; i < weights.size() && first + i < window_weights.size(); ++i)
-      weights[i] *= window_weights[first + i];
-  });
+                            std::span<const float> window_weights, const Workers& workers) {
+  return mean_crosspower(
+      band, rows, workers, [&](simd::Tiles, std::size_t first, std::span<float> weights) {
+        if (first >= window_weights.size()) return;
+        const std::size_t count = std::min(weights.size(), window_weights.size() - first);
+        for (std::size_t i = 0; i < count; ++i) weights[i] *= window_weights[first + i];
+      });
 }
 
-Eigen::MatrixXcd screened_crosspower(const BandData& band, const Screen& screen) {
-  std::array<float, kChunkWindows> powers{};
-  return mean_crosspower(band, screen.rows,
+Eigen::MatrixXcd screened_crosspower(const BandData& band, const Screen& screen,
+                                     const Workers& workers) {
+  return mean_crosspower(band, screen.rows, workers,
                          [&](simd::Tiles tiles, std::size_t, std::span<float> weights) {
+                           std::array<float, kChunkWindows> powers;
                            apply_screen(tiles, 0, tiles.rows, screen.kind, screen.limit,
                                         weights.data(), powers.data());
                          });
@@ -87,15 +82,39 @@ Eigen::MatrixXcd grouped_crosspowers(const BandData& band, std::size_t index, co
   const int size = static_cast<int>(rows.rows());
   Eigen::MatrixXcd sums =
       Eigen::MatrixXcd::Zero(size * size, std::max<std::int64_t>(0, std::ranges::max(groups) + 1));
-  Eigen::VectorXcd values(size);
-  for_each_chunk(band, piece, rows, [&](simd::Tiles tiles, std::size_t first, int bin) {
-    for (std::size_t i = 0; i < tiles.count * kTileWindows; ++i) {
-      if (!piece.keep[first + i] || groups[first + i] < 0) continue;
-      for (int row = 0; row < size; ++row) values[row] = value_at(tiles, row, i);
-      sums.col(groups[first + i]).reshaped(size, size).noalias() +=
-          (piece.weights[bin] * values).lazyProduct(values.adjoint());
+  // Of a copy that keeps only the grouped windows, only their chunks are read.
+  BandData grouped{band.frequency, band.channels, band.fft, {piece}, band.slopes};
+  for (std::size_t i = 0; i < groups.size(); ++i) grouped.pieces[0].keep[i] &= groups[i] >= 0;
+  // In float64, since one group may be far more coherent than float32 can tell.
+  std::vector<double> re(size), im(size);
+  for_each_chunk(grouped, rows, Workers(1), [&](Chunk& chunk) {
+    const auto kept = chunk.within(chunk.piece().keep);
+    for (int bin = 0; bin < piece.bins(); ++bin) {
+      const simd::Tiles tiles = chunk.read(bin);
+      for (std::size_t i = 0; i < kept.size(); ++i) {
+        if (!kept[i]) continue;
+        std::complex<double>* sum = &sums(0, groups[chunk.place + i]);
+        for (int row = 0; row < size; ++row) {
+          const std::complex<float> value = value_at(tiles, row, i);
+          re[row] = value.real();
+          im[row] = value.imag();
+          const double a = piece.weights[bin] * re[row], b = piece.weights[bin] * im[row];
+          for (int above = 0; above <= row; ++above) {
+            sum[row * size + above] +=
+                std::complex<double>(re[above] * a + im[above] * b, im[above] * a - re[above] * b);
+          }
+        }
+      }
     }
   });
+  for (Eigen::Index group = 0; group < sums.cols(); ++group) {
+    std::complex<double>* sum = &sums(0, group);
+    for (int row = 0; row < size; ++row) {
+      sum[row * size + row].imag(0);
+      for (int above = 0; above < row; ++above)
+        sum[above * size + row] = std::conj(sum[row * size + above]);
+    }
+  }
   return sums;
 }
 
@@ -104,15 +123,17 @@ std::pair<Eigen::MatrixXcf, Eigen::VectorXf> coefficients(const BandData& band, 
   for (const auto& piece : band.pieces) count += std::ranges::count(piece.keep, 1) * piece.bins();
   Eigen::MatrixXcf values(rows.rows(), count);
   Eigen::VectorXf weights(count);
-  for (const auto& piece : band.pieces) {
-    for_each_chunk(band, piece, rows, [&](simd::Tiles tiles, std::size_t first, int bin) {
-      for (std::size_t i = 0; i < tiles.count * kTileWindows; ++i) {
-        if (!piece.keep[first + i]) continue;
+  for_each_chunk(band, rows, Workers(1), [&](Chunk& chunk) {
+    const auto kept = chunk.within(chunk.piece().keep);
+    for (int bin = 0; bin < chunk.piece().bins(); ++bin) {
+      const simd::Tiles tiles = chunk.read(bin);
+      for (std::size_t i = 0; i < kept.size(); ++i) {
+        if (!kept[i]) continue;
         for (int row = 0; row < tiles.rows; ++row) values(row, column) = value_at(tiles, row, i);
-        weights[column++] = static_cast<float>(piece.weights[bin]);
+        weights[column++] = static_cast<float>(chunk.piece().weights[bin]);
       }
-    });
-  }
+    }
+  });
   return {std::move(values), std::move(weights)};
 }
 

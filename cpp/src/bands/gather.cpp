@@ -7,6 +7,7 @@
 #include "bands/tiles.hpp"
 #include "mtsift/band.hpp"
 #include "mtsift/error.hpp"
+#include "spectra/store.hpp"
 
 namespace mtsift {
 namespace {
@@ -157,6 +158,7 @@ double spectral_slope(const Piece& piece, const std::vector<int>& channels, int 
       first;
   Eigen::ArrayXd logs = Eigen::ArrayXd::LinSpaced(bins, first, first + bins - 1).log();
   logs -= logs.mean();
+  const Eigen::VectorXf shares = (logs / logs.square().sum()).cast<float>();
 
   double count = kOrdinarySlopeWindows;
   double sum = kOrdinarySlope * count;
@@ -165,17 +167,26 @@ double spectral_slope(const Piece& piece, const std::vector<int>& channels, int 
   const auto stride =
       std::clamp<std::size_t>(piece.windows() / kSlopeWindows, 1, kLongestSlopeStride);
   for (const std::size_t tile : kept_tiles(piece, stride)) {
+    // The bins lie far apart, and arrive sooner if all are asked for at once.
+    for (int bin = 0; bin < bins && !level.store->on_disk(); ++bin) {
+      for (const int channel : channels) {
+        const float* row = level.read(first + bin, tile, 1, scratch) + channel * kRowFloats;
+        __builtin_prefetch(row);
+        __builtin_prefetch(row + kTileWindows);
+      }
+    }
     for (int bin = 0; bin < bins; ++bin) {
       const simd::Tiles stored{level.read(first + bin, tile, 1, scratch), level.channels, 1};
       for (std::size_t i = 0; i < channels.size(); ++i) {
         simd::kernels().power(stored, channels[i], 1, &powers(i * kTileWindows, bin));
       }
     }
-    const Eigen::VectorXf slopes =
-        powers.log().matrix() * (logs / logs.square().sum()).cast<float>().matrix();
+    Eigen::ArrayXf least = powers.col(0), slopes = Eigen::ArrayXf::Zero(powers.rows());
+    for (int bin = 1; bin < bins; ++bin) least = least.min(powers.col(bin));
+    simd::kernels().logarithms(powers.data(), powers.size());
+    for (int bin = 0; bin < bins; ++bin) slopes += shares[bin] * powers.col(bin);
     for (Eigen::Index i = 0; i < slopes.size(); ++i) {
-      if (!piece.keep[tile * kTileWindows + i % kTileWindows] || !std::isfinite(slopes[i]))
-        continue;
+      if (!piece.keep[tile * kTileWindows + i % kTileWindows] || !std::isnormal(least[i])) continue;
       sum += slopes[i];
       ++count;
     }

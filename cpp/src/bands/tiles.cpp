@@ -5,11 +5,17 @@
 #include <numeric>
 #include <random>
 
+#include "mtsift/error.hpp"
 #include "spectra/store.hpp"
 #include "support/linalg.hpp"
+#include "support/order.hpp"
 
 namespace mtsift {
 namespace {
+
+constexpr std::size_t kLineFloats = 16;
+// A slice is about a millisecond of work.
+constexpr std::size_t kSliceTiles = 32 * kChunkTiles;
 
 Mix with_gains(Mix mix, const BandData& band, const BandData::Piece& piece, int bin) {
   for (int channel = 0; channel < band.channels; ++channel)
@@ -52,12 +58,16 @@ Mixer::Mixer(const Mix& mix) : rows_(mix.rows()) {
 Mixer::Mixer(const Mix& mix, const BandData& band, const BandData::Piece& piece, int bin)
     : Mixer(with_gains(mix, band, piece, bin)) {}
 
-simd::Tiles Mixer::apply(simd::Tiles source, float* out) const {
+simd::Tiles Mixer::apply(simd::Tiles source, float* out, simd::Tiles ahead) const {
   const int rows = static_cast<int>(rows_.size());
+  const std::size_t floats_ahead = ahead.count * ahead.rows * kRowFloats;
+  std::size_t fetched = 0;
   for (std::size_t first = 0; first < source.count; first += kChunkTiles) {
     const simd::Tiles chunk{source.data + first * source.rows * kRowFloats, source.rows,
                             std::min(kChunkTiles, source.count - first)};
     for (int row = 0; row < rows; ++row) {
+      for (; fetched * rows < floats_ahead * (row + 1); fetched += kLineFloats)
+        __builtin_prefetch(ahead.data + fetched, 0, 2);
       simd::kernels().mix(chunk, rows_[row].data(), static_cast<int>(rows_[row].size()),
                           out + (first * rows + row) * kRowFloats, rows);
     }
@@ -65,29 +75,69 @@ simd::Tiles Mixer::apply(simd::Tiles source, float* out) const {
   return {out, rows, source.count};
 }
 
-ChunkReader::ChunkReader(const BandData& band, const BandData::Piece& piece, const Mix& mix)
-    : piece_(piece), mixed_(mix.rows(), kChunkTiles) {
-  for (int bin = 0; bin < piece.bins(); ++bin) mixers_.emplace_back(mix, band, piece, bin);
+simd::Tiles Chunk::after(int bin) const {
+  const Level& level = *piece_->level;
+  const bool last = bin + 1 == piece_->bins();
+  const std::size_t tile = last ? first_tile + stride_ : first_tile;
+  if (tile >= level.tiles || level.store->on_disk()) return {};
+  const std::size_t count = std::min(kChunkTiles, level.tiles - tile);
+  std::vector<float> unused;
+  return {level.read(piece_->first_bin + (last ? 0 : bin + 1), tile, count, unused), level.channels,
+          count};
 }
 
-simd::Tiles ChunkReader::read(std::size_t first_tile, int bin) {
-  const Level& level = *piece_.level;
-  const std::size_t count = std::min(kChunkTiles, level.tiles - first_tile);
-  const float* stored = level.read(piece_.first_bin + bin, first_tile, count, scratch_);
-  return mixers_[bin].apply({stored, level.channels, count}, mixed_.data());
+simd::Tiles Chunk::read(int bin, simd::Tiles ahead) {
+  const Level& level = *piece_->level;
+  const float* stored = level.read(piece_->first_bin + bin, first_tile, tiles(), from_disk_);
+  return mixers_[bin].apply({stored, level.channels, tiles()}, mixed_.data(), ahead);
 }
 
-simd::Tiles ChunkReader::peek(std::size_t first_tile, int bin) {
-  const Level& level = *piece_.level;
-  if (first_tile >= level.tiles || level.store->on_disk()) return {};
-  const std::size_t count = std::min(kChunkTiles, level.tiles - first_tile);
-  return {level.read(piece_.first_bin + bin, first_tile, count, scratch_), level.channels, count};
+float* Chunk::scratch(std::size_t floats) {
+  if (!scratch_.data()) scratch_ = Buffer<float>(floats);
+  return scratch_.data();
 }
 
-std::span<const std::uint8_t> ChunkReader::chunk_of(const std::vector<std::uint8_t>& mask,
-                                                    std::size_t first_tile) const {
-  const std::size_t first = first_tile * kTileWindows;
-  return std::span(mask).subspan(first, std::min(kChunkWindows, mask.size() - first));
+std::size_t slice_count(const BandData& band) {
+  std::size_t count = 0;
+  for (const auto& piece : band.pieces)
+    count += (piece.level->tiles + kSliceTiles - 1) / kSliceTiles;
+  return count;
+}
+
+void for_each_chunk(const BandData& band, const Mix& rows, const Workers& workers,
+                    const std::function<void(Chunk&)>& visit, std::size_t every) {
+  require(rows.cols() == band.channels, "a mix needs a column for each channel");
+  struct Slice {
+    std::size_t index, first_tile, windows_before;
+    int bins_before;
+  };
+  std::vector<Slice> slices;
+  std::vector<Mixer> mixers;
+  std::size_t windows = 0;
+  for (std::size_t index = 0; index < band.pieces.size(); ++index) {
+    const auto& piece = band.pieces[index];
+    for (std::size_t first = 0; first < piece.level->tiles; first += kSliceTiles)
+      slices.push_back({index, first, windows, static_cast<int>(mixers.size())});
+    for (int bin = 0; bin < piece.bins(); ++bin) mixers.emplace_back(rows, band, piece, bin);
+    windows += piece.keep.size();
+  }
+  workers.run(slices.size(), [&](std::size_t number, int) {
+    const Slice& slice = slices[number];
+    Chunk chunk;
+    chunk.slice = number;
+    chunk.index = slice.index;
+    chunk.first_bin = slice.bins_before;
+    chunk.piece_ = &band.pieces[slice.index];
+    chunk.mixers_ = &mixers[slice.bins_before];
+    chunk.stride_ = every * kChunkTiles;
+    chunk.mixed_ = TileBuffer(rows.rows(), kChunkTiles);
+    const std::size_t end = std::min(slice.first_tile + kSliceTiles, chunk.piece().level->tiles);
+    for (std::size_t first = slice.first_tile; first < end; first += chunk.stride_) {
+      chunk.first_tile = first;
+      chunk.place = slice.windows_before + first * kTileWindows;
+      if (any(chunk.within(chunk.piece().keep))) visit(chunk);
+    }
+  });
 }
 
 bool any(std::span<const std::uint8_t> mask) {
@@ -121,22 +171,27 @@ Sample::Sample(const BandData& band) {
     count += chosen.back().size() * piece.bins();
   }
   channels_ = TileBuffer(band.channels, count);
-  weights_.reserve(count * kTileWindows);
+  weights_.resize(count * kTileWindows);
 
   std::vector<float> scratch;
   for (std::size_t index = 0; index < band.pieces.size(); ++index) {
     const auto& piece = band.pieces[index];
     for (int bin = 0; bin < piece.bins(); ++bin) {
       const Mixer equalise(Mix::Identity(band.channels, band.channels), band, piece, bin);
-      for (const std::size_t tile : chosen[index]) {
+      for (std::size_t i = 0; i < chosen[index].size(); ++i) {
+        const std::size_t tile = chosen[index][i];
+        simd::Tiles ahead{};
+        if (i + 1 < chosen[index].size() && !piece.level->store->on_disk())
+          ahead = {piece.level->read(piece.first_bin + bin, chosen[index][i + 1], 1, scratch),
+                   band.channels, 1};
         equalise.apply(
             {piece.level->read(piece.first_bin + bin, tile, 1, scratch), band.channels, 1},
-            channels_.data() + origins_.size() * piece.level->tile_floats());
+            channels_.data() + origins_.size() * piece.level->tile_floats(), ahead);
+        const auto weight = static_cast<float>(piece.weights[bin]);
+        std::ranges::transform(std::span(piece.keep).subspan(tile * kTileWindows, kTileWindows),
+                               weights_.data() + origins_.size() * kTileWindows,
+                               [&](std::uint8_t kept) { return kept * weight; });
         origins_.emplace_back(index, tile);
-        for (int lane = 0; lane < kTileWindows; ++lane) {
-          weights_.push_back(
-              static_cast<float>(piece.keep[tile * kTileWindows + lane] * piece.weights[bin]));
-        }
       }
     }
   }
@@ -159,12 +214,17 @@ TileBuffer Sample::mixed(const Mix& mix) const {
 
 Quantiles::Quantiles(std::span<const float> weights) {
   constexpr std::size_t kMost = 1024;
-  for (std::uint32_t i = 0; i < weights.size(); ++i) {
-    if (weights[i] > 0) places_.push_back(i);
-  }
-  if (const std::size_t all = places_.size(); all > kMost) {
-    for (std::size_t i = 0; i < kMost; ++i) places_[i] = places_[i * all / kMost];
-    places_.resize(kMost);
+  const auto has_weight = [](float weight) { return weight > 0; };
+  const std::size_t all = std::ranges::count_if(weights, has_weight);
+  places_.resize(std::min(all, kMost));
+  // Whole tiles are passed over by their counts.
+  std::size_t place = 0, seen = 0;
+  for (std::size_t i = 0; i < places_.size(); ++i) {
+    const std::size_t rank = all > kMost ? i * all / kMost : i;
+    for (; seen + kTileWindows <= rank; place += kTileWindows)
+      seen += std::ranges::count_if(weights.subspan(place, kTileWindows), has_weight);
+    for (; seen <= rank; ++place) seen += has_weight(weights[place]);
+    places_[i] = static_cast<std::uint32_t>(place - 1);
   }
   picked_.resize(places_.size());
 }
@@ -172,16 +232,19 @@ Quantiles::Quantiles(std::span<const float> weights) {
 double Quantiles::of(std::span<const float> values, double share) {
   if (places_.empty()) return 0;
   std::ranges::transform(places_, picked_.begin(), [&](std::uint32_t i) { return values[i]; });
-  const auto at =
-      picked_.begin() + static_cast<std::ptrdiff_t>(share * static_cast<double>(picked_.size()));
-  std::ranges::nth_element(picked_, at);
-  return *at;
+  return nth_smallest(std::span(picked_),
+                      static_cast<std::size_t>(share * static_cast<double>(picked_.size())));
 }
 
 void add_crosspower(simd::Tiles tiles, const float* weights, Eigen::MatrixXcd& sums) {
   simd::kernels().crosspower(tiles, weights, reinterpret_cast<double*>(sums.data()));
-  sums.diagonal().imag().setZero();
-  sums = Eigen::MatrixXcd(sums.selfadjointView<Eigen::Lower>());
+}
+
+void mirror(Eigen::MatrixXcd& crosspower) {
+  for (Eigen::Index i = 0; i < crosspower.rows(); ++i) {
+    crosspower(i, i).imag(0);
+    for (Eigen::Index k = 0; k < i; ++k) crosspower(k, i) = std::conj(crosspower(i, k));
+  }
 }
 
 void apply_screen(simd::Tiles tiles, int first_row, int rows, Screen::Kind kind, double limit,
@@ -235,7 +298,8 @@ Whitening whiten(const Sample& sample, const Mix& rows) {
     }
     Eigen::MatrixXcd sums = Eigen::MatrixXcd::Zero(size, size);
     add_crosspower(tiles.view(), weights.data(), sums);
-    sums /= std::max(1e-30, std::reduce(weights.begin(), weights.end(), 0.0));
+    mirror(sums);
+    sums /= std::max(1e-30, simd::kernels().dot(weights.data(), nullptr, weights.size()));
     crosspower = transformed(inverse(matrix), sums);
     matrix = product(inverse_root(sums), matrix);
     // From the weighted mean, which heavy tails raise, to the median.
@@ -249,10 +313,9 @@ Whitening whiten(const Sample& sample, const Mix& rows) {
   for (int channel = 0; channel < rows.cols(); ++channel) {
     if (rows.col(channel).isZero(0)) continue;
     simd::kernels().power(sample.channels(), channel, 1, powers.data());
-    channel_powers[channel] =
-        std::inner_product(powers.begin(), powers.end(), weights.begin(), 0.0);
+    channel_powers[channel] = simd::kernels().dot(powers.data(), weights.data(), weights.size());
   }
-  channel_powers /= std::max(1e-30, std::reduce(weights.begin(), weights.end(), 0.0));
+  channel_powers /= std::max(1e-30, simd::kernels().dot(weights.data(), nullptr, weights.size()));
   const Eigen::VectorXd terms = product(matrix, rows).cwiseAbs2().lazyProduct(channel_powers);
   for (Eigen::Index row = 0; row < size; ++row) {
     if (!(terms[row] > 1e-3 && terms[row] < 1e10)) matrix.row(row).setZero();

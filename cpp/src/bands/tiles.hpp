@@ -1,6 +1,7 @@
 // Brings a band's coefficients to the vector kernels: all of them in chunks, or a sample at once.
 #pragma once
 
+#include <algorithm>
 #include <span>
 #include <vector>
 
@@ -31,30 +32,53 @@ class Mixer {
  public:
   explicit Mixer(const Mix& mix);
   Mixer(const Mix& mix, const BandData& band, const BandData::Piece& piece, int bin);
-  simd::Tiles apply(simd::Tiles source, float* out) const;
+  simd::Tiles apply(simd::Tiles source, float* out, simd::Tiles ahead = {}) const;
 
  private:
   std::vector<std::vector<simd::Term>> rows_;
 };
 
-// Reads one piece of a band, mixed into rows, a chunk of tiles and a bin at a time.
-class ChunkReader {
+// A stretch of one piece's windows, and the reader of its bins.
+class Chunk {
  public:
-  ChunkReader(const BandData& band, const BandData::Piece& piece, const Mix& mix);
-  // The tiles from `first_tile` on, as many as a chunk or the piece holds.
-  simd::Tiles read(std::size_t first_tile, int bin);
-  // The stored tiles, for fetching ahead; none if they are on disk or past the end.
-  simd::Tiles peek(std::size_t first_tile, int bin);
-  // The windows of that chunk within a mask of all windows.
-  std::span<const std::uint8_t> chunk_of(const std::vector<std::uint8_t>& mask,
-                                         std::size_t first_tile) const;
+  std::size_t slice;       // see for_each_chunk
+  std::size_t index;       // of the piece
+  std::size_t first_tile;  // in the piece
+  std::size_t place;       // of its first window, with the pieces end to end
+  int first_bin;           // of the piece, likewise
+
+  const BandData::Piece& piece() const { return *piece_; }
+  std::size_t tiles() const { return std::min(kChunkTiles, piece_->level->tiles - first_tile); }
+  // Its part of values by window of the piece.
+  template <class Values>
+  auto within(const Values& values) const {
+    return std::span(values).subspan(first_tile * kTileWindows, tiles() * kTileWindows);
+  }
+  // The stored tiles that will be read after this bin; none if they are on disk or past the end.
+  simd::Tiles after(int bin) const;
+  // One bin, mixed into rows. Meanwhile the tiles `ahead` come into the cache.
+  simd::Tiles read(int bin, simd::Tiles ahead);
+  simd::Tiles read(int bin) { return read(bin, after(bin)); }
+  // Room for so many floats, which lasts as long as the slice.
+  float* scratch(std::size_t floats);
 
  private:
-  const BandData::Piece& piece_;
-  std::vector<Mixer> mixers_;
-  TileBuffer mixed_;
-  std::vector<float> scratch_;
+  friend void for_each_chunk(const BandData&, const Mix&, const Workers&,
+                             const std::function<void(Chunk&)>&, std::size_t);
+  const BandData::Piece* piece_;
+  const Mixer* mixers_;  // by bin
+  std::size_t stride_;   // in tiles, to the next chunk
+  TileBuffer mixed_{0, 0};
+  Buffer<float> scratch_;
+  std::vector<float> from_disk_;
 };
+
+// Visits one in `every` of the chunks, if it holds a kept window. Threads share a large band by
+// slices, and the chunks of one slice come in order. So sums that are kept by slice, and added up
+// afterwards, are the same for any number of threads.
+void for_each_chunk(const BandData& band, const Mix& rows, const Workers& workers,
+                    const std::function<void(Chunk&)>& visit, std::size_t every = 1);
+std::size_t slice_count(const BandData& band);
 
 bool any(std::span<const std::uint8_t> mask);
 
@@ -95,8 +119,10 @@ class Quantiles {
   std::vector<float> picked_;
 };
 
-// Sums weight * x_i * conj(x_j) onto the lower triangle, and mirrors it.
+// Sums weight * x_i * conj(x_j) onto the lower triangle.
 void add_crosspower(simd::Tiles tiles, const float* weights, Eigen::MatrixXcd& sums);
+// Fills the upper triangle from the lower.
+void mirror(Eigen::MatrixXcd& crosspower);
 
 // Multiplies the weights by those of a screen on some of the rows. `powers` is scratch.
 void apply_screen(simd::Tiles tiles, int first_row, int rows, Screen::Kind kind, double limit,

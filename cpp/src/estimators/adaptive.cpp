@@ -254,11 +254,11 @@ std::vector<AdaptiveBand> adaptive(const std::vector<BandData>& given, const Rol
   });
 
   std::vector<std::vector<SeparationTensor>> tensors(outputs);
-  for (std::size_t output = 0; output < outputs; ++output) {
+  workers.run(outputs, [&](std::size_t output, int) {
     for (const WeightedBand& band : weighted)
       tensors[output].push_back(own_tensor(band.outputs[output]));
     if (!smooth_tensors(bands, tensors[output], workers)) tensors[output].assign(bands.size(), {});
-  }
+  });
 
   std::vector<AdaptiveBand> results(bands.size());
   for_each_band(bands, workers, [&](std::size_t i) {

@@ -58,14 +58,14 @@ Eigen::ArrayXd two_source_noise(const Eigen::MatrixXcd& crosspower, Eigen::Array
 
 // The crosspower of the whole band, or nothing if some channels are copies of others.
 std::optional<Eigen::MatrixXcd> array_crosspower(const BandData& band, const Mix& rows,
-                                                 Weights weights) {
+                                                 Weights weights, const Workers& workers) {
   const Eigen::MatrixXcd whitening = whiten(Sample(band), rows).matrix;
   if ((whitening.rowwise().squaredNorm().array() == 0).any()) return {};
   const Screen screen{product(whitening, rows),
                       weights == Weights::huber ? Screen::Kind::huber : Screen::Kind::leverage};
   return transformed(inverse(whitening), weights == Weights::none
-                                             ? crosspower(band, screen.rows)
-                                             : screened_crosspower(band, screen));
+                                             ? crosspower(band, screen.rows, {}, workers)
+                                             : screened_crosspower(band, screen, workers));
 }
 
 }  // namespace
@@ -92,7 +92,7 @@ Estimate multi_station(const BandData& given, const Roles& roles, const RobustOp
   const double count = band.independent_count();
   const Mix all = pick(array, band.channels);
   const auto power = size > 2 && count > kLeastCountPerChannel * size
-                         ? array_crosspower(band, all, options.weights)
+                         ? array_crosspower(band, all, options.weights, workers)
                          : std::nullopt;
   if (!power) return remote_reference(given, roles, options, workers);
 

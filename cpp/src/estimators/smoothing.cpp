@@ -1,10 +1,12 @@
 // Real and imaginary parts are stacked, so that a prior can tie them together.
 #include "estimators/smoothing.hpp"
 
-#include <Eigen/Cholesky>
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <optional>
+
+#include "simd/kernels.hpp"
 
 namespace mtsift {
 namespace {
@@ -62,7 +64,8 @@ MatrixXd causal_prior(const ArrayXd& log_periods, double length) {
     relaxations.col(k) << kTauStep / (1 + x.square()), -kTauStep * x / (1 + x.square());
   }
   const MatrixXd strengths = (-0.5 * distances(log_taus, length).square()).exp();
-  return relaxations * strengths * relaxations.transpose();
+  const MatrixXd spread = relaxations.lazyProduct(strengths);
+  return spread.lazyProduct(relaxations.transpose());
 }
 
 // For what is not causal, as when a clock is off: Matern 5/2 in both parts.
@@ -105,9 +108,28 @@ MatrixXd error_correlation(const std::vector<const BandData*>& bands) {
 
 struct Model {
   MatrixXd prior;
-  std::vector<Eigen::LLT<MatrixXd>> factors{};  // by curve
   MatrixXd means{}, variances{};
 };
+
+// With prior + errors = L L^T, the columns of `solved` are the rows of L^-1 [data | more].
+struct Whitened {
+  MatrixXd solved;
+  double log_determinant;  // of L
+};
+
+// `more` is symmetric, or empty. Nothing if the sum is not positive.
+std::optional<Whitened> whitened(const MatrixXd& prior, const MatrixXd& errors,
+                                 const Eigen::VectorXd& data, const MatrixXd& more) {
+  const Eigen::Index size = data.size();
+  const Eigen::Index width = (size + 1 + more.rows() + 7) / 8 * 8;
+  MatrixXd system = MatrixXd::Zero(width, size);
+  system.topRows(size) = prior + errors;
+  system.row(size) = data.transpose();
+  if (more.size() > 0) system.middleRows(size + 1, size) = more;
+  if (!simd::kernels().eliminate(system.data(), static_cast<int>(size), static_cast<int>(width)))
+    return {};
+  return Whitened{system.middleRows(size, 1 + more.rows()), system.diagonal().array().log().sum()};
+}
 
 // Shares in proportion to the exponentials, and the logarithm of their sum.
 std::pair<ArrayXd, double> normalised(const ArrayXd& logs) {
@@ -166,13 +188,11 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
   }
   Eigen::ArrayXXd logs(models.size(), curves);
   workers.run(models.size(), [&](std::size_t i, int) {
-    Model& model = models[i];
     for (Eigen::Index curve = 0; curve < curves; ++curve) {
-      const auto& factor = model.factors.emplace_back(model.prior + errors[curve]);
-      const Eigen::VectorXd standard = factor.matrixL().solve(data.col(curve));
+      const auto found = whitened(models[i].prior, errors[curve], data.col(curve), {});
       const double term =
-          0.5 * standard.squaredNorm() + factor.matrixLLT().diagonal().array().log().sum();
-      logs(i, curve) = factor.info() == Eigen::Success && std::isfinite(term) ? -term : -kFailure;
+          found ? 0.5 * found->solved.squaredNorm() + found->log_determinant : kFailure;
+      logs(i, curve) = std::isfinite(term) ? -term : -kFailure;
     }
   });
   const Eigen::ArrayXXd weights = model_weights(logs, 2 * std::ssize(kCorrelationLengths));
@@ -184,12 +204,14 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
     model.variances.setZero(2 * n, curves);
     for (Eigen::Index curve = 0; curve < curves; ++curve) {
       if (weights(i, curve) == 0) continue;
-      const auto lower = model.factors[curve].matrixL();
-      const MatrixXd explained = lower.solve(model.prior);
-      const Eigen::VectorXd standard = lower.solve(data.col(curve));
-      model.means.col(curve) = explained.transpose().lazyProduct(standard);
-      model.variances.col(curve) =
-          model.prior.diagonal() - explained.colwise().squaredNorm().transpose();
+      const MatrixXd solved =
+          whitened(model.prior, errors[curve], data.col(curve), model.prior).value().solved;
+      model.variances.col(curve) = model.prior.diagonal();
+      for (Eigen::Index k = 0; k < solved.cols(); ++k) {
+        const auto explained = solved.col(k).tail(2 * n);
+        model.means.col(curve) += solved(0, k) * explained;
+        model.variances.col(curve) -= explained.cwiseAbs2();
+      }
     }
   });
   MatrixXd means = MatrixXd::Zero(2 * n, curves);

@@ -125,7 +125,7 @@ void set_starting_weights(const ArrayRows& design, Weights scheme, std::vector<R
   }
   for (std::size_t i = outputs.size() + 1; i < groups.size(); ++i)
     screen_spikes(design.band, powers[i].by_window, shared);
-  for (std::size_t i = 0; i < outputs.size(); ++i) {
+  workers.run(outputs.size(), [&](std::size_t i, int) {
     WindowValues& weights = outputs[i].weights.values;
     WindowValues ratios = powers[i].by_window;
     for (std::size_t k = 0; k < ratios.size(); ++k) ratios[k] *= inverse_field[k];
@@ -133,7 +133,7 @@ void set_starting_weights(const ArrayRows& design, Weights scheme, std::vector<R
     for (std::size_t k = 0; k < ratios.size(); ++k)
       weights[k] *= ratios[k] > limit ? shared[k] * limit / ratios[k] : shared[k];
     normalise(weights);
-  }
+  });
 }
 
 // The inverse of the summed noise of the leading outputs that each window has.
@@ -191,11 +191,17 @@ void describe_weights(const BandData& band, const Blocks& blocks, const RowFit& 
   for (std::size_t index = 0; index < band.pieces.size(); ++index) {
     const auto& piece = band.pieces[index];
     const double bins = std::reduce(piece.weights.begin(), piece.weights.end());
-    for (std::size_t i = 0; i < piece.keep.size(); ++i, ++window) {
-      sums[blocks.of_window[index][i]] += output.weights.values[window];
-      counts[blocks.of_window[index][i]] += piece.keep[i];
-      coefficients += bins * output.kept[window];
+    const auto& of_window = blocks.of_window[index];
+    for (auto first = of_window.begin(); first != of_window.end();) {
+      const auto last =
+          std::find_if(first, of_window.end(), [&](auto block) { return block != *first; });
+      const std::size_t place = first - of_window.begin(), count = last - first;
+      sums[*first] += simd::kernels().dot(&output.weights.values[window + place], nullptr, count);
+      counts[*first] += std::accumulate(&piece.keep[place], &piece.keep[place] + count, 0);
+      first = last;
     }
+    coefficients += bins * simd::kernels().dot(&output.kept[window], nullptr, of_window.size());
+    window += of_window.size();
   }
   for (std::size_t i = 0; i < sums.size(); ++i) sums[i] /= counts[i];
   const double best = std::ranges::max(sums);
@@ -236,7 +242,7 @@ class Iteration {
   // Fits under the present weights. Returns the longest step that matters, in standard errors.
   double fit() {
     common_ = common_weights(design_, outputs_);
-    power_.emplace(crosspower(band_, array_, common_), design_.leading,
+    power_.emplace(crosspower(band_, array_, common_, workers_), design_.leading,
                    band_.independent_count() * effective_share(common_));
     references_ = product(power_->references(), array_);
     Mix rows;
@@ -301,13 +307,13 @@ class Iteration {
         screened ? screen_references(references.by_window, powers[outputs_.size() + 1].by_window,
                                      powers.back().by_window, common_)
                  : WindowValues();
-    for (std::size_t i = 0; i < outputs_.size(); ++i) {
+    workers_.run(outputs_.size(), [&](std::size_t i, int) {
       RowFit& output = outputs_[i];
       output.residual = std::move(powers[i]);
       output.weights = weigh_by_noise(band_, output.residual.by_window, sides[i], output.kept,
                                       scheme_, !referenced);
       for (std::size_t k = 0; k < screen.size(); ++k) output.weights.values[k] *= screen[k];
-    }
+    });
   }
 
   void finish(bool relative, WeightedBand& result) {

@@ -26,8 +26,6 @@ constexpr double kBandScaleWeight = 0.75;
 constexpr double kBandSlack = 12.5;
 // A pass over the band is dear, so it counts as this many of the iterations allowed. Empirical.
 constexpr int kIterationsPerPass = 4;
-// Between looks for an interruption: 4096 windows. It has no effect on results.
-constexpr std::size_t kCheckpointTiles = 16 * kChunkTiles;
 
 // The band's sums tell how far off the scale was; returns the logarithm of that.
 double measure_scale(OutputFit& output) {
@@ -44,52 +42,68 @@ void carry_scale(OutputFit& output) {
   if (before > 0) output.state.rescale(output.state.variance * output.median / before);
 }
 
+// One output's sums over a slice of the band.
+struct SliceSums {
+  std::vector<BinSums> by_bin;
+  std::optional<BlockSums> by_block;
+};
+
+void add_chunk(Chunk& chunk, const Design& design, const std::vector<OutputFit*>& outputs,
+               std::vector<SliceSums>& sums) {
+  alignas(64) std::array<float, kChunkWindows> shared, prior, powers;
+  const bool by_block = sums[0].by_block.has_value();
+  const std::size_t floats = kChunkTiles * (design.inputs + 1) * kRowFloats;
+  float* by_window = chunk.scratch(outputs.size() * floats);
+  if (by_block) std::fill_n(by_window, outputs.size() * floats, 0.0F);
+  for (int bin = 0; bin < chunk.piece().bins(); ++bin) {
+    const simd::Tiles tiles = chunk.read(bin, {});
+    simd::Tiles ahead = chunk.after(bin);
+    shared.fill(static_cast<float>(chunk.piece().weights[bin]));
+    design.screen(tiles, shared.data(), powers.data());
+    for (std::size_t i = 0; i < outputs.size(); ++i) {
+      const auto mask = chunk.within(outputs[i]->masks[chunk.index]);
+      for (std::size_t k = 0; k < mask.size(); ++k) prior[k] = shared[k] * mask[k];
+      simd::RegressionPass pass = outputs[i]->state.next_pass(prior.data());
+      // Each output fetches its share, so that the memory is busy throughout.
+      pass.ahead = ahead;
+      pass.ahead.count = ahead.count / (outputs.size() - i);
+      ahead.data += pass.ahead.count * ahead.rows * kRowFloats;
+      ahead.count -= pass.ahead.count;
+      if (by_block) pass.by_window = by_window + i * floats;
+      simd::kernels().regress(tiles, pass, sums[i].by_bin[chunk.first_bin + bin].sums);
+    }
+  }
+  for (std::size_t i = 0; by_block && i < outputs.size(); ++i) {
+    sums[i].by_block->add(by_window + i * floats, chunk.index, chunk.first_tile * kTileWindows,
+                          chunk.tiles() * kTileWindows);
+  }
+}
+
 // Sums over every so many chunks of the band, for each output that is not finished.
 void pass_over_band(const BandData& band, const Design& design, std::vector<OutputFit>& outputs,
                     std::size_t every, const Workers& workers) {
+  std::vector<OutputFit*> unfinished;
+  std::vector<SliceSums> empty;
   for (OutputFit& output : outputs) {
     if (output.finished) continue;
     output.by_bin.clear();
     for (const auto& piece : band.pieces) {
       for (const double offset : piece.offsets) output.by_bin.push_back({offset});
     }
+    unfinished.push_back(&output);
+    empty.push_back({output.by_bin, output.by_block});
   }
-  alignas(64) std::array<float, kChunkWindows> shared{}, prior{}, powers{};
-  const std::size_t floats = kChunkTiles * (design.inputs + 1) * kRowFloats;
-  const Buffer<float> by_window(outputs.size() * floats);
-  std::size_t bins_before = 0;
-  for (std::size_t index = 0; index < band.pieces.size(); ++index) {
-    const auto& piece = band.pieces[index];
-    ChunkReader reader(band, piece, design.rows);
-    for (std::size_t first = 0; first < piece.level->tiles; first += every * kChunkTiles) {
-      const auto kept = reader.chunk_of(piece.keep, first);
-      if (!any(kept)) continue;
-      if (first % kCheckpointTiles == 0) workers.checkpoint();
-      if (every == 1) std::fill_n(by_window.data(), outputs.size() * floats, 0.0F);
-      for (int bin = 0; bin < piece.bins(); ++bin) {
-        const simd::Tiles tiles = reader.read(first, bin);
-        simd::Tiles ahead = bin + 1 < piece.bins() ? reader.peek(first, bin + 1)
-                                                   : reader.peek(first + every * kChunkTiles, 0);
-        shared.fill(static_cast<float>(piece.weights[bin]));
-        design.screen(tiles, shared.data(), powers.data());
-        for (std::size_t i = 0; i < outputs.size(); ++i) {
-          OutputFit& output = outputs[i];
-          if (output.finished) continue;
-          const auto mask = reader.chunk_of(output.masks[index], first);
-          for (std::size_t k = 0; k < mask.size(); ++k) prior[k] = shared[k] * mask[k];
-          simd::RegressionPass pass = output.state.next_pass(prior.data());
-          pass.ahead = std::exchange(ahead, {});
-          if (every == 1) pass.by_window = by_window.data() + i * floats;
-          simd::kernels().regress(tiles, pass, output.by_bin[bins_before + bin].sums);
-        }
-      }
-      for (std::size_t i = 0; i < outputs.size(); ++i) {
-        if (outputs[i].finished || every > 1) continue;
-        outputs[i].by_block->add(by_window.data() + i * floats, index, first * kTileWindows,
-                                 kept.size());
-      }
+  std::vector slices(slice_count(band), empty);
+  for_each_chunk(
+      band, design.rows, workers,
+      [&](Chunk& chunk) { add_chunk(chunk, design, unfinished, slices[chunk.slice]); }, every);
+  for (const std::vector<SliceSums>& slice : slices) {
+    for (std::size_t i = 0; i < slice.size(); ++i) {
+      OutputFit& output = *unfinished[i];
+      for (std::size_t bin = 0; bin < output.by_bin.size(); ++bin)
+        output.by_bin[bin].sums = total({output.by_bin[bin], slice[i].by_bin[bin]});
+      if (output.by_block) output.by_block->add(*slice[i].by_block);
     }
-    bins_before += piece.bins();
   }
 }
 

@@ -94,13 +94,14 @@ void fit_outputs(const BandData& band, const Regression& regression,
   }
 
   const TileBuffer tiles = sample.mixed(design.rows);
-  for (OutputFit& output : outputs) {
+  workers.run(outputs.size(), [&](std::size_t i, int) {
+    OutputFit& output = outputs[i];
     output.tiles = tiles.view();
-    output.set_prior(sample, design, powers);
-    output.powers.resize(output.prior.size());
+    output.powers.resize(powers.size());
+    output.set_prior(sample, design, output.powers);
     output.quantiles.emplace(output.prior);
     output.converged = iterate_on_sample(output, sample, options);
-  }
+  });
   if (!regression.screens && options.weights == Weights::bounded) {
     loosen_leverage(design, sample, outputs, options);
     for (OutputFit& output : outputs)

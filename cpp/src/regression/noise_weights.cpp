@@ -41,7 +41,7 @@ constexpr double kMostFeedback = 2.5;
 constexpr double kSelectionRatio = 30;
 constexpr double kQuietShare = 0.1;
 // A spike has this many times the power of its neighbours: as in the limit on leverage.
-constexpr double kSpikeRatio = simd::kLeverageLimit;
+constexpr float kSpikeRatio = simd::kLeverageLimit;
 // A window's weight is halved at this many times the references' usual noise. On Gaussian noise
 // that costs about 1 % in variance. Under this share of their power, their noise does no harm.
 constexpr double kReferenceNoiseRatio = 6;
@@ -57,70 +57,106 @@ constexpr double kNoisyBinErrors = 8;
 // Keeps a trace of each bin, so that a band is never left without weight.
 constexpr double kLeastBinWeight = 1e-12;
 
+double dot(std::span<const float> first, std::span<const float> second) {
+  return simd::kernels().dot(first.data(), second.data(), first.size());
+}
+
+double sum_of(std::span<const float> values) {
+  return simd::kernels().dot(values.data(), nullptr, values.size());
+}
+
+double mean_of(std::span<const float> values) {
+  return sum_of(values) / static_cast<double>(std::max<std::size_t>(1, values.size()));
+}
+
 // The logarithms of one piece's kept windows, and their means over the neighbours.
 class LogPowers {
  public:
   LogPowers(const BandData& band, const BandData::Piece& piece, const float* powers,
             const float* kept)
-      : gap_(band.fft ? std::max(1, band.fft->length() / piece.level->hop / 2) : 1) {
+      : places(piece.keep.size()),
+        gap_(band.fft ? std::max(1, band.fft->length() / piece.level->hop / 2) : 1) {
+    std::size_t count = 0;
     for (std::uint32_t i = 0; i < piece.keep.size(); ++i) {
-      if (!(kept[i] > 0)) continue;
-      places.push_back(i);
-      logs.push_back(std::log(std::max(powers[i], kLeastPower)));
-      running_.push_back(running_.back() + logs.back());
+      places[count] = i;
+      count += kept[i] > 0;
     }
-    mean = running_.back() / static_cast<double>(std::max<std::size_t>(1, logs.size()));
+    places.resize(count);
+    logs = logs_of(powers);
+    mean = static_cast<float>(mean_of(logs));
+    deviations.resize(count);
+    running_.resize(count + 1);
+    double sum = 0;
+    for (std::size_t i = 0; i < count; ++i) {
+      deviations[i] = logs[i] - mean;
+      running_[i + 1] = sum += deviations[i];
+    }
   }
 
-  double near(std::ptrdiff_t i) const { return around(i, gap_, gap_ * (1 + kNearWindows)); }
-  double far(std::ptrdiff_t i) const {
-    return around(i, gap_ * (1 + kNearWindows), gap_ * (1 + kFarWindows));
+  // Of other values of the piece, in the same windows.
+  WindowValues logs_of(const float* values) const {
+    WindowValues own(places.size());
+    for (std::size_t i = 0; i < own.size(); ++i) own[i] = std::max(values[places[i]], kLeastPower);
+    simd::kernels().logarithms(own.data(), own.size());
+    return own;
   }
+
+  WindowValues near() const { return around(gap_, gap_ * (1 + kNearWindows)); }
+  WindowValues far() const { return around(gap_ * (1 + kNearWindows), gap_ * (1 + kFarWindows)); }
   double independent_windows() const { return static_cast<double>(logs.size()) / gap_; }
 
   std::vector<std::uint32_t> places;
-  std::vector<float> logs;
-  double mean;
+  WindowValues logs, deviations;  // from their mean
+  float mean;
 
  private:
-  // The mean at the distances [first, last) to both sides, less that of all.
-  double around(std::ptrdiff_t i, std::ptrdiff_t first, std::ptrdiff_t last) const {
-    const auto at = [&](std::ptrdiff_t k) {
-      return std::clamp<std::ptrdiff_t>(k, 0, std::ssize(logs));
-    };
-    const std::ptrdiff_t edges[]{at(i - last + 1), at(i - first + 1), at(i + first), at(i + last)};
-    const auto count = static_cast<double>(edges[1] - edges[0] + edges[3] - edges[2]);
-    const double sum =
-        running_[edges[1]] - running_[edges[0]] + running_[edges[3]] - running_[edges[2]];
-    return count > 0 ? sum / count - mean : 0;
+  // For each window, the mean deviation at the distances [first, last) to both sides.
+  WindowValues around(std::ptrdiff_t first, std::ptrdiff_t last) const {
+    const std::ptrdiff_t count = std::ssize(logs);
+    WindowValues means(count);
+    const double* sums = running_.data();
+    const double share = 0.5 / static_cast<double>(last - first);
+    for (std::ptrdiff_t i = last; i < count - last; ++i) {
+      means[i] = static_cast<float>(
+          share * (sums[i - first + 1] - sums[i - last + 1] + sums[i + last] - sums[i + first]));
+    }
+    const auto at = [&](std::ptrdiff_t k) { return std::clamp<std::ptrdiff_t>(k, 0, count); };
+    for (std::ptrdiff_t i = 0; i < count; ++i) {
+      if (i == last) i = std::max(i, count - last);
+      const std::ptrdiff_t edges[]{at(i - last + 1), at(i - first + 1), at(i + first),
+                                   at(i + last)};
+      const auto held = static_cast<double>(edges[1] - edges[0] + edges[3] - edges[2]);
+      const double sum = sums[edges[1]] - sums[edges[0]] + sums[edges[3]] - sums[edges[2]];
+      means[i] = held > 0 ? static_cast<float>(sum / held) : 0;
+    }
+    return means;
   }
 
   int gap_;  // to the first neighbour that hardly overlaps
-  std::vector<double> running_{0.0};
+  std::vector<double> running_;
 };
 
 // Each window's log power as its neighbours in time and frequency predict it. `chance` is the
 // variance of a log power, and `sides` may be null.
-Eigen::ArrayXf predicted_logs(const LogPowers& powers, const float* sides, double chance) {
-  const std::ptrdiff_t count = std::ssize(powers.logs);
+WindowValues predicted_logs(const LogPowers& powers, const float* sides, double chance) {
+  const std::size_t count = powers.logs.size();
   if (count == 0) return {};
-  Eigen::Array<float, Eigen::Dynamic, 3> predictors(count, 3);
-  for (std::ptrdiff_t i = 0; i < count; ++i) {
-    predictors(i, 0) = static_cast<float>(powers.near(i));
-    predictors(i, 1) = static_cast<float>(powers.far(i));
-    predictors(i, 2) = sides ? std::log(std::max(sides[powers.places[i]], kLeastPower)) : 0;
+  std::vector<WindowValues> predictors;
+  predictors.push_back(powers.near());
+  predictors.push_back(powers.far());
+  if (sides) {
+    WindowValues& logs = predictors.emplace_back(powers.logs_of(sides));
+    const auto mean = static_cast<float>(mean_of(logs));
+    for (float& value : logs) value -= mean;
   }
-  predictors.col(2) -= predictors.col(2).mean();
-  const auto mean = static_cast<float>(powers.mean);
-  const auto own = Eigen::Map<const Eigen::ArrayXf>(powers.logs.data(), count) - mean;
 
   const double ridge = kPriorWindows * chance * count / powers.independent_windows();
   Eigen::Vector3d shares(0, 0, kUsualSideShare);
   Eigen::Matrix3d normal = ridge * Eigen::Matrix3d::Identity();
   Eigen::Vector3d moments = ridge * shares;
-  for (int i = 0; i < 3; ++i) {
-    moments[i] += (own * predictors.col(i)).sum();
-    for (int k = 0; k < 3; ++k) normal(i, k) += (predictors.col(i) * predictors.col(k)).sum();
+  for (int i = 0; i < std::ssize(predictors); ++i) {
+    moments[i] += dot(powers.deviations, predictors[i]);
+    for (int k = 0; k <= i; ++k) normal(k, i) = normal(i, k) += dot(predictors[i], predictors[k]);
   }
   // Least squares with each share from 0 to 1, one at a time.
   for (int sweep = 0; sweep < kSweeps; ++sweep) {
@@ -129,9 +165,12 @@ Eigen::ArrayXf predicted_logs(const LogPowers& powers, const float* sides, doubl
       shares[i] = std::clamp(shares[i] + step, 0.0, 1.0);
     }
   }
-  const Eigen::Vector3f used = shares.cast<float>();
-  return mean + used[0] * predictors.col(0) + used[1] * predictors.col(1) +
-         used[2] * predictors.col(2);
+  WindowValues predicted(count, powers.mean);
+  for (int i = 0; i < std::ssize(predictors); ++i) {
+    const auto share = static_cast<float>(shares[i]);
+    for (std::size_t k = 0; k < count; ++k) predicted[k] += share * predictors[i][k];
+  }
+  return predicted;
 }
 
 // How much more the windows scatter about their prediction than chance would make them.
@@ -139,17 +178,18 @@ struct Scatter {
   double freedom;    // of Student's t, from the bulk of the windows
   double own_share;  // how far a window that is quieter than predicted is believed
 
-  Scatter(const LogPowers& powers, const Eigen::ArrayXf& predicted, double chance) {
-    double clipped = 0, below = 0, count_below = 1;
-    for (Eigen::Index i = 0; i < predicted.size(); ++i) {
-      const double deviation = powers.logs[i] - predicted[i];
-      clipped += std::min(deviation * deviation, kScatterClip * kScatterClip * chance);
-      if (deviation >= 0) continue;
-      below += deviation * deviation;
-      ++count_below;
+  Scatter(const LogPowers& powers, const WindowValues& predicted, double chance) {
+    WindowValues clipped(predicted.size()), negative(predicted.size());
+    const auto clip = static_cast<float>(kScatterClip * kScatterClip * chance);
+    for (std::size_t i = 0; i < predicted.size(); ++i) {
+      const float deviation = powers.logs[i] - predicted[i];
+      clipped[i] = std::min(deviation * deviation, clip);
+      negative[i] = std::min(deviation, 0.0F);
     }
+    const double below = dot(negative, negative);
+    const auto count_below = 1.0 + std::ranges::count_if(negative, [](float x) { return x < 0; });
     const double by_chance = chance * (1 + 2 / std::sqrt(powers.independent_windows()));
-    const double excess = clipped / static_cast<double>(predicted.size()) - by_chance;
+    const double excess = mean_of(clipped) - by_chance;
     freedom = std::max(kLeastFreedom, 1 / std::max(excess, 1 / kMostFreedom));
     own_share = std::max(0.0, 1 - kLowerSkew * by_chance * count_below / (below + kLeastPower));
   }
@@ -203,7 +243,6 @@ NoiseWeights weigh_by_noise(const BandData& band, const WindowValues& powers,
                             const WindowValues& sides, const WindowValues& kept, Weights scheme,
                             bool select) {
   if (scheme == Weights::none) return {kept};
-  const bool huber = scheme == Weights::huber;
   WindowValues weights(kept.size()), levels(kept.size());
   double total = 0, slope = 0;
   std::size_t before = 0;
@@ -213,29 +252,23 @@ NoiseWeights weigh_by_noise(const BandData& band, const WindowValues& powers,
     const double n = count_in_window(band, piece);
     const double chance = (1 + (0.5 + 1 / (6 * n)) / n) / n;
     const auto bias = static_cast<float>((0.5 + 1 / (12 * n)) / n);
-    const Eigen::ArrayXf predicted =
+    const WindowValues predicted =
         predicted_logs(logs, sides.empty() ? nullptr : sides.data() + before, chance);
     const auto [freedom, own_share] = Scatter(logs, predicted, chance);
     const double quiet = quiet_level(std::span(powers).subspan(before, piece.keep.size()),
                                      std::span(kept).subspan(before, piece.keep.size()), n);
-    for (Eigen::Index i = 0; i < predicted.size(); ++i) {
-      const std::size_t window = before + logs.places[i];
-      double level = std::exp(predicted[i] + bias);
-      double level_slope = 0;  // of its logarithm against that of the window's own power
-      // A quiet window among loud ones has a level of its own, though chance can take it lower.
-      if (own_share > 0 && level > quiet && logs.logs[i] < predicted[i]) {
-        level *= std::exp(static_cast<float>(own_share) * (logs.logs[i] - predicted[i]));
-        level_slope = level > quiet ? own_share : 0;
-        level = std::max(level, quiet);
-      }
-      levels[window] = static_cast<float>(level);
-      const double own = n * powers[window] / level;
-      const double trust = (freedom + n) / (freedom + own);
-      const double weight = (huber ? std::sqrt(trust) : trust) / level;
-      const double trust_slope = (huber ? 0.5 : 1) * own / (freedom + own);
-      weights[window] = static_cast<float>(weight);
-      total += weight;
-      slope += weight * (level_slope + trust_slope * (1 - level_slope)) / n;
+    const std::size_t count = predicted.size();
+    WindowValues own_levels(count), own_weights(count), slopes(count);
+    simd::kernels().student(
+        {logs.logs.data(), predicted.data(), bias, static_cast<float>(std::log(quiet)),
+         static_cast<float>(own_share), static_cast<float>(freedom), static_cast<float>(n),
+         scheme == Weights::huber, own_levels.data(), own_weights.data(), slopes.data()},
+        count);
+    total += sum_of(own_weights);
+    slope += dot(own_weights, slopes) / n;
+    for (std::size_t i = 0; i < count; ++i) {
+      levels[before + logs.places[i]] = own_levels[i];
+      weights[before + logs.places[i]] = own_weights[i];
     }
     before += piece.keep.size();
   }
@@ -253,10 +286,12 @@ void screen_spikes(const BandData& band, const WindowValues& powers, WindowValue
   for (const auto& piece : band.pieces) {
     // A gap has no power, and is passed over.
     const LogPowers logs(band, piece, powers.data() + before, powers.data() + before);
-    for (std::ptrdiff_t i = 0; i < std::ssize(logs.logs); ++i) {
-      const double excess = std::exp(logs.logs[i] - logs.mean - logs.far(i)) / kSpikeRatio;
-      float& weight = weights[before + logs.places[i]];
-      weight = static_cast<float>(weight / (1 + excess * excess));
+    WindowValues ratios = logs.far();
+    for (std::size_t i = 0; i < ratios.size(); ++i) ratios[i] = logs.deviations[i] - ratios[i];
+    simd::kernels().exponentials(ratios.data(), ratios.size());
+    for (std::size_t i = 0; i < ratios.size(); ++i) {
+      const float excess = ratios[i] * (1 / kSpikeRatio);
+      weights[before + logs.places[i]] /= 1 + excess * excess;
     }
     before += piece.keep.size();
   }
@@ -266,16 +301,18 @@ WindowValues screen_references(const WindowValues& powers, const WindowValues& u
                                const WindowValues& predicted, const WindowValues& weights) {
   const double usual_noise =
       std::min(weighted_mean(unpredicted, weights), quantile(unpredicted, weights, 0.5));
-  const double limit = kReferenceNoiseRatio * std::max(usual_noise, kLeastReferenceNoise);
-  const double usual_signal = weighted_mean(predicted, weights) + kLeastPower;
+  const auto limit =
+      static_cast<float>(kReferenceNoiseRatio * std::max(usual_noise, kLeastReferenceNoise));
+  const auto usual_signal = static_cast<float>(weighted_mean(predicted, weights) + kLeastPower);
   WindowValues screen(powers.size());
   for (std::size_t i = 0; i < screen.size(); ++i) {
     // Local noise spoils the prediction too, but then that is the louder of the two.
-    const double blame = std::min(1.0F, powers[i] / (predicted[i] + kLeastPower));
+    const float expected = predicted[i] + kLeastPower;
+    const float blame = std::min(powers[i], expected) / expected;
     // In a storm, what cannot be predicted grows with what can.
-    const double excess =
-        unpredicted[i] * blame * blame / (limit * std::max(1.0, predicted[i] / usual_signal));
-    screen[i] = static_cast<float>(1 / (1 + excess * excess));
+    const float storm = std::max(usual_signal, expected) / usual_signal;
+    const float excess = unpredicted[i] * blame * blame / (limit * storm);
+    screen[i] = 1 / (1 + excess * excess);
   }
   return screen;
 }
@@ -304,7 +341,7 @@ BandData without_noisy_bins(const BandData& band, const std::vector<const Powers
 }
 
 void normalise(WindowValues& weights) {
-  const double total = std::reduce(weights.begin(), weights.end(), 0.0);
+  const double total = sum_of(weights);
   if (!(total > 0)) return;
   const auto count = std::ranges::count_if(weights, [](float weight) { return weight > 0; });
   const double scale = static_cast<double>(count) / total;
@@ -312,18 +349,13 @@ void normalise(WindowValues& weights) {
 }
 
 double effective_share(const WindowValues& weights) {
-  double count = 0, sum = 0, squares = 0;
-  for (const double weight : weights) {
-    if (weight > 0) ++count;
-    sum += weight;
-    squares += weight * weight;
-  }
-  return squares > 0 ? sum * sum / (squares * count) : 0;
+  const auto count = std::ranges::count_if(weights, [](float weight) { return weight > 0; });
+  const double sum = sum_of(weights), squares = dot(weights, weights);
+  return squares > 0 ? sum * sum / (squares * static_cast<double>(count)) : 0;
 }
 
 double weighted_mean(const WindowValues& values, const WindowValues& weights) {
-  return std::inner_product(values.begin(), values.end(), weights.begin(), 0.0) /
-         std::reduce(weights.begin(), weights.end(), 0.0);
+  return dot(values, weights) / sum_of(weights);
 }
 
 double quantile(const WindowValues& values, const WindowValues& weights, double share) {

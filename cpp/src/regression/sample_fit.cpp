@@ -30,9 +30,10 @@ double sample_variance(OutputFit& output, const std::vector<float>& reference_po
   std::vector<float> weights = output.prior;
   simd::kernels().weigh(output.powers.data(), static_cast<float>(1 / output.state.variance),
                         output.state.shape, weights.data(), weights.size());
-  double scatter = 0;
   for (std::size_t i = 0; i < weights.size(); ++i)
-    scatter += weights[i] * output.powers[i] * weights[i] * reference_powers[i];
+    weights[i] = weights[i] * output.powers[i] * weights[i];
+  const double scatter =
+      simd::kernels().dot(weights.data(), reference_powers.data(), weights.size());
   return scatter * inverse_normal(sums, output.state.pass.inputs).squaredNorm();
 }
 

@@ -36,23 +36,41 @@ Blocks::Blocks(const BandData& band) {
 BlockSums::BlockSums(int inputs, const Blocks& blocks)
     : blocks_(&blocks), sums_(Eigen::MatrixXcd::Zero(inputs + 1, blocks.count())) {}
 
-void BlockSums::add(const float* by_window, std::size_t piece, std::size_t first,
-                    std::size_t windows) {
-  const std::uint16_t* blocks = blocks_->of_window[piece].data() + first;
-  const Eigen::Index rows = sums_.rows();
-  for (std::size_t tile = 0; tile < windows / kTileWindows; ++tile, blocks += kTileWindows) {
-    const bool one_block = std::all_of(blocks, blocks + kTileWindows,
-                                       [&](std::uint16_t block) { return block == blocks[0]; });
-    for (Eigen::Index row = 0; row < rows; ++row, by_window += kRowFloats) {
-      const Eigen::Map<const Eigen::Array<float, kTileWindows, 2>> parts(by_window);
-      if (one_block) {
-        sums_(row, blocks[0]) += std::complex<double>(parts.col(0).sum(), parts.col(1).sum());
-        continue;
-      }
+void add_to_blocks(simd::Tiles tiles, int first_row, int rows, const float* weights,
+                   const std::uint16_t* blocks, std::complex<double>* sums, std::size_t stride) {
+  const std::size_t windows = tiles.count * kTileWindows;
+  for (std::size_t first = 0, tile = 0; first < windows; first = tile * kTileWindows) {
+    const float* data = tiles.data + tile * tiles.rows * kRowFloats;
+    const auto is_within = [&](std::size_t other) {
+      int apart = 0;
       for (int lane = 0; lane < kTileWindows; ++lane)
-        sums_(row, blocks[lane]) += std::complex<double>(parts(lane, 0), parts(lane, 1));
+        apart |= blocks[other * kTileWindows + lane] ^ blocks[first];
+      return apart == 0;
+    };
+    std::size_t count = 0;
+    while (tile + count < tiles.count && is_within(tile + count)) ++count;
+    tile += std::max<std::size_t>(1, count);
+    if (count > 0) {
+      simd::kernels().sum_rows({data, tiles.rows, count}, first_row, rows, weights + first,
+                               reinterpret_cast<double*>(sums + blocks[first] * stride));
+      continue;
+    }
+    for (int lane = 0; lane < kTileWindows; ++lane) {
+      std::complex<double>* sum = sums + blocks[first + lane] * stride;
+      const float* value = data + first_row * kRowFloats + lane;
+      const float weight = weights[first + lane];
+      for (int row = 0; row < rows; ++row, value += kRowFloats)
+        sum[row] += std::complex<double>(weight * value[0], weight * value[kTileWindows]);
     }
   }
+}
+
+void BlockSums::add(const float* by_window, std::size_t piece, std::size_t first,
+                    std::size_t windows) {
+  static const std::vector<float> ones(kChunkWindows, 1);
+  const auto rows = static_cast<int>(sums_.rows());
+  add_to_blocks({by_window, rows, windows / kTileWindows}, 0, rows, ones.data(),
+                blocks_->of_window[piece].data() + first, sums_.data(), rows);
 }
 
 Eigen::MatrixXcd BlockSums::scores(double independent_count) const {

@@ -5,6 +5,7 @@
 #include <Eigen/Core>
 #include <vector>
 
+#include "bands/tiles.hpp"
 #include "mtsift/irls.hpp"
 
 namespace mtsift {
@@ -24,8 +25,9 @@ class BlockSums {
  public:
   BlockSums(int inputs, const Blocks& blocks);
 
-  // Takes what the regression kernel left for the windows from `first` on.
+  // Takes what the regression kernel left for a chunk's windows, from `first` on.
   void add(const float* by_window, std::size_t piece, std::size_t first, std::size_t windows);
+  void add(const BlockSums& other) { sums_ += other.sums_; }
 
   // The scores, centred and scaled so that their outer products sum to the covariance of their
   // total.
@@ -36,5 +38,10 @@ class BlockSums {
   const Blocks* blocks_;
   Eigen::MatrixXcd sums_;  // the last row is (weight, power)
 };
+
+// Adds some rows of tiles, under weights by window, to the sums of each window's block. The blocks'
+// sums lie `stride` apart.
+void add_to_blocks(simd::Tiles tiles, int first_row, int rows, const float* weights,
+                   const std::uint16_t* blocks, std::complex<double>* sums, std::size_t stride);
 
 }  // namespace mtsift

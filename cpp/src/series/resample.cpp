@@ -14,12 +14,14 @@
 namespace mtsift {
 namespace {
 
-static_assert(kDecimationTaps == simd::kTaps);
-
 using Index = std::ptrdiff_t;
 using std::numbers::pi;
 constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
 constexpr Index kLongestBridge = 16;
+// Past this step a PhaseTable would not fit into the first-level cache.
+constexpr double kLargestPhasedStep = 16;
+// The outputs of `add_filtered` stay in that cache while each series is added to so many.
+constexpr std::size_t kCachedOutputs = 1024;
 
 // libc++ has no std::cyl_bessel_i.
 double bessel_i0(double x) {
@@ -46,16 +48,6 @@ void low_pass(double centre, double half_width, double cutoff, double beta,
 
 bool is_gap(std::span<const double> samples, Index i) {
   return i < 0 || i >= std::ssize(samples) || !std::isfinite(samples[i]);
-}
-
-bool all_finite(std::span<const double> values) {
-  std::array<double, 8> sums{};  // several, so that the loop vectorises
-  std::size_t i = 0;
-  for (; i + 8 <= values.size(); i += 8) {
-    for (std::size_t k = 0; k < 8; ++k) sums[k] += values[i + k];
-  }
-  for (; i < values.size(); ++i) sums[0] += values[i];
-  return std::isfinite(std::accumulate(sums.begin(), sums.end(), 0.0));
 }
 
 // samples[first, last) with short gaps as straight lines and long ones held from the nearer end.
@@ -102,7 +94,57 @@ const std::vector<double>& interpolation_table(double stretch, int taps, int pha
   return table;
 }
 
+// A filter whose outputs lie at the same fractions of a sample again after simd::kPhases of them.
+class PhaseTable {
+ public:
+  // set_taps(phase, taps) returns the place of that phase's first tap.
+  template <class SetTaps>
+  PhaseTable(int taps, int advance, SetTaps set_taps)
+      : weights_(static_cast<std::size_t>(simd::kPhases) * (advance + taps + 1)),
+        filter_{weights_.data(), {}, taps, advance} {
+    std::vector<double> own(taps);
+    for (int phase = 0; phase < simd::kPhases; ++phase) {
+      const int offset = filter_.offsets[phase] = set_taps(phase, std::span(own));
+      for (int tap = 0; tap < taps; ++tap)
+        weights_[simd::kPhases * (offset + tap) + phase] = own[tap];
+    }
+  }
+  PhaseTable(const PhaseTable&) = delete;
+
+  void apply(const double* samples, std::span<double> out) const {
+    simd::kernels().polyphase(samples, filter_, out.data(), out.size());
+  }
+
+ private:
+  std::vector<double> weights_;
+  simd::Polyphase filter_;
+};
+
+// At the positions first + i * step, where `first` is under one.
+void interpolate(const double* samples, double first, double step, const std::vector<double>& table,
+                 int taps, int phases, std::span<double> out) {
+  const double advance = simd::kPhases * step;
+  if (advance != std::round(advance) || step > kLargestPhasedStep) {
+    simd::kernels().interpolate(samples, first, step, table.data(), taps, phases, out.data(),
+                                out.size());
+    return;
+  }
+  const PhaseTable filter(taps, static_cast<int>(advance), [&](int phase, std::span<double> own) {
+    const double position = first + step * phase;
+    const double row = (position - std::floor(position)) * phases;
+    const double* before = table.data() + static_cast<Index>(row) * taps;
+    for (int tap = 0; tap < taps; ++tap)
+      own[tap] = before[tap] + (before[taps + tap] - before[tap]) * (row - std::floor(row));
+    return static_cast<int>(position);
+  });
+  filter.apply(samples, out);
+}
+
 }  // namespace
+
+bool all_finite(std::span<const double> values) {
+  return std::isfinite(simd::kernels().sum(values.data(), values.size()));
+}
 
 const std::array<double, kDecimationTaps>& decimation_taps() {
   static const auto taps = [] {
@@ -129,12 +171,16 @@ void decimate(std::span<const double> samples, std::size_t first, std::span<doub
   if (out.empty()) return;
   const std::size_t last = first + kDecimation * (out.size() - 1) + kDecimationTaps;
   require(last <= samples.size(), "decimate needs more samples for that many outputs");
-  const double* taps = decimation_taps().data();
-  simd::kernels().decimate(samples.data() + first, taps, out.data(), out.size());
+  static const PhaseTable filter(kDecimationTaps, kDecimation * simd::kPhases,
+                                 [](int phase, std::span<double> taps) {
+                                   std::ranges::copy(decimation_taps(), taps.begin());
+                                   return kDecimation * phase;
+                                 });
+  filter.apply(samples.data() + first, out);
   if (all_finite(out)) return;
 
   const auto filled = bridged(samples, first, last, kDecimationTaps);
-  simd::kernels().decimate(filled.data(), taps, out.data(), out.size());
+  filter.apply(filled.data(), out);
   for (std::size_t j = 0; j < out.size(); ++j) {
     const auto central = samples.subspan(first + kDecimation * j + kDecimationTaps / 2 - 2, 4);
     if (std::ranges::none_of(central, [](double x) { return std::isfinite(x); })) out[j] = kNan;
@@ -149,18 +195,20 @@ void decimate(std::span<const double> samples, std::span<double> out, const Work
 
 void add_filtered(std::span<const std::span<const double>> series,
                   std::span<const std::span<const double>> taps, std::span<double> out,
-                  const Workers& workers) {
+                  const Workers& workers, double constant) {
   require(series.size() == taps.size(), "each series needs its taps");
   for (std::size_t j = 0; j < series.size(); ++j) {
     require(series[j].size() + 1 == out.size() + taps[j].size(),
             "a series must reach as far as its taps");
   }
   workers.run_ranges(out.size(), 8192, [&](std::size_t first, std::size_t last, int) {
-    std::fill(out.begin() + first, out.begin() + last, 0.0);
-    for (std::size_t j = 0; j < series.size(); ++j) {
-      simd::kernels().add_filtered(series[j].data() + first, taps[j].data(),
-                                   static_cast<int>(taps[j].size()), out.data() + first,
-                                   last - first);
+    for (; first < last; first += kCachedOutputs) {
+      const auto part = out.subspan(first, std::min(kCachedOutputs, last - first));
+      std::ranges::fill(part, constant);
+      for (std::size_t j = 0; j < series.size(); ++j) {
+        simd::kernels().add_filtered(series[j].data() + first, taps[j].data(),
+                                     static_cast<int>(taps[j].size()), part.data(), part.size());
+      }
     }
   });
 }
@@ -177,20 +225,20 @@ void resample(std::span<const double> samples, double first, double step, std::s
   const int lead = taps / 2 - 1;
   const std::vector<double>& table = interpolation_table(stretch, taps, phases);
 
-  const auto chunk = static_cast<std::size_t>(std::ceil(32768 / stretch));
+  const auto chunk = static_cast<std::size_t>(std::ceil(8192 / stretch));
   workers.run_ranges(out.size(), chunk, [&](std::size_t begin, std::size_t end, int) {
     const auto part = out.subspan(begin, end - begin);
     const double start = first + step * static_cast<double>(begin);
     const double whole = std::floor(start);
     const Index from = static_cast<Index>(whole) - lead;
     const Index to = from + static_cast<Index>(step * static_cast<double>(part.size())) + taps + 2;
-    const bool whole_range = from >= 0 && to <= std::ssize(samples);
-    const bool gapless = whole_range && all_finite(samples.subspan(from, to - from));
-    const auto filled =
-        gapless ? std::vector<double>() : bridged(samples, from, to, taps + kLongestBridge);
-    simd::kernels().interpolate(gapless ? samples.data() + from : filled.data(), start - whole,
-                                step, table.data(), taps, phases, part.data(), part.size());
-    for (std::size_t i = 0; !gapless && i < part.size(); ++i) {
+    if (from >= 0 && to <= std::ssize(samples)) {
+      interpolate(samples.data() + from, start - whole, step, table, taps, phases, part);
+      if (all_finite(step < 1 ? samples.subspan(from, to - from) : part)) return;
+    }
+    const auto filled = bridged(samples, from, to, taps + kLongestBridge);
+    interpolate(filled.data(), start - whole, step, table, taps, phases, part);
+    for (std::size_t i = 0; i < part.size(); ++i) {
       const double position = start + step * static_cast<double>(i);
       // Going down in rate, an output stands for several samples, and one of them is enough.
       const auto low = static_cast<Index>(std::floor(position + 1 - stretch / 2));

@@ -63,4 +63,30 @@ void crosspower(Tiles tiles, const float* weights, double* sums) {
   });
 }
 
+void add_products(Tiles tiles, int references, float weight, float* out) {
+  for_each_vector(tiles, 0, tiles.count, [&](const float* data, std::size_t tile, int lane) {
+    float* own = out + tile * tiles.rows * references * kRow + lane;
+    for (int j = 0; j < references; ++j) {
+      const Complex reference =
+          load_row(data + (tiles.rows - references + j) * kRow) * (Floats{} + weight);
+      for (int row = 0; row < tiles.rows; ++row) {
+        float* at = own + (row * references + j) * kRow;
+        store_row(at, add_times_conjugate(load_row(at), load_row(data + row * kRow), reference));
+      }
+    }
+  });
+}
+
+void sum_rows(Tiles tiles, int first_row, int rows, const float* weights, double* sums) {
+  for_each_sum(tiles.count, [&](std::size_t first, std::size_t last) {
+    for (int row = 0; row < rows; ++row) {
+      Complex sum{};
+      for_each_vector(tiles, first, last, [&](const float* data, std::size_t tile, int lane) {
+        sum = sum + load_row(data + (first_row + row) * kRow) * load(weights + tile * kTile + lane);
+      });
+      add_total(sums + 2 * row, sum);
+    }
+  });
+}
+
 }  // namespace mtsift::simd::MTSIFT_ISA

@@ -40,10 +40,13 @@ void weigh_residuals(Tiles tiles, std::size_t first, std::size_t last, const Reg
                      Weighted& weighted, RegressionSums& sums) {
   Floats priors{}, weights{}, residual_power{}, output_power{}, powers{}, slopes{};
   Complex output_residual{};
+  // Cache lines to fetch: in all, and with each tile.
+  const std::size_t lines = pass.ahead.count * pass.ahead.rows * kRow / 16;
+  const std::size_t each = (lines + tiles.count - 1) / tiles.count;
   for_each_vector(tiles, first, last, [&](const float* data, std::size_t tile, int lane) {
-    if (lane == 0 && tile < pass.ahead.count) {
-      const int floats = pass.ahead.rows * kRow;
-      for (int i = 0; i < floats; i += 16) __builtin_prefetch(pass.ahead.data + tile * floats + i);
+    if (lane == 0) {
+      for (std::size_t line = tile * each; line < (tile + 1) * each && line < lines; ++line)
+        __builtin_prefetch(pass.ahead.data + 16 * line, 0, 2);
     }
     const Complex output = load_row(data + pass.output_row * kRow);
     Complex residual = output;

@@ -11,7 +11,7 @@ namespace mtsift::simd {
 
 constexpr int kTile = 16;        // windows
 constexpr int kRow = 2 * kTile;  // floats
-constexpr int kTaps = 36;
+constexpr int kPhases = 8;       // outputs of a Polyphase filter at each advance
 
 struct FftPlan {
   int length;
@@ -86,8 +86,32 @@ struct Carrier {
   std::size_t count;  // a multiple of 8
 };
 
+// out[kPhases * i + p] = the sum over t of weights[kPhases * t + p] * samples[advance * i + t],
+// where phase p has weights only for `taps` values of t, from offsets[p] on.
+struct Polyphase {
+  const double* weights;
+  int offsets[kPhases];  // ascending
+  int taps, advance;
+};
+
+// Student's weights for windows, from their log powers and from what their neighbours predict.
+struct StudentPass {
+  const float *logs, *predicted;
+  float bias;         // of a log power
+  float log_quiet;    // no window's own power takes its level under this
+  float own_share;    // how far a window that is quieter than predicted is believed
+  float freedom;      // Student's
+  float independent;  // coefficients in a window
+  bool huber;
+  float *levels, *weights;
+  float* slopes;  // of each log weight against the window's own log power, negated
+};
+
 struct Kernels {
-  void (*decimate)(const double* samples, const double* taps, double* out, std::size_t count);
+  void (*polyphase)(const double* samples, const Polyphase&, double* out, std::size_t count);
+  double (*sum)(const double* values, std::size_t count);
+  // Between neighbours, of which neither is NaN.
+  double (*largest_step)(const double* values, std::size_t count);
   // Row p of `table` holds `taps` weights for the fraction p / phases; taps is a multiple of 8.
   void (*interpolate)(const double* samples, double first, double step, const double* table,
                       int taps, int phases, double* out, std::size_t count);
@@ -104,7 +128,21 @@ struct Kernels {
   void (*weigh)(const float* powers, float scale, Shape, float* weights, std::size_t count);
   // Adds to the lower triangle of a column-major complex matrix.
   void (*crosspower)(Tiles, const float* weights, double* sums);
+  // Adds weight * row * conj(each of the last `references` rows) to `out`, by tile, row and then
+  // reference.
+  void (*add_products)(Tiles, int references, float weight, float* out);
+  // Adds the sums of some rows, under weights by window, to as many complex values.
+  void (*sum_rows)(Tiles, int first_row, int rows, const float* weights, double* sums);
   void (*regress)(Tiles, const RegressionPass&, RegressionSums&);
+  // `second` may be null, which stands for ones.
+  double (*dot)(const float* first, const float* second, std::size_t count);
+  // In place, to float32's precision, for normal numbers.
+  void (*logarithms)(float* values, std::size_t count);
+  void (*exponentials)(float* values, std::size_t count);
+  void (*student)(const StudentPass&, std::size_t count);
+  // Cholesky's method on `size` rows [A | B] of `width` values, a multiple of 8. With A = U^T U
+  // they become [U | U^-T B], and hold anything below the diagonal. False unless A is positive.
+  bool (*eliminate)(double* rows, int size, int width);
   // The sums of values * weights * time^k * (cosine, sine), for k up to 2, or 4 if `quartic`.
   void (*carrier_moments)(Carrier, const double* values, const double* weights, bool quartic,
                           double* out);

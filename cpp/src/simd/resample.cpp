@@ -5,34 +5,71 @@ namespace mtsift::simd::MTSIFT_ISA {
 
 namespace {
 
-// The four phases of the filter lie in the four lanes, so the samples are used where they are.
-template <int kOutputs>
-inline void decimate_some(const double* samples, const double* taps, double* out) {
-  using Phases = double __attribute__((vector_size(32)));
-  using Pair = double __attribute__((vector_size(16)));
-  Phases sums[kOutputs] = {};
-#pragma GCC unroll 1
-  for (int tap = 0; tap < kTaps; tap += 4) {
-    Phases weights, values;
-    __builtin_memcpy(&weights, taps + tap, sizeof weights);
-    for (int i = 0; i < kOutputs; ++i) {
-      __builtin_memcpy(&values, samples + 4 * i + tap, sizeof values);
-      sums[i] += weights * values;
+// The phases lie in the lanes, so the samples are used where they are and no sum crosses lanes.
+template <int kAdvances>
+inline void filter_some(const double* samples, const Polyphase& filter, double* out) {
+  const std::ptrdiff_t advance = filter.advance;
+  for (int phase = 0; phase < kPhases; phase += kDoubleLanes) {
+    Doubles sums[kAdvances] = {};
+    const int end = filter.offsets[phase + kDoubleLanes - 1] + filter.taps;
+#pragma GCC unroll 2
+    for (std::ptrdiff_t t = filter.offsets[phase]; t < end; ++t) {
+      const Doubles weights = load(filter.weights + kPhases * t + phase);
+      for (int i = 0; i < kAdvances; ++i) sums[i] += weights * samples[advance * i + t];
     }
-  }
-  for (int i = 0; i < kOutputs; ++i) {
-    const Pair pair = Pair{sums[i][0], sums[i][1]} + Pair{sums[i][2], sums[i][3]};
-    out[i] = pair[0] + pair[1];
+    for (int i = 0; i < kAdvances; ++i) store(out + kPhases * i + phase, sums[i]);
   }
 }
 
 }  // namespace
 
-void decimate(const double* samples, const double* taps, double* out, std::size_t count) {
-  constexpr int kAtOnce = kDoubleLanes < 4 ? 4 : 8;
+void polyphase(const double* samples, const Polyphase& filter, double* out, std::size_t count) {
+  constexpr int kAtOnce = 8;
+  const std::size_t advances = count / kPhases;
   std::size_t i = 0;
-  for (; i + kAtOnce <= count; i += kAtOnce) decimate_some<kAtOnce>(samples + 4 * i, taps, out + i);
-  for (; i < count; ++i) decimate_some<1>(samples + 4 * i, taps, out + i);
+  for (; i + kAtOnce <= advances; i += kAtOnce) {
+    const auto ahead = reinterpret_cast<std::uintptr_t>(samples + filter.advance * i + filter.taps);
+    for (int line = 0; line < filter.advance; ++line)
+      __builtin_prefetch(reinterpret_cast<const void*>(ahead + 64 * (2 * filter.advance + line)));
+    filter_some<kAtOnce>(samples + filter.advance * i, filter, out + kPhases * i);
+  }
+  for (; i < advances; ++i) filter_some<1>(samples + filter.advance * i, filter, out + kPhases * i);
+  for (std::size_t phase = 0; phase < count % kPhases; ++phase) {
+    // In a vector too, so that it rounds as the others do.
+    Doubles last{};
+    for (int t = filter.offsets[phase]; t < filter.offsets[phase] + filter.taps; ++t)
+      last += (Doubles{} + filter.weights[kPhases * t + phase]) * samples[filter.advance * i + t];
+    out[kPhases * i + phase] = last[0];
+  }
+}
+
+double sum(const double* values, std::size_t count) {
+  constexpr int kVectors = 4, kAtOnce = kVectors * kDoubleLanes;
+  Doubles sums[kVectors] = {};
+  std::size_t i = 0;
+  for (; i + kAtOnce <= count; i += kAtOnce) {
+    for (int v = 0; v < kVectors; ++v) sums[v] += load(values + i + v * kDoubleLanes);
+  }
+  double all = total((sums[0] + sums[1]) + (sums[2] + sums[3]));
+  for (; i < count; ++i) all += values[i];
+  return all;
+}
+
+double largest_step(const double* values, std::size_t count) {
+  Doubles squares{};
+  std::size_t i = 1;
+  for (; i + kDoubleLanes <= count; i += kDoubleLanes) {
+    const Doubles step = load(values + i) - load(values + i - 1);
+    squares = step * step > squares ? step * step : squares;
+  }
+  double square = 0;
+  for (int lane = 0; lane < kDoubleLanes; ++lane)
+    square = squares[lane] > square ? squares[lane] : square;
+  for (; i < count; ++i) {
+    const double step = values[i] - values[i - 1];
+    square = step * step > square ? step * step : square;
+  }
+  return __builtin_sqrt(square);
 }
 
 void add_filtered(const double* samples, const double* taps, int length, double* out,

@@ -4,8 +4,10 @@
 namespace mtsift::simd::MTSIFT_ISA {
 
 extern const Kernels table;
-const Kernels table{
-    decimate, interpolate, add_filtered, rotate,          windowed_fft,     mix,         power,
-    weigh,    crosspower,  regress,      carrier_moments, subtract_carrier, weighted_dot};
+const Kernels table{polyphase,        sum,          largest_step, interpolate, add_filtered,
+                    rotate,           windowed_fft, mix,          power,       weigh,
+                    crosspower,       add_products, sum_rows,     regress,     dot,
+                    logarithms,       exponentials, student,      eliminate,   carrier_moments,
+                    subtract_carrier, weighted_dot};
 
 }  // namespace mtsift::simd::MTSIFT_ISA

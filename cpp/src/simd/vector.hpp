@@ -105,7 +105,9 @@ inline void for_each_sum(std::size_t tiles, Visit visit) {
   }
 }
 
-void decimate(const double*, const double*, double*, std::size_t);
+void polyphase(const double*, const Polyphase&, double*, std::size_t);
+double sum(const double*, std::size_t);
+double largest_step(const double*, std::size_t);
 void interpolate(const double*, double, double, const double*, int, int, double*, std::size_t);
 void add_filtered(const double*, const double*, int, double*, std::size_t);
 void rotate(Rotation, std::size_t, std::size_t);
@@ -114,7 +116,14 @@ void mix(Tiles, const Term*, int, float*, int);
 void power(Tiles, int, int, float*);
 void weigh(const float*, float, Shape, float*, std::size_t);
 void crosspower(Tiles, const float*, double*);
+void add_products(Tiles, int, float, float*);
+void sum_rows(Tiles, int, int, const float*, double*);
 void regress(Tiles, const RegressionPass&, RegressionSums&);
+double dot(const float*, const float*, std::size_t);
+void logarithms(float*, std::size_t);
+void exponentials(float*, std::size_t);
+void student(const StudentPass&, std::size_t);
+bool eliminate(double*, int, int);
 void carrier_moments(Carrier, const double*, const double*, bool, double*);
 void subtract_carrier(Carrier, const double*, double*);
 double weighted_dot(const double*, const double*, const double*, std::size_t);

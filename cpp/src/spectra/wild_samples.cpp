@@ -5,6 +5,9 @@
 #include <cmath>
 #include <limits>
 
+#include "simd/kernels.hpp"
+#include "support/order.hpp"
+
 namespace mtsift {
 namespace {
 
@@ -27,21 +30,14 @@ double usual_step(std::span<const double> samples) {
     if (step > 0) steps[count++] = step;
   }
   if (count < kProbes / 2) return 0;
-  std::nth_element(steps.begin(), steps.begin() + count / 2, steps.begin() + count);
-  return steps[count / 2];
+  return nth_smallest(std::span(steps).first(count), count / 2);
 }
 
 }  // namespace
 
 bool may_hold_wild_sample(std::span<const double> decimated) {
   const double limit = kSuspectSteps * usual_step(decimated);
-  // A sum of doubles, because that is what the compiler vectorises.
-  std::array<double, 4> beyond{};
-  for (std::size_t i = 1; i + beyond.size() <= decimated.size(); i += beyond.size()) {
-    for (std::size_t k = 0; k < beyond.size(); ++k)
-      beyond[k] += std::abs(decimated[i + k] - decimated[i + k - 1]) > limit ? 1.0 : 0.0;
-  }
-  return limit > 0 && std::ranges::max(beyond) > 0;
+  return limit > 0 && simd::kernels().largest_step(decimated.data(), decimated.size()) > limit;
 }
 
 std::vector<double> without_wild_samples(std::span<const double> samples) {

@@ -2,6 +2,9 @@
 
 #include <Eigen/Eigenvalues>
 #include <Eigen/LU>
+#include <vector>
+
+#include "simd/kernels.hpp"
 
 namespace mtsift {
 
@@ -28,7 +31,34 @@ Eigen::MatrixXcd kronecker(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b)
   return whole;
 }
 
-Eigen::MatrixXcd product(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b) { return a * b; }
+Eigen::MatrixXcd product(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b) {
+  using Pair = double __attribute__((vector_size(16)));
+  eigen_assert(a.cols() == b.rows());
+  // Many of these matrices only pick or pair rows. A zero counts where it would carry a NaN on.
+  const bool skips_zeros =
+      b.cols() > a.rows() &&
+      std::isfinite(simd::kernels().sum(reinterpret_cast<const double*>(b.data()), 2 * b.size()));
+  Eigen::MatrixXcd result(a.rows(), b.cols());
+  std::vector<std::pair<Eigen::Index, std::complex<double>>> terms;
+  terms.reserve(a.cols());
+  for (Eigen::Index i = 0; i < a.rows(); ++i) {
+    terms.clear();
+    for (Eigen::Index k = 0; k < a.cols(); ++k) {
+      if (!skips_zeros || a(i, k) != 0.0) terms.emplace_back(k, a(i, k));
+    }
+    for (Eigen::Index j = 0; j < b.cols(); ++j) {
+      // The two parts of a complex value side by side, times each part of the factor.
+      Pair by_real{}, by_imaginary{};
+      for (const auto& [k, factor] : terms) {
+        const Pair value{b(k, j).real(), b(k, j).imag()};
+        by_real += factor.real() * value;
+        by_imaginary += factor.imag() * value;
+      }
+      result(i, j) = {by_real[0] - by_imaginary[1], by_real[1] + by_imaginary[0]};
+    }
+  }
+  return result;
+}
 
 Eigen::MatrixXcd transformed(const Eigen::MatrixXcd& a, const Eigen::MatrixXcd& b) {
   return product(product(a, b), a.adjoint());
