@@ -104,10 +104,7 @@ void bind_spectra(py::module_& module) {
   py::class_<Segment>(module, "Segment")
       .def(py::init<double, std::size_t, double>(), "sample_rate"_a, "length"_a, "start"_a)
       .def_readonly("sample_rate", &Segment::sample_rate);
-  py::class_<SegmentWriter>(module, "SegmentWriter")
-      .def("done", &SegmentWriter::done)
-      .def("wanted", &SegmentWriter::wanted)
-      .def("push", push, "block"_a, "threads"_a);
+  py::class_<SegmentWriter>(module, "SegmentWriter").def("push", push, "block"_a, "threads"_a);
   py::class_<Spectra>(module, "Spectra")
       .def(py::init([](std::vector<Segment> segments, int channels, int window, Taper taper,
                        std::size_t memory_limit, const std::string& folder, bool upper_bins) {
@@ -117,6 +114,7 @@ void bind_spectra(py::module_& module) {
            "segments"_a, "channels"_a, "window"_a, "taper"_a, "memory_limit"_a, "spill_folder"_a,
            "upper_bins"_a)
       .def("depths", &Spectra::depths, "segment"_a)
+      .def("blocks", &Spectra::blocks, "segment"_a, "block_length"_a)
       .def("spilled", &Spectra::spilled)
       .def("valid_windows", &Spectra::valid_windows, "channel"_a)
       .def("writer", make_writer, "segment"_a, "gains"_a, "turns"_a, "may_rest"_a, "copies"_a,

@@ -94,6 +94,10 @@ class Spectra {
   void write(std::size_t segment, std::span<const std::span<const double>> samples,
              const Workers& workers, Calibration calibration = {});
 
+  // What a SegmentWriter of this block length will want in turn, for those who read ahead.
+  std::vector<std::pair<std::size_t, std::size_t>> blocks(std::size_t segment,
+                                                          std::size_t block_length) const;
+
   int channels() const { return channels_; }
   int depths(std::size_t segment) const;
   const std::vector<Segment>& segments() const { return segments_; }

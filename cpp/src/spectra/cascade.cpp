@@ -35,6 +35,18 @@ struct Stage {
   }
 };
 
+// The samples, of so many, that the tiles [first, last) need.
+std::pair<std::size_t, std::size_t> samples_for(std::size_t first, std::size_t last,
+                                                std::size_t tile_samples, int window,
+                                                std::size_t length) {
+  const std::size_t from = first * tile_samples, to = last * tile_samples;
+  return {from - std::min(from, kHalo), std::min(length, to + window + kHalo)};
+}
+
+std::size_t tiles_in_block(std::size_t block_length, std::size_t tile_samples) {
+  return std::max<std::size_t>(1, block_length / tile_samples);
+}
+
 struct Scratch {
   std::vector<float> fft, tiles, copied;
   std::vector<WindowState> states;
@@ -118,17 +130,14 @@ struct SegmentWriter::Cascade {
     return found == calibration.copies.end() ? nullptr : &*found;
   }
 
-  // The samples that the tiles [first, last) need.
   std::pair<std::size_t, std::size_t> range(const Stage& stage, std::size_t first,
                                             std::size_t last) const {
-    const std::size_t from = first * stage.tile_samples(), to = last * stage.tile_samples();
-    return {from - std::min(from, kHalo), std::min(stage.length, to + fft.length() + kHalo)};
+    return samples_for(first, last, stage.tile_samples(), fft.length(), stage.length);
   }
 
   std::size_t block_end(const Stage& stage) const {
     const std::size_t length = stage.level->depth == 0 ? block_length : block_length / kDecimation;
-    return std::min(stage.tiles,
-                    stage.next_tile + std::max<std::size_t>(1, length / stage.tile_samples()));
+    return std::min(stage.tiles, stage.next_tile + tiles_in_block(length, stage.tile_samples()));
   }
 
   // Where the next level's samples from this tile begin. The last tile takes all that is left.
@@ -262,6 +271,22 @@ struct SegmentWriter::Cascade {
     }
   }
 };
+
+std::vector<std::pair<std::size_t, std::size_t>> Spectra::blocks(std::size_t segment,
+                                                                 std::size_t block_length) const {
+  const Segment& own = segments_.at(segment);
+  const auto level = std::ranges::find(levels_, own.sample_rate, &Level::base_rate);
+  if (level == levels_.end()) return {};
+  const std::size_t tile_samples = static_cast<std::size_t>(kTileWindows) * level->hop;
+  const std::size_t tiles =
+      (fft_.window_count(own.length, level->hop) + kTileWindows - 1) / kTileWindows;
+  const std::size_t each = tiles_in_block(block_length, tile_samples);
+  std::vector<std::pair<std::size_t, std::size_t>> spans;
+  for (std::size_t first = 0; first < tiles; first += each)
+    spans.push_back(
+        samples_for(first, std::min(tiles, first + each), tile_samples, fft_.length(), own.length));
+  return spans;
+}
 
 SegmentWriter::SegmentWriter(Spectra& spectra, std::size_t segment, Calibration calibration,
                              std::size_t block_length)

@@ -2,15 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import Any, Protocol
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from .errors import MtsiftError
+from .threads import in_parallel, threads_each
 from .types import Array
 
+R = TypeVar("R")
+
 BLOCK = 2**19
+# What one thread computes at a time: small enough to stay in the cache from step to step.
+SMALL_BLOCK = 2**16
+# A user's own series may share a file or a buffer, so they are read by one thread at a time.
+_FOREIGN = threading.RLock()
 
 
 class Samples(Protocol):
@@ -46,13 +54,13 @@ def read_block(samples: Samples, start: int, stop: int, threads: int | None = No
     last = min(stop, len(samples))
     if last <= first:
         return np.full(stop - start, np.nan)
-    block: Any = (
-        samples.block(first, last, threads) if isinstance(samples, Lazy) else samples[first:last]
-    )
-    if hasattr(block, "filled"):
-        block = block.astype(float).filled(np.nan)
-    with np.errstate(invalid="ignore"):
-        values = np.ascontiguousarray(block, dtype=float)
+    if isinstance(samples, Lazy):
+        values = _as_floats(samples.block(first, last, threads))
+    elif isinstance(samples, np.ndarray):
+        values = _as_floats(samples[first:last])
+    else:
+        with _FOREIGN:
+            values = _as_floats(samples[first:last])
     if values.shape != (last - first,):
         raise MtsiftError(
             f"a channel gave {values.size} samples where {last - first} were asked for"
@@ -65,9 +73,37 @@ def read_block(samples: Samples, start: int, stop: int, threads: int | None = No
     return padded
 
 
+def _as_floats(block: Any) -> Array:
+    if type(block) is np.ndarray and block.dtype == float:
+        return np.ascontiguousarray(block)
+    if hasattr(block, "filled"):
+        block = block.astype(float).filled(np.nan)
+    with np.errstate(invalid="ignore"):
+        return np.ascontiguousarray(block, dtype=float)
+
+
 def blocks(length: int, size: int = BLOCK) -> Iterator[tuple[int, int]]:
     for start in range(0, length, size):
         yield start, min(length, start + size)
+
+
+def keep_freed_blocks() -> None:
+    """Lets blocks reuse each other's memory, since fresh pages cost more than most work on them.
+
+    glibc's allocator gives memory back to the system once twice the largest block yet is free. An
+    array that is never touched raises that mark, and costs nothing.
+    """
+    np.empty(4 * BLOCK)
+
+
+def map_blocks(
+    work: Callable[[int, int, int], R], length: int, threads: int | None, size: int = SMALL_BLOCK
+) -> list[R]:
+    """work(start, stop, threads) for each block, side by side."""
+    keep_freed_blocks()
+    spans = list(blocks(length, size))
+    each = threads_each(threads, len(spans))
+    return in_parallel(lambda span: work(*span, each), spans, threads)
 
 
 def spread_blocks(length: int, size: int, count: int) -> list[tuple[int, int]]:

@@ -1,10 +1,18 @@
-"""How many threads a kernel may use."""
+"""How many threads a kernel may use, and threads for work in Python.
+
+That work is mostly NumPy's or the kernels', which let other threads run. With one thread, all of it
+is done by the caller's. No thread outlives the call that started it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
-from concurrent.futures import ThreadPoolExecutor
-from typing import TypeVar
+import functools
+import threading
+from collections import deque
+from collections.abc import Callable, Generator, Iterable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, TypeVar
 
 from .. import _core
 from .errors import whole
@@ -18,7 +26,78 @@ def thread_count(threads: int | None) -> int:
     return 0 if threads is None else whole(threads, "threads", 1, 4096)
 
 
+def threads_each(threads: int | None, tasks: int = 1) -> int:
+    """The threads for each of so many tasks that run side by side."""
+    return max(1, (thread_count(threads) or _core.available_threads()) // max(1, tasks))
+
+
 def in_parallel(work: Callable[[T], R], items: Iterable[T], threads: int | None) -> list[R]:
-    """For work that is mostly NumPy's, which lets other threads run."""
-    with ThreadPoolExecutor(thread_count(threads) or _core.available_threads()) as pool:
-        return list(pool.map(work, items))
+    """work(item) for each item, in their order."""
+    listed = list(items)
+    count = min(threads_each(threads), len(listed))
+    if count <= 1:
+        return [work(item) for item in listed]
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(work, listed))
+
+
+def ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:
+    """As `in_parallel`, one by one. While the caller has one, the next `threads` are worked on.
+
+    Close it if it is not used up.
+    """
+    if threads == 1:
+        yield from map(work, items)
+        return
+    started: deque[Future[R]] = deque()
+    with ThreadPoolExecutor(threads) as pool:
+        for item in items:
+            started.append(pool.submit(work, item))
+            if len(started) > threads:
+                yield started.popleft().result()
+        while started:
+            yield started.popleft().result()
+
+
+@contextmanager
+def meanwhile(work: Callable[[], R], threads: int | None) -> Iterator[Callable[[], R]]:
+    """Starts the work beside the caller's, and gives the function that waits for its result."""
+    if threads_each(threads) == 1:
+        yield work
+        return
+    with ThreadPoolExecutor(1) as pool:
+        yield pool.submit(work).result
+
+
+class _SerialBlas:
+    """Keeps NumPy's linear algebra on the thread that calls it, for as long as any caller asks.
+
+    Our matrices are small, and after each product its idle threads spin on the cores that ours
+    need. The setting is the whole process's.
+    """
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._callers = 0
+        self._limits: Any = None
+
+    @functools.cached_property
+    def _libraries(self) -> Any:
+        from threadpoolctl import ThreadpoolController
+
+        return ThreadpoolController()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if not self._callers:
+                self._limits = self._libraries.limit(limits=1, user_api="blas")
+            self._callers += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._callers -= 1
+            if not self._callers:
+                self._limits.restore_original_limits()
+
+
+serial_blas = _SerialBlas()

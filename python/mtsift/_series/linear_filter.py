@@ -40,15 +40,20 @@ class LinearFilter(Transform):
             for name, samples in self.inputs.items()
         }
         convolve = self._direct if 2 * reach < _LONGEST_DIRECT else self._by_fft
-        gappy = [name for name, values in raw.items() if not np.isfinite(values.sum())]
+        # Gaps are rare, and quicker to see in the outputs, which are few and still in the cache.
+        if 2 * reach < _LONGEST_DIRECT and reach <= start <= stop <= self.length - reach:
+            outputs = convolve(raw, stop - start, threads)
+            if all(map(_core.all_finite, outputs.values())):
+                return outputs
+        gappy = [name for name, values in raw.items() if not _core.all_finite(values)]
         outputs = convolve(
             raw | {name: bridged(raw[name]) for name in gappy}, stop - start, threads
         )
-        for output, values in outputs.items():
-            if output in self.constants:
-                values += self.constants[output]
-            for name in set(gappy) & set(self.taps[output]):
-                values[~np.isfinite(raw[name][reach : reach + len(values)])] = np.nan
+        for name in gappy:
+            gaps = np.flatnonzero(~np.isfinite(raw[name][reach : reach + stop - start]))
+            for output, values in outputs.items():
+                if name in self.taps[output]:
+                    values[gaps] = np.nan
         return outputs
 
     def _direct(
@@ -63,6 +68,7 @@ class LinearFilter(Transform):
                 [taps[::-1] for taps in row.values()],
                 count,
                 thread_count(threads),
+                self.constants.get(output, 0.0),
             )
             for output, row in self.taps.items()
         }
@@ -91,6 +97,8 @@ class LinearFilter(Transform):
             outputs[output] = fft.irfft(total, size, workers=workers)[:, 2 * reach :].ravel()[
                 :count
             ]
+            if output in self.constants:
+                outputs[output] += self.constants[output]
         return outputs
 
 

@@ -4,19 +4,34 @@ from __future__ import annotations
 
 import bisect
 import math
+import threading
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .. import _core
-from .._base.blocks import BLOCK, Lazy, Samples, blocks, read_block, spread_blocks
-from .._base.threads import thread_count
+from .._base.blocks import (
+    BLOCK,
+    SMALL_BLOCK,
+    Lazy,
+    Samples,
+    blocks,
+    map_blocks,
+    read_block,
+    spread_blocks,
+)
+from .._base.threads import in_parallel, thread_count
 from .._base.types import Array
 
 # In radians, degrees, milliradians and minutes of arc.
 _CIRCLES = (math.tau, 360.0, 1000 * math.tau, 21600.0)
+# A thread keeps the last block of so many transforms: more than it reads side by side, and far
+# fewer than a record may have bursts.
+_KEPT_BLOCKS = 24
+_PAGE = 512  # samples
 
 
 @dataclass(eq=False)
@@ -65,6 +80,13 @@ def joined(parts: Sequence[tuple[int, Samples]], length: int) -> Samples:
     return Joined(parts, length)
 
 
+def is_plain(samples: Samples) -> bool:
+    """Whether a block of it is there to be looked at, with nothing to read or compute."""
+    if isinstance(samples, Joined):
+        return len(samples._parts) == 1 and is_plain(samples._parts[0][1])
+    return type(samples) is np.ndarray and samples.dtype == float and samples.flags.c_contiguous
+
+
 def cut(samples: Samples, start: int, stop: int) -> Samples:
     return joined([(-start, samples)], stop - start)
 
@@ -83,14 +105,14 @@ class Resampled(Lazy):
 
     def block(self, start: int, stop: int, threads: int | None) -> Array:
         reach = _core.resample_reach(self.step)
-        out = np.empty(stop - start)
+        parts = []
         for low, high in blocks(stop - start, math.ceil(4 * BLOCK / max(1, self.step))):
             position = self.first + (start + low) * self.step
             origin = math.floor(position) - reach
             end = math.ceil(position + (high - low) * self.step) + reach
             source = read_block(self.source, origin, end, threads)
-            out[low:high] = self._interpolated(source, position - origin, high - low, threads)
-        return out
+            parts.append(self._interpolated(source, position - origin, high - low, threads))
+        return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
 
     def _interpolated(self, source: Array, first: float, count: int, threads: int | None) -> Array:
         return _core.resample(source, first, self.step, count, thread_count(threads))
@@ -137,7 +159,7 @@ class Strided(Lazy):
     def block(self, start: int, stop: int, threads: int | None) -> Array:
         origin = self.first + start * self.step
         parts = []
-        for low, high in blocks(stop - start, max(1, BLOCK // self.step)):
+        for low, high in blocks(stop - start, max(1, SMALL_BLOCK // self.step)):
             span = origin + low * self.step, origin + (high - 1) * self.step + 1
             parts.append(read_block(self.source, *span, threads)[:: self.step].copy())
         return np.concatenate(parts)
@@ -157,7 +179,7 @@ class Bridged(Lazy):
 
     def block(self, start: int, stop: int, threads: int | None) -> Array:
         values = read_block(self._source, start, stop, threads)
-        if np.isfinite(values.sum()):
+        if _core.all_finite(values):
             return values
         places, known = self._outermost = self._outermost or self._scan(threads)
         if not len(places):
@@ -185,22 +207,39 @@ class Bridged(Lazy):
 
 
 def in_memory(
-    series: Mapping[str, Samples], threads: int | None, block: int = BLOCK
+    series: Mapping[str, Samples], threads: int | None, block: int = SMALL_BLOCK
 ) -> dict[str, Array]:
     """Series of one length as arrays. They are read side by side, as a `Transform` wants."""
     length = len(next(iter(series.values())))
     arrays = {name: np.empty(length) for name in series}
-    for start, stop in blocks(length, block):
+
+    def fill(start: int, stop: int, own_threads: int) -> None:
         for name, samples in series.items():
-            arrays[name][start:stop] = read_block(samples, start, stop, threads)
+            arrays[name][start:stop] = read_block(samples, start, stop, own_threads)
+
+    if length > block:
+        # Threads that fault in the same huge page each clear one, so each claims whole arrays.
+        in_parallel(lambda array: array[::_PAGE].fill(0), arrays.values(), threads)
+    map_blocks(fill, length, threads, block)
     return arrays
+
+
+class _LastBlocks(threading.local):
+    """By transform, the start, the stop and the channels that this thread computed last."""
+
+    def __init__(self) -> None:
+        self.of: WeakKeyDictionary[Transform, tuple[int, int, Mapping[str, Array]]] = (
+            WeakKeyDictionary()
+        )
+
+
+_last_blocks = _LastBlocks()
 
 
 class Transform:
     """Computes several channels together. They are read in turn, so the last block is kept."""
 
     length: int
-    _last: tuple[int, int, Mapping[str, Array]] | None = None
     _waiting: dict[str, Array] | None = None
 
     def compute(self, start: int, stop: int, threads: int | None) -> Mapping[str, Array]:
@@ -218,18 +257,29 @@ class Transform:
         self._waiting = waiting
         return values
 
-    def block(self, start: int, stop: int, threads: int | None) -> Mapping[str, Array]:
-        last = self._last
-        if last is None or last[:2] != (start, stop):
-            last = (start, stop, self.compute(start, stop, threads))
+    def span_for(self, start: int, stop: int) -> tuple[int, int]:
+        """What to compute when these samples are asked for."""
+        return start, stop
+
+    def block(self, name: str, start: int, stop: int, threads: int | None) -> Array:
+        kept = _last_blocks.of
+        last = kept.pop(self, None)
+        span = self.span_for(start, stop)
+        if last is None or last[:2] != span:
+            del last  # its memory can serve the next
+            last = (*span, self.compute(*span, threads))
             for values in last[2].values():
                 values.flags.writeable = False
-            # A whole record read at once is not worth holding on to.
-            self._last = last if stop - start <= 8 * BLOCK else None
-        return last[2]
+        first, end, channels = last
+        # A whole record read at once is not worth holding on to.
+        if end - first <= 8 * BLOCK:
+            kept[self] = last
+        if len(kept) > _KEPT_BLOCKS:
+            del kept[next(iter(kept))]
+        return channels[name][start - first : stop - first]
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_last": None, "_waiting": None}
+        return self.__dict__ | {"_waiting": None}
 
 
 @dataclass(eq=False)
@@ -241,7 +291,7 @@ class _Output(Lazy):
         return self.transform.length
 
     def block(self, start: int, stop: int, threads: int | None) -> Array:
-        return self.transform.block(start, stop, threads)[self.name]
+        return self.transform.block(self.name, start, stop, threads)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if len(self) > 64 * BLOCK:
@@ -266,6 +316,7 @@ def bridged(values: Array) -> Array:
         return np.zeros_like(values)
     filled = values.copy()
     gaps = np.flatnonzero(~known)
-    beside = np.flatnonzero(known & ~(np.roll(known, 1) & np.roll(known, -1)))
+    changes = np.flatnonzero(known[1:] != known[:-1])
+    beside = changes + known[changes + 1]
     filled[gaps] = np.interp(gaps, beside, values[beside])
     return filled

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-import functools
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache, partial
 
 import numpy as np
 
-from .._base.blocks import BLOCK, Lazy, Samples, blocks, read_block
+from .._base.blocks import SMALL_BLOCK, Lazy, Samples, map_blocks, read_block
 from .._base.types import Array
 
 _HOUR = 3600
@@ -44,6 +44,8 @@ _OUTLIER = 15
 # gives that about once in 10,000 lines.
 _STANDS_OUT = 20
 _NEIGHBOURHOOD = 0.4
+# It is at least so many cycles a record.
+_LEAST_NEIGHBOURS = 10
 # The lines are summed in rows of so many samples.
 _ROW = 1024
 
@@ -69,11 +71,10 @@ def changes_of(
     seconds, values = [], []
     for offset, series in runs:
         count = len(series[0]) // size
-        means = np.empty((len(series), count))
-        for start, stop in blocks(count, max(1, BLOCK // size)):
-            for row, samples in zip(means, series, strict=True):
-                block = read_block(samples, start * size, stop * size, threads)
-                row[start:stop] = _means(block.reshape(-1, size))
+        parts = map_blocks(
+            partial(_means_of, series, size), count, threads, max(1, SMALL_BLOCK // size)
+        )
+        means = np.hstack([np.empty((len(series), 0)), *parts])
         seconds.append(offset + (np.arange(1, count) * size - 0.5) / sample_rate)
         values.append(np.diff(means))
     found = []
@@ -86,11 +87,18 @@ def changes_of(
     return found
 
 
+def _means_of(series: Sequence[Samples], size: int, first: int, last: int, threads: int) -> Array:
+    read = (read_block(samples, first * size, last * size, threads) for samples in series)
+    return np.array([_means(block.reshape(-1, size)) for block in read])
+
+
 def _means(rows: Array) -> Array:
     """NaN for a row that is more than a tenth gaps."""
     with np.errstate(invalid="ignore"):
-        means = rows.mean(axis=1)
+        means = np.einsum("ij->i", rows) / rows.shape[1]  # three times as fast as `mean`
     gappy = np.flatnonzero(~np.isfinite(means))
+    if not gappy.size:
+        return means
     known = np.isfinite(rows[gappy])
     counts = known.sum(axis=1)
     sums = np.where(known, rows[gappy], 0).sum(axis=1)
@@ -107,13 +115,13 @@ def standing_out(changes: Changes) -> set[str]:
     places = np.round((changes.seconds - changes.seconds[0]) / changes.interval).astype(int)
     grid = np.zeros(places[-1] + 1)
     grid[places] = changes.values - changes.values.mean()
-    size = 4 * len(grid)
+    size = 1 << (4 * len(grid)).bit_length()
     power = np.abs(np.fft.rfft(grid * np.hanning(len(grid)), size)) ** 2
     found = set()
     for name, place in zip(CONSTITUENTS, FREQUENCIES * changes.interval * size, strict=True):
-        reach = max(_NEIGHBOURHOOD * place, 40)
+        reach = max(_NEIGHBOURHOOD * place, _LEAST_NEIGHBOURS * size / len(grid))
         around = power[max(1, round(place - reach)) : round(place + reach)]
-        if power[round(place)] > _STANDS_OUT * np.median(around):
+        if power[round(place)] > _STANDS_OUT * np.sort(around)[len(around) // 2]:
             found.add(name)
     return found
 
@@ -153,6 +161,6 @@ class LessTides(Lazy):
         return np.subtract(read_block(self.source, start, stop, threads), tide, out=tide)
 
 
-@functools.lru_cache(maxsize=4)
+@lru_cache(maxsize=4)
 def _within_row(sample_rate: float) -> Array:
     return _turns(np.arange(_ROW) / sample_rate).conj().view(float).T.copy()

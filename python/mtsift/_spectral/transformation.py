@@ -5,6 +5,7 @@ from __future__ import annotations
 import tempfile
 import threading
 from collections.abc import Callable, Hashable, Sequence
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -13,16 +14,22 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .. import _core
-from .._base.blocks import BLOCK, read_block
+from .._base.blocks import BLOCK, Samples, keep_freed_blocks, read_block
 from .._base.channels import FIELDS, TILTS
 from .._base.progress import report_progress
-from .._base.threads import thread_count
+from .._base.threads import ahead, thread_count, threads_each
 from .._base.time import seconds_between
 from .._base.types import Array
 from .._series.alignment import Segment
 from .._series.recording import Recording
 from .._series.response import BandLimit, Response
+from .._series.samples import is_plain
 from .calibration import bin_gains, filters_of, lacks_partner, to_north_east
+
+# Series that have to be read or computed come in blocks of this length, from up to so many threads,
+# while the block before is transformed.
+_LAZY_BLOCK = 2**18
+_MOST_READERS = 8
 
 Place = tuple[int, str]  # a station's number and a channel's name
 Copy = tuple[int, _core.Spectra, int]
@@ -115,25 +122,37 @@ class Transformation:
             self.upper_bins,
         )
         copied = {row for row, _, _ in copies}
+        may_rest = [row for row, (_, name) in enumerate(places) if name in TILTS]
+        series = [
+            [
+                None if row in copied else _samples(segment, place)
+                for row, place in enumerate(places)
+            ]
+            for segment in self.segments
+        ]
+        is_lazy = not all(s is None or is_plain(s) for own in series for s in own)
+        size = min(BLOCK, _LAZY_BLOCK) if is_lazy else BLOCK
+        spans = [spectra.blocks(index, size) for index in range(len(self.segments))]
+        readers = min(threads_each(self.threads), _MOST_READERS) if is_lazy else 1
+        each = threads_each(self.threads, min(readers, sum(map(len, spans))))
+
+        def read(part: tuple[int, tuple[int, int]]) -> list[Array]:
+            index, span = part
+            return [np.empty(0) if s is None else read_block(s, *span, each) for s in series[index]]
+
+        keep_freed_blocks()
+        parts = ((index, span) for index, own in enumerate(spans) for span in own)
         total = sum(segment.length for segment in self.segments)
         done = 0
-        for index, segment in enumerate(self.segments):
-            channels = [segment.stations[station].get(name) for station, name in places]
-            gains = self._gains(segment, places, spectra.depths(index))
-            turns = self._turns(segment, places, copied)
-            may_rest = [row for row, (_, name) in enumerate(places) if name in TILTS]
-            writer = spectra.writer(index, list(gains), turns, may_rest, copies, BLOCK)
-            while not writer.done():
-                start, stop = writer.wanted()
-                block = [
-                    ()
-                    if row in copied
-                    else read_block(c.samples if c else (), start, stop, self.threads)
-                    for row, c in enumerate(channels)
-                ]
-                writer.push(block, thread_count(self.threads))
-                report_progress("spectra", (done + stop) / total)
-            done += segment.length
+        with closing(ahead(read, parts, readers)) as read_blocks:
+            for index, segment in enumerate(self.segments):
+                gains = self._gains(segment, places, spectra.depths(index))
+                turns = self._turns(segment, places, copied)
+                writer = spectra.writer(index, list(gains), turns, may_rest, copies, size)
+                for _, stop in spans[index]:
+                    writer.push(next(read_blocks), thread_count(self.threads))
+                    report_progress("spectra", (done + stop) / total)
+                done += segment.length
         return spectra
 
     def _gains(self, segment: Segment, places: Sequence[Place], depths: int) -> Array:
@@ -176,3 +195,9 @@ class Transformation:
                     x, y = (places.index((station, field + axis)) for axis in "xy")
                     turns.append((x, y, matrix))
         return turns
+
+
+def _samples(segment: Segment, place: Place) -> Samples:
+    """Empty, and so all gaps, for a channel that the segment lacks."""
+    channel = segment.stations[place[0]].get(place[1])
+    return channel.samples if channel else np.empty(0)

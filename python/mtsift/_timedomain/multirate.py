@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from .._base.blocks import Samples
+from .._base.blocks import SMALL_BLOCK, Samples
 from .._base.types import Array
 from .._series.linear_filter import LinearFilter
 from .._series.samples import Resampled, in_memory
@@ -14,8 +14,6 @@ from .._series.samples import Resampled, in_memory
 FACTOR = 4
 # The first level with at most this many samples, over all runs, is kept in memory.
 _STORED = 2**18
-# Samples of the fastest level that are read at a time.
-_BLOCK = 2**18
 
 # By output, then input: odd, centred taps. Pairs that have none are left out.
 Taps = Mapping[str, Mapping[str, Array]]
@@ -40,7 +38,7 @@ def _kept(
     if total > _STORED * FACTOR**depth or not series:
         return series
     lazy_above = total > _STORED * FACTOR ** (depth - 1)
-    block = max(2**8, _BLOCK // FACTOR**depth) if lazy_above else _BLOCK
+    block = max(2**8, SMALL_BLOCK // FACTOR**depth) if lazy_above else SMALL_BLOCK
     return in_memory(series, threads, block)
 
 

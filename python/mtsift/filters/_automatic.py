@@ -7,6 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
+from .._base.threads import in_parallel
 from .._series.recording import Recording
 from ._apply import chosen_channels
 from ._excerpt import runs_by_rate
@@ -35,7 +36,11 @@ def without_lines(
     which leaves the tensors between them as they were, so no response is recorded.
     """
     names = [chosen_channels(station, None) for station in stations]
-    found = [once(station, "lines", partial(_own_lines, station, threads)) for station in stations]
+    found = in_parallel(
+        lambda station: once(station, "lines", partial(_own_lines, station, threads)),
+        stations,
+        threads,
+    )
     cleaned = []
     for station, own_names, own in zip(stations, names, found, strict=True):
         order = [own, *(other for other in found if other is not own)]
@@ -100,10 +105,11 @@ def without_pulses(
     stations: Sequence[Recording], threads: int | None, once: Once = afresh
 ) -> list[Recording]:
     """Each station without its own pulses. One that has none is returned as it is."""
-    return [
-        once(station, "pulses", partial(_less_own_pulses, station, threads)) or station
-        for station in stations
-    ]
+
+    def cleaned(station: Recording) -> Recording:
+        return once(station, "pulses", partial(_less_own_pulses, station, threads)) or station
+
+    return in_parallel(cleaned, stations, threads)
 
 
 def _less_own_pulses(station: Recording, threads: int | None) -> Recording | None:

@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import functools
-import weakref
-from collections import deque
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -25,11 +23,7 @@ from ._line_search import FEWEST_CYCLES, NOTCH_BINS, Family, Lines, find_lines
 
 # A step names this many families, and counts the rest.
 _MOST_NAMED = 8
-# A run keeps its last block until all its channels have been read. Of a record of many bursts that
-# would be all, so only the runs behind this many latest blocks do: more than an array has stations.
-_KEPT_BLOCKS = 16
 _LEAST_FRAMES = 2
-_latest: deque[weakref.ref[_WithoutLines]] = deque()
 
 
 def lines(
@@ -157,24 +151,14 @@ class _WithoutLines(Transform):
     def outputs(self) -> dict[str, Samples]:
         return {name: self.channel(name) for name in self.inputs}
 
-    def _release_older_blocks(self) -> None:
-        _latest.append(weakref.ref(self))
-        if len(_latest) > _KEPT_BLOCKS and (oldest := _latest.popleft()()):
-            oldest._last = None
-
-    def block(self, start: int, stop: int, threads: int | None) -> Mapping[str, Array]:
+    def span_for(self, start: int, stop: int) -> tuple[int, int]:
         """Each block pays for a frame on either side, so short ones come from a longer one."""
-        last = self._last
-        if last is None or not last[0] <= start <= stop <= last[1]:
-            step = _LEAST_FRAMES * self.lines.frame
-            first, end = start, stop
-            if stop - start < step <= BLOCK:
-                first, end = start // step * step, min(self.length, -(-stop // step) * step)
-            last = (first, end, super().block(first, end, threads))
-        return {name: own[start - last[0] : stop - last[0]] for name, own in last[2].items()}
+        step = _LEAST_FRAMES * self.lines.frame
+        if not stop - start < step <= BLOCK:
+            return start, stop
+        return start // step * step, min(self.length, -(-stop // step) * step)
 
     def compute(self, start: int, stop: int, threads: int | None) -> Mapping[str, Array]:
-        self._release_older_blocks()
         frame = self.lines.frame
         hop = frame // 2
         # The frames lie where they would in the whole run, so blocks have no seams.

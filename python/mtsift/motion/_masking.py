@@ -2,19 +2,17 @@
 
 from __future__ import annotations
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .. import _core
 from .._base.blocks import Lazy, Samples, blocks, read_block
 from .._base.channels import FIELDS, MAGNETIC, TILTS
 from .._base.errors import positive
-from .._base.threads import thread_count
+from .._base.threads import in_parallel
 from .._base.types import Array
 from .._series.recording import Recording, require_recording
-from .._series.run import Run
+from .._series.run import Channel, Run
 from .._series.samples import sampled
 from .._series.station import with_runs
 
@@ -55,25 +53,21 @@ def mask_out_of_range(
         for name in names
         if limit is not None
     }
+
+    def scan(item: tuple[str, Channel]) -> tuple[Samples, int]:
+        name, channel = item
+        return _masked(channel.samples, limits.get(name), name[0] != "e")
+
     runs = []
     counts = dict.fromkeys(require_recording(rec, "the station").channels, 0)
-    with ThreadPoolExecutor(thread_count(threads) or _core.available_threads()) as pool:
-        for run in rec.runs:
-            channels = dict(run.channels)
-            scans = {
-                name: pool.submit(_masked, c.samples, limits.get(name), name[0] != "e")
-                for name, c in channels.items()
-                if name in FIELDS + TILTS
-            }
-            try:
-                for name, scan in scans.items():
-                    samples, count = scan.result()
-                    channels[name] = replace(channels[name], samples=samples)
-                    counts[name] = counts[name] + count
-            finally:
-                for scan in scans.values():
-                    scan.cancel()
-            runs.append(Run(channels, run.sample_rate, run.start))
+    for run in rec.runs:
+        channels = dict(run.channels)
+        scanned = [item for item in channels.items() if item[0] in FIELDS + TILTS]
+        scans = in_parallel(scan, scanned, threads)
+        for (name, channel), (samples, count) in zip(scanned, scans, strict=True):
+            channels[name] = replace(channel, samples=samples)
+            counts[name] += count
+        runs.append(Run(channels, run.sample_rate, run.start))
     found = ", ".join(f"{count} in {name}" for name, count in counts.items() if count)
     return with_runs(rec, runs, found and f"masked samples out of range: {found}")
 

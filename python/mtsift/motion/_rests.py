@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.blocks import read_block
+from .._base.blocks import SMALL_BLOCK, map_blocks, read_block
 from .._base.channels import MAGNETIC, TILTS, unit_scale
 from .._base.levelling import levelled
 from .._base.types import Array
@@ -145,8 +145,14 @@ def _poses(run: Run, tiltmeter: Tiltmeter, threads: int | None) -> _Poses | None
     count = len(run) // (stride * _PICKS)
     if count < 4 * _LEAST_STILL_CHUNKS or not (series := _in_degrees(run, tiltmeter)):
         return None
-    picks = np.array([_picked(s, 0, stride, count * _PICKS, threads) for s in series.values()])
-    picks = np.sort(np.where(np.isfinite(picks), picks, np.nan).reshape(-1, count, _PICKS))
+
+    def ordered_picks(first: int, last: int, own_threads: int) -> Array:
+        start, wanted = first * _PICKS * stride, (last - first) * _PICKS
+        own = np.array([_picked(s, start, stride, wanted, own_threads) for s in series.values()])
+        return np.sort(np.where(np.isfinite(own), own, np.nan).reshape(len(series), -1, _PICKS))
+
+    each = max(1, SMALL_BLOCK // (stride * _PICKS))
+    picks = np.hstack(map_blocks(ordered_picks, count, threads, each))
     known = np.isfinite(picks).sum(axis=2, keepdims=True)
     low, levels, high = (
         np.take_along_axis(picks, (share * (known - 1)).round().astype(int), axis=2)[..., 0]

@@ -87,12 +87,12 @@ def reading_step(run: Run) -> tuple[int | None, int]:
     if limit < band_limit(run.channels["bx"].response):
         step = RESAMPLED_BAND * run.sample_rate / limit
         return None, round(step) if abs(step - round(step)) < 1e-9 * step else 1
+    excerpts = (_excerpt(run.channels[name].samples) for name in TILTS)
     changes = [
-        start + 1 + np.flatnonzero(np.abs(np.diff(part)) > 0)
-        for name in TILTS
-        for start, part in _excerpt(run.channels[name].samples)
+        start + 1 + np.flatnonzero((np.abs(np.diff(x)) > 0) | (np.abs(np.diff(y)) > 0))
+        for (start, x), (_, y) in zip(*excerpts, strict=True)
     ]
-    return _rhythm(np.unique(np.concatenate(changes))) or (None, 1)
+    return _rhythm(np.concatenate(changes)) or (None, 1)
 
 
 def longest_unseen_period(rec: Recording) -> float:

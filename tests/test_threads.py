@@ -1,0 +1,90 @@
+"""Work on several threads gives what one gives, and leaves nothing behind."""
+
+import threading
+import time
+
+import numpy as np
+import pytest
+from threadpoolctl import ThreadpoolController, threadpool_limits
+
+import mtsift
+from mtsift._base.threads import ahead, in_parallel, serial_blas
+
+
+@pytest.fixture(scope="module")
+def swinging():
+    """Long enough for several blocks, and for bands of several slices. One gap spans blocks."""
+    case = mtsift.simulate.survey("motion", samples=600_000, remotes=1)
+    channels = {name: case.local[name].copy() for name in case.local.channels}
+    channels["tilt_x"][65_000:66_000] = channels["ex"][262_100:262_200] = np.nan
+    return mtsift.Recording(channels, 1.0, case.local.start), case.remotes[0]
+
+
+def test_process_gives_the_same_bits_on_any_number_of_threads(swinging):
+    before = threading.active_count()
+    alone, *others = (mtsift.process(*swinging, threads=count) for count in (1, 2, 7))
+    for other in others:
+        np.testing.assert_array_equal(other.z, alone.z)
+        np.testing.assert_array_equal(other.z_var, alone.z_var)
+        assert other.steps == alone.steps
+    assert threading.active_count() == before
+
+
+def test_a_users_series_that_share_a_file_are_read_one_at_a_time(swinging):
+    cursor = {}
+
+    class Sought:
+        def __init__(self, values):
+            self.values = values
+
+        def __len__(self):
+            return len(self.values)
+
+        def __getitem__(self, part):
+            cursor["at"] = self.values, part
+            time.sleep(0)
+            values, part = cursor["at"]
+            return values[part]
+
+    local, remote = swinging
+    shared = mtsift.Recording(
+        {name: Sought(local[name]) for name in local.channels}, 1.0, local.start
+    )
+    corrected = (mtsift.motion.correct(station, remote, threads=4) for station in (shared, local))
+    found, expected = (mtsift.RemoteReference(threads=4).fit(own, remote) for own in corrected)
+    np.testing.assert_array_equal(found.z, expected.z)
+
+
+@pytest.mark.parametrize("threads", [1, 3])
+def test_work_ahead_comes_in_order_and_goes_no_further_than_its_threads(threads):
+    started = []
+
+    def work(item):
+        started.append(item)
+        return -item
+
+    for item, result in enumerate(ahead(work, range(20), threads)):
+        assert result == -item
+        assert max(started) <= item + threads
+    assert sorted(started) == list(range(20))
+
+
+def test_a_failure_in_a_thread_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        in_parallel(lambda item: 1 / item, [2, 1, 0, 3], 3)
+    with pytest.raises(ZeroDivisionError):
+        list(ahead(lambda item: 1 / item, [2, 1, 0, 3], 3))
+
+
+def test_the_threads_of_blas_come_back_when_the_last_caller_leaves():
+    def counts():
+        return [own["num_threads"] for own in ThreadpoolController().select(user_api="blas").info()]
+
+    if not counts():
+        pytest.skip("this NumPy's BLAS has no threads to limit")
+    with threadpool_limits(2, "blas"):
+        with serial_blas:
+            with serial_blas:
+                assert 1 in counts()
+            assert 1 in counts()
+        assert set(counts()) == {2}
