@@ -4,14 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 
 import numpy as np
 
 from .._base.blocks import Samples
 from .._base.channels import FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError
-from .._base.threads import in_parallel
+from .._base.threads import in_parallel, threads_each
 from .._base.types import Array
 from .._series.alignment import on_grids_of
 from .._series.recording import Recording
@@ -141,27 +140,28 @@ class _Group:
 
     def levels(self) -> dict[str, list[Moments]]:
         """By output, as deep as its windows go."""
-        found: dict[str, list[Moments]] = {name: [] for name in self._outputs}
-        depth = 0
-        while self.references and self._reaches(depth):
-            if depth:
-                above = self._series[-1]
-                self._series.append([slower(s, depth, self._total, self._threads) for s in above])
-            highest = OWN_HIGHEST if depth else 0.5
-            bins = coefficients(self._series[depth], self._window, highest, self._threads)
-            fit = partial(
-                moments,
-                references=[bins[name] for name in self.references],
-                natural=[bins[name] for name in self._natural],
-            )
-            names = [name for name, own in found.items() if len(own) == depth]
-            fitted = in_parallel(fit, [bins[name] for name in names], self._threads)
-            for name, level in zip(names, fitted, strict=True):
-                found[name] += [level] if level else []
-            depth += 1
-            if max(map(len, found.values()), default=0) < depth:
-                break
-        return {name: own for name, own in found.items() if own}
+        if not self.references or not self._reaches(0):
+            return {}
+        while self._reaches(len(self._series)):
+            depth, above = len(self._series), self._series[-1]
+            self._series.append([slower(s, depth, self._total, self._threads) for s in above])
+        by_depth = in_parallel(self._moments, range(len(self._series)), self._threads)
+        found: dict[str, list[Moments]] = {name: [] for name in by_depth[0]}
+        for depth, level in enumerate(by_depth):
+            for name, own in found.items():
+                if len(own) == depth and name in level:
+                    own.append(level[name])
+        return found
+
+    def _moments(self, depth: int) -> dict[str, Moments]:
+        highest = OWN_HIGHEST if depth else 0.5
+        threads = threads_each(self._threads, len(self._series))
+        bins = coefficients(self._series[depth], self._window, highest, threads)
+        return moments(
+            {name: bins[name] for name in self._outputs},
+            [bins[name] for name in self.references],
+            [bins[name] for name in self._natural],
+        )
 
     def _reaches(self, depth: int) -> bool:
         windows = sum(

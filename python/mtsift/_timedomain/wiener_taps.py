@@ -40,20 +40,25 @@ class _Equations:
     among: Array
     cross: Array
 
-    def for_taps(self, reach: int) -> tuple[Array, Array]:
-        """(references, taps, references, taps) and (references, taps)."""
-        lags = np.arange(-2 * reach, 2 * reach + 1)
-        turns = np.exp(2j * np.pi * lags[:, None] * self.frequencies)
-        by_lag = np.tensordot(turns, self.among, 1).real
-        taps = np.arange(2 * reach + 1)
-        matrix = by_lag[taps[:, None] - taps + 2 * reach].transpose(2, 0, 3, 1)
-        return matrix, (turns[reach : 3 * reach + 1] @ self.cross).real.T
+    def for_taps(self, reach: int, window: int) -> tuple[Array, Array]:
+        """(references, taps, references, taps) and (references, taps). The frequencies are bins of
+        that window."""
+
+        def by_lag(values: Array) -> Array:
+            bins = np.zeros((window, *values.shape[1:]), complex)
+            bins[np.round(self.frequencies * window).astype(int)] = values
+            return window * np.fft.ifft(bins, axis=0).real
+
+        lags = np.arange(-reach, reach + 1)
+        matrix = by_lag(self.among)[lags[:, None] - lags].transpose(2, 0, 3, 1)
+        return matrix, by_lag(self.cross)[lags].T
 
 
 def response(taps: Array, frequencies: Array) -> Array:
     """(frequencies, references) of centred taps (references, length)."""
-    lags = np.arange(taps.shape[1]) - taps.shape[1] // 2
-    return np.exp(-2j * np.pi * frequencies[:, None] * lags) @ taps.T
+    delay = np.exp(-2j * np.pi * frequencies)
+    advance = np.exp(2j * np.pi * frequencies * (taps.shape[1] // 2))
+    return advance[:, None] * (np.vander(delay, taps.shape[1], increasing=True) @ taps.T)
 
 
 def fit_taps(levels: Sequence[Moments], window: int, lowest: float, limits: Array) -> list[Array]:
@@ -86,7 +91,7 @@ def fit_taps(levels: Sequence[Moments], window: int, lowest: float, limits: Arra
             below = _bounded(below, judged[0])
         reaches = [r for r in (_SLOWER_REACHES if depth else _FASTEST_REACHES) if 16 * r <= window]
         candidates = np.flatnonzero(own_limits > frequencies[own][0])
-        found.append(_shortest(judged, below, reaches, candidates, level.windows * window))
+        found.append(_shortest(judged, below, reaches, candidates, level.windows, window))
     return found
 
 
@@ -138,13 +143,15 @@ def _shortest(
     below: _Equations,
     reaches: Sequence[int],
     candidates: Array,
-    samples: int,
+    windows: int,
+    window: int,
 ) -> Array:
     longest = max(reaches)
     matrix, right = (
-        np.sum(parts, axis=0) for parts in zip(*(e.for_taps(longest) for e in judged), strict=True)
+        np.sum(parts, axis=0)
+        for parts in zip(*(e.for_taps(longest, window) for e in judged), strict=True)
     )
-    below_matrix, below_right = below.for_taps(longest)
+    below_matrix, below_right = below.for_taps(longest, window)
     matrix, below_matrix = (part.reshape(right.size, -1) for part in (matrix, below_matrix))
 
     def trial(reach: int, references: Array) -> tuple[float, Array]:
@@ -154,7 +161,7 @@ def _shortest(
         block = np.ix_(chosen.ravel(), chosen.ravel())
         values = solved(matrix[block] + below_matrix[block], (right + below_right)[chosen][:, None])
         change = values.T @ matrix[block] @ values - 2 * right[chosen] @ values
-        charge = _SAMPLES_A_TAP * chosen.sum() / samples
+        charge = _SAMPLES_A_TAP * chosen.sum() / (windows * window)
         charge += _LEAST_GAIN * (1 + reaches.index(reach)) if len(references) else 0
         taps = np.zeros((len(right), 2 * reach + 1))
         taps[references] = values.reshape(-1, 2 * reach + 1)
