@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import os
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -38,23 +39,56 @@ def _open(path: Path) -> h5py.File:
         return h5py.File(path, "r")
 
 
+def _identity(status: os.stat_result) -> tuple[int, ...]:
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
 @dataclass(eq=False)
 class DatasetSamples(Lazy):
-    """It opens the file for each block, so it holds nothing and can be pickled."""
+    """It opens the file for each block, so it holds nothing and can be pickled.
+
+    Attributes:
+        offset: the byte at which the samples lie as they are, if they do. They are then read
+            without HDF5, which is slow to open and takes one thread at a time.
+        identity: of the file for which that holds.
+    """
 
     path: Path
     dataset: str
     length: int
     stored: str
+    offset: int | None = None
+    identity: tuple[int, ...] = ()
+
+    @classmethod
+    def of(cls, path: Path, dataset: h5py.Dataset) -> DatasetSamples:
+        is_plain = (
+            dataset.file.mode == "r"  # or some may still be in HDF5's buffers
+            and dataset.file.filename == str(path)  # or it is a link to another
+            and dataset.dtype.kind in "fiu"
+            and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
+            and dataset.id.get_storage_size() == dataset.nbytes
+        )
+        offset = dataset.id.get_offset() if is_plain else None
+        identity = _identity(path.stat())
+        return cls(path.absolute(), dataset.name, len(dataset), dataset.dtype.str, offset, identity)
 
     def __len__(self) -> int:
         return self.length
 
     def block(self, start: int, stop: int, threads: int | None) -> Array:
-        values = np.empty(stop - start)
-        with reading(self.path), _open(self.path) as file:
-            file[self.dataset].read_direct(values, np.s_[start:stop])
-        return values
+        with reading(self.path):
+            if self.offset is not None:
+                stored = np.empty(stop - start, self.stored)
+                with self.path.open("rb") as raw:
+                    raw.seek(self.offset + start * stored.itemsize)
+                    is_whole = raw.readinto(stored.data) == stored.nbytes
+                    if is_whole and _identity(os.fstat(raw.fileno())) == self.identity:
+                        return stored.astype(float, copy=False)
+            values = np.empty(stop - start)
+            with _open(self.path) as file:
+                file[self.dataset].read_direct(values, np.s_[start:stop])
+            return values
 
 
 def _text(value: Any) -> str:
@@ -164,9 +198,7 @@ def _traces(
                 raise MtsiftError(
                     f"{dataset.name} promises {len(dataset)} samples, far more than the file holds"
                 )
-            samples: Any = DatasetSamples(
-                source.path.absolute(), dataset.name, len(dataset), dataset.dtype.str
-            )
+            samples: Any = DatasetSamples.of(source.path, dataset)
             translated = _number(attributes, "translated_azimuth")
             if translated and not north and translated != sensor.azimuth:
                 remarks.warn(
