@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from itertools import groupby
+from itertools import groupby, islice
 
 import numpy as np
 
-from .._base.blocks import read_block
+from .._base.blocks import blocks, read_block
 from .._base.channels import HORIZONTAL
 from .._base.errors import positive, within
 from .._base.time import seconds_between
@@ -22,6 +22,8 @@ from .._series.station import span_of
 _CHUNKS = 24
 _WINDOWS = 768
 _BINS = 150
+# Windows and bins are taken so many at a time, which keeps them in the cache.
+_BATCH = 32
 
 
 @dataclass(frozen=True)
@@ -63,31 +65,44 @@ def find_lag(
     return found and replace(found, offset=sign * found.offset, drift=sign * found.drift)
 
 
-def _increments(segment: Segment, first: int, count: int, lag: int, threads: int | None) -> Array:
-    """(4, count), with the second station read `lag` samples earlier."""
-    return np.diff([
+def _fields(segment: Segment, first: int, count: int, lag: int, threads: int | None) -> list[Array]:
+    """Enough for `count` increments, with the second station read `lag` samples earlier."""
+    return [
         read_block(channels[name].samples, first - shift, first - shift + count + 1, threads)
         for channels, shift in zip(segment.stations, (0, lag), strict=True)
         for name in HORIZONTAL
-    ])  # fmt: skip
+    ]
 
 
 def _windows(
     places: list[tuple[Segment, int]], length: int, lag: int, threads: int | None
 ) -> Iterator[Array]:
-    """Neighbours are read together, since each read of a filtered channel pays for its margins."""
+    """Each (4, length + 1). Neighbours are read together, since each read of a filtered channel
+    pays for its margins."""
     for _, group in groupby(places, lambda place: (id(place[0]), place[1] // 2**15)):
         segments, firsts = zip(*group, strict=True)
-        block = _increments(segments[0], firsts[0], firsts[-1] - firsts[0] + length, lag, threads)
-        yield from (block[:, first - firsts[0] :][:, :length].copy() for first in firsts)
+        fields = _fields(segments[0], firsts[0], firsts[-1] - firsts[0] + length, lag, threads)
+        for offset in (first - firsts[0] for first in firsts):
+            yield np.array([values[offset : offset + length + 1] for values in fields])
+
+
+def _coefficients(windows: Iterator[Array], count: int, bins: range) -> Array:
+    """(bins, 4, count), of the increments. NaN for a window with a gap or a stuck channel."""
+    found = np.empty((len(bins), 4, count), complex)
+    for first, last in blocks(count, _BATCH):
+        increments = np.diff(list(islice(windows, _BATCH)))
+        ranges = np.ptp(increments, axis=2)
+        increments[~(np.isfinite(ranges) & (ranges > 0)).all(axis=1)] = np.nan
+        increments *= np.hanning(increments.shape[2])
+        found[..., first:last] = np.fft.rfft(increments)[..., bins.start : bins.stop].T
+    return found
 
 
 def _coarse_lag(segment: Segment, threads: int | None) -> int:
     """By the cross-correlation of the increments' signs, which outliers cannot sway."""
     count = min(segment.length, 2**18)
-    signs = np.sign(
-        np.nan_to_num(_increments(segment, (segment.length - count) // 2, count, 0, threads))
-    )
+    fields = _fields(segment, (segment.length - count) // 2, count, 0, threads)
+    signs = np.sign(np.nan_to_num(np.diff(fields)))
     spectra = np.fft.rfft(signs - signs.mean(axis=1, keepdims=True), 2 * count)
     correlation = (np.fft.irfft(spectra[:2, None] * spectra[None, 2:].conj()) ** 2).sum(axis=(0, 1))
     return int((correlation.argmax() + count) % (2 * count) - count)
@@ -104,32 +119,39 @@ def _search(
         for segment in segments
         for first in range(0, segment.length - length, step)
     ]
-    windows = np.array(list(_windows(places, length, lag, threads))).reshape(-1, 4, length)
-    whole = np.isfinite(windows).all(axis=(1, 2)) & (np.ptp(windows, axis=2) > 0).all(axis=1)
+    bins = range(2, min(_BINS, length * 3 // 10))
+    spectra = _coefficients(_windows(places, length, lag, threads), len(places), bins)
+    whole = np.isfinite(spectra[0, 0])
     if whole.sum() < 16:
         return None
     rate = segments[0].sample_rate
     times = np.array(
         [seconds_between(rec.start, s.start) + (first + length / 2) / rate for s, first in places]
     )[whole]
-    bins = np.arange(2, min(_BINS, length * 3 // 10))
-    spectra = np.fft.rfft(windows[whole] * np.hanning(length))[:, :, bins]
-    phases = {id(segment): _response_phases(segment, bins * rate / length) for segment in segments}
-    spectra /= np.array([phases[id(segment)] for segment, _ in places])[whole]
-    spectra = spectra.transpose(2, 1, 0)
-    pairs = [_whitened(spectra[:, :2]), _whitened(spectra[:, 2:])]
+    turns = 2 * np.pi * np.array(bins) / length
+    first = 0
+    for _, group in groupby(places, lambda place: id(place[0])):
+        own, *others = (segment for segment, _ in group)
+        phases = _response_phases(own, turns * rate / (2 * np.pi))
+        spectra[..., first : first + 1 + len(others)] *= phases.T.conj()[..., None]
+        first += 1 + len(others)
 
     # Each chunk's cross-spectra: (frequency, chunk, 4). A drift turns their phases with time.
     firsts = np.linspace(0, len(times), min(_CHUNKS, len(times)), endpoint=False).astype(int)
-    products = (pairs[0][:, :, None] * pairs[1][:, None].conj()).reshape(len(bins), 4, -1)
-    chunks = np.add.reduceat(products, firsts, axis=2).transpose(0, 2, 1) / len(times)
+    chunks = np.empty((len(bins), len(firsts), 4), complex)
+    for low, high in blocks(len(bins), _BATCH):
+        batch = spectra[low:high].compress(whole, axis=2)
+        products = _whitened(batch[:, :2])[:, :, None] * _whitened(batch[:, 2:])[:, None].conj()
+        sums = np.add.reduceat(products.reshape(high - low, 4, -1), firsts, axis=2)
+        chunks[low:high] = sums.transpose(0, 2, 1) / len(times)
     middle = (times.min() + times.max()) / 2
     span = np.ptp(times)
     moments = (np.add.reduceat(times, firsts) / np.diff([*firsts, len(times)]) - middle) / span
-    turns = 2 * np.pi * bins / length
 
     def stacked(drifts: Array) -> Array:
-        return np.exp(1j * turns[:, None, None] * drifts[:, None] * moments) @ chunks
+        lags = drifts[:, None] * moments
+        parts = [slice(*span) for span in blocks(len(bins), _BATCH)]
+        return np.concatenate([phasors(turns[part], lags) @ chunks[part] for part in parts])
 
     drift = _peak(
         lambda drifts: _broadband((np.abs(stacked(drifts)) ** 2).sum(axis=2)).sum(axis=0),
@@ -142,9 +164,9 @@ def _search(
     if np.sort(coherence)[-max(3, len(bins) // 20) :].mean() < 10 / len(times):
         return None
     centre = _peak(
-        lambda lags: (
-            (np.exp(1j * lags[:, None] * turns) @ (cross * coherence[:, None])).real ** 2
-        ).sum(axis=1),
+        lambda lags: ((phasors(turns, lags).T @ (cross * coherence[:, None])).real ** 2).sum(
+            axis=1
+        ),
         reach,
         0.25,
     )
@@ -162,6 +184,14 @@ def _search(
     )
 
 
+def phasors(evenly: Array, others: Array) -> Array:
+    """exp(i a b) by a, which is evenly spaced so that products can stand for sines, and b."""
+    fine = math.isqrt(len(evenly))
+    coarse = np.exp(1j * np.multiply.outer(evenly[::fine], others))
+    within = np.exp(1j * np.multiply.outer(evenly[:fine] - evenly[0], others))
+    return (coarse[:, None] * within).reshape(-1, *others.shape)[: len(evenly)]
+
+
 def _response_phases(segment: Segment, frequencies: Array) -> Array:
     """(4, frequencies), of modulus one. A sensor's delay would pass for the clock's."""
     responses = [channels[name].response for channels in segment.stations for name in HORIZONTAL]
@@ -173,9 +203,8 @@ def _broadband(values: Array) -> Array:
     """Without narrow lines along the first axis. Loggers of one make share those, on their own
     clocks."""
     padded = np.pad(values, [(4, 4)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
-    return np.minimum(
-        values, 2 * np.median(np.lib.stride_tricks.sliding_window_view(padded, 9, axis=0), axis=-1)
-    )
+    medians = np.sort(np.lib.stride_tricks.sliding_window_view(padded, 9, axis=0))[..., 4]
+    return np.minimum(values, 2 * medians)
 
 
 def _whitened(pair: Array) -> Array:
@@ -185,8 +214,8 @@ def _whitened(pair: Array) -> Array:
         scaled = axes / np.sqrt(np.maximum(powers, 1e-12 * powers[:, 1:]))[:, None]
         pair = scaled @ axes.conj().transpose(0, 2, 1) @ pair
         if limit:
-            sizes = np.linalg.norm(pair, axis=1, keepdims=True)
-            pair = pair / np.maximum(sizes, np.median(sizes, axis=2, keepdims=True))
+            sizes = np.sqrt((np.abs(pair) ** 2).sum(axis=1, keepdims=True))
+            pair *= 1 / np.maximum(sizes, np.sort(sizes)[..., [pair.shape[2] // 2]])
     return pair
 
 

@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from .. import _core
 from .._base.channels import ELECTRIC, HORIZONTAL
+from .._base.threads import in_parallel
 from .._base.types import Array
 from .._series.station import span_of
 from .array import ArraySpectra
 from .bands import Bands
+from .clock_search import phasors
 
 # The record is cut into so many chunks, of which a band must have data in half.
 _CHUNKS = 24
@@ -73,7 +76,8 @@ def drift_of(spectra: ArraySpectra, station: int) -> Drift | None:
     rows = local + spectra.rows(HORIZONTAL, station)
     span = span_of(spectra.local)
     found = spectra.supported(Bands(4), [[rows]], rows[-2:]) if local else []
-    bands = [own for band in found if (own := _chunks(band, spectra.mix(rows), span))]
+    chunked = partial(_chunks, mix=spectra.mix(rows), span=span)
+    bands = [band for band in in_parallel(chunked, found, spectra.threads) if band]
     if not bands:
         return None
     moments = (np.arange(_CHUNKS) + 0.5) / _CHUNKS - 0.5
@@ -98,7 +102,8 @@ def drift_of(spectra: ArraySpectra, station: int) -> Drift | None:
 def _chunks(band: _core.BandData, mix: Array, span: float) -> _Band | None:
     index = max(range(len(band.pieces)), key=lambda i: band.pieces[i].keep.sum())
     piece = band.pieces[index]
-    kept = np.flatnonzero(piece.keep)
+    keep = piece.keep.view(bool)
+    kept = np.flatnonzero(keep)
     chunk = np.clip((piece.times[kept] / span * _CHUNKS).astype(int), 0, _CHUNKS - 1)
     sizes = np.bincount(chunk, minlength=_CHUNKS)
     if np.count_nonzero(sizes >= _LEAST_WINDOWS) < _CHUNKS // 2:
@@ -106,15 +111,14 @@ def _chunks(band: _core.BandData, mix: Array, span: float) -> _Band | None:
     # The windows in the middle of each chunk, one by one, so that each can have its own weight.
     middles = np.cumsum(sizes) - sizes / 2
     chosen = np.abs(np.arange(len(kept)) + 0.5 - middles[chunk]) <= _MOST_WINDOWS / 2
-    groups = np.full(len(piece.keep), -1)
+    groups = np.full(len(keep), -1)
     groups[kept[chosen]] = np.arange(chosen.sum())
     size = len(mix)
     powers = band.grouped_crosspowers(index, mix, groups).T.reshape(-1, size, size).conj()
     own = np.einsum("wii->wi", powers).real
     own = own / np.maximum(np.median(own, axis=0), 1e-300)
     weights = 1 / np.maximum(1, own.max(axis=1))
-    sums = np.zeros((_CHUNKS, size, size), complex)
-    np.add.at(sums, chunk[chosen], powers * weights[:, None, None])
+    sums = np.tensordot(weights * (chunk[chosen] == np.arange(_CHUNKS)[:, None]), powers, 1)
     total = sums.sum(axis=0)
     white = np.zeros((size, size), complex)
     for part in (slice(0, -2), slice(-2, None)):
@@ -140,7 +144,7 @@ def _search(bands: list[_Band], moments: Array, largest: float) -> float:
         trials = drift + np.linspace(-1, 1, 129) * min(largest, 32 / band.omega)
         score = np.zeros(len(trials))
         for own in ordered[:count]:
-            turns = np.exp(1j * own.omega * trials[:, None] * moments)
+            turns = phasors(trials, own.omega * moments)
             explained = np.sum(np.abs(turns @ own.cross.reshape(_CHUNKS, -1)) ** 2, axis=1)
             score += own.count * explained
         drift = trials[score.argmax()]
