@@ -6,15 +6,18 @@ import math
 import time
 from argparse import BooleanOptionalAction, Namespace
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from .. import filters, motion, simulate
 from .._base.channels import FIELDS, HORIZONTAL
-from .._base.errors import MtsiftError, finite, one_of, warn
+from .._base.errors import MtsiftError, finite, one_of, warn, warn_of
 from .._base.text import period_list
+from .._base.threads import meanwhile, serial_blas
 from .._estimators.base import fit_quietly
 from .._estimators.classic import RemoteReference
 from .._estimators.separation import SignalNoiseSeparation
@@ -27,10 +30,9 @@ from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
 from .._workflow.compare import Comparison
 from .._workflow.compare import compare as compare_estimators
-from .._workflow.process import ESTIMATORS
-from .._workflow.process import process as process_station
+from .._workflow.process import ESTIMATORS, Choices, Processed, process_quietly, warnings_of
 from .._workflow.ranking import rank_remotes
-from ..motion._methods import METHODS, correct_quietly
+from ..motion._methods import METHODS
 from . import options
 from .options import Command, check_pictures, print_steps, write_all
 from .stations import add_stations, read_stations
@@ -153,17 +155,26 @@ def _print_result(result: TransferFunction) -> None:
         print(f"not reliable at {period_list(result.periods[notes == note])}: {note}")
 
 
-def _diagnostics(
-    local: Recording, remote: Recording | None, method: str, tiltmeter: motion.Tiltmeter | None
-) -> motion.Diagnostics | None:
-    if method == "none" or "tilt_x" not in local:
-        return None
-    try:
-        corrected = correct_quietly(local, remote, method, tiltmeter)
-        return motion.diagnose(local, corrected, remote, tiltmeter=tiltmeter)
-    except MtsiftError as error:
-        warn(f"the report has no motion diagnostics: {error}")
-        return None
+def _processed(stations: Sequence[Recording], choices: Choices) -> Processed:
+    done = process_quietly(stations, choices)
+    warn_of(done.result.warnings, known=warnings_of(stations))
+    return done
+
+
+def _write_report(
+    result: TransferFunction, done: Processed, threads: int | None, path: str
+) -> None:
+    with serial_blas, meanwhile(done.diagnose or (lambda: None), threads) as diagnosed:
+        from .._plot.report import write_report
+
+        def diagnostics() -> motion.Diagnostics | None:
+            try:
+                return diagnosed()
+            except MtsiftError as error:
+                warn(f"the report has no motion diagnostics: {error}")
+                return None
+
+        write_report(result, path, diagnostics)
 
 
 def process(arguments: Namespace) -> None:
@@ -182,9 +193,7 @@ def process(arguments: Namespace) -> None:
         one_of(estimator or "sns", ["sns"], "with options of signal-noise separation, --estimator")
         estimator = SignalNoiseSeparation(arguments.sns_mode, not arguments.no_smooth)
     local = options.filtered(local, others, arguments)
-    result = process_station(
-        local,
-        *others,
+    choices = Choices(
         estimator=estimator,
         motion=False if arguments.motion == "none" else arguments.motion,
         lines=not arguments.no_lines,
@@ -197,20 +206,16 @@ def process(arguments: Namespace) -> None:
         noise_references=arguments.noise_reference,
         clock=not arguments.no_clock,
         **options.settings(arguments),
-    ).rotate(arguments.rotate)
+    )
+    done = _processed([local, *others], choices)
+    result = done.result.rotate(arguments.rotate)
     _print_result(result)
-    remote = next((other for other in others if "bx" in other), None)
     written = reliable_part(result) if arguments.reliable_only else result
     write_all(
         *((output, written.write) for output in arguments.output),
         (arguments.plot, result.plot),
         (arguments.plot_usage, result.plot_usage),
-        (
-            arguments.report,
-            lambda path: result.report(
-                path, _diagnostics(local, remote, arguments.motion or "combined", tiltmeter)
-            ),
-        ),
+        (arguments.report, partial(_write_report, result, done, choices.threads)),
     )
     if isinstance(result, SeparatedTransferFunction):
         write_all((arguments.plot_separation, result.plot_separation))
@@ -242,7 +247,8 @@ def demo(arguments: Namespace) -> None:
     )
     started = time.perf_counter()
     bands = Bands(longest=5000)
-    result = process_station(case.local, *case.remotes, bands=bands)
+    done = _processed([case.local, *case.remotes], Choices(bands=bands))
+    result = done.result
     print(f"Processed in {time.perf_counter() - started:.1f} s.\n")
     _print_result(result)
     results = {after: result}
@@ -259,12 +265,7 @@ def demo(arguments: Namespace) -> None:
             str(folder / "demo.png"),
             lambda path: plot_soundings(shown, path, truth, f"Simulated data: {what}"),
         ),
-        (
-            arguments.report,
-            lambda path: result.report(
-                path, _diagnostics(case.local, case.remotes[0], "combined", None)
-            ),
-        ),
+        (arguments.report, partial(_write_report, result, done, None)),
     )
 
 

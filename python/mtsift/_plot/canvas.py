@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import sys
 from io import BytesIO
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
+from matplotlib.ticker import LogFormatterSciNotation, NullLocator
 
 from .._base.errors import MtsiftError
 from .._base.types import PathLike
@@ -17,18 +18,47 @@ from .._io.files import as_path, atomic
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 MARKERS = "osD^vPX"
 FAINT = "#999999"
+# A logarithmic axis that spans this factor can be read by its decades.
+_WIDE_RANGE = 100
 
 # A figure is saved to a file, or to memory as a PNG for the report, or else only returned.
 Destination: TypeAlias = PathLike | BytesIO | None
 
 
-def new_figure(width: float, height: float, path: Destination) -> Figure:
-    """A figure of pyplot's if the user works with that, so that `show` finds it."""
+class Margins(NamedTuple):
+    """Around the panels in inches, and between them as shares of a panel."""
+
+    left: float = 0.8
+    right: float = 0.15
+    bottom: float = 0.55
+    top: float = 0.4
+    across: float = 0.25
+    down: float = 0.1
+
+
+def new_figure(
+    width: float, height: float, path: Destination, margins: Margins | None = None
+) -> Figure:
+    """A figure of pyplot's if the user works with that, so that `show` finds it.
+
+    To find the margins takes longer than to draw, so the report's figures state theirs.
+    """
     if path is None and "matplotlib.pyplot" in sys.modules:
         return sys.modules["matplotlib.pyplot"].figure(
             figsize=(width, height), layout="constrained"
         )
-    return Figure(figsize=(width, height), layout="constrained")
+    if margins is None or not isinstance(path, BytesIO):
+        return Figure(figsize=(width, height), layout="constrained")
+    figure = Figure(figsize=(width, height), layout="none")
+    figure.subplots_adjust(
+        margins.left / width,
+        margins.bottom / height,
+        1 - margins.right / width,
+        1 - margins.top / height,
+        margins.across,
+        margins.down,
+    )
+    return figure
 
 
 def literal(text: str) -> str:
@@ -67,11 +97,23 @@ def picture_format(path: PathLike) -> str:
     return ending
 
 
+def _simplify(figure: Figure) -> None:
+    """Minor ticks and powers of ten, which are set as mathematics, are slow to draw."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        low, high = sorted(axis.get_view_interval())
+        if axis.get_scale() != "log" or high < _WIDE_RANGE * low:
+            continue
+        axis.set_minor_locator(NullLocator())
+        if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
+            axis.set_major_formatter("{x:g}")
+
+
 def finish(figure: Figure, path: Destination, title: str = "") -> Figure:
     if title:
         figure.suptitle(literal(title))
     if isinstance(path, BytesIO):
-        figure.savefig(path, format="png", dpi=150)
+        _simplify(figure)
+        figure.savefig(path, format="png", dpi=125, pil_kwargs={"compress_level": 3})
     elif path is not None:
         ending = picture_format(path)
         with atomic(path) as temporary:

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from .._base.channels import field_unit
 from ..motion import Diagnostics, TiltResponse
-from .canvas import COLOURS, FAINT, Destination, dress, finish, new_figure
+from .canvas import COLOURS, FAINT, Destination, Margins, dress, finish, new_figure
 from .quality import draw_map
 from .sounding import points
 
@@ -47,10 +47,11 @@ def plot_tilt_response(found: TiltResponse, path: Destination) -> Figure:
 
 def plot_diagnostics(found: Diagnostics, path: Destination) -> Figure:
     seconds, series = found.excerpt
-    figure = new_figure(11, 7 + 0.9 * len(series), path)
-    grid = figure.add_gridspec(2, height_ratios=[7, 0.9 * len(series) + 0.6])
-    upper, lower = figure.add_subfigure(grid[0]), figure.add_subfigure(grid[1])
-    (spectrogram, coherence), (reduction, response) = upper.subplots(2, 2)
+    figure = new_figure(
+        11, 7.5 + 0.9 * len(series), path, Margins(left=1, right=0.3, top=0.7, down=0.18)
+    )
+    upper, lower = figure.add_gridspec(2, height_ratios=[6, 0.9 * len(series) + 0.3])
+    (spectrogram, coherence), (reduction, response) = upper.subgridspec(2, 2).subplots()
 
     edges, periods, amplitudes = found.spectrogram
     draw_map(
@@ -58,7 +59,7 @@ def plot_diagnostics(found: Diagnostics, path: Destination) -> Figure:
         edges,
         periods,
         amplitudes,
-        r"Tilt (degrees per $\sqrt{\mathrm{Hz}}$)",
+        "Tilt (degrees per √Hz)",
         norm=LogNorm() if (amplitudes > 0).any() else None,
         cmap="magma",
     )
@@ -80,13 +81,14 @@ def plot_diagnostics(found: Diagnostics, path: Destination) -> Figure:
     _draw_response(response, None, found.response)
     response.set_xlabel("Period (s)")
 
-    panels = lower.subplots(len(series), 2, sharex=True, squeeze=False)
+    panels = lower.subgridspec(len(series), 2).subplots(sharex=True, squeeze=False)
     for row, (name, pair) in zip(panels, series.items(), strict=True):
         for axes, values, colour in zip(row, pair, (COLOURS[1], COLOURS[0]), strict=True):
             axes.plot(seconds, values - np.median(np.nan_to_num(values)), lw=0.7, color=colour)
+            axes.locator_params(nbins=4)
             dress(axes, y=f"{name}\n({field_unit(name)})" if axes is row[0] else "")
     for column, title in zip(panels.T, ("Raw", "Corrected, on its own scale"), strict=True):
         column[0].set_title(title, fontsize="medium")
         column[-1].set_xlabel("Time (s)")
-    lower.align_ylabels()
+    figure.align_ylabels(panels[:, 0])
     return finish(figure, path)

@@ -12,7 +12,17 @@ from .._base.errors import MtsiftError
 from .._base.types import Array
 from .._results.transfer_function import TransferFunction
 from .._workflow.ranking import Ranking
-from .canvas import COLOURS, MARKERS, Destination, dress, finish, literal, new_figure, time_unit
+from .canvas import (
+    COLOURS,
+    MARKERS,
+    Destination,
+    Margins,
+    dress,
+    finish,
+    literal,
+    new_figure,
+    time_unit,
+)
 
 
 def draw_map(
@@ -38,7 +48,7 @@ def plot_usage(result: TransferFunction, path: Destination) -> Figure:
             "this result holds no record of the windows used: only mtsift's estimators and its JSON"
             " keep one"
         )
-    figure = new_figure(9, 5.5, path)
+    figure = new_figure(9, 5.5, path, Margins(left=1, right=0))
     panels = figure.subplots(2, sharex=True)
     for axes, values, label in zip(
         panels,
@@ -54,7 +64,7 @@ def plot_usage(result: TransferFunction, path: Destination) -> Figure:
 
 
 def plot_coherence(result: TransferFunction, path: Destination) -> Figure:
-    figure = new_figure(9, 3.2, path)
+    figure = new_figure(9, 3.2, path, Margins(right=2.1, top=0.1))
     axes = figure.subplots()
     for style, (name, values) in enumerate(result.coherence.items()):
         label = f"{name} with {'the remote' if name in ('bx', 'by') else 'its prediction'}"
@@ -84,7 +94,7 @@ def plot_phase_tensor(result: TransferFunction, path: Destination) -> Figure:
         )
         / 2
     )
-    figure = new_figure(9, 4, path)
+    figure = new_figure(9, 4, path, Margins(right=0, top=0.1))
     top, bottom = figure.subplots(2, sharex=True, height_ratios=[1, 3])
     length = min(0.4, 7.2 / max(1, len(periods)))
     ellipses = EllipseCollection(

@@ -52,7 +52,9 @@ def _picture(plot: Callable[[Any, BytesIO], Any], subject: Any, caption: str) ->
     )
 
 
-def _figures(result: TransferFunction, motion: Diagnostics | None) -> Iterator[str]:
+def _figures(
+    result: TransferFunction, diagnostics: Callable[[], Diagnostics | None]
+) -> Iterator[str]:
     yield _section(
         "Sounding curves and tipper",
         _picture(
@@ -69,7 +71,7 @@ def _figures(result: TransferFunction, motion: Diagnostics | None) -> Iterator[s
     if result.usage:
         caption = "White is where there were no data."
         yield _section("Data kept", _picture(plot_usage, result, caption))
-    if motion:
+    if motion := diagnostics():
         picture = _picture(plot_diagnostics, motion, "The tilt, and what correcting for it did.")
         yield _section("Motion", picture, f"<pre>{escape(motion.table())}</pre>")
     if isinstance(result, SeparatedTransferFunction):
@@ -80,9 +82,9 @@ def _figures(result: TransferFunction, motion: Diagnostics | None) -> Iterator[s
 
 
 def write_report(
-    result: TransferFunction, path: PathLike, motion: Diagnostics | None = None
+    result: TransferFunction, path: PathLike, diagnostics: Callable[[], Diagnostics | None]
 ) -> None:
-
+    """The diagnostics of motion are asked for last, so they can be worked out meanwhile."""
     facts = [f"{len(result)} periods from {result.periods[0]:.4g} to {result.periods[-1]:.5g} s"]
     if result.start is not None and result.end is not None:
         facts.append(f"{iso(result.start)} to {iso(result.end)}")
@@ -102,7 +104,7 @@ def write_report(
         ),
         _section("Steps", _items("ol", result.steps)),
     ]
-    sections += _figures(result, motion)
+    sections += _figures(result, diagnostics)
     sections.append(_section("Values", f"<pre>{escape(result.table())}</pre>"))
     name = escape(result.name or "Station")
     page = f"""<!DOCTYPE html>

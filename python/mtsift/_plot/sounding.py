@@ -11,7 +11,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 
 from .._base.types import Array
 from .._results.transfer_function import TransferFunction, element_values, element_variances
-from .canvas import COLOURS, MARKERS, Destination, dress, finish, literal, new_figure
+from .canvas import COLOURS, MARKERS, Destination, Margins, dress, finish, literal, new_figure
 
 MODES = (("xy", 0, 1), ("yx", 1, 0))
 
@@ -111,7 +111,7 @@ def frame_mode(rho_axes: Any, phase_axes: Any, results: list[TransferFunction]) 
     phase_axes.set(
         ylim=(low, high), yticks=np.arange(low, high + 1, 15 if high - low <= 90 else 45)
     )
-    dress(rho_axes, y=r"Apparent resistivity ($\Omega$ m)")
+    dress(rho_axes, y="Apparent resistivity (Ω m)")
     dress(phase_axes, y="Phase (degrees; yx + 180)")
 
 
@@ -128,7 +128,7 @@ def plot_soundings(
     heights = [3.0, 2.0] if with_z else []
     if has_tipper:
         heights.append(1.5)
-    figure = new_figure(6.4 if columns == 1 else 10, 1.1 * sum(heights) + 0.8, path)
+    figure = new_figure(6.4 if columns == 1 else 10, 1.1 * sum(heights) + 0.8, path, Margins())
     axes = figure.subplots(
         len(heights), columns, sharex=True, sharey="row", squeeze=False, height_ratios=heights
     )

@@ -252,7 +252,7 @@ class TransferFunction:
         given."""
         from .._plot.report import write_report
 
-        write_report(self, path, motion)
+        write_report(self, path, lambda: motion)
 
     def plot_usage(self, path: PathLike | None = None) -> Any:
         """A figure of the windows kept and their robust weights, against time and period."""

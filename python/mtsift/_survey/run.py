@@ -82,7 +82,7 @@ def _attempt(task: Task, remotes: _Remotes) -> TransferFunction | str:
         choices = Choices(**task.keywords())
         local = _read(task.local, others)
         local = task.filters.applied(local, others, choices.threads)
-        result = process_quietly([local, *others], choices, remotes.spectra)
+        result = process_quietly([local, *others], choices, remotes.spectra).result
         doubts = [message for remote in others for message in remote.warnings]
         warnings = dict.fromkeys([*result.warnings, *doubts, *task.filters.idle()])
         return amended(result, warnings=tuple(warnings)).rotate(task.rotate)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Collection, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -12,6 +13,7 @@ import numpy as np
 from .._base.channels import ELECTRIC, HORIZONTAL, KNOWN, MAGNETIC, TILTS
 from .._base.errors import MtsiftError
 from .._base.text import period_list
+from .._base.threads import in_parallel
 from .._base.types import Array
 from .._estimators.verdicts import (
     HALVES,
@@ -30,7 +32,7 @@ from .._series.run import azimuth_of
 from .._series.station import label_of, uncalibrated
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
-from .._spectral.clock_search import find_lag
+from .._spectral.clock_search import Lag, find_lag
 from .._spectral.drift import Drift
 from ..motion._slow_tilt import longest_unseen_period
 from ..motion._untilted import swings
@@ -72,19 +74,43 @@ class _Link:
         )
 
 
+def lags_of(
+    spectra: ArraySpectra, drifts: Mapping[Recording, Drift]
+) -> dict[Recording, Lag | None]:
+    """By remote, where its clock can be checked and its drift is not fault enough."""
+    lags = {}
+    for remote in (spectra.stations[station] for station in _comparable(spectra)):
+        if not _drifts_apart(spectra.local, remote, drifts.get(remote)):
+            with suppress(MtsiftError):
+                lags[remote] = find_lag(spectra.local, remote, None, spectra.threads)
+    return lags
+
+
+def _comparable(spectra: ArraySpectra) -> list[int]:
+    return [
+        station
+        for station, remote in enumerate(spectra.remotes, 1)
+        if spectra.has(HORIZONTAL, station) and not uncalibrated(remote, HORIZONTAL)
+    ]
+
+
+def _drifts_apart(local: Recording, remote: Recording, drift: Drift | None) -> bool:
+    sample = 1 / min(local.sample_rate, remote.sample_rate)
+    return bool(drift and drift.significant and abs(drift.seconds) > sample)
+
+
 def field_faults(
-    spectra: ArraySpectra, result: TransferFunction, drifts: Mapping[Recording, Drift]
+    spectra: ArraySpectra,
+    result: TransferFunction,
+    drifts: Mapping[Recording, Drift],
+    lags: Mapping[Recording, Lag | None],
 ) -> list[str]:
     """Warnings, each with the option that mends it. The drifts are those left, by remote."""
     faults = []
     local = spectra.labels[0]
-    links = {
-        i: _link(spectra, i)
-        for i, remote in enumerate(spectra.remotes, 1)
-        if spectra.has(HORIZONTAL, i) and not uncalibrated(remote, HORIZONTAL)
-    }
+    links = {station: _link(spectra, station) for station in _comparable(spectra)}
     for station, link in links.items():
-        faults += _clock_faults(spectra, station, link, drifts.get(spectra.stations[station]))
+        faults += _clock_faults(spectra, station, link, drifts.get(spectra.stations[station]), lags)
         # Noise that both stations see would pass for a gain.
         if not any(SHARED_NOISE in note for note in result.notes):
             faults += _gain_faults(link, spectra, station)
@@ -151,9 +177,9 @@ def _link(spectra: ArraySpectra, station: int) -> _Link:
         for band in spectra.supported(Bands(4), [[rows]], rows)
         if band.independent_count() > 30
     ]
-    powers = np.array([band.robust_crosspower(spectra.mix(rows)) for band in bands]).reshape(
-        -1, 4, 4
-    )
+    mix = spectra.mix(rows)
+    found = in_parallel(lambda band: band.robust_crosspower(mix), bands, spectra.threads)
+    powers = np.array(found).reshape(-1, 4, 4)
     own, across, other = (
         np.abs(np.linalg.det(part))
         for part in (powers[:, :2, :2], powers[:, :2, 2:], powers[:, 2:, 2:])
@@ -191,7 +217,11 @@ def _gain_faults(link: _Link, spectra: ArraySpectra, station: int) -> list[str]:
 
 
 def _clock_faults(
-    spectra: ArraySpectra, station: int, link: _Link, drift: Drift | None
+    spectra: ArraySpectra,
+    station: int,
+    link: _Link,
+    drift: Drift | None,
+    lags: Mapping[Recording, Lag | None],
 ) -> list[str]:
     local = spectra.local
     remote = spectra.remotes[station - 1]
@@ -201,7 +231,7 @@ def _clock_faults(
         "mtsift.clock.correct(local, mtsift.clock.estimate(local, remote)) or --drift auto"
         " corrects it"
     )
-    if drift and drift.significant and abs(drift.seconds) > sample:
+    if drift and _drifts_apart(local, remote, drift):
         if not drift.steady:
             return [
                 f"the clocks of {pair} part by about {drift.seconds:.1f} s, but not evenly: one may"
@@ -210,10 +240,9 @@ def _clock_faults(
         return [
             f"the clocks of {pair} drift apart by {drift.seconds:.1f} s over the record; {cure}"
         ]
-    try:
-        lag = find_lag(local, remote, None, spectra.threads)
-    except MtsiftError:
+    if remote not in lags:
         return []
+    lag = lags[remote]
     if lag is None:
         long_enough = min(local.duration, remote.duration) >= 8192 * sample
         if drift or len(link.lowest) or not long_enough or not _incoherent(spectra, station):

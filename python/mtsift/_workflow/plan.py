@@ -2,14 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, TILTS
 from .._base.errors import MtsiftError
+from .._base.threads import meanwhile
 from .._estimators.adaptive import Adaptive
 from .._estimators.base import Estimator, channels_for, fit_quietly
 from .._estimators.classic import RemoteReference, SingleSite
@@ -21,6 +23,7 @@ from .._series.recording import Recording
 from .._series.station import excerpt_of, label_of, with_fields_in_memory
 from .._spectral.array import ArraySpectra, as_bytes
 from .._spectral.bands import as_bands
+from .._spectral.clock_search import Lag
 from .._spectral.drift import Drift, drift_of
 from .._spectral.transformation import SharedSpectra
 from .._timedomain.cancel import checked_references
@@ -31,7 +34,10 @@ from ..filters._automatic import afresh, without_lines, without_pulses
 from ..filters._cancel import cancel_quietly
 from ..filters._tides import without_tides
 from ..motion import Tiltmeter, orient
+from ..motion._diagnostics import Diagnostics, diagnostics_of
+from ..motion._examination import Examination
 from ..motion._methods import correct_quietly
+from .field_checks import lags_of
 from .ranking import rank_quietly
 
 # An excerpt of so many blocks and samples with fewer spikes or steps than this needs no repair:
@@ -69,7 +75,9 @@ class Plan:
         self.warnings: list[str] = []
         self.why = ": as asked"
         self.swung = False
+        self.diagnose: Callable[[], Diagnostics] | None = None  # of the motion, for a report
         self.drifts: dict[Recording, Drift] = {}
+        self.lags: dict[Recording, Lag | None] = {}
 
     def correct_motion(
         self,
@@ -83,9 +91,9 @@ class Plan:
             remote: Recording | None,
             demanded: bool,
             references: Sequence[str] = (),
-        ) -> Recording:
+        ) -> tuple[Recording, Examination | None]:
             if motion is False or not (demanded or any(name in station for name in TILTS)):
-                return station
+                return station, None
             try:
                 return correct_quietly(
                     station,
@@ -102,14 +110,14 @@ class Plan:
                 self.warnings.append(
                     f"the motion correction failed, and --motion none leaves it out: {error}"
                 )
-                return station
+                return station, None
 
-        self.remotes = [corrected(remote, None, False) for remote in self.remotes]
+        self.remotes = [corrected(remote, None, False)[0] for remote in self.remotes]
         self.warnings += [message for remote in self.remotes for message in remote.warnings]
         raw = self.local
         remote = next(iter(self._magnetic_remotes()), None)
         references = checked_references(raw, noise_references)
-        self.local = corrected(raw, remote, bool(motion), references)
+        self.local, examination = corrected(raw, remote, bool(motion), references)
         self.swung = self.local is not raw
         if references and not self.swung:
             self.local = cancel_quietly(raw, references, remote, self.threads)
@@ -117,6 +125,8 @@ class Plan:
             # Each later step reads the station again.
             budget = _MEMORY_SHARE * as_bytes(self.settings.get("memory_limit"))
             self.local = with_fields_in_memory(self.local, budget, self.threads)
+        if examination:
+            self.diagnose = partial(diagnostics_of, examination, self.local, self.threads)
         if declination is not None:
             self.local = orient(self.local, declination, remote)
 
@@ -134,16 +144,22 @@ class Plan:
             except MtsiftError as error:
                 self.reasons.append(f"the search for {name} failed: {error}")
 
-    def estimate(self, repair: bool | None, choose_remotes: bool) -> TransferFunction:
+    def estimate(self, repair: bool | None, choose_remotes: bool, check: bool) -> TransferFunction:
         if choose_remotes and len(self.remotes) > 1 and not isinstance(self.estimator, SingleSite):
             self._choose_remotes()
         estimator = self.estimator or self._default_estimator()
         if repair:
             self._repair()
-        result = fit_quietly(estimator, self.spectra)
-        if repair is None and self._has_disturbances():
-            result = self._try_repair(estimator, result)
-        return result
+
+        def inspect() -> bool:
+            if check:
+                self.lags = lags_of(self.spectra.with_threads(1), self.drifts)
+            return repair is None and self._has_disturbances()
+
+        with meanwhile(inspect, self.threads) as inspected:
+            result = fit_quietly(estimator, self.spectra)
+            is_disturbed = inspected()
+        return self._try_repair(estimator, result) if is_disturbed else result
 
     def transform(self) -> None:
         stations = [self.local, *self.remotes]
@@ -234,9 +250,7 @@ class Plan:
 
     def _has_disturbances(self) -> bool:
         excerpt = excerpt_of(self.local, _EXCERPT_LENGTH, _EXCERPT_BLOCKS)
-        found = despiked(
-            excerpt, [name for name in FIELDS if name in excerpt], threads=self.threads
-        ).replaced
+        found = despiked(excerpt, [name for name in FIELDS if name in excerpt], threads=1).replaced
         count = sum(map(len, found.values())) - sum(map(len, excerpt.replaced.values()))
         if count < _LEAST_DISTURBANCES:
             self.reasons.append("did not repair: there are hardly any spikes or steps")

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 
 from .. import motion as motion_module
 from .._base.channels import FIELDS, TILTS
 from .._base.errors import flag, instance, one_of, warn_of
+from .._base.threads import serial_blas
 from .._estimators.adaptive import Adaptive
 from .._estimators.base import Estimator, channels_for
 from .._estimators.classic import RemoteReference, SingleSite
@@ -94,11 +95,13 @@ def process(
         threads=threads,
         memory_limit=memory_limit,
     )
-    result = process_quietly(stations, choices)
-    warn_of(
-        result.warnings, known={message for station in stations for message in station.warnings}
-    )
+    result = process_quietly(stations, choices).result
+    warn_of(result.warnings, known=warnings_of(stations))
     return result
+
+
+def warnings_of(stations: Sequence[Recording]) -> set[str]:
+    return {message for station in stations for message in station.warnings}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -123,9 +126,17 @@ class Choices:
     memory_limit: float | str | None = None
 
 
+@dataclass(frozen=True)
+class Processed:
+    """The result, and if motion was corrected, what gives its diagnostics from the work done."""
+
+    result: TransferFunction
+    diagnose: Callable[[], motion_module.Diagnostics] | None
+
+
 def process_quietly(
     stations: Sequence[Recording], choices: Choices, shared: SharedSpectra | None = None
-) -> TransferFunction:
+) -> Processed:
     """As `process`, with the warnings only in the result."""
     keys = [item.name for item in fields(Estimator)]
     settings = {key: value for key in keys if (value := getattr(choices, key)) is not None}
@@ -148,6 +159,11 @@ def process_quietly(
     require_units(stations[0], FIELDS, station_labels(stations)[0], is_remote=False)
 
     plan = Plan(stations, chosen, settings, shared)
+    with serial_blas:
+        return Processed(_carry_out(plan, stations, choices), plan.diagnose)
+
+
+def _carry_out(plan: Plan, stations: Sequence[Recording], choices: Choices) -> TransferFunction:
     plan.correct_motion(
         choices.motion, choices.tiltmeter, choices.declination, choices.noise_references
     )
@@ -157,7 +173,7 @@ def process_quietly(
         plan.measure_drifts()
     if choices.clock:
         plan.correct_drift()
-    result = plan.estimate(choices.repair, choices.choose_remotes)
+    result = plan.estimate(choices.repair, choices.choose_remotes, choices.check)
     if plan.swung:
         result = with_slow_tilt_noted(result, stations[0])
     references = checked_references(stations[0], choices.noise_references)
@@ -173,7 +189,7 @@ def process_quietly(
             " --rename"
         )
     if choices.check:
-        faults += field_faults(plan.spectra, result, plan.drifts)
+        faults += field_faults(plan.spectra, result, plan.drifts, plan.lags)
         if not plan.swung:
             faults += turn_warnings(stations[0], plan.threads)
             plan.reasons += swing_left(stations[0], result)

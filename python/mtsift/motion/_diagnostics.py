@@ -8,10 +8,12 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._base.blocks import Lazy, Samples, read_block, spread_blocks
 from .._base.channels import FIELDS, HORIZONTAL, MAGNETIC, TILTS
 from .._base.errors import MtsiftError
 from .._base.text import text_table
+from .._base.threads import in_parallel
 from .._base.types import Array, PathLike
 from .._results.usage import spread_over_columns
 from .._series.alignment import on_grids_of, shared_seconds
@@ -22,13 +24,17 @@ from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
 from ._calibration import TiltCalibration
 from ._correct import less_response
-from ._examination import examine, longest
+from ._examination import Examination, examine, longest
 from ._instrument import Tiltmeter
-from ._regression import regress_on_tilt
+from ._regression import regress_spectra
 from ._tilt_response import TiltResponse, describe
 from ._turns import Slip, find_slips
 
 Curve = tuple[Array, Array]
+
+# A curve is drawn from at least so many of a band's windows, which are read so many at a time.
+_AMPLE_WINDOWS = 8192
+_STRETCH_WINDOWS = 256
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,6 +122,11 @@ def diagnose(
 ) -> Diagnostics:
     """Compares a station with its corrected self; its longest deployment, if it had several."""
     found = examine(rec, remote, tiltmeter, None)
+    return diagnostics_of(found, require_recording(corrected, "the corrected station"), None)
+
+
+def diagnostics_of(found: Examination, corrected: Recording, threads: int | None) -> Diagnostics:
+    """As `diagnose`, for a station that has been examined."""
     remote = found.remote
     deployment = longest(found.recorded)
     raw = with_channels(
@@ -127,11 +138,12 @@ def diagnose(
     )
     # Both are compared along the sensor's own axes.
     raw = along_sensors(raw)
-    corrected = along_sensors(with_start(require_recording(corrected, "the corrected station")))
+    corrected = along_sensors(with_start(corrected))
     remotes = [] if remote is None else [remote]
     spectra = ArraySpectra(
         [raw, corrected, *remotes],
         [(*FIELDS, *TILTS, "total"), FIELDS, HORIZONTAL][: 2 + len(remotes)],
+        threads=threads,
     )
     tilts = spectra.rows(TILTS)
     fields = [
@@ -150,9 +162,9 @@ def diagnose(
     for name in fields:
         periods, powers = _crosspowers(spectra, [spectra.row(name), spectra.row(name, 1)])
         reduction[name] = periods, np.sqrt(powers[:, 0, 0].real / powers[:, 1, 1].real)
-    regression = regress_on_tilt(deployment.recording, remote, "bisquare")
+    regression = regress_spectra(spectra, 2 if remotes else None, "bisquare")
     levelled = [less_response(own, found.calibration.constant) for own in found.recorded]
-    slips = find_slips(found, levelled, None)
+    slips = find_slips(found, levelled, threads)
     return Diagnostics(
         spectrogram=_spectrogram(spectra, tilts),
         coherence=coherence,
@@ -175,9 +187,18 @@ def _crosspowers(spectra: ArraySpectra, rows: list[int]) -> Curve:
     ]
     if not bands:
         raise MtsiftError(f"{spectra.local} is too short for diagnostics")
-    return np.array([1 / band.frequency for band in bands]), np.array(
-        [band.crosspower(spectra.mix(rows), ()) for band in bands]
-    )
+    mix = spectra.mix(rows)
+    powers = in_parallel(lambda band: _thinned(band).crosspower(mix, ()), bands, spectra.threads)
+    return np.array([1 / band.frequency for band in bands]), np.array(powers)
+
+
+def _thinned(band: _core.BandData) -> _core.BandData:
+    """With no more windows than a curve needs, in stretches from all over the record."""
+    every = band.windows() // _AMPLE_WINDOWS
+    for index, piece in enumerate(band.pieces if every > 1 else ()):
+        stretches = (np.cumsum(piece.keep, dtype=int) - 1) // _STRETCH_WINDOWS
+        band.restrict(index, stretches % every == 0)
+    return band
 
 
 def _coherence(spectra: ArraySpectra, output: int, inputs: list[int]) -> Curve:
@@ -193,8 +214,8 @@ def _spectrogram(
 ) -> tuple[Array, Array, Array]:
     edges = np.linspace(0, span_of(spectra.local), columns + 1)
     bands = spectra.gather(Bands(), [[tilts]], tilts)
-    rows = []
-    for band in bands:
+
+    def amplitudes(band: _core.BandData) -> Array:
         piece = band.pieces[0]
         kept = piece.keep > 0
         group = np.where(kept, np.digitize(piece.times, edges) - 1, -1)
@@ -206,7 +227,9 @@ def _spectrogram(
         )
         row = np.full(columns, np.nan)
         row[np.flatnonzero(counts)] = np.sqrt(powers)
-        rows.append(spread_over_columns(row, piece.hop_seconds / edges[1]))
+        return spread_over_columns(row, piece.hop_seconds / edges[1])
+
+    rows = in_parallel(amplitudes, bands, spectra.threads)
     return edges, np.array([1 / band.frequency for band in bands]), np.array(rows)
 
 

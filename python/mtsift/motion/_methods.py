@@ -65,7 +65,7 @@ def correct(
     Returns:
         The station with the same runs and no tilt channels, computed as it is read.
     """
-    corrected = correct_quietly(
+    corrected, _ = correct_quietly(
         rec,
         remote,
         method,
@@ -91,8 +91,8 @@ def correct_quietly(
     mask: bool = True,
     slips: bool = True,
     noise_references: Sequence[str] | str = (),
-) -> Recording:
-    """As `correct`, with the warnings only in the result."""
+) -> tuple[Recording, Examination]:
+    """As `correct`, with the warnings only in the result, and with what it found on the way."""
     one_of(method, METHODS, "method")
     thread_count(threads)
     for name, value in (("by_period", by_period), ("mask", mask), ("slips", slips)):
@@ -145,7 +145,7 @@ def correct_quietly(
     )
     for step in steps:
         result = with_runs(result, result.runs, step)
-    return result
+    return result, found
 
 
 def _method_step(method: str, fluxgate: bool) -> str:

@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC, TILTS
-from .._base.threads import thread_count
+from .._base.threads import in_parallel, thread_count
 from .._base.types import Array
 from .._base.weights import core_weights
 from .._series.alignment import shared_seconds
@@ -73,6 +73,14 @@ def regress_on_tilt(
     spectra = ArraySpectra(
         [unturned, *remotes], [FIELDS + TILTS, HORIZONTAL][: len(remotes) + 1], threads=threads
     )
+    return regress_spectra(spectra, 1 if remotes else None, weights, bands)
+
+
+def regress_spectra(
+    spectra: ArraySpectra, remote: int | None, weights: str, bands: BandsLike = None
+) -> Regression:
+    """Of a station along its sensors' axes, with the station of that number as its remote."""
+    rec, threads = spectra.local, spectra.threads
     tilts = spectra.rows(TILTS)
     magnetic = spectra.rows(MAGNETIC, purpose="motion correction")
     electric = {ELECTRIC.index(name): spectra.row(name) for name in ELECTRIC if name in rec}
@@ -81,7 +89,7 @@ def regress_on_tilt(
         band.sloped(list(electric.values()), 1)
         for band in spectra.gather(as_bands(bands), [[tilts + magnetic]], magnetic)
     ]
-    natural = spectra.rows(HORIZONTAL, 1) if remotes else []
+    natural = spectra.rows(HORIZONTAL, remote) if remote else []
     narrowed = [band.narrowed([[natural]]) for band in found]
     # A slow remote does not reach the swing's periods, where it is not needed.
     reached = [
@@ -107,14 +115,13 @@ def regress_on_tilt(
             known = np.isfinite(fit.coefficients[:, :2]) & (variance > 0)
             values[place, [*electric, 2, 3, 4]] = np.where(known, fit.coefficients[:, :2], 0)
             variances[place, [*electric, 2, 3, 4]] = np.where(known, variance, np.inf)
-    powers = np.array(
-        [
-            _power_and_noise(own, spectra.mix(tilts + magnetic + natural))
-            if flag
-            else _power_and_noise(band, spectra.mix(tilts + magnetic))
-            for own, band, flag in zip(narrowed, found, reached, strict=True)
-        ]
-    )
+
+    def power_and_noise(place: int) -> tuple[Array, Array]:
+        if reached[place]:
+            return _power_and_noise(narrowed[place], spectra.mix(tilts + magnetic + natural))
+        return _power_and_noise(found[place], spectra.mix(tilts + magnetic))
+
+    powers = np.array(in_parallel(power_and_noise, range(len(found)), threads))
     periods = np.array([1 / band.frequency for band in found])
     return Regression(periods, values, variances, powers[:, 0], powers[:, 1])
 
