@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy import signal
 from support import altered, distance, gapped
 
-from mtsift import Bands, MtsiftError, Recording, RemoteReference, filters, simulate
+from mtsift import Bands, MtsiftError, Recording, RemoteReference, _core, filters, simulate
 from mtsift.filters._automatic import without_lines, without_pulses
 from mtsift.filters._pulse_search import has_rhythm
 
@@ -174,3 +174,11 @@ def test_what_is_left_of_the_mains_is_not_searched_for_pulses():
     spiky = Recording({"ex": samples}, 2000)
     assert has_rhythm(spiky.runs, ["ex"], 1)
     assert not has_rhythm(filters.lines(spiky, 50).runs, ["ex"], 1)
+
+
+def test_the_pursuit_is_bounded_where_all_of_the_background_passes_for_pulses():
+    width = 400
+    shape = np.eye(width)[:1].reshape(1, width, 1)
+    background = np.random.default_rng(0).uniform(0.9, 1.1, 10 * width)
+    [(starts, _)] = _core.fit_pulses([background], [shape], [0], 0.01, 1)
+    assert 0 < len(starts) < len(background) / 10

@@ -23,6 +23,9 @@ constexpr Index kShift = 3;
 constexpr Index kCollision = 2 * kShift + 2;
 // At most this many neighbours are refitted with a new pulse, which bounds the cost.
 constexpr std::size_t kMostNeighbours = 3;
+// At most this many peaks are tried for each width of each kind, the strongest first. Where the
+// background itself passes the trigger, the pursuit would otherwise go on for hours.
+constexpr Index kTrialsPerWidth = 16;
 // The least number of samples in one task.
 constexpr Index kChunk = 32768;
 
@@ -66,12 +69,14 @@ class Pursuit {
 
   // By their starts, counted from `first`.
   const std::multimap<Index, Pulse>& run(const Workers& workers) {
+    Index trials = 0;
+    for (const PulseKind& kind : kinds_) trials += kTrialsPerWidth * (length_ / kind.width + 1);
     // A pulse that another one hid shows once that is gone.
     for (std::size_t round = 0; round <= kinds_.size(); ++round) {
       bool added = false;
       for (const Index peak : peaks()) {
         workers.checkpoint();
-        if (power(peak) > trigger_ && add_near(peak)) added = true;
+        if (power(peak) > trigger_ && trials-- > 0 && add_near(peak)) added = true;
       }
       if (!added) break;
     }
