@@ -4,6 +4,9 @@
 #include <cmath>
 #include <numbers>
 
+#include "mtsift/resample.hpp"
+#include "support/order.hpp"
+
 namespace mtsift {
 namespace {
 
@@ -46,18 +49,30 @@ std::array<double, 5> moments_of(const std::vector<double>& weights,
   return moments;
 }
 
-// The power at trials from -reach to reach, in units of its median.
-std::vector<double> periodogram(const std::vector<Complex>& parts, int reach) {
-  std::vector<double> power;
-  for (int trial = -reach; trial <= reach; ++trial) {
-    const Complex step = std::polar(1.0, -kTurn * trial / kTrialsPerBin / parts.size());
-    Complex sum = 0;
-    for (auto part = parts.rbegin(); part != parts.rend(); ++part) sum = sum * step + *part;
-    power.push_back(std::norm(sum));
+// The turns from one part of a frame to the next, for the trials from -reach to reach.
+struct Trials {
+  Trials(int reach, std::size_t parts)
+      : count(2 * reach + 1), re((count + 7) / 8 * 8), im(re.size()) {
+    Complex step = std::polar(1.0, kTurn * reach / kTrialsPerBin / parts);
+    const Complex next = std::polar(1.0, -kTurn / kTrialsPerBin / parts);
+    for (std::size_t i = 0; i < count; ++i, step *= next) {
+      re[i] = step.real();
+      im[i] = step.imag();
+    }
   }
+
+  std::size_t count;
+  std::vector<double> re, im;
+};
+
+// The power at each trial, in units of its median.
+std::vector<double> periodogram(const std::vector<Complex>& parts, const Trials& trials) {
+  std::vector<double> power(trials.re.size());
+  simd::kernels().periodogram(reinterpret_cast<const double*>(parts.data()), parts.size(),
+                              trials.re.data(), trials.im.data(), power.data(), power.size());
+  power.resize(trials.count);
   std::vector<double> sorted = power;
-  std::ranges::nth_element(sorted, sorted.begin() + reach);
-  const double median = sorted[reach];
+  const double median = nth_smallest(std::span(sorted), trials.count / 2);
   for (double& value : power) value = median > 0 ? value / median : 0;
   return power;
 }
@@ -65,9 +80,10 @@ std::vector<double> periodogram(const std::vector<Complex>& parts, int reach) {
 }  // namespace
 
 LineFrame::LineFrame(std::size_t length, std::size_t channels)
-    : count_(length - 1), taper_(length), channels_(channels) {
+    : count_(length - 1), taper_(length), values_(length), channels_(channels) {
   // The kernels take whole vectors. The padding has no weight.
   const std::size_t padded = (count_ + 7) / 8 * 8;
+  ones_.assign(padded, 1);
   for (auto* values : {&time_, &hann_, &cosine_, &sine_}) values->resize(padded);
   for (std::size_t i = 0; i < count_; ++i) {
     time_[i] = (2.0 * i + 1) / count_ - 1;
@@ -95,22 +111,24 @@ void LineFrame::fit(std::span<const std::span<const double>> channels, std::size
 }
 
 void LineFrame::load(const double* samples, Channel& channel) const {
-  channel.weights = hann_;
+  if (channel.known != count_) channel.weights = hann_;
   channel.increments.resize(hann_.size());
   channel.known = count_;
-  for (std::size_t i = 0; i < count_; ++i) {
-    channel.increments[i] = samples[i + 1] - samples[i];
-    if (std::isfinite(channel.increments[i])) continue;
-    channel.increments[i] = 0;
+  const std::span increments(channel.increments.data(), count_);
+  for (std::size_t i = 0; i < count_; ++i) increments[i] = samples[i + 1] - samples[i];
+  const bool has_gaps = !all_finite(increments);
+  for (std::size_t i = 0; has_gaps && i < count_; ++i) {
+    if (std::isfinite(increments[i])) continue;
+    increments[i] = 0;
     channel.weights[i] = 0;
     --channel.known;
   }
   channel.moments = channel.known == count_ ? hann_moments_ : moments_of(channel.weights, time_);
   if (channel.known > 0) {
-    double sum = 0;
-    for (std::size_t i = 0; i < count_; ++i) sum += channel.weights[i] * channel.increments[i];
+    const double sum = simd::kernels().weighted_dot(increments.data(), ones_.data(),
+                                                    channel.weights.data(), count_);
     const double trend = sum / channel.moments[0];
-    for (std::size_t i = 0; i < count_; ++i) channel.increments[i] -= trend;
+    for (double& increment : increments) increment -= trend;
   }
   channel.residual = channel.increments;
   channel.envelopes.clear();
@@ -146,15 +164,17 @@ simd::Carrier LineFrame::carrier() const {
 
 // The weighted residual, shifted down by the carrier and summed over equal parts of the frame.
 std::vector<Complex> LineFrame::baseband(const Channel& channel, std::size_t parts) const {
-  std::vector<Complex> sums;
-  for (std::size_t part = 0; part < parts; ++part) {
-    const std::size_t first = part * count_ / parts;
-    const std::size_t count = (part + 1) * count_ / parts - first;
-    const auto sum_with = [&](const std::vector<double>& wave) {
-      return simd::kernels().weighted_dot(&channel.residual[first], &wave[first],
-                                          &channel.weights[first], count);
-    };
-    sums.emplace_back(sum_with(cosine_), -sum_with(sine_));
+  std::vector<Complex> sums(parts);
+  const auto count = static_cast<double>(count_);
+  for (std::size_t part = 0, i = 0; part < parts; ++part) {
+    const auto end = static_cast<std::size_t>((part + 1) * count / parts);
+    double re = 0, im = 0;
+    for (; i < end; ++i) {
+      const double value = channel.residual[i] * channel.weights[i];
+      re += value * cosine_[i];
+      im -= value * sine_[i];
+    }
+    sums[part] = {re, im};
   }
   return sums;
 }
@@ -169,9 +189,10 @@ double LineFrame::follow(const LineFamily& family) {
   const int reach = std::max<int>(allowed + 1, kLeastSearchBins * kTrialsPerBin);
   const std::size_t parts = std::min<std::size_t>(count_, 8 * reach / kTrialsPerBin);
   tune(multiple * family.fundamental);
-  std::vector<double> power(2 * reach + 1);
+  const Trials trials(reach, parts);
+  std::vector<double> power(trials.count);
   for (const Channel& channel : channels_) {
-    const auto own = periodogram(baseband(channel, parts), reach);
+    const auto own = periodogram(baseband(channel, parts), trials);
     for (std::size_t i = 0; i < power.size(); ++i) power[i] += own[i] / channels_.size();
   }
   const auto centre = power.begin() + reach;
@@ -254,7 +275,7 @@ Complex LineFrame::amplitude(const Channel& channel, std::size_t line, std::size
   return q0 + t * (q1 + t * q2);
 }
 
-void LineFrame::add_to(std::size_t index, double* lines, double* tapers) const {
+void LineFrame::add_to(std::size_t index, double* lines, double* tapers) {
   const Channel& channel = channels_[index];
   // A frame that is mostly a gap gives way to its neighbour.
   const double trust = std::pow(channel.moments[0] / hann_moments_[0], 4);
@@ -262,11 +283,11 @@ void LineFrame::add_to(std::size_t index, double* lines, double* tapers) const {
   for (std::size_t line = 0; line < frequencies_.size(); ++line) {
     value += amplitude(channel, line, 0).real();
   }
-  for (std::size_t i = 0; i <= count_; ++i) {
-    lines[i] += trust * taper_[i] * value;
-    tapers[i] += trust * taper_[i];
-    if (i < count_) value += channel.increments[i] - channel.residual[i];
-  }
+  const double *increments = channel.increments.data(), *residual = channel.residual.data();
+  values_[0] = value;
+  double* values = values_.data();
+  for (std::size_t i = 0; i < count_; ++i) values[i + 1] = value += increments[i] - residual[i];
+  simd::kernels().add_tapered(values, taper_.data(), trust, lines, tapers, values_.size());
 }
 
 void LineFrame::add_continuation(std::size_t channel, std::span<double> out) const {

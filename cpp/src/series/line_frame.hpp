@@ -23,7 +23,7 @@ class LineFrame {
            std::span<const LineFamily> families);
 
   // Adds the channel's lines, tapered, to `lines`, and the taper to `tapers`.
-  void add_to(std::size_t channel, double* lines, double* tapers) const;
+  void add_to(std::size_t channel, double* lines, double* tapers);
 
   // Adds the channel's lines from the frame's last sample on, with their envelopes held.
   void add_continuation(std::size_t channel, std::span<double> out) const;
@@ -50,7 +50,8 @@ class LineFrame {
   std::complex<double> amplitude(const Channel& channel, std::size_t line, std::size_t at) const;
 
   std::size_t count_;  // of increments
-  std::vector<double> time_, hann_, taper_, cosine_, sine_;
+  std::vector<double> time_, hann_, ones_, taper_, cosine_, sine_;
+  std::vector<double> values_;  // room for one channel's lines
   std::array<double, 5> hann_moments_;
   std::vector<Channel> channels_;
   std::vector<double> frequencies_;

@@ -12,6 +12,10 @@ namespace {
 
 // A frame needs more increments than the six unknowns of a line.
 constexpr std::size_t kShortestFrame = 8;
+constexpr double kLeastTaper = 1e-300;
+// A task takes at least so many frames and samples, and fits the frames at its ends for itself.
+constexpr std::size_t kFramesInTask = 8;
+constexpr std::size_t kSamplesInTask = 1 << 14;
 
 void check(std::span<const LineFamily> families) {
   for (const LineFamily& family : families) {
@@ -44,29 +48,34 @@ void remove_lines(std::span<const std::span<const double>> channels,
   for (std::size_t i = 0; i < channels.size(); ++i) {
     require(channels[i].size() == length && out[i].size() == length,
             "the channels must all have the same length");
-    std::ranges::fill(out[i], 0.0);
   }
-  std::vector tapers(channels.size(), std::vector<double>(length));
   frame = std::min(frame, length);
-  if (frame >= kShortestFrame) {
-    const auto starts = frame_starts(length, frame);
-    std::vector<std::optional<LineFrame>> fits(workers.threads());
-    // Frames that are three apart never overlap, so threads can add them at once.
-    for (std::size_t pass = 0; pass < 3; ++pass) {
-      workers.run((starts.size() + 2 - pass) / 3, [&](std::size_t task, int worker) {
-        const std::size_t start = starts[3 * task + pass];
-        auto& fit = fits[worker];
-        if (!fit) fit.emplace(frame, channels.size());
-        fit->fit(channels, start, families);
-        for (std::size_t i = 0; i < channels.size(); ++i) {
-          fit->add_to(i, &out[i][start], &tapers[i][start]);
-        }
-      });
-    }
+  if (frame < kShortestFrame) {
+    for (std::size_t i = 0; i < channels.size(); ++i)
+      std::ranges::copy(channels[i], out[i].begin());
+    return;
   }
-  workers.run(channels.size(), [&](std::size_t i, int) {
-    for (std::size_t n = 0; n < length; ++n) {
-      out[i][n] = channels[i][n] - (tapers[i][n] > 0 ? out[i][n] / tapers[i][n] : 0);
+  const auto starts = frame_starts(length, frame);
+  const std::size_t each = frame * std::max(kFramesInTask, kSamplesInTask / frame);
+  std::vector<std::optional<LineFrame>> fits(workers.threads());
+  workers.run_ranges(length, each, [&](std::size_t first, std::size_t last, int worker) {
+    auto& fit = fits[worker];
+    if (!fit) fit.emplace(frame, channels.size());
+    const auto begin = std::ranges::partition_point(
+        starts, [&](std::size_t start) { return start + frame <= first; });
+    const auto end = std::ranges::lower_bound(starts, last);
+    const std::size_t origin = *begin, span = end[-1] + frame - origin;
+    std::vector<double> lines(channels.size() * span), tapers(lines.size());
+    for (const std::size_t start : std::span(begin, end)) {
+      workers.checkpoint();
+      fit->fit(channels, start, families);
+      for (std::size_t i = 0; i < channels.size(); ++i)
+        fit->add_to(i, &lines[i * span + start - origin], &tapers[i * span + start - origin]);
+    }
+    for (std::size_t i = 0; i < channels.size(); ++i) {
+      // Where no frame has a taper, none has a line.
+      for (std::size_t n = first, at = i * span + first - origin; n < last; ++n, ++at)
+        out[i][n] = channels[i][n] - lines[at] / (tapers[at] + kLeastTaper);
     }
   });
 }

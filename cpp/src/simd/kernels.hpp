@@ -148,6 +148,13 @@ struct Kernels {
                           double* out);
   // values -= the sum of time^k * (envelope[2k] * cosine + envelope[2k + 1] * sine), for k up to 2
   void (*subtract_carrier)(Carrier, const double* envelope, double* values);
+  // |the sum over k of values[k] * steps[i]^k|^2 for each i, where `values` are (re, im). `count`
+  // is a multiple of 8.
+  void (*periodogram)(const double* values, std::size_t length, const double* steps_re,
+                      const double* steps_im, double* powers, std::size_t count);
+  // sums += scale * taper * values, and tapers += scale * taper
+  void (*add_tapered)(const double* values, const double* taper, double scale, double* sums,
+                      double* tapers, std::size_t count);
   double (*weighted_dot)(const double* first, const double* second, const double* weights,
                          std::size_t count);
 };

@@ -49,6 +49,41 @@ void subtract_carrier(Carrier carrier, const double* envelope, double* values) {
   }
 }
 
+// By Horner's rule, for the even and the odd values at once, since each step waits for the last.
+void periodogram(const double* values, std::size_t length, const double* steps_re,
+                 const double* steps_im, double* powers, std::size_t count) {
+  for (std::size_t i = 0; i < count; i += kDoubleLanes) {
+    const Doubles step_re = load(steps_re + i), step_im = load(steps_im + i);
+    const Doubles twice_re = step_re * step_re - step_im * step_im,
+                  twice_im = 2 * step_re * step_im;
+    Doubles re[2] = {}, im[2] = {};
+    std::size_t k = length / 2 * 2;
+    if (k < length) {
+      re[0] += values[2 * k];
+      im[0] += values[2 * k + 1];
+    }
+    for (; k > 0; k -= 2) {
+      for (int odd = 0; odd < 2; ++odd) {
+        const double* value = values + 2 * (k - 2 + odd);
+        const Doubles before = re[odd];
+        re[odd] = value[0] + before * twice_re - im[odd] * twice_im;
+        im[odd] = value[1] + before * twice_im + im[odd] * twice_re;
+      }
+    }
+    const Doubles sum_re = re[0] + re[1] * step_re - im[1] * step_im;
+    const Doubles sum_im = im[0] + re[1] * step_im + im[1] * step_re;
+    store(powers + i, sum_re * sum_re + sum_im * sum_im);
+  }
+}
+
+void add_tapered(const double* values, const double* taper, double scale, double* __restrict sums,
+                 double* __restrict tapers, std::size_t count) {
+  for (std::size_t i = 0; i < count; ++i) {
+    sums[i] += scale * taper[i] * values[i];
+    tapers[i] += scale * taper[i];
+  }
+}
+
 double weighted_dot(const double* first, const double* second, const double* weights,
                     std::size_t count) {
   Doubles sums{};

@@ -8,6 +8,6 @@ const Kernels table{polyphase,        sum,          largest_step, interpolate, a
                     rotate,           windowed_fft, mix,          power,       weigh,
                     crosspower,       add_products, sum_rows,     regress,     dot,
                     logarithms,       exponentials, student,      eliminate,   carrier_moments,
-                    subtract_carrier, weighted_dot};
+                    subtract_carrier, periodogram,  add_tapered,  weighted_dot};
 
 }  // namespace mtsift::simd::MTSIFT_ISA

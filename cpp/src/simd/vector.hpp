@@ -126,6 +126,8 @@ void student(const StudentPass&, std::size_t);
 bool eliminate(double*, int, int);
 void carrier_moments(Carrier, const double*, const double*, bool, double*);
 void subtract_carrier(Carrier, const double*, double*);
+void periodogram(const double*, std::size_t, const double*, const double*, double*, std::size_t);
+void add_tapered(const double*, const double*, double, double*, double*, std::size_t);
 double weighted_dot(const double*, const double*, const double*, std::size_t);
 
 }  // namespace mtsift::simd::MTSIFT_ISA
