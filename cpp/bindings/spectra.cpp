@@ -115,6 +115,7 @@ void bind_spectra(py::module_& module) {
            "upper_bins"_a)
       .def("depths", &Spectra::depths, "segment"_a)
       .def("blocks", &Spectra::blocks, "segment"_a, "block_length"_a)
+      .def("bytes_in_memory", &Spectra::bytes_in_memory)
       .def("spilled", &Spectra::spilled)
       .def("valid_windows", &Spectra::valid_windows, "channel"_a)
       .def("writer", make_writer, "segment"_a, "gains"_a, "turns"_a, "may_rest"_a, "copies"_a,

@@ -104,6 +104,7 @@ class Spectra {
   const std::vector<Level>& levels() const { return levels_; }
   const WindowedFft& fft() const { return fft_; }
   bool spilled() const;
+  std::size_t bytes_in_memory() const;  // of the coefficients
   // How many of a channel's windows, on all levels, are neither gaps nor stuck.
   std::size_t valid_windows(int channel) const;
 

@@ -21,6 +21,8 @@ constexpr double kLeastRemoteCover = 0.8;
 constexpr double kStartingRatio = 4;
 // With no references, the quietest tenth of the windows has its full weight at the start.
 constexpr double kLeadingQuantile = 0.9;
+// The first mix of the references only starts the fit, and needs no more windows than this.
+constexpr double kStartingWindows = 8192;
 // The weights have settled once a step changes the residuals' power by less than this share, or is
 // shorter than this many standard errors. Both are empirical.
 constexpr double kSettledPower = 0.02;
@@ -225,6 +227,21 @@ double signal_offset(const BandData& band, const Powers& references) {
   return total > 0 ? sum / total : 0;
 }
 
+// With every so many of its stretches that have weight, where the weights are worth this share.
+BandData thinned(BandData band, const WindowValues& weights, double share) {
+  const auto every = static_cast<std::size_t>(share * band.windows() / kStartingWindows);
+  std::size_t before = 0, seen = 0;
+  for (auto& piece : band.pieces) {
+    for (std::size_t first = 0; every > 1 && first < piece.keep.size(); first += kChunkWindows) {
+      const std::size_t count = std::min(kChunkWindows, piece.keep.size() - first);
+      const bool has_weight = simd::kernels().dot(&weights[before + first], nullptr, count) > 0;
+      if (has_weight && seen++ % every != 0) std::fill_n(&piece.keep[first], count, 0);
+    }
+    before += piece.keep.size();
+  }
+  return band;
+}
+
 // Alternates between the response and the weights that its residuals give.
 class Iteration {
  public:
@@ -242,8 +259,10 @@ class Iteration {
   // Fits under the present weights. Returns the longest step that matters, in standard errors.
   double fit() {
     common_ = common_weights(design_, outputs_);
-    power_.emplace(crosspower(band_, array_, common_, workers_), design_.leading,
-                   band_.independent_count() * effective_share(common_));
+    const double share = effective_share(common_);
+    const BandData summed = power_ ? band_ : thinned(band_, common_, share);
+    power_.emplace(crosspower(summed, array_, common_, workers_), design_.leading,
+                   summed.independent_count() * share);
     references_ = product(power_->references(), array_);
     Mix rows;
     for (const RowFit& output : outputs_) rows = stack(rows, design_.outputs.row(output.index));

@@ -1,5 +1,6 @@
 // SegmentWriter: each block is transformed and decimated while it is in the cache.
 #include <algorithm>
+#include <array>
 #include <cmath>
 #include <numbers>
 
@@ -17,24 +18,6 @@ using Block = std::span<const std::span<const double>>;
 // Samples beyond a block's own that decimation and the bridging of gaps look at.
 constexpr std::size_t kHalo = 2 * kDecimationTaps + 8;
 
-// One segment on one level.
-struct Stage {
-  Level* level;
-  std::size_t level_index, part_index;
-  Level::Part* part;
-  std::size_t length, tiles, next_tile = 0;
-  std::vector<std::vector<std::complex<float>>> gains;  // by channel and kept bin
-  std::vector<bool> differenced{};                      // by channel
-  // Below the first level, the samples [origin, filled) wait here, `capacity` apart by channel.
-  Buffer<double> waiting{};
-  std::size_t capacity = 0, origin = 0, filled = 0;
-
-  std::size_t tile_samples() const { return static_cast<std::size_t>(kTileWindows) * level->hop; }
-  double* at(int channel, std::size_t sample) const {
-    return waiting.data() + channel * capacity + (sample - origin);
-  }
-};
-
 // The samples, of so many, that the tiles [first, last) need.
 std::pair<std::size_t, std::size_t> samples_for(std::size_t first, std::size_t last,
                                                 std::size_t tile_samples, int window,
@@ -46,11 +29,6 @@ std::pair<std::size_t, std::size_t> samples_for(std::size_t first, std::size_t l
 std::size_t tiles_in_block(std::size_t block_length, std::size_t tile_samples) {
   return std::max<std::size_t>(1, block_length / tile_samples);
 }
-
-struct Scratch {
-  std::vector<float> fft, tiles, copied;
-  std::vector<WindowState> states;
-};
 
 // Undoes the difference and the decimation filters, and scales to units per root hertz.
 std::complex<double> density_gain(const Level& level, double frequency, bool differenced) {
@@ -87,6 +65,29 @@ void copy_rows(const Level& source, int channel, std::size_t first_tile, std::si
 }  // namespace
 
 struct SegmentWriter::Cascade {
+  // One segment on one level.
+  struct Stage {
+    Level* level;
+    std::size_t level_index, part_index;
+    Level::Part* part;
+    std::size_t length, tiles, next_tile = 0;
+    std::vector<std::vector<std::complex<float>>> gains;  // by channel and kept bin
+    std::vector<bool> differenced{};                      // by channel
+    // Below the first level, the samples [origin, filled) wait here, `capacity` apart by channel.
+    Buffer<double> waiting{};
+    std::size_t capacity = 0, origin = 0, filled = 0;
+
+    std::size_t tile_samples() const { return static_cast<std::size_t>(kTileWindows) * level->hop; }
+    double* at(int channel, std::size_t sample) const {
+      return waiting.data() + channel * capacity + (sample - origin);
+    }
+  };
+
+  struct Scratch {
+    std::vector<float> fft, tiles, copied;
+    std::vector<WindowState> states;
+  };
+
   const WindowedFft& fft;
   Calibration calibration;
   std::size_t block_length;
@@ -96,6 +97,7 @@ struct SegmentWriter::Cascade {
   void calibrate(Stage& stage) const {
     const Level& level = *stage.level;
     stage.gains.resize(level.channels);
+    std::array<std::vector<std::complex<double>>, 2> densities;  // by whether it is differenced
     for (int channel = 0; channel < level.channels; ++channel) {
       const auto given = [&](int bin) {
         return calibration.gains.empty() ? 1.0 : calibration.gains[level.depth](channel, bin);
@@ -103,14 +105,15 @@ struct SegmentWriter::Cascade {
       // Where a response rises with frequency, as a coil's does, the sensor has prewhitened.
       const bool rises = std::abs(given(fft.length() / 16)) > 2 * std::abs(given(fft.length() / 4));
       stage.differenced.push_back(!rises);
+      auto& density = densities[!rises];
+      for (int k = static_cast<int>(density.size()); k < level.bins; ++k)
+        density.push_back(
+            density_gain(level, static_cast<double>(level.first_bin + k) / fft.length(), !rises));
       for (int k = 0; k < level.bins; ++k) {
         const int bin = level.first_bin + k;
         const bool usable = std::isfinite(std::norm(given(bin)));
         stage.part->usable(channel, k) = usable;
-        stage.gains[channel].emplace_back(
-            usable
-                ? given(bin) * density_gain(level, static_cast<double>(bin) / fft.length(), !rises)
-                : 0.0);
+        stage.gains[channel].emplace_back(usable ? given(bin) * density[k] : 0.0);
       }
     }
     for (const auto& copy : calibration.copies) {
@@ -135,9 +138,9 @@ struct SegmentWriter::Cascade {
     return samples_for(first, last, stage.tile_samples(), fft.length(), stage.length);
   }
 
-  std::size_t block_end(const Stage& stage) const {
-    const std::size_t length = stage.level->depth == 0 ? block_length : block_length / kDecimation;
-    return std::min(stage.tiles, stage.next_tile + tiles_in_block(length, stage.tile_samples()));
+  std::size_t block_end() const {
+    const Stage& top = stages[0];
+    return std::min(top.tiles, top.next_tile + tiles_in_block(block_length, top.tile_samples()));
   }
 
   // Where the next level's samples from this tile begin. The last tile takes all that is left.
@@ -239,13 +242,12 @@ struct SegmentWriter::Cascade {
     }
   }
 
-  // Does the stage's next block of tiles, then whatever that makes ready on the levels below.
-  void advance(std::size_t depth, Block block, std::size_t origin, const Workers& workers) {
+  // Does the stage's tiles up to `last`, then whatever that makes ready on the levels below.
+  void advance(std::size_t depth, Block block, std::size_t origin, std::size_t last,
+               const Workers& workers) {
     Stage& stage = stages[depth];
-    const std::size_t first = stage.next_tile, last = block_end(stage);
+    const std::size_t first = stage.next_tile;
     const std::size_t each = stage.level->store->on_disk() ? 16 : 8;  // a file wants larger writes
-    scratches.resize(workers.threads());
-    stage.level->store->claim_memory(workers);
     workers.run_ranges(last - first, each, [&](std::size_t from, std::size_t to, int worker) {
       run_tiles(depth, block, origin, first + from, first + to, scratches[worker]);
     });
@@ -254,21 +256,24 @@ struct SegmentWriter::Cascade {
 
     Stage& below = stages[depth + 1];
     below.filled = decimated_start(depth, last);
-    while (below.next_tile < below.tiles &&
-           range(below, below.next_tile, block_end(below)).second <= below.filled) {
-      std::vector<std::span<const double>> waiting;
-      for (int channel = 0; channel < below.level->channels; ++channel) {
-        waiting.emplace_back(below.at(channel, below.origin), below.filled - below.origin);
-      }
-      advance(depth + 1, waiting, below.origin, workers);
-      const std::size_t needed = std::min(below.filled, range(below, below.next_tile, 0).first);
-      for (int channel = 0; channel < below.level->channels; ++channel) {
-        if (copy_for(channel)) continue;
-        std::copy(below.at(channel, needed), below.at(channel, below.filled),
-                  below.at(channel, below.origin));
-      }
-      below.origin = needed;
+    // All that is ready is taken, so that next to nothing has to be moved afterwards.
+    std::size_t ready = below.next_tile;
+    while (ready < below.tiles && range(below, 0, ready + 1).second <= below.filled) ++ready;
+    const bool is_enough =
+        2 * (ready - below.next_tile) * below.tile_samples() >= block_length / kDecimation;
+    if (ready == below.next_tile || !(is_enough || ready == below.tiles)) return;
+    std::vector<std::span<const double>> waiting;
+    for (int channel = 0; channel < below.level->channels; ++channel) {
+      waiting.emplace_back(below.at(channel, below.origin), below.filled - below.origin);
     }
+    advance(depth + 1, waiting, below.origin, ready, workers);
+    const std::size_t needed = std::min(below.filled, range(below, below.next_tile, 0).first);
+    for (int channel = 0; channel < below.level->channels; ++channel) {
+      if (copy_for(channel)) continue;
+      std::copy(below.at(channel, needed), below.at(channel, below.filled),
+                below.at(channel, below.origin));
+    }
+    below.origin = needed;
   }
 };
 
@@ -317,18 +322,19 @@ SegmentWriter::SegmentWriter(Spectra& spectra, std::size_t segment, Calibration 
   for (Level& level : spectra.levels_) {
     const auto part = std::ranges::lower_bound(level.parts, segment, {}, &Level::Part::segment);
     if (part == level.parts.end() || part->segment != segment) continue;
-    Stage stage{&level,
-                static_cast<std::size_t>(&level - spectra.levels_.data()),
-                static_cast<std::size_t>(part - level.parts.begin()),
-                &*part,
-                length,
-                (part->windows + kTileWindows - 1) / kTileWindows,
-                0,
-                {}};
+    Cascade::Stage stage{&level,
+                         static_cast<std::size_t>(&level - spectra.levels_.data()),
+                         static_cast<std::size_t>(part - level.parts.begin()),
+                         &*part,
+                         length,
+                         (part->windows + kTileWindows - 1) / kTileWindows,
+                         0,
+                         {}};
     cascade_->calibrate(stage);
     if (level.depth > 0) {
-      // A block of its own, and what one block of the level above adds.
-      stage.capacity = std::min(length, 2 * (block_length / kDecimation) + 16 * window + 4 * kHalo);
+      // Under half a block of its own, what the level above adds at once, and the tiles' margins.
+      stage.capacity =
+          std::min(length, 3 * block_length / (2 * kDecimation) + 24 * window + 4 * kHalo);
       stage.waiting = Buffer<double>(channels * stage.capacity);
     }
     cascade_->stages.push_back(std::move(stage));
@@ -345,8 +351,8 @@ bool SegmentWriter::done() const {
 
 std::pair<std::size_t, std::size_t> SegmentWriter::wanted() const {
   require(!done(), "the segment is already written");
-  const Stage& top = cascade_->stages[0];
-  return cascade_->range(top, top.next_tile, cascade_->block_end(top));
+  const auto& top = cascade_->stages[0];
+  return cascade_->range(top, top.next_tile, cascade_->block_end());
 }
 
 void SegmentWriter::push(Block samples, const Workers& workers) {
@@ -357,7 +363,12 @@ void SegmentWriter::push(Block samples, const Workers& workers) {
     require(samples[channel].size() == last - first || cascade_->copy_for(channel),
             "a block must hold the samples that are wanted");
   }
-  cascade_->advance(0, samples, first, workers);
+  cascade_->scratches.resize(workers.threads());
+  // As one task, so that the same threads serve all the levels.
+  workers.run(1, [&, origin = first](std::size_t, int) {
+    for (const auto& stage : cascade_->stages) stage.level->store->claim_memory(workers);
+    cascade_->advance(0, samples, origin, cascade_->block_end(), workers);
+  });
 }
 
 }  // namespace mtsift

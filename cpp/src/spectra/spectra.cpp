@@ -27,12 +27,13 @@ Level& level_for(std::vector<Level>& levels, double rate, int depth, int window,
   return level;
 }
 
+std::size_t bytes(const Level* level) {
+  return level->bins * level->tiles * level->tile_floats() * sizeof(float);
+}
+
 // The small levels have first call on memory. If the large ones go to disk anyway, filling the rest
 // of it gains little time, and the estimators need room too.
 void make_stores(std::vector<Level>& levels, const SpectraOptions& options) {
-  const auto bytes = [](const Level* level) {
-    return level->bins * level->tiles * level->tile_floats() * sizeof(float);
-  };
   std::vector<Level*> by_size;
   std::size_t total = 0;
   for (Level& level : levels) total += bytes(by_size.emplace_back(&level));
@@ -95,6 +96,12 @@ int Spectra::depths(std::size_t segment) const {
 
 bool Spectra::spilled() const {
   return std::ranges::any_of(levels_, [](const Level& level) { return level.store->on_disk(); });
+}
+
+std::size_t Spectra::bytes_in_memory() const {
+  std::size_t total = 0;
+  for (const Level& level : levels_) total += level.store->on_disk() ? 0 : bytes(&level);
+  return total;
 }
 
 std::size_t Spectra::valid_windows(int channel) const {
