@@ -45,6 +45,10 @@ if(MSVC)
 endif()
 # No -ffast-math: NaN marks a gap.
 add_compile_options(${gnu}-Wall ${gnu}-Wextra ${gnu}-Wshadow ${gnu}-fno-math-errno)
+if(CMAKE_CXX_COMPILER_ID STREQUAL "GNU")
+  # GCC would spend a fifth of its time collecting garbage, to stay under a gigabyte.
+  add_compile_options(--param=ggc-min-heapsize=1000000)
+endif()
 if(MTSIFT_WERROR)
   add_compile_options(${gnu}-Werror)
 endif()
@@ -62,14 +66,17 @@ endif()
 
 # Each folder includes only from those before it, and from simd/.
 add_library(mtsift STATIC)
-foreach(folder support series spectra bands regression estimators text api)
-  file(GLOB sources CONFIGURE_DEPENDS cpp/src/${folder}/*.cpp)
-  target_sources(mtsift PRIVATE ${sources})
-  # These spend their build time on the same Eigen templates, which CMAKE_UNITY_BUILD lets them share.
-  if(folder MATCHES "bands|regression|estimators")
-    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${folder})
-  endif()
-endforeach()
+# They spend their build time on the same Eigen templates, which CMAKE_UNITY_BUILD lets a group share.
+function(add_folders group)
+  foreach(folder ${ARGN})
+    file(GLOB sources CONFIGURE_DEPENDS cpp/src/${folder}/*.cpp)
+    target_sources(mtsift PRIVATE ${sources})
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${group})
+  endforeach()
+endfunction()
+add_folders(series support series spectra)
+add_folders(bands bands regression estimators)
+add_folders(interfaces text api)
 set_target_properties(mtsift PROPERTIES UNITY_BUILD_MODE GROUP)
 target_include_directories(mtsift PRIVATE cpp/src)
 target_include_directories(mtsift PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/cpp/include>
@@ -78,7 +85,9 @@ target_include_directories(mtsift PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}
 # The fixed alignments let programs built with other flags pass matrices in and out.
 target_compile_definitions(mtsift PRIVATE EIGEN_DONT_VECTORIZE
                                   PUBLIC EIGEN_MAX_ALIGN_BYTES=64 EIGEN_MAX_STATIC_ALIGN_BYTES=16)
-target_precompile_headers(mtsift PRIVATE <Eigen/Core> <algorithm> <functional> <thread> <vector>)
+if(NOT CMAKE_UNITY_BUILD)
+  target_precompile_headers(mtsift PRIVATE <Eigen/Core> <algorithm> <functional> <thread> <vector>)
+endif()
 target_compile_features(mtsift PUBLIC cxx_std_20)
 target_link_libraries(mtsift PUBLIC Eigen3::Eigen Threads::Threads)
 
