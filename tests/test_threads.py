@@ -8,7 +8,8 @@ import pytest
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import mtsift
-from mtsift._base.threads import ahead, in_parallel, serial_blas
+from mtsift._base.blocks import read_block
+from mtsift._base.threads import ahead, in_parallel, meanwhile, serial_blas
 
 
 @pytest.fixture(scope="module")
@@ -74,6 +75,27 @@ def test_a_failure_in_a_thread_reaches_the_caller():
         in_parallel(lambda item: 1 / item, [2, 1, 0, 3], 3)
     with pytest.raises(ZeroDivisionError):
         list(ahead(lambda item: 1 / item, [2, 1, 0, 3], 3))
+
+
+def test_work_beside_the_callers_ends_when_the_caller_fails():
+    reading = threading.Event()
+    finished = []
+
+    def read_for_long(_):
+        for _ in range(20_000):
+            read_block(np.zeros(1), 0, 1)
+            reading.set()
+            time.sleep(0.001)
+        finished.append(True)
+
+    def interrupted():
+        with meanwhile(lambda: in_parallel(read_for_long, range(2), 2), 2):
+            reading.wait()
+            raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        interrupted()
+    assert not finished
 
 
 def test_the_threads_of_blas_come_back_when_the_last_caller_leaves():

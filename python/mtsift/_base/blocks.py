@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 import threading
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Generator, Iterator, Mapping
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
 
 from .errors import MtsiftError
-from .threads import in_parallel, threads_each
+from .threads import ahead, checkpoint, in_parallel, threads_each
 from .types import Array
 
 R = TypeVar("R")
@@ -17,6 +17,9 @@ R = TypeVar("R")
 BLOCK = 2**19
 # What one thread computes at a time: small enough to stay in the cache from step to step.
 SMALL_BLOCK = 2**16
+# Blocks of this length are read ahead of their use, by up to so many threads.
+AHEAD_BLOCK = 2**17
+MOST_READERS = 8
 # A user's own series may share a file or a buffer, so they are read by one thread at a time.
 _FOREIGN = threading.RLock()
 
@@ -50,6 +53,7 @@ def checked_samples(samples: Any, what: str) -> Samples:
 def read_block(samples: Samples, start: int, stop: int, threads: int | None = None) -> Array:
     """Samples [start, stop) as float64, with NaN outside the series. It may be the user's own
     memory, so it is never written to. A lazy series is computed on `threads` threads."""
+    checkpoint()
     first = max(start, 0)
     last = min(stop, len(samples))
     if last <= first:
@@ -104,6 +108,20 @@ def map_blocks(
     spans = list(blocks(length, size))
     each = threads_each(threads, len(spans))
     return in_parallel(lambda span: work(*span, each), spans, threads)
+
+
+def read_ahead(
+    series: Mapping[str, Samples],
+) -> Generator[tuple[int, int, dict[str, Array]], None, None]:
+    """The start, the stop and the samples of each block in turn. Close it if it is not used up."""
+    spans = list(blocks(len(next(iter(series.values()))), AHEAD_BLOCK))
+    readers = min(threads_each(None), MOST_READERS, len(spans))
+    each = threads_each(None, readers)
+
+    def read(span: tuple[int, int]) -> tuple[int, int, dict[str, Array]]:
+        return *span, {name: read_block(samples, *span, each) for name, samples in series.items()}
+
+    return ahead(read, spans, readers)
 
 
 def spread_blocks(length: int, size: int, count: int) -> list[tuple[int, int]]:

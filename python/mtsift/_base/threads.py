@@ -10,7 +10,7 @@ import functools
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -31,13 +31,40 @@ def threads_each(threads: int | None, tasks: int = 1) -> int:
     return max(1, (thread_count(threads) or _core.available_threads()) // max(1, tasks))
 
 
+class _Callers(threading.local):
+    """For each pool that this thread works for, directly or not: whether its caller has left."""
+
+    left: tuple[threading.Event, ...] = ()
+
+
+_callers = _Callers()
+
+
+def checkpoint() -> None:
+    """Ends a thread's work once nobody waits for it, as after a failure or a Ctrl-C."""
+    for left in _callers.left:
+        if left.is_set():
+            raise CancelledError
+
+
+@contextmanager
+def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+    events = (*_callers.left, threading.Event())
+    pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_callers, "left", events))
+    try:
+        yield pool
+    finally:
+        events[-1].set()
+        pool.shutdown(cancel_futures=True)
+
+
 def in_parallel(work: Callable[[T], R], items: Iterable[T], threads: int | None) -> list[R]:
     """work(item) for each item, in their order."""
     listed = list(items)
     count = min(threads_each(threads), len(listed))
     if count <= 1:
         return [work(item) for item in listed]
-    with ThreadPoolExecutor(count) as pool:
+    with _pool(count) as pool:
         return list(pool.map(work, listed))
 
 
@@ -46,11 +73,11 @@ def ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Generator
 
     Close it if it is not used up.
     """
-    if threads == 1:
+    if threads <= 1:
         yield from map(work, items)
         return
     started: deque[Future[R]] = deque()
-    with ThreadPoolExecutor(threads) as pool:
+    with _pool(threads) as pool:
         for item in items:
             started.append(pool.submit(work, item))
             if len(started) > threads:
@@ -65,7 +92,7 @@ def meanwhile(work: Callable[[], R], threads: int | None) -> Iterator[Callable[[
     if threads_each(threads) == 1:
         yield work
         return
-    with ThreadPoolExecutor(1) as pool:
+    with _pool(1) as pool:
         yield pool.submit(work).result
 
 

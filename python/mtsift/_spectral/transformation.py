@@ -14,7 +14,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from .. import _core
-from .._base.blocks import BLOCK, Samples, keep_freed_blocks, read_block
+from .._base.blocks import AHEAD_BLOCK, BLOCK, MOST_READERS, Samples, keep_freed_blocks, read_block
 from .._base.channels import FIELDS, TILTS
 from .._base.progress import report_progress
 from .._base.threads import ahead, thread_count, threads_each
@@ -25,11 +25,6 @@ from .._series.recording import Recording
 from .._series.response import BandLimit, Response
 from .._series.samples import is_plain
 from .calibration import bin_gains, filters_of, lacks_partner, to_north_east
-
-# Series that have to be read or computed come in blocks of this length, from up to so many threads,
-# while the block before is transformed.
-_LAZY_BLOCK = 2**18
-_MOST_READERS = 8
 
 Place = tuple[int, str]  # a station's number and a channel's name
 Copy = tuple[int, _core.Spectra, int]
@@ -131,9 +126,9 @@ class Transformation:
             for segment in self.segments
         ]
         is_lazy = not all(s is None or is_plain(s) for own in series for s in own)
-        size = min(BLOCK, _LAZY_BLOCK) if is_lazy else BLOCK
+        size = min(BLOCK, 2 * AHEAD_BLOCK) if is_lazy else BLOCK
         spans = [spectra.blocks(index, size) for index in range(len(self.segments))]
-        readers = min(threads_each(self.threads), _MOST_READERS) if is_lazy else 1
+        readers = min(threads_each(self.threads), MOST_READERS) if is_lazy else 1
         each = threads_each(self.threads, min(readers, sum(map(len, spans))))
 
         def read(part: tuple[int, tuple[int, int]]) -> list[Array]:

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import json
 import re
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._base.blocks import blocks, read_block
+from ..._base.blocks import read_ahead
 from ..._base.channels import ELECTRIC, MAGNETIC, field_unit
 from ..._base.progress import report_progress
 from ..._base.time import iso
@@ -135,10 +136,12 @@ def _write(recording: Recording, path: Path) -> None:
             )
             group.attrs.update(_period(run, run))
             datasets = {name: _dataset(group, chains, name, run) for name in run.channels}
-            for start, stop in blocks(len(run)):
-                for name, dataset in datasets.items():
-                    dataset[start:stop] = read_block(run.channels[name].samples, start, stop)
-                report_progress("writing", (number - 1 + stop / len(run)) / len(recording.runs))
+            series = {name: channel.samples for name, channel in run.channels.items()}
+            with closing(read_ahead(series)) as read:
+                for start, stop, block in read:
+                    for name, dataset in datasets.items():
+                        dataset[start:stop] = block[name]
+                    report_progress("writing", (number - 1 + stop / len(run)) / len(recording.runs))
             for dataset in datasets.values():
                 own = dataset.attrs
                 rows.append(
