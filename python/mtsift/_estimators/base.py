@@ -10,12 +10,13 @@ import numpy as np
 
 from .._base.channels import FIELDS
 from .._base.errors import MtsiftError, one_of, warn_of
+from .._base.memory import as_bytes
 from .._base.text import settings_repr
 from .._base.threads import thread_count
 from .._base.weights import WEIGHTS
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording, require_recording
-from .._spectral.array import ArraySpectra, as_bytes
+from .._spectral.array import ArraySpectra
 from .._spectral.bands import BandsLike, as_bands
 from .._spectral.selection import Selection
 from .._spectral.spectra import Spectra, array_of, spectra_of

@@ -31,6 +31,8 @@ _CIRCLES = (math.tau, 360.0, 1000 * math.tau, 21600.0)
 # A thread keeps the last block of so many transforms: more than it reads side by side, and far
 # fewer than a record may have bursts.
 _KEPT_BLOCKS = 24
+# Up to this length, all the channels of a transform are computed at once when one is asked for.
+_LONGEST_WHOLE = 8 * BLOCK
 _PAGE = 512  # samples
 
 
@@ -294,7 +296,7 @@ class _Output(Lazy):
         return self.transform.block(self.name, start, stop, threads)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
-        if len(self) > 64 * BLOCK:
+        if len(self) > _LONGEST_WHOLE:
             return super().__array__(dtype)
         return np.asarray(self.transform.whole(self.name), dtype)
 

@@ -180,8 +180,13 @@ def replaced_share(station: Station) -> float:
     )
 
 
-def with_fields_in_memory(station: AnyStation, budget: float, threads: int | None) -> AnyStation:
-    """With its fields computed once and for all, if they take at most so many bytes."""
+def size_of_fields(station: Station) -> int:
+    """The bytes that `with_fields_in_memory` takes."""
+    return sum(8 * len(run) * len(set(FIELDS) & set(run.channels)) for run in station.runs)
+
+
+def with_fields_in_memory(station: AnyStation, threads: int | None) -> AnyStation:
+    """With its fields computed once and for all."""
 
     def change(run: Run) -> Mapping[str, Channel]:
         fields = {name: c.samples for name, c in run.channels.items() if name in FIELDS}
@@ -191,8 +196,7 @@ def with_fields_in_memory(station: AnyStation, budget: float, threads: int | Non
             for name, c in run.channels.items()
         }
 
-    size = sum(8 * len(run) * len(set(FIELDS) & set(run.channels)) for run in station.runs)
-    return with_channels(station, change) if size <= budget else station
+    return with_channels(station, change)
 
 
 def uncalibrated(station: Station, names: Iterable[str]) -> dict[str, str]:

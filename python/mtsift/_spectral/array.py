@@ -3,8 +3,6 @@
 from __future__ import annotations
 
 import copy
-import math
-import re
 from collections.abc import Sequence
 from typing import TypeAlias
 
@@ -12,7 +10,8 @@ import numpy as np
 
 from .. import _core
 from .._base.channels import channel_name, rename_hint
-from .._base.errors import MtsiftError, within
+from .._base.errors import MtsiftError
+from .._base.memory import as_bytes
 from .._base.threads import thread_count
 from .._base.types import Array
 from .._series.alignment import align, station_labels
@@ -20,22 +19,8 @@ from .._series.recording import Recording
 from .bands import Bands, band_edges, reaches_high
 from .transformation import SharedSpectra, Transformation
 
-DEFAULT_MEMORY_LIMIT = 512 * 10**6
-
 # What a window must have to be of use: for each entry, all the rows of one of its groups.
 Needs: TypeAlias = Sequence[Sequence[Sequence[int]]]
-
-
-def as_bytes(limit: float | str | None) -> int:
-    if limit is None:
-        return DEFAULT_MEMORY_LIMIT
-    if not isinstance(limit, str):
-        return int(min(within(limit, 0, math.inf, "memory_limit"), 2.0**62))
-    if match := re.fullmatch(r"\s*(\d+\.?\d*(?:e\d)?)\s*([kmgt]?)(i?)b?\s*", limit.lower()):
-        return as_bytes(
-            float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
-        )
-    raise MtsiftError(f"memory_limit must be bytes or a size such as '500MB', not {limit!r}")
 
 
 class ArraySpectra:
@@ -107,6 +92,11 @@ class ArraySpectra:
     def spilled(self) -> bool:
         """Whether some coefficients are on disk."""
         return self._core.spilled()
+
+    @property
+    def size(self) -> int:
+        """The bytes of the coefficients that are in memory."""
+        return self._core.bytes_in_memory()
 
     def row(self, name: str, station: int = 0) -> int:
         """The channel's row, or -1."""

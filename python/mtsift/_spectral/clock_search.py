@@ -9,7 +9,7 @@ from itertools import groupby, islice
 
 import numpy as np
 
-from .._base.blocks import blocks, read_block
+from .._base.blocks import blocks, read_block, spread_blocks
 from .._base.channels import HORIZONTAL
 from .._base.errors import positive, within
 from .._base.time import seconds_between
@@ -24,6 +24,7 @@ _WINDOWS = 768
 _BINS = 150
 # Windows and bins are taken so many at a time, which keeps them in the cache.
 _BATCH = 32
+_READ_TOGETHER = 2**16  # samples
 
 
 @dataclass(frozen=True)
@@ -74,12 +75,28 @@ def _fields(segment: Segment, first: int, count: int, lag: int, threads: int | N
     ]
 
 
+def _places(segments: list[Segment], length: int) -> list[tuple[Segment, int]]:
+    """Each window's first sample. In a long record they lie in rows, one for each chunk, since
+    each read of a filtered channel pays for its margins."""
+    total = sum(segment.length for segment in segments)
+    step = int(np.clip(total // _WINDOWS, length // 2, length))
+    counts = [len(range(0, segment.length - length, step)) for segment in segments]
+    ends = np.cumsum(counts, dtype=int)
+    rows = spread_blocks(
+        sum(counts), _WINDOWS // _CHUNKS, _CHUNKS if step == length else sum(counts)
+    )
+    numbers = [number for row in rows for number in range(*row)]
+    return [
+        (segments[index], (number - int(ends[index]) + counts[index]) * step)
+        for number, index in zip(numbers, np.searchsorted(ends, numbers, "right"), strict=True)
+    ]
+
+
 def _windows(
     places: list[tuple[Segment, int]], length: int, lag: int, threads: int | None
 ) -> Iterator[Array]:
-    """Each (4, length + 1). Neighbours are read together, since each read of a filtered channel
-    pays for its margins."""
-    for _, group in groupby(places, lambda place: (id(place[0]), place[1] // 2**15)):
+    """Each (4, length + 1). Neighbours are read together."""
+    for _, group in groupby(places, lambda place: (id(place[0]), place[1] // _READ_TOGETHER)):
         segments, firsts = zip(*group, strict=True)
         fields = _fields(segments[0], firsts[0], firsts[-1] - firsts[0] + length, lag, threads)
         for offset in (first - firsts[0] for first in firsts):
@@ -112,13 +129,7 @@ def _search(
     rec: Recording, segments: list[Segment], reach: int, lag: int, threads: int | None
 ) -> Lag | None:
     length = 4 * reach
-    total = sum(segment.length for segment in segments)
-    step = max(length // 2, total // _WINDOWS)
-    places = [
-        (segment, first)
-        for segment in segments
-        for first in range(0, segment.length - length, step)
-    ]
+    places = _places(segments, length)
     bins = range(2, min(_BINS, length * 3 // 10))
     spectra = _coefficients(_windows(places, length, lag, threads), len(places), bins)
     whole = np.isfinite(spectra[0, 0])

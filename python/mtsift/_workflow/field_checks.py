@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 
@@ -74,15 +74,18 @@ class _Link:
         )
 
 
-def lags_of(
-    spectra: ArraySpectra, drifts: Mapping[Recording, Drift]
-) -> dict[Recording, Lag | None]:
-    """By remote, where its clock can be checked and its drift is not fault enough."""
+def remotes_to_search(spectra: ArraySpectra, drifts: Mapping[Recording, Drift]) -> list[Recording]:
+    """Those whose clock can be checked, and whose drift is not fault enough."""
+    remotes = (spectra.stations[station] for station in _comparable(spectra))
+    return [own for own in remotes if not _drifts_apart(spectra.local, own, drifts.get(own))]
+
+
+def lags_of(local: Recording, remotes: Sequence[Recording]) -> dict[Recording, Lag | None]:
+    """By remote, where it can be searched for. It takes one thread, as it runs beside the fit."""
     lags = {}
-    for remote in (spectra.stations[station] for station in _comparable(spectra)):
-        if not _drifts_apart(spectra.local, remote, drifts.get(remote)):
-            with suppress(MtsiftError):
-                lags[remote] = find_lag(spectra.local, remote, None, spectra.threads)
+    for remote in remotes:
+        with suppress(MtsiftError):
+            lags[remote] = find_lag(local, remote, None, threads=1)
     return lags
 
 

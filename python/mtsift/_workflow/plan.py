@@ -11,6 +11,7 @@ import numpy as np
 
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, TILTS
 from .._base.errors import MtsiftError
+from .._base.memory import as_bytes
 from .._base.threads import meanwhile
 from .._estimators.adaptive import Adaptive
 from .._estimators.base import Estimator, channels_for, fit_quietly
@@ -20,8 +21,8 @@ from .._estimators.roles import reference_pair
 from .._results.scores import error_ratio
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
-from .._series.station import excerpt_of, label_of, with_fields_in_memory
-from .._spectral.array import ArraySpectra, as_bytes
+from .._series.station import excerpt_of, label_of, size_of_fields, with_fields_in_memory
+from .._spectral.array import ArraySpectra
 from .._spectral.bands import as_bands
 from .._spectral.clock_search import Lag
 from .._spectral.drift import Drift, drift_of
@@ -32,12 +33,13 @@ from .._timedomain.repair import repair as repaired
 from ..clock import correct as correct_clock
 from ..filters._automatic import afresh, without_lines, without_pulses
 from ..filters._cancel import cancel_quietly
+from ..filters._lines import lost_lines
 from ..filters._tides import without_tides
 from ..motion import Tiltmeter, orient
 from ..motion._diagnostics import Diagnostics, diagnostics_of
 from ..motion._examination import Examination
 from ..motion._methods import correct_quietly
-from .field_checks import lags_of
+from .field_checks import lags_of, remotes_to_search
 from .ranking import rank_quietly
 
 # An excerpt of so many blocks and samples with fewer spikes or steps than this needs no repair:
@@ -49,7 +51,7 @@ _LEAST_DISTURBANCES = 10
 # Both are empirical. The weights by noise leave a repair less to gain than plain robust ones do.
 _REPAIR_GAIN = 0.95
 _REPAIR_LOST_BANDS = 2
-# A corrected station is kept in memory if it takes at most this share of the memory limit.
+# Corrected stations are kept in memory as far as they take at most this share of the memory limit.
 _MEMORY_SHARE = 0.4
 _DRIFT_ROUNDS = 3
 
@@ -71,6 +73,8 @@ class Plan:
         self.settings = settings
         self.threads = SingleSite(**settings).threads
         self.shared = shared
+        self._limit = as_bytes(settings.get("memory_limit"))
+        self._held = 0  # bytes of series, and of spectra that a trial may come back to
         self.reasons: list[str] = []
         self.warnings: list[str] = []
         self.why = ": as asked"
@@ -78,6 +82,10 @@ class Plan:
         self.diagnose: Callable[[], Diagnostics] | None = None  # of the motion, for a report
         self.drifts: dict[Recording, Drift] = {}
         self.lags: dict[Recording, Lag | None] = {}
+
+    @property
+    def _room(self) -> int:
+        return max(0, self._limit - self._held)
 
     def correct_motion(
         self,
@@ -122,16 +130,21 @@ class Plan:
         if references and not self.swung:
             self.local = cancel_quietly(raw, references, remote, self.threads)
         if self.local is not raw:
-            # Each later step reads the station again.
-            budget = _MEMORY_SHARE * as_bytes(self.settings.get("memory_limit"))
-            self.local = with_fields_in_memory(self.local, budget, self.threads)
+            self.local = self._kept(self.local)
         if examination:
-            self.diagnose = partial(diagnostics_of, examination, self.local, self.threads)
+            self.diagnose = partial(
+                diagnostics_of,
+                examination,
+                self.local,
+                self.threads,
+                self._room,
+            )
         if declination is not None:
             self.local = orient(self.local, declination, remote)
 
     def filter(self, lines: bool, pulses: bool) -> None:
         once = self.shared.once if self.shared else afresh
+        had_lines = False  # whose removal is slow
         for wanted, name, remove in (
             (lines, "lines", without_lines),
             (pulses, "pulses", without_pulses),
@@ -143,23 +156,44 @@ class Plan:
                 self.local, *self.remotes = remove([self.local, *self.remotes], self.threads, once)
             except MtsiftError as error:
                 self.reasons.append(f"the search for {name} failed: {error}")
+            had_lines |= any(map(lost_lines, self.local.runs))
+        if had_lines:
+            self.local, *self.remotes = map(self._kept, [self.local, *self.remotes])
+
+    def _kept(self, station: Recording) -> Recording:
+        """In memory if there is room, since each later step reads it again."""
+        size = size_of_fields(station)
+        if self._held + size > _MEMORY_SHARE * self._limit or (
+            self.shared and self.shared.holds(station)
+        ):
+            return station
+        self._held += size
+        return with_fields_in_memory(station, self.threads)
 
     def estimate(self, repair: bool | None, choose_remotes: bool, check: bool) -> TransferFunction:
-        if choose_remotes and len(self.remotes) > 1 and not isinstance(self.estimator, SingleSite):
-            self._choose_remotes()
-        estimator = self.estimator or self._default_estimator()
-        if repair:
-            self._repair()
+        local = self.local
+        searched = remotes_to_search(self.spectra, self.drifts) if check else []
 
-        def inspect() -> bool:
-            if check:
-                self.lags = lags_of(self.spectra.with_threads(1), self.drifts)
-            return repair is None and self._has_disturbances()
+        def inspect() -> tuple[dict[Recording, Lag | None], bool]:
+            return lags_of(local, searched), repair is None and _has_disturbances(local)
 
         with meanwhile(inspect, self.threads) as inspected:
+            if (
+                choose_remotes
+                and len(self.remotes) > 1
+                and not isinstance(self.estimator, SingleSite)
+            ):
+                self._choose_remotes()
+            estimator = self.estimator or self._default_estimator()
+            if repair:
+                self._repair()
             result = fit_quietly(estimator, self.spectra)
-            is_disturbed = inspected()
-        return self._try_repair(estimator, result) if is_disturbed else result
+            self.lags, is_disturbed = inspected()
+        if is_disturbed:
+            return self._try_repair(estimator, result)
+        if repair is None:
+            self.reasons.append("did not repair: there are hardly any spikes or steps")
+        return result
 
     def transform(self) -> None:
         stations = [self.local, *self.remotes]
@@ -172,7 +206,7 @@ class Plan:
             stations,
             names,
             threads=self.threads,
-            memory_limit=self.settings.get("memory_limit"),
+            memory_limit=self._room,
             shared=self.shared,
             serving=as_bands(self.settings.get("bands")),
         )
@@ -248,20 +282,14 @@ class Plan:
             self.why = ": there is no remote, so noise in B biases Z down"
         return Adaptive(**self.settings)
 
-    def _has_disturbances(self) -> bool:
-        excerpt = excerpt_of(self.local, _EXCERPT_LENGTH, _EXCERPT_BLOCKS)
-        found = despiked(excerpt, [name for name in FIELDS if name in excerpt], threads=1).replaced
-        count = sum(map(len, found.values())) - sum(map(len, excerpt.replaced.values()))
-        if count < _LEAST_DISTURBANCES:
-            self.reasons.append("did not repair: there are hardly any spikes or steps")
-        return count >= _LEAST_DISTURBANCES
-
     def _repair(self) -> None:
+        del self.spectra
         self.local = repaired(self.local, *self._magnetic_remotes(), threads=self.threads)
         self.transform()
 
     def _try_repair(self, estimator: Estimator, result: TransferFunction) -> TransferFunction:
         before = self.local, self.spectra
+        self._held += self.spectra.size
         try:
             self._repair()
             trial = fit_quietly(estimator, self.spectra)
@@ -284,3 +312,10 @@ class Plan:
         )
         self.reasons.append(f"did not repair: {why}")
         return result
+
+
+def _has_disturbances(local: Recording) -> bool:
+    excerpt = excerpt_of(local, _EXCERPT_LENGTH, _EXCERPT_BLOCKS)
+    found = despiked(excerpt, [name for name in FIELDS if name in excerpt], threads=1).replaced
+    count = sum(map(len, found.values())) - sum(map(len, excerpt.replaced.values()))
+    return count >= _LEAST_DISTURBANCES

@@ -122,10 +122,15 @@ def diagnose(
 ) -> Diagnostics:
     """Compares a station with its corrected self; its longest deployment, if it had several."""
     found = examine(rec, remote, tiltmeter, None)
-    return diagnostics_of(found, require_recording(corrected, "the corrected station"), None)
+    return diagnostics_of(found, require_recording(corrected, "the corrected station"))
 
 
-def diagnostics_of(found: Examination, corrected: Recording, threads: int | None) -> Diagnostics:
+def diagnostics_of(
+    found: Examination,
+    corrected: Recording,
+    threads: int | None = None,
+    memory_limit: float | str | None = None,
+) -> Diagnostics:
     """As `diagnose`, for a station that has been examined."""
     remote = found.remote
     deployment = longest(found.recorded)
@@ -144,6 +149,7 @@ def diagnostics_of(found: Examination, corrected: Recording, threads: int | None
         [raw, corrected, *remotes],
         [(*FIELDS, *TILTS, "total"), FIELDS, HORIZONTAL][: 2 + len(remotes)],
         threads=threads,
+        memory_limit=memory_limit,
     )
     tilts = spectra.rows(TILTS)
     fields = [
