@@ -91,3 +91,16 @@ def test_replaced_samples_widen_the_error_bars(pipeline):
     )
     assert share > 0.003
     assert_allclose(counted.z_var, uncounted.z_var / (1 - share) ** 2, rtol=1e-4)
+
+
+@pytest.mark.parametrize("remotes", [0, 1])
+def test_separate_keeps_its_spectra_within_the_limit(railway, remotes, monkeypatch):
+    stations = railway.local, *railway.remotes[:remotes]
+    free = separate(*stations)
+    made = []
+    make = mtsift._core.Spectra
+    monkeypatch.setattr(mtsift._core, "Spectra", lambda *a: made.append(make(*a)) or made[-1])
+    limited = separate(*stations, memory_limit="100kB")
+    assert made
+    assert all(spectra.bytes_in_memory() <= 100_000 for spectra in made)
+    assert_array_equal(limited.signal["ex"], free.signal["ex"])

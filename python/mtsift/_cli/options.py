@@ -69,6 +69,15 @@ def tiltmeter(arguments: Namespace) -> Tiltmeter:
     return Tiltmeter(arguments.tilt_kind, arguments.tilt_units, arguments.tilt_signs)
 
 
+def add_resources(group: Any) -> None:
+    group.add_argument("--threads", type=int)
+    group.add_argument(
+        "--memory-limit",
+        metavar="SIZE",
+        help="for Fourier coefficients, past which they go to disk (512MB)",
+    )
+
+
 def add_settings(parser: ArgumentParser) -> Any:
     group = parser.add_argument_group("estimation")
     group.add_argument("--weights", choices=WEIGHTS, default="bounded")
@@ -85,12 +94,7 @@ def add_settings(parser: ArgumentParser) -> Any:
         help="the samples that a band file's bins are of (128)",
     )
     group.add_argument("--periods", type=float, nargs=2, metavar=("SHORTEST", "LONGEST"))
-    group.add_argument("--threads", type=int)
-    group.add_argument(
-        "--memory-limit",
-        metavar="SIZE",
-        help="for Fourier coefficients, past which they go to disk (512MB)",
-    )
+    add_resources(group)
     chosen = parser.add_argument_group("selection")
     chosen.add_argument(
         "--select", choices=("auto",), help="leave out what is much noisier than the quietest part"

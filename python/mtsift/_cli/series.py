@@ -41,7 +41,7 @@ def add_commands(command: Command) -> None:
     group.add_argument(
         "--by-period", action="store_true", help="the full tilt response, in place of a constant"
     )
-    common(command(separate), "an excerpt of the three parts")
+    options.add_resources(common(command(separate), "an excerpt of the three parts"))
     common(command(repair), "the repaired series").add_argument(
         "--threshold", type=float, default=THRESHOLD, help="in units of the local scatter"
     )
@@ -107,7 +107,9 @@ def separate(arguments: Namespace) -> None:
         for part in _PARTS
     ]
     local, remotes = _stations(arguments, paths)
-    parts = separate_station(local, *remotes)
+    parts = separate_station(
+        local, *remotes, threads=arguments.threads, memory_limit=arguments.memory_limit
+    )
     print_steps(parts.result.steps)
     write_all(
         *((path, part.write) for path, part in zip(paths, parts, strict=True)),

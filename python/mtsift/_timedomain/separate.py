@@ -93,19 +93,33 @@ class Parts:
 
 
 def separate(
-    local: Recording, *remotes: Recording, estimator: SignalNoiseSeparation | None = None
+    local: Recording,
+    *remotes: Recording,
+    estimator: SignalNoiseSeparation | None = None,
+    threads: int | None = None,
+    memory_limit: float | str | None = None,
 ) -> Parts:
     """Splits a station's fields, block by block as they are read.
 
     The signal is what the remote predicts, and the correlated noise is the rest of B with the E
     that goes with it. With no remote, B is taken as signal and E is predicted from it (Theissing's
     eqs. 1 and 2). Where the remote has a gap, so have all three parts.
+
+    Args:
+        threads, memory_limit: for the estimate, as for any `Estimator`; by default the estimator's.
     """
+    if estimator is not None and not hasattr(estimator, "fit"):
+        raise MtsiftError(f"estimator must be a SignalNoiseSeparation, not {estimator!r}")
+    given = {"threads": threads, "memory_limit": memory_limit}
+    limits: dict[str, Any] = {
+        key: getattr(estimator, key, None) if value is None else value
+        for key, value in given.items()
+    }
     fields = require_recording(local, "the local station").keep(
         *(name for name in FIELDS if name in local)
     )
     if not remotes:
-        result = SingleSite().fit(fields)
+        result = SingleSite(**limits).fit(fields)
         transfer = Transfer(
             result.periods, through(result.z, None, np.tile(np.eye(2), (len(result), 1, 1)))
         )
@@ -117,9 +131,10 @@ def separate(
         ]
         return _parts(fields, signal, correlated, result)
 
-    if estimator is not None and not hasattr(estimator, "fit"):
-        raise MtsiftError(f"estimator must be a SignalNoiseSeparation, not {estimator!r}")
-    result = (estimator or SignalNoiseSeparation()).fit(fields, *remotes)
+    estimator = estimator or SignalNoiseSeparation()
+    if isinstance(estimator, SignalNoiseSeparation):
+        estimator = replace(estimator, **limits)
+    result = estimator.fit(fields, *remotes)
     if not isinstance(result, SeparatedTransferFunction):
         raise MtsiftError(
             f"separate needs a SignalNoiseSeparation as its estimator, not {estimator!r}"
