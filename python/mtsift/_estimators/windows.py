@@ -74,17 +74,17 @@ def usage_of(
 ) -> Usage:
     """With the robust weights of these rows of the response."""
     edges = _time_edges(local)
-    kept, weights = [], []
+    times, weights = [], []
     for estimate in estimates:
-        outputs = [estimate.outputs[row] for row in rows]
-        means = _column_means(
-            np.concatenate([output.block_times for output in outputs]),
-            np.concatenate([output.block_weights for output in outputs]),
-            edges,
-        )
-        weights.append(means)
-        kept.append(windows.kept.get(estimate.period, np.where(np.isnan(means), np.nan, 1.0)))
-    return Usage(edges, np.array(kept), np.array(weights))
+        outputs = estimate.outputs
+        times.append(np.concatenate([outputs[row].block_times for row in rows]))
+        weights.append(np.concatenate([outputs[row].block_weights for row in rows]))
+    means = _column_means(times, weights, edges)
+    kept = np.where(np.isnan(means), np.nan, 1.0)
+    for row, estimate in zip(kept, estimates, strict=True):
+        if estimate.period in windows.kept:
+            row[:] = windows.kept[estimate.period]
+    return Usage(edges, kept, means)
 
 
 def _time_edges(local: Recording) -> Array:
@@ -103,10 +103,15 @@ def _seconds_covered(band: _core.BandData, columns: Array) -> Array:
     return seconds
 
 
-def _column_means(times: Array, values: Array, edges: Array) -> Array:
-    """A column without a value takes its neighbour's if that reaches it."""
-    columns = np.minimum((times / edges[1]).astype(int), _TIME_COLUMNS - 1)
-    counts = np.bincount(columns, minlength=_TIME_COLUMNS)
-    means = np.bincount(columns, values, _TIME_COLUMNS) / np.where(counts, counts, np.nan)
-    steps = np.diff(times)
-    return spread_over_columns(means, steps[steps > 0].min(initial=edges[-1]) / edges[1])
+def _column_means(times: Sequence[Array], values: Sequence[Array], edges: Array) -> Array:
+    """By band. A column without a value takes its neighbour's if that reaches it."""
+    columns = np.minimum((np.concatenate(times) / edges[1]).astype(int), _TIME_COLUMNS - 1)
+    cells = columns + _TIME_COLUMNS * np.repeat(range(len(times)), [len(own) for own in times])
+    counts = np.bincount(cells, minlength=_TIME_COLUMNS * len(times))
+    sums = np.bincount(cells, np.concatenate(values), len(counts))
+    means = (sums / np.where(counts, counts, np.nan)).reshape(-1, _TIME_COLUMNS)
+    for band in np.flatnonzero(np.isnan(means).any(axis=1)).tolist():
+        steps = np.diff(times[band])
+        reach = steps[steps > 0].min(initial=edges[-1]) / edges[1]
+        means[band] = spread_over_columns(means[band], reach)
+    return means

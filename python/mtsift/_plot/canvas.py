@@ -49,7 +49,8 @@ def new_figure(
         )
     if margins is None or not isinstance(path, BytesIO):
         return Figure(figsize=(width, height), layout="constrained")
-    figure = Figure(figsize=(width, height), layout="none")
+    figure = Figure(figsize=(width, height))
+    figure.set_layout_engine("none")
     figure.subplots_adjust(
         margins.left / width,
         margins.bottom / height,

@@ -50,7 +50,9 @@ def plot_diagnostics(found: Diagnostics, path: Destination) -> Figure:
     figure = new_figure(
         11, 7.5 + 0.9 * len(series), path, Margins(left=1, right=0.3, top=0.7, down=0.18)
     )
-    upper, lower = figure.add_gridspec(2, height_ratios=[6, 0.9 * len(series) + 0.3])
+    halves = figure.add_gridspec(2, height_ratios=[6, 0.9 * len(series) + 0.3])
+    upper: Any = halves[0]
+    lower: Any = halves[1]
     (spectrogram, coherence), (reduction, response) = upper.subgridspec(2, 2).subplots()
 
     edges, periods, amplitudes = found.spectrogram

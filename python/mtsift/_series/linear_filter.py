@@ -76,27 +76,22 @@ class LinearFilter(Transform):
     def _by_fft(
         self, series: Mapping[str, Array], count: int, threads: int | None
     ) -> dict[str, Array]:
-        from scipy import fft
-
         reach = self._reach
-        workers = thread_count(threads) or _core.available_threads()
-        size = fft.next_fast_len(min(max(8 * reach, 4096), count + 2 * reach), real=True)
+        size = 1 << (min(max(8 * reach, 4096), count + 2 * reach) - 1).bit_length()
         step = size - 2 * reach
         spectra = {}
         for name, values in series.items():
             padded = np.pad(values, (0, -count % step))
-            spectra[name] = fft.rfft(
-                np.lib.stride_tricks.sliding_window_view(padded, size)[::step], workers=workers
+            spectra[name] = np.fft.rfft(
+                np.lib.stride_tricks.sliding_window_view(padded, size)[::step]
             )
         outputs = {}
         for output, row in self.taps.items():
             total = sum(
-                spectra[name] * fft.rfft(np.pad(taps, reach - len(taps) // 2), size)
+                spectra[name] * np.fft.rfft(np.pad(taps, reach - len(taps) // 2), size)
                 for name, taps in row.items()
             )
-            outputs[output] = fft.irfft(total, size, workers=workers)[:, 2 * reach :].ravel()[
-                :count
-            ]
+            outputs[output] = np.fft.irfft(total, size)[:, 2 * reach :].ravel()[:count]
             if output in self.constants:
                 outputs[output] += self.constants[output]
         return outputs

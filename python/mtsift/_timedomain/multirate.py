@@ -38,7 +38,7 @@ def _kept(
     if total > _STORED * FACTOR**depth or not series:
         return series
     lazy_above = total > _STORED * FACTOR ** (depth - 1)
-    block = max(2**8, SMALL_BLOCK // FACTOR**depth) if lazy_above else SMALL_BLOCK
+    block = max(2**8, 2 * SMALL_BLOCK // FACTOR**depth) if lazy_above else SMALL_BLOCK
     return in_memory(series, threads, block)
 
 

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.blocks import Lazy, Samples, blocks, read_block
+from .._base.blocks import AHEAD_BLOCK, MOST_READERS, Lazy, Samples, blocks, read_block
 from .._base.progress import report_progress
+from .._base.threads import ahead, threads_each
 from .._base.time import seconds_between
 from .._base.types import Array
 from .._series.recording import Recording
@@ -81,38 +83,62 @@ def find_stretches(
     predictions: Mapping[str, Samples] | None = None,
     threshold: float = THRESHOLD,
     threads: int | None = None,
+    *,
+    own_only: bool = False,
 ) -> dict[str, Stretches]:
-    """Where each series departs suddenly from its prediction, or else from its own course."""
+    """Where each series departs suddenly from its prediction, or else from its own course.
+
+    Args:
+        own_only: leaves out those that came in with the prediction.
+    """
     length = len(next(iter(series.values())))
-    parts: dict[str, list[Stretches]] = {name: [] for name in series}
-    for start, stop in blocks(length):
+    spans = list(blocks(length, AHEAD_BLOCK))
+    readers = min(threads_each(threads), MOST_READERS, len(spans))
+    each = threads_each(threads, readers)
+
+    def search(span: tuple[int, int]) -> dict[str, Stretches]:
+        start, stop = span
         origin = start - _HALO
         end = stop + _HALO + -stop % _SCALE_BLOCK + 1
-        traces = {}
+        measured, traces = {}, {}
         for name, samples in series.items():
-            values = read_block(samples, origin, end, threads)
-            traces[name] = _Trace(
-                np.diff(
-                    values - read_block(predictions[name], origin, end, threads)
-                    if predictions
-                    else values
-                )
-            )
+            values = measured[name] = read_block(samples, origin, end, each)
+            if predictions:
+                values = values - read_block(predictions[name], origin, end, each)
+            traces[name] = _Trace(np.diff(values))
         strong = np.unique(np.concatenate([trace.above(threshold) for trace in traces.values()]))
+        found = {}
         for name, trace in traces.items():
-            found = trace.stretches(strong, interpolate=not predictions)
-            found = found.only((found.first >= _HALO) & (found.first < _HALO + stop - start))
-            parts[name].append(replace(found, first=found.first + origin, last=found.last + origin))
-        report_progress("disturbances", stop / length)
+            own = trace.stretches(strong, interpolate=not predictions)
+            own = own.only((own.first >= _HALO) & (own.first < _HALO + stop - start))
+            if own_only and len(own):
+                own = own.only(_is_measured(measured[name], own))
+            found[name] = replace(own, first=own.first + origin, last=own.last + origin)
+        return found
+
+    parts = []
+    with closing(ahead(search, spans, readers)) as searched:
+        for (_, stop), found in zip(spans, searched, strict=True):
+            parts.append(found)
+            report_progress("disturbances", stop / length)
     return {
         name: Stretches(
             *(
-                np.concatenate([getattr(part, key) for part in found])
+                np.concatenate([getattr(part[name], key) for part in parts])
                 for key in ("first", "last", "excess", "returns")
             )
         )
-        for name, found in parts.items()
+        for name in series
     }
+
+
+def _is_measured(values: Array, stretches: Stretches) -> Array:
+    """Theissing's sign test: a disturbance of the prediction is not in the measured increments."""
+    places = stretches.places()
+    lengths = stretches.last - stretches.first
+    increments = np.nan_to_num(values[places + 1] - values[places])
+    balance = increments * stretches.excess - 0.5 * stretches.excess**2
+    return np.add.reduceat(balance, np.cumsum(lengths) - lengths) > 0
 
 
 class _Trace:
@@ -144,6 +170,8 @@ class _Trace:
         return np.flatnonzero(self.sizes > threshold)
 
     def stretches(self, strong: Array, interpolate: bool) -> Stretches:
+        if not len(strong):
+            return Stretches(strong, strong, np.empty(0), np.empty(0, bool))
         weak = self.above(_NEIGHBOUR_THRESHOLD)
         apart = np.diff(weak, prepend=-9, append=2**62) > 2
         first = weak[apart[:-1]]

@@ -79,51 +79,26 @@ def repair(
             },
             threshold,
             threads,
+            own_only=True,
         )
         for index, run in enumerate(local.runs)
     ]
-    return patched(local, _own_only(local, found, threads), "repaired")
+    return patched(local, found, "repaired")
 
 
 def _series(run: Run, names: tuple[str, ...]) -> dict[str, Samples]:
     return {name: run.channels[name].samples for name in names if name in run}
 
 
-def _own_only(
-    local: Recording, found: list[dict[str, Stretches]], threads: int | None
-) -> list[dict[str, Stretches]]:
-    return [
-        {
-            name: own.only(_is_local(run.channels[name].samples, own, threads))
-            for name, own in stretches.items()
-        }
-        for run, stretches in zip(local.runs, found, strict=True)
-    ]
-
-
-def _is_local(samples: Samples, stretches: Stretches, threads: int | None) -> Array:
-    """Theissing's sign test: a disturbance of the prediction is not in the measured increments."""
-    if not len(stretches):
-        return np.zeros(0, bool)
-    places = stretches.places()
-    measured = np.empty(len(stretches.excess))
-    for start in np.unique(places >> 18) << 18:
-        first, last = np.searchsorted(places, [start, start + 2**18])
-        measured[first:last] = np.diff(read_block(samples, start, start + 2**18 + 1, threads))[
-            places[first:last] - start
-        ]
-    lengths = stretches.last - stretches.first
-    balance = np.nan_to_num(measured) * stretches.excess - 0.5 * stretches.excess**2
-    return np.add.reduceat(balance, np.cumsum(lengths) - lengths) > 0
-
-
 def _repair_alone(
     local: Recording, transfer: Transfer, threshold: float, threads: int | None
 ) -> Recording:
-    def electric(station: Recording) -> list[dict[str, Stretches]]:
+    def electric(station: Recording, own_only: bool = False) -> list[dict[str, Stretches]]:
         predictions = predicted(station, [(station, transfer)], _REACH, ELECTRIC)
         return [
-            find_stretches(_series(run, ELECTRIC), own, threshold, threads) if own else {}
+            find_stretches(_series(run, ELECTRIC), own, threshold, threads, own_only=own_only)
+            if own
+            else {}
             for run, own in zip(station.runs, predictions, strict=True)
         ]
 
@@ -138,9 +113,7 @@ def _repair_alone(
             }
         )
     mended = patched(local, magnetic, "")
-    both = [
-        b | e for b, e in zip(magnetic, _own_only(mended, electric(mended), threads), strict=True)
-    ]
+    both = [b | e for b, e in zip(magnetic, electric(mended, own_only=True), strict=True)]
     return patched(local, both, "repaired")
 
 

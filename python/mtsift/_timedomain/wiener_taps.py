@@ -40,18 +40,30 @@ class _Equations:
     among: Array
     cross: Array
 
-    def for_taps(self, reach: int, window: int) -> tuple[Array, Array]:
-        """(references, taps, references, taps) and (references, taps). The frequencies are bins of
-        that window."""
+    def greatest_gain(self) -> float:
+        """By how much the noise would fall if each frequency had a response of its own."""
+        return float(np.vdot(self.cross, solved(self.among, self.cross[..., None])).real)
 
-        def by_lag(values: Array) -> Array:
-            bins = np.zeros((window, *values.shape[1:]), complex)
-            bins[np.round(self.frequencies * window).astype(int)] = values
-            return window * np.fft.ifft(bins, axis=0).real
 
+class _Correlations:
+    """The sum of such equations by lag. Their frequencies are bins of that window."""
+
+    def __init__(self, parts: Sequence[_Equations], window: int) -> None:
+        count = parts[0].cross.shape[1]
+        bins = np.zeros((count, count + 1, window), complex)
+        for part in parts:
+            places = np.round(part.frequencies * window).astype(int)
+            bins[:, :-1, places] += part.among.transpose(1, 2, 0)
+            bins[:, -1, places] += part.cross.T
+        self._by_lag = window * np.fft.ifft(bins).real
+
+    def for_taps(self, reach: int, references: Array) -> tuple[Array, Array]:
+        """The normal equations of those references' taps, end to end."""
         lags = np.arange(-reach, reach + 1)
-        matrix = by_lag(self.among)[lags[:, None] - lags].transpose(2, 0, 3, 1)
-        return matrix, by_lag(self.cross)[lags].T
+        own = self._by_lag[references]
+        matrix = own[:, references].take(lags[:, None] - lags, axis=2).transpose(0, 2, 1, 3)
+        right = own[:, -1, lags].ravel()
+        return matrix.reshape(len(right), len(right)), right
 
 
 def response(taps: Array, frequencies: Array) -> Array:
@@ -146,32 +158,32 @@ def _shortest(
     windows: int,
     window: int,
 ) -> Array:
-    longest = max(reaches)
-    matrix, right = (
-        np.sum(parts, axis=0)
-        for parts in zip(*(e.for_taps(longest, window) for e in judged), strict=True)
-    )
-    below_matrix, below_right = below.for_taps(longest, window)
-    matrix, below_matrix = (part.reshape(right.size, -1) for part in (matrix, below_matrix))
+    count = below.cross.shape[1]
+    own = _Correlations(judged, window)
+    bounded = _Correlations([*judged, below], window)
+
+    def charge(reach: int, references: Array) -> float:
+        by_chance = _SAMPLES_A_TAP * (2 * reach + 1) * len(references) / (windows * window)
+        return by_chance + _LEAST_GAIN * (1 + reaches.index(reach)) if len(references) else 0
 
     def trial(reach: int, references: Array) -> tuple[float, Array]:
         """The change in the noise, with a charge for the taps; and those."""
-        chosen = np.zeros(right.shape, bool)
-        chosen[references, longest - reach : longest + reach + 1] = True
-        block = np.ix_(chosen.ravel(), chosen.ravel())
-        values = solved(matrix[block] + below_matrix[block], (right + below_right)[chosen][:, None])
-        change = values.T @ matrix[block] @ values - 2 * right[chosen] @ values
-        charge = _SAMPLES_A_TAP * chosen.sum() / (windows * window)
-        charge += _LEAST_GAIN * (1 + reaches.index(reach)) if len(references) else 0
-        taps = np.zeros((len(right), 2 * reach + 1))
+        matrix, right = bounded.for_taps(reach, references)
+        values = solved(matrix, right[:, None])[:, 0]
+        matrix, right = own.for_taps(reach, references)
+        taps = np.zeros((count, 2 * reach + 1))
         taps[references] = values.reshape(-1, 2 * reach + 1)
-        return change.item() + charge, taps
+        return values @ (matrix @ values - 2 * right) + charge(reach, references), taps
 
-    cost, taps = min((trial(reach, candidates) for reach in reaches), key=lambda pair: pair[0])
+    greatest_gain = sum(part.greatest_gain() for part in judged)
+    cost, taps = trial(reaches[0], candidates)
+    for reach in reaches[1:]:
+        if charge(reach, candidates) - greatest_gain < cost:
+            cost, taps = min((cost, taps), trial(reach, candidates), key=lambda pair: pair[0])
     kept = candidates
     for reference in candidates:
         others = kept[kept != reference]
         cost_without, taps_without = trial(taps.shape[1] // 2, others)
         if cost_without < cost + _LEAST_GAIN / 2:
             cost, taps, kept = cost_without, taps_without, others
-    return taps if cost < 0 else np.zeros((len(right), 1))
+    return taps if cost < 0 else np.zeros((count, 1))

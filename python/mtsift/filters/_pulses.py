@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from .. import _core
-from .._base.blocks import Lazy, Samples, blocks, read_block
+from .._base.blocks import Lazy, Samples, map_blocks, read_block
 from .._base.errors import positive
 from .._base.threads import thread_count
 from .._base.types import Array
@@ -144,16 +144,18 @@ def _with_samples(run: Run, samples: Mapping[str, Samples]) -> Run:
 def _trains(run: Run, found: Pulses, threads: int | None) -> list[Train]:
     # Pulses that overlap are fitted together, so each block also fits its neighbours' nearest.
     margin = 4 * found.width
-    parts = []
-    for start, stop in blocks(len(run), max(_FIT_BLOCK, 4 * margin)):
+
+    def fit(start: int, stop: int, own_threads: int) -> list[Train]:
         first = start - margin
-        samples = read_channels(run, found.names, first - 1, stop + margin, threads)
+        samples = read_channels(run, found.names, first - 1, stop + margin, own_threads)
         own = []
-        for train in found.fit(np.diff(samples), threads):
+        for train in found.fit(np.diff(samples), own_threads):
             starts = train.starts + first
             owners = np.clip(starts, 0, len(run) - 1)
             own.append(Train(starts, train.amplitudes).only((owners >= start) & (owners < stop)))
-        parts.append(own)
+        return own
+
+    parts = map_blocks(fit, len(run), threads, max(_FIT_BLOCK, 4 * margin))
     trains = [
         Train(np.concatenate([t.starts for t in own]), np.concatenate([t.amplitudes for t in own]))
         for own in zip(*parts, strict=True)

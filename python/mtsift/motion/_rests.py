@@ -82,7 +82,11 @@ def find_rests(run: Run, tiltmeter: Tiltmeter, threads: int | None) -> list[tupl
         return [(0, len(run))]
     count = len(poses.chunks)
     padded = np.pad(poses.levels, [(0, 0), (3, 3)], mode="edge")
-    medians = np.median(np.lib.stride_tricks.sliding_window_view(padded, 3, axis=1), axis=2)
+    medians = np.clip(
+        padded[:, 1:-1],
+        np.minimum(padded[:, :-2], padded[:, 2:]),
+        np.maximum(padded[:, :-2], padded[:, 2:]),
+    )
     changes = np.abs(medians[:, 4:] - medians[:, :-4])
     least = np.where(poses.is_tilt, _LEAST_TILT_MOVE, _LEAST_FIELD_MOVE)
     limits = np.maximum(least, _TIMES_USUAL * np.median(changes, axis=1))
