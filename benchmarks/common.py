@@ -37,6 +37,37 @@ def marine():
     return case.local, *case.remotes, case.earth.impedance
 
 
+def mains(count, rate, random):
+    """The phase of a grid at 50 Hz that wanders by 0.02 Hz within a minute."""
+    seconds = np.arange(count) / rate
+    knots = np.arange(0, seconds[-1] + 60, 30)
+    hertz = 50 + 0.02 * np.interp(seconds, knots, random.normal(size=len(knots)))
+    return 2 * np.pi * np.cumsum(hertz) / rate
+
+
+def broadband_day(corner):
+    """A day at 256 Hz through coils with this corner in hertz: the station, a remote, and the true
+    Z. The mains are 300 times each channel's usual step, and 30 times at the remote."""
+    rate = 256
+    case = mtsift.simulate.survey(samples=86400 * rate, sample_rate=rate, remotes=1)
+    random = np.random.default_rng(0)
+    phase = mains(86400 * rate, rate, random)
+    frequencies = np.fft.rfftfreq(len(phase), 1 / rate)
+    coil = 1j * frequencies / (1j * frequencies + corner)
+
+    def recorded(station, strength):
+        channels = {}
+        for name in station.channels:
+            values = station[name]
+            size = strength * np.median(np.abs(np.diff(values[: 2**20])))
+            values = values + size * np.sin(phase + random.uniform(0, 7))
+            values += 0.02 * size * np.sin(2 * phase + random.uniform(0, 7))
+            channels[name] = np.fft.irfft(np.fft.rfft(values) * coil) if name[0] == "b" else values
+        return mtsift.Recording(channels, rate, station.start)
+
+    return recorded(case.local, 300), recorded(case.remotes[0], 30), case.earth.impedance
+
+
 def misfit(truth, periods, z, shortest, longest):
     """The rms error of Z as a share of sqrt|det Z|."""
     keep = (periods >= shortest) & (periods <= longest)

@@ -1,115 +1,171 @@
-"""mtsift beside razorback and aurora on one marine station, then each kernel beside NumPy."""
+"""mtsift beside razorback and aurora, on a seafloor station and on a broadband day."""
 
 import argparse
+import json
+import os
 import subprocess
 import sys
 import tempfile
-import warnings
+import time
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
-from common import marine, median_seconds, misfit, print_table
+import worker
+from common import broadband_day, marine, misfit, print_table
 from matplotlib.figure import Figure
 
 import mtsift
-from mtsift import _core
 
 HERE = Path(__file__).resolve().parent
 PEERS = {"razorback": "0.5.6", "aurora": "0.6.2"}
-FOUR = ("ex", "ey", "bx", "by")
+PARTS = ("marine", "broadband", "serial")
+# mtsift's times are short, and a busy moment would decide a single one. So it gets this many
+# processes before, between and after the peers.
+ROUNDS = 3
+WARM_CALLS = 15
+COIL_CORNER = 0.25  # Hz
+COMMAND = ("process", "local.h5", "-r", "remote.h5", "-o", "site.edi")
+
+
+@dataclass
+class Row:
+    label: str
+    target: float | None  # in times the speed of the peer
+    runs: list[dict]
+
+    @property
+    def seconds(self):
+        return np.concatenate([run["seconds"] for run in self.runs])
 
 
 def peers_python(environment, python):
     interpreter = environment / "bin" / "python"
     if not interpreter.exists():
         subprocess.run([python, "-m", "venv", environment], check=True)
-    subprocess.run(
-        [
-            interpreter,
-            "-m",
-            "pip",
-            "install",
-            "-q",
-            *(f"{name}=={version}" for name, version in PEERS.items()),
-        ],
-        check=True,
-    )
+    wanted = [f"{name}=={version}" for name, version in PEERS.items()]
+    subprocess.run([interpreter, "-m", "pip", "install", "-q", *wanted], check=True)
     return interpreter
 
 
-def in_own_process(python, code, folder):
-    done = subprocess.run(
-        [python, HERE / "worker.py", code, folder], capture_output=True, text=True, cwd=folder
-    )
+def write_case(folder, local, remote, corner=None):
+    (folder / "facts.json").write_text(json.dumps([local.sample_rate, corner]))
+    for name, station in (("local", local), ("remote", remote)):
+        (folder / name).mkdir()
+        for channel in station.channels:
+            np.save(folder / name / channel, station[channel])
+        worker.recording(folder, name).write(folder / f"{name}.h5")
+    worker.recording(folder, "local", worker.FOUR).write(folder / "four.h5")
+    os.sync()  # or the disk would take its time from the first runs
+
+
+def run(arguments, folder, **options):
+    done = subprocess.run(arguments, capture_output=True, text=True, cwd=folder, **options)
     if done.returncode:
-        sys.exit(f"{code} failed:\n{done.stderr[-2000:]}")
+        sys.exit(f"{' '.join(map(str, arguments))} failed:\n{done.stderr[-2000:]}")
+
+
+def in_own_process(code, folder, python=sys.executable, calls=1, **options):
+    run([python, HERE / "worker.py", code, folder, str(calls)], folder, **options)
     with np.load(folder / f"{code}.npz") as found:
         return dict(found)
 
 
-def beside_peers(python):
-    """Rows of a name, seconds, megabytes and misfit."""
-    local, remote, _, truth = marine()
-    four, rows = local.keep(*FOUR), []
-    with tempfile.TemporaryDirectory() as name:
-        folder = Path(name)
-        np.save(
-            folder / "series.npy", [*(local[name] for name in FOUR), remote["bx"], remote["by"]]
+def as_command(folder, *more):
+    started = time.perf_counter()
+    run([sys.executable, "-m", "mtsift", *COMMAND, *more], folder)
+    seconds = time.perf_counter() - started
+    result = mtsift.read_result(folder / "site.edi")
+    return {"seconds": [seconds], "megabytes": np.nan, "periods": result.periods, "z": result.z}
+
+
+def beside_peers(folder, python, ours, rounds):
+    """The peers' rows, and then ours, which are given as {(label, target): work}."""
+    rows = [Row(label, target, []) for label, target in ours]
+    peers = []
+    for code in (*PEERS, None):
+        for _ in range(rounds):
+            for row, work in zip(rows, ours.values(), strict=True):
+                row.runs.append(work())
+        if code:
+            peers.append(Row(f"{code} {PEERS[code]}", None, [in_own_process(code, folder, python)]))
+    return [*peers, *rows]
+
+
+def show(rows, peer, truth, periods):
+    def cells(row):
+        ratio = peer.seconds[0] / np.median(row.seconds)
+        spread = f" ({row.seconds.min():.3g} to {row.seconds.max():.3g})" if row.target else ""
+        verdict = (
+            f"{row.target}×, {'met' if ratio >= row.target else 'missed'}" if row.target else ""
         )
-        for key, station in (("local", four), ("remote", remote)):
-            mtsift.Recording.from_runs([station], key).write(folder / f"{key}.h5")
-        for code in (*PEERS, "mtsift"):
-            found = in_own_process(python if code in PEERS else sys.executable, code, folder)
-            label = f"{code} {PEERS.get(code, '(first call)')}"
-            rows.append(
-                (
-                    label,
-                    found["seconds"],
-                    found["megabytes"],
-                    misfit(truth, found["periods"], found["z"], 30, 5000),
-                )
-            )
+        last = row.runs[-1]
+        return (
+            row.label,
+            f"{np.median(row.seconds):.3g}{spread}",
+            f"{ratio:.3g}×",
+            verdict,
+            f"{last['megabytes']:.0f}".replace("nan", ""),
+            f"{100 * misfit(truth, last['periods'], last['z'], *periods):.3g} %",
+        )
 
-    def on(instruction_set, threads, correct=False):
-        def work():
-            _core.use_instruction_set(instruction_set)
-            station = mtsift.motion.correct(local, remote) if correct else four
-            return mtsift.RemoteReference(threads=threads).fit(station, remote)
+    print_table(["Code", "Seconds", "Speed", "Target", "Peak MB", "Misfit"], map(cells, rows))
 
-        return work
 
-    works = {
-        f"mtsift, {name}, {threads} thread{'s' * (threads > 1)}": on(name, threads)
-        for name in _core.instruction_sets()
-        for threads in (1, 2)
+def on_marine(folder, python, truth):
+    ours = {
+        ("`RemoteReference().fit`", 150): lambda: in_own_process("fit", folder),
+        ("`mtsift.process`", 35): lambda: in_own_process("process", folder),
+        ("`mtsift process`, MTH5 to EDI", 18): lambda: as_command(folder),
+        ("the same with `--report`", 6): lambda: as_command(folder, "--report", "site.html"),
     }
-    works["mtsift with motion correction"] = on(_core.instruction_sets()[-1], 2, correct=True)
-    for (label, work), seconds in zip(
-        works.items(), median_seconds(*works.values(), repeats=11), strict=True
-    ):
-        result = work()
-        rows.append((label, seconds, np.nan, misfit(truth, result.periods, result.z, 30, 5000)))
+    rows = beside_peers(folder, python, ours, ROUNDS)
+    show(rows, rows[0], truth, (30, 5000))
     return rows
+
+
+def on_broadband(folder, python):
+    local, remote, truth = broadband_day(COIL_CORNER)
+    write_case(folder, local, remote, COIL_CORNER)
+    del local, remote
+    ours = {("`mtsift.process`", 20): lambda: in_own_process("process", folder)}
+    rows = beside_peers(folder, python, ours, 1)
+    show(rows, min(rows[: len(PEERS)], key=lambda row: row.seconds[0]), truth, (0.015, 10))
+
+
+def serial_shares(folder):
+    """On two cores, work of s seconds on one and p on both takes s + p / 2, and keeps them busy
+    for s + p. So s counts all that leaves a core idle: Python's lock and uneven tasks too."""
+    cores = sorted(os.sched_getaffinity(0))[:2]
+    if len(cores) < 2:
+        sys.exit("the serial share needs two cores")
+    rows = []
+    for code, target in (("fit", 0.05), ("process", 0.15)):
+        found = in_own_process(
+            code, folder, calls=WARM_CALLS + 1, preexec_fn=lambda: os.sched_setaffinity(0, cores)
+        )
+        shares = (2 * found["seconds"] / found["busy"] - 1)[1:]
+        share = np.median(shares)
+        verdict = f"under {target:.0%}, {'met' if share < target else 'missed'}"
+        rows.append(
+            (f"`{code}`", f"{share:.1%} ({shares.min():.1%} to {shares.max():.1%})", verdict)
+        )
+    print_table(["Call", "Serial share", "Target"], rows)
 
 
 def plot(rows, path):
     figure = Figure(figsize=(7.5, 0.36 * len(rows) + 0.9), layout="constrained")
     axes = figure.subplots()
-    labels, seconds = [row[0] for row in rows], [float(row[1]) for row in rows]
+    seconds = [np.median(row.seconds) for row in rows]
     bars = axes.barh(
-        labels,
+        [row.label.replace("`", "") for row in rows],
         seconds,
-        color=["#0072B2" if "mtsift" in label else "#999999" for label in labels],
+        color=["#0072B2" if row.target else "#999999" for row in rows],
         log=True,
     )
-    axes.bar_label(
-        bars,
-        [f"{row[1]:.3g} s, misfit {100 * row[3]:.2g} %" for row in rows],
-        padding=4,
-        fontsize="small",
-    )
+    axes.bar_label(bars, [f"{own:.3g} s" for own in seconds], padding=4, fontsize="small")
     axes.set(
-        xlabel="Seconds for 48 days at 1 Hz (simulated)", xlim=(min(seconds) / 3, 12 * max(seconds))
+        xlabel="Seconds for 48 days at 1 Hz (simulated)", xlim=(min(seconds) / 3, 3 * max(seconds))
     )
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
@@ -118,6 +174,9 @@ def plot(rows, path):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "parts", nargs="*", metavar="PART", help=f"of {', '.join(PARTS)}; all by default"
+    )
     parser.add_argument(
         "--python", default="python3.12", help="for the peers; razorback needs 3.12"
     )
@@ -129,32 +188,26 @@ def main():
     )
     parser.add_argument("--plot", type=Path)
     arguments = parser.parse_args()
-    warnings.simplefilter("ignore", mtsift.MtsiftWarning)
+    parts = set(arguments.parts or PARTS)
+    if parts - set(PARTS):
+        parser.error(f"the parts are {', '.join(PARTS)}")
+    python = None
+    if parts != {"serial"}:
+        python = peers_python(arguments.environment.absolute(), arguments.python)
 
-    rows = beside_peers(peers_python(arguments.environment.absolute(), arguments.python))
-    fastest = min(row[1] for row in rows[: len(PEERS)])
-    print_table(
-        ["code", "seconds", "speed", "peak MB", "misfit"],
-        [
-            (
-                label,
-                f"{s:.3g}",
-                f"{fastest / s:.3g}×",
-                f"{mb:.0f}".replace("nan", ""),
-                f"{100 * error:.2g} %",
-            )
-            for label, s, mb, error in rows
-        ],
-    )
-    if arguments.plot:
-        plot(rows, arguments.plot)
-    options = [
-        "-q",
-        "--benchmark-columns=median,rounds",
-        "--benchmark-time-unit=ms",
-        "--benchmark-sort=name",
-    ]
-    sys.exit(subprocess.run([sys.executable, "-m", "pytest", HERE, *options]).returncode)
+    if parts != {"broadband"}:
+        with tempfile.TemporaryDirectory() as name:
+            local, remote, _, truth = marine()
+            write_case(Path(name), local, remote)
+            if "marine" in parts:
+                rows = on_marine(Path(name), python, truth)
+                if arguments.plot:
+                    plot(rows, arguments.plot)
+            if "serial" in parts:
+                serial_shares(Path(name))
+    if "broadband" in parts:
+        with tempfile.TemporaryDirectory() as name:
+            on_broadband(Path(name), python)
 
 
 if __name__ == "__main__":

@@ -1,23 +1,43 @@
-"""One code on the data in a folder, in a process of its own: worker.py CODE FOLDER.
+"""One code on the data in a folder, in a process of its own: worker.py CODE FOLDER [CALLS].
 
-It runs in the peers' environment too, so it imports only what the code needs. All get ex, ey, bx,
-by and one remote, and do robust remote reference. The time leaves out imports and, where the code
-takes arrays, reading.
+It runs in the peers' environment too, so it imports only what the code needs. The peers and `fit`
+get ex, ey, bx, by and one remote, and do robust remote reference. `process` gets all the channels.
+The time leaves out imports and, where the code takes arrays, reading.
 """
 
+import json
 import sys
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
+
+FOUR = ("ex", "ey", "bx", "by")
+
+
+def arrays(folder, station, names=None):
+    paths = sorted((folder / station).glob("*.npy"))
+    return {
+        name: np.load(folder / station / f"{name}.npy") for name in names or [p.stem for p in paths]
+    }
+
+
+def facts(folder):
+    """The sample rate, and the corner of the coils in hertz, or None without coils."""
+    return json.loads((folder / "facts.json").read_text())
 
 
 def razorback(folder):
     import razorback as rb
 
-    series = rb.SyncSignal(list(np.load(folder / "series.npy")), 1.0)
-    data = rb.SignalSet({"E": (0, 1), "B": (2, 3), "R": (4, 5)}, series)
-    periods = 4.5 * 10 ** (np.arange(23) / 7)
+    rate, corner = facts(folder)
+    series = [*arrays(folder, "local", FOUR).values(), *arrays(folder, "remote").values()]
+    coils = [1.0, 1.0, *[lambda f: 1j * f / (1j * f + corner)] * 4] if corner else None
+    data = rb.SignalSet(
+        {"E": (0, 1), "B": (2, 3), "R": (4, 5)}, rb.SyncSignal(series, rate, calibrations=coils)
+    )
+    periods = 4.5 / rate * 10 ** (np.arange(23) / 7)
     return lambda: (
         periods,
         rb.utils.impedance(
@@ -32,7 +52,7 @@ def aurora(folder):
     from mth5.processing import KernelDataset, RunSummary
 
     summary, dataset = RunSummary(), KernelDataset()
-    summary.from_mth5s([folder / "local.h5", folder / "remote.h5"])
+    summary.from_mth5s([folder / "four.h5", folder / "remote.h5"])
     dataset.from_run_summary(summary, "local", "remote")
     config = ConfigCreator().create_from_kernel_dataset(dataset, output_channels=["ex", "ey"])
 
@@ -43,15 +63,34 @@ def aurora(folder):
     return work
 
 
-def mtsift(folder):
+def recording(folder, station, names=None):
     import mtsift
 
-    series = np.load(folder / "series.npy")
-    local = mtsift.Recording(dict(zip(("ex", "ey", "bx", "by"), series, strict=False)), 1.0)
-    remote = mtsift.Recording({"bx": series[4], "by": series[5]}, 1.0)
+    rate, corner = facts(folder)
+    found = mtsift.Recording(arrays(folder, station, names), rate, "2024-01-01", station)
+    if not corner:
+        return found
+    coil = mtsift.Response(zeros=[0], poles=[-2 * np.pi * corner])
+    return found.calibrate(**{name: coil for name in found.channels if name[0] == "b"})
+
+
+def fit(folder):
+    import mtsift
+
+    return _timed(mtsift.RemoteReference().fit, folder, FOUR)
+
+
+def process(folder):
+    import mtsift
+
+    return _timed(mtsift.process, folder, None)
+
+
+def _timed(estimate, folder, names):
+    stations = recording(folder, "local", names), recording(folder, "remote")
 
     def work():
-        result = mtsift.RemoteReference().fit(local, remote)
+        result = estimate(*stations)
         return result.periods, result.z
 
     return work
@@ -66,14 +105,15 @@ def peak_megabytes():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore")
     code, folder = sys.argv[1], Path(sys.argv[2])
-    work = {"razorback": razorback, "aurora": aurora, "mtsift": mtsift}[code](folder)
-    started = time.perf_counter()
-    periods, z = work()
+    work = {"razorback": razorback, "aurora": aurora, "fit": fit, "process": process}[code](folder)
+    clocks = []
+    for _ in range(int(sys.argv[3]) if len(sys.argv) > 3 else 1):
+        started = time.perf_counter(), time.process_time()
+        periods, z = work()
+        clocks.append(np.subtract([time.perf_counter(), time.process_time()], started))
+    seconds, busy = np.transpose(clocks)
     np.savez(
-        folder / code,
-        seconds=time.perf_counter() - started,
-        megabytes=peak_megabytes(),
-        periods=periods,
-        z=z,
+        folder / code, seconds=seconds, busy=busy, megabytes=peak_megabytes(), periods=periods, z=z
     )
