@@ -4,7 +4,16 @@ import numpy as np
 import pytest
 from support import altered, distance, gapped, misfit
 
-from mtsift import Bands, MtsiftError, RemoteReference, Selection, SingleSite, simulate
+from mtsift import (
+    Adaptive,
+    Bands,
+    MtsiftError,
+    MtsiftWarning,
+    RemoteReference,
+    Selection,
+    SingleSite,
+    simulate,
+)
 
 BANDS = Bands(longest=300)
 
@@ -69,3 +78,34 @@ def test_power_and_polarisation_find_the_bursts_without_a_remote(choice, bursty)
 
 def test_automatic_selection_keeps_a_clean_record(calm):
     assert np.nanmean(selected(calm.local, calm.remotes[0], auto=True).usage.kept) > 0.97
+
+
+def test_ranges_may_be_in_hours_and_days(quiet):
+    in_words = selected(quiet.local, quiet.remotes[0], exclude=[("90min", "6h"), ("0.5d", None)])
+    in_seconds = selected(quiet.local, quiet.remotes[0], exclude=[(5400, 21600), (43200, None)])
+    assert distance(in_words, in_seconds) == 0
+    assert quiet.local.between("1h", "2h").duration == 3600
+
+
+@pytest.mark.parametrize(
+    ("selection", "warning"),
+    [
+        ({"exclude": [(2, 6)]}, "write hours as 2h"),
+        ({"exclude": [("3d", "4d")]}, "holds no data"),
+        ({"exclude": [("2023-01-01", "2023-01-02")]}, "from 2024-01-01"),
+        ({"reject": [(1e6, 0, 5000)]}, "no band at that period"),
+    ],
+)
+def test_a_range_that_does_nothing_warns(quiet, selection, warning):
+    with pytest.warns(MtsiftWarning, match=warning):
+        selected(quiet.local, quiet.remotes[0], **selection)
+
+
+@pytest.mark.parametrize("estimator", [RemoteReference, Adaptive])
+def test_a_rejection_takes_windows_from_its_band_alone(quiet, estimator):
+    stations = quiet.local, quiet.remotes[0]
+    whole = estimator(bands=BANDS).fit(*stations)
+    select = Selection(reject=[(float(f"{whole.periods[5]:.3g}"), 0, 2**15)])
+    share = estimator(bands=BANDS, select=select).fit(*stations).counts["ex"] / whole.counts["ex"]
+    assert share[5] == pytest.approx(0.5, abs=0.05)
+    assert np.delete(share, 5) == pytest.approx(1, abs=0.02)

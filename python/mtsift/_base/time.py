@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from .errors import MtsiftError
+from .errors import MtsiftError, finite
 
+_UNITS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "day": 86400, "days": 86400}
+_DURATION = re.compile(rf"\s*(-?\d+\.?\d*|-?\.\d+)\s*({'|'.join(_UNITS)})\s*")
 _NANOSECONDS = np.dtype("datetime64[ns]")
 _ZONE = re.compile(r"(?<=\d)\s*(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)$", re.IGNORECASE)
 # The midnights that followed a leap second, since GPS time began, in nanoseconds.
@@ -52,6 +54,19 @@ def as_time(value: object, what: str = "start") -> np.datetime64:
             f"{what} must be a time such as '2007-11-08T00:00:00Z', in the years 1700 to 2250, "
             f"not {given!r}"
         ) from None
+
+
+def is_duration(value: object) -> bool:
+    return isinstance(value, (int, float, np.number)) or bool(_DURATION.fullmatch(str(value)))
+
+
+def as_seconds(value: object, what: str) -> float:
+    """From a number of seconds, or from text such as "90min", "6h" or "1.5d"."""
+    if not isinstance(value, str):
+        return finite(value, what)
+    if match := _DURATION.fullmatch(value):
+        return float(match[1]) * _UNITS[match[2]]
+    raise MtsiftError(f"{what} must be seconds, or such as 90min, 6h or 1.5d, not {value!r}")
 
 
 def nanoseconds(time: np.datetime64) -> int:

@@ -20,6 +20,7 @@ from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import as_bands
+from .._spectral.selection import Selection, excluded_times, is_by_time, less_rejected
 from .assembly import Fit, result_arguments
 from .base import Estimator, fit_quietly
 from .roles import (
@@ -104,10 +105,16 @@ class Adaptive(Estimator):
         self, spectra: ArraySpectra, roles: Roles, windows: Windows
     ) -> list[_core.AdaptiveBand]:
         shorter = []
-        if self.select is None:  # a selection holds for the windows that it was made on
+        select = self.select if isinstance(self.select, Selection) else Selection()
+        if is_by_time(select):  # any other holds only for the windows that it was made on
             shorter = spectra.supported(
-                as_bands(self.bands), roles.core.needs(), roles.core.equalised(), short_windows=True
+                as_bands(self.bands),
+                roles.core.needs(),
+                roles.core.equalised(),
+                excluded_times(select, spectra.local),
+                short_windows=True,
             )
+            shorter = less_rejected(select, spectra.local, shorter)
         return _core.adaptive(
             windows.bands,
             shorter,

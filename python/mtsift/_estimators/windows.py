@@ -16,7 +16,7 @@ from .._series.recording import Recording
 from .._series.station import span_of
 from .._spectral.array import ArraySpectra, Needs
 from .._spectral.bands import BandsLike, as_bands
-from .._spectral.selection import Selection, select_windows
+from .._spectral.selection import Selection, idle_ranges, select_windows
 from .roles import Roles
 
 _TIME_COLUMNS = 120
@@ -53,6 +53,7 @@ def choose_windows(
     if isinstance(select, Selection):
         edges = _time_edges(spectra.local)
         offered = {band.frequency: _seconds_covered(band, edges) for band in found}
+        warnings += idle_ranges(select, spectra, [1 / frequency for frequency in offered])
         found = select_windows(select, spectra, roles.references, found, gather)
         with np.errstate(all="ignore"):
             for band in found:

@@ -13,9 +13,9 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from .._base.blocks import spread_blocks
-from .._base.channels import FIELDS, KNOWN, channel_name, rename_hint
-from .._base.errors import MtsiftError, finite, listed
-from .._base.time import as_time, seconds_between
+from .._base.channels import FIELDS, KNOWN, channel_name, field_unit, rename_hint
+from .._base.errors import MtsiftError, listed
+from .._base.time import as_seconds, as_time, is_duration, seconds_between
 from .._base.types import Array, TimeLike
 from .run import Channel, MissingChannel, Run, part_of
 from .samples import in_memory
@@ -57,11 +57,11 @@ def span_of(station: Station) -> float:
 def seconds_into(
     station: Station, moment: TimeLike | float | None, what: str, default: float
 ) -> float:
-    """A user's time or number of seconds, as seconds from the first sample."""
+    """A user's time or duration, as seconds from the first sample."""
     if moment is None:
         return default
-    if isinstance(moment, (int, float, np.number)):
-        return finite(moment, what)
+    if is_duration(moment):
+        return as_seconds(moment, what)
     if station.start is None:
         raise MtsiftError(
             f"{label_of(station)} has no start, so give {what} in seconds, not as {moment!r}"
@@ -208,3 +208,10 @@ def uncalibrated(station: Station, names: Iterable[str]) -> dict[str, str]:
         for name, c in run.channels.items()
         if c.units and name in wanted
     }
+
+
+def units_of(station: Station, name: str) -> str | None:
+    """Those of a channel's samples, for the axis of a plot."""
+    channel = next(run.channels[name] for run in station.runs if name in run)
+    is_plain = channel.response.is_flat and channel.response.gain == 1
+    return channel.units or (field_unit(name) if is_plain else "as recorded")

@@ -22,6 +22,9 @@ from .._series.station import Station
 # In the shortest period. Loggers hold aliases off up to 0.4 of their rate, and others may not.
 _USUAL_SAMPLES = 4
 _LEAST_SAMPLES = 2.5
+# A period that is read off a table names the band within this share of it. Of 100 bands a decade,
+# that is still only one.
+_NEAR = 0.01
 
 
 @dataclass(frozen=True, repr=False)
@@ -107,6 +110,11 @@ class Bands:
 
     def __repr__(self) -> str:
         return settings_repr(self)
+
+
+def is_near(given: float, periods: Array | float) -> Array:
+    """Whether a period that a user gives names a band at each of these."""
+    return np.abs(np.log(periods / given)) < _NEAR
 
 
 def reaches_high(asked: Bands, local: Station) -> bool:

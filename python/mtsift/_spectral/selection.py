@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,15 +11,20 @@ from .. import _core
 from .._base.channels import ELECTRIC, HORIZONTAL
 from .._base.errors import MtsiftError, finite, flag, listed, positive, within
 from .._base.text import settings_repr
+from .._base.time import duration_text, iso, seconds_between
 from .._base.types import Array, TimeLike
 from .._series.recording import Recording
 from .._series.station import seconds_into, span_of
 from .array import ArraySpectra
+from .bands import is_near
 
 TimeRange = tuple[TimeLike | float | None, TimeLike | float | None]
+Rejection = tuple[float, TimeLike | float | None, TimeLike | float | None]
 Stretches = list[tuple[float, float]]
 
 _COEFFICIENTS_IN_GROUP = 12
+# A lasso in the viewer can reject hundreds of stretches, which would swamp a step.
+_MOST_SHOWN = 5
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -28,7 +33,10 @@ class Selection:
     windows.
 
     Attributes:
-        include, exclude: (start, end) ranges, in times or in seconds from the first sample.
+        include, exclude: (start, end) ranges: times, or from the first sample, in seconds or as in
+            "90min", "6h" and "1.5d".
+        reject: (period, start, end): leaves out the windows of that band alone whose middle lies
+            in that range.
         coherence: the least squared coherence of E and B with the remote, or of E with B without
             one.
         power: the most power in E or B, as a multiple of the median.
@@ -42,6 +50,7 @@ class Selection:
     power: float | None = None
     polarisation: tuple[float, float] | str | None = None
     auto: bool = False
+    reject: Sequence[Rejection] = ()
 
     def __post_init__(self) -> None:
         for name in ("include", "exclude"):
@@ -49,6 +58,11 @@ class Selection:
             if not all(isinstance(pair, (tuple, list)) and len(pair) == 2 for pair in ranges):
                 raise MtsiftError(f"{name} must be a list of (start, end) pairs, not {ranges!r}")
             object.__setattr__(self, name, tuple(map(tuple, ranges)))
+        rejections = listed(self.reject, "reject")
+        if not all(isinstance(own, (tuple, list)) and len(own) == 3 for own in rejections):
+            raise MtsiftError(f"reject must be a list of (period, start, end), not {rejections!r}")
+        rejections = tuple((positive(own[0], "a period to reject"), *own[1:]) for own in rejections)
+        object.__setattr__(self, "reject", rejections)
         flag(self.auto, "auto")
         if self.coherence is not None:
             within(self.coherence, 0, 1, "coherence")
@@ -66,7 +80,9 @@ class Selection:
             )
 
     def __repr__(self) -> str:
-        return settings_repr(self)
+        if len(self.reject) <= _MOST_SHOWN:
+            return settings_repr(self)
+        return f"{replace(self, reject=())} less {len(self.reject)} stretches of single bands"
 
 
 def select_windows(
@@ -77,10 +93,11 @@ def select_windows(
     gather: Callable[[Stretches], list[_core.BandData]],
 ) -> list[_core.BandData]:
     """The bands that are left, with only the chosen windows. gather(stretches) leaves out times."""
-    excluded = _excluded_times(selection, spectra.local)
-    if excluded:
-        bands = gather(excluded)
-    if not (selection.auto or selection.coherence or selection.power or selection.polarisation):
+    excluded = excluded_times(selection, spectra.local)
+    bands = less_rejected(selection, spectra.local, gather(excluded) if excluded else bands)
+    if not bands:
+        raise MtsiftError(f"{selection} leaves too few windows in every band: reject fewer")
+    if is_by_time(selection):
         return bands
 
     def judged(found: Sequence[_core.BandData]) -> dict[float, _Groups]:
@@ -91,7 +108,8 @@ def select_windows(
     groups = judged(bands)
     # Short periods show best when a disturbance is on. Long windows can then be fitted between.
     if selection.auto and (disturbed := _disturbed_times(list(groups.values()))):
-        for frequency, other in judged(gather(_merged([*excluded, *disturbed]))).items():
+        between = less_rejected(selection, spectra.local, gather(merged([*excluded, *disturbed])))
+        for frequency, other in judged(between).items():
             if frequency in groups and other.error() < 0.8 * groups[frequency].error():
                 groups[frequency] = other
     left = [band for band in (group.apply() for group in groups.values()) if band.enough()]
@@ -100,29 +118,88 @@ def select_windows(
     return left
 
 
-def _merged(stretches: Stretches) -> Stretches:
-    merged: Stretches = []
+def merged(stretches: Stretches) -> Stretches:
+    joined: Stretches = []
     for start, end in sorted(stretches):
-        if merged and start <= merged[-1][1]:
-            start = merged[-1][0]
-            end = max(end, merged.pop()[1])
-        merged.append((start, end))
-    return merged
+        if joined and start <= joined[-1][1]:
+            start = joined[-1][0]
+            end = max(end, joined.pop()[1])
+        joined.append((start, end))
+    return joined
 
 
-def _excluded_times(selection: Selection, local: Recording) -> Stretches:
+def is_by_time(selection: Selection) -> bool:
+    """Whether it goes by time alone, and so holds for windows of any length."""
+    return not (selection.auto or selection.coherence or selection.power or selection.polarisation)
+
+
+def _seconds(local: Recording, pair: Sequence[TimeLike | float | None]) -> tuple[float, float]:
+    start = seconds_into(local, pair[0], "a start", -np.inf)
+    end = seconds_into(local, pair[1], "an end", np.inf)
+    if start >= end:
+        raise MtsiftError(f"each time range must end after it starts: {tuple(pair)}")
+    return start, end
+
+
+def rejected_times(selection: Selection, local: Recording, period: float) -> Stretches:
+    """Those of the band at this period."""
+    return merged([_seconds(local, own[1:]) for own in selection.reject if is_near(own[0], period)])
+
+
+def is_within(times: Array, stretches: Stretches) -> Array:
+    """A bool for each time. The stretches are in order and apart."""
+    return np.searchsorted(np.ravel(stretches), times, "right") % 2 == 1
+
+
+def less_rejected(
+    selection: Selection, local: Recording, bands: list[_core.BandData]
+) -> list[_core.BandData]:
+    """The bands that still have enough windows."""
+    if not selection.reject:
+        return bands
+    for band in bands:
+        if stretches := rejected_times(selection, local, 1 / band.frequency):
+            for index, piece in enumerate(band.pieces):
+                band.restrict(index, ~is_within(piece.times, stretches))
+    return [band for band in bands if band.enough()]
+
+
+def idle_ranges(selection: Selection, spectra: ArraySpectra, periods: Sequence[float]) -> list[str]:
+    """Warnings of ranges that do nothing, or so little that hours may have been meant."""
+    local = spectra.local
+    starts = np.array([seconds_between(local.start, run.start) for run in local.runs])
+    ends = starts + [run.duration for run in local.runs]
+    record = f"{spectra.labels[0]} spans {duration_text(span_of(local))}"
+    if local.start is not None:
+        record += f" from {iso(local.start)}"
+    ranges = [(name, pair) for name in ("include", "exclude") for pair in getattr(selection, name)]
+    warnings = []
+    for name, pair in [*ranges, *(("reject", own[1:]) for own in selection.reject)]:
+        start, end = _seconds(local, pair)
+        option = f"--{name} {pair[0]} {pair[1]}"
+        in_numbers = all(isinstance(own, (int, float)) for own in pair)
+        if not ((starts < end) & (ends > start)).any():
+            warnings.append(f"{option} holds no data, and has no effect: {record}")
+        elif name != "reject" and in_numbers and (end - start) * local.sample_rate < spectra.window:
+            warnings.append(
+                f"{option} is only {end - start:g} s, less than one window: plain numbers count"
+                f" seconds, so write hours as {pair[0]:g}h, and days as {pair[0]:g}d"
+            )
+    for period in dict.fromkeys(own[0] for own in selection.reject):
+        if not any(is_near(period, own) for own in periods):
+            warnings.append(f"--reject {period:g} has no effect: there is no band at that period")
+    return warnings
+
+
+def excluded_times(selection: Selection, local: Recording) -> Stretches:
+    """For all bands, in seconds from the first sample."""
+
     def seconds(ranges: Sequence[TimeRange]) -> Stretches:
-        pairs = [
-            (seconds_into(local, a, "a start", -np.inf), seconds_into(local, b, "an end", np.inf))
-            for a, b in ranges
-        ]
-        if any(start >= end for start, end in pairs):
-            raise MtsiftError(f"each time range must end after it starts: {ranges}")
-        return _merged(pairs)
+        return merged([_seconds(local, pair) for pair in ranges])
 
     edges = [-np.inf, *(edge for pair in seconds(selection.include) for edge in pair), np.inf]
     outside = list(zip(edges[::2], edges[1::2], strict=True)) if selection.include else []
-    excluded = _merged(outside + seconds(selection.exclude))
+    excluded = merged(outside + seconds(selection.exclude))
     if any(start <= 0 and end >= span_of(local) for start, end in excluded):
         raise MtsiftError(f"{selection} leaves nothing of {local}")
     return excluded
@@ -139,7 +216,7 @@ def _disturbed_times(bands: Sequence[_Groups]) -> Stretches:
         for g in voters
     ]
     noisy = np.mean(votes, axis=0) > 0.5
-    return _merged(list(zip(starts[noisy].tolist(), ends[noisy].tolist(), strict=True)))
+    return merged(list(zip(starts[noisy].tolist(), ends[noisy].tolist(), strict=True)))
 
 
 class _Groups:
