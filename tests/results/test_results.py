@@ -284,7 +284,7 @@ def test_the_report_is_self_contained_and_keeps_text_as_text(variant, tmp_path):
     page.feed((tmp_path / "a.html").read_text("utf-8"))
     assert {NAME, "<script>"} <= set(page.texts)
     sources = [attributes["src"] for _, attributes in page.tags if "src" in attributes]
-    assert len(sources) == 3 + (variant.z is not None)
+    assert len(sources) == 3 + (variant.z is not None) + (variant.tipper is not None)
     assert all(source.startswith("data:image/png") for source in sources)
 
 

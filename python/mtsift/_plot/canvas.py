@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import sys
+from collections.abc import Sequence
 from io import BytesIO
 from typing import Any, NamedTuple, TypeAlias
 
@@ -20,6 +21,9 @@ MARKERS = "osD^vPX"
 FAINT = "#999999"
 # A logarithmic axis that spans this factor can be read by its decades.
 _WIDE_RANGE = 100
+# The room that a legend's entry takes: for its symbol, and for each letter.
+_KEY_INCHES = 0.35
+_LETTER_INCHES = 0.06
 
 # A figure is saved to a file, or to memory as a PNG for the report, or else only returned.
 Destination: TypeAlias = PathLike | BytesIO | None
@@ -74,19 +78,40 @@ def dress(axes: Any, x: str = "", y: str = "", legend: bool = False) -> None:
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
     if legend:
-        axes.legend(fontsize="small", frameon=False)
+        legend_above(axes)
+
+
+def legend_above(axes: Any, handles: Sequence[Any] | None = None) -> None:
+    """Outside the panel, where it covers no data, in as many rows as it needs."""
+    handles = handles or axes.get_legend_handles_labels()[0]
+    if not handles:
+        return
+    inches = axes.get_position().width * axes.figure.get_figwidth()
+    widest = _KEY_INCHES + _LETTER_INCHES * max(len(handle.get_label()) for handle in handles)
+    axes.legend(
+        handles=handles,
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=max(1, int(inches / widest)),
+        fontsize="small",
+        frameon=False,
+        borderaxespad=0,
+        columnspacing=1,
+        handlelength=1.4,
+        handletextpad=0.3,
+    )
 
 
 def time_unit(seconds: float) -> tuple[float, str]:
     size, name = next(
         (
             (size, name)
-            for size, name in ((86400, "days"), (3600, "h"), (60, "min"))
+            for size, name in ((86400, "d"), (3600, "h"), (60, "min"))
             if seconds > 3 * size
         ),
         (1, "s"),
     )
-    return size, f"Time ({name})"
+    return size, f"Time from the start ({name})"
 
 
 def picture_format(path: PathLike) -> str:

@@ -12,7 +12,7 @@ from .._base.channels import field_unit
 from ..motion import Diagnostics, TiltResponse
 from .canvas import COLOURS, FAINT, Destination, Margins, dress, finish, new_figure
 from .quality import draw_map
-from .sounding import points
+from .sounding import mark_beyond, points
 
 
 def _draw_response(modulus: Any, phase: Any, found: TiltResponse) -> None:
@@ -32,8 +32,8 @@ def _draw_response(modulus: Any, phase: Any, found: TiltResponse) -> None:
                 style,
             )
     modulus.set_ylim(0, 1.5 * max(np.abs(found.constant).max(), 1))
-    dress(modulus, y="Tilt response (nT/degree)")
-    modulus.legend(fontsize="small", frameon=False, ncols=2, loc="upper left")
+    dress(modulus, y="Tilt response (nT/degree)", legend=True)
+    mark_beyond(modulus)
 
 
 def plot_tilt_response(found: TiltResponse, path: Destination) -> Figure:
@@ -48,12 +48,14 @@ def plot_tilt_response(found: TiltResponse, path: Destination) -> Figure:
 def plot_diagnostics(found: Diagnostics, path: Destination) -> Figure:
     seconds, series = found.excerpt
     figure = new_figure(
-        11, 7.5 + 0.9 * len(series), path, Margins(left=1, right=0.3, top=0.7, down=0.18)
+        11, 7.5 + 0.9 * len(series), path, Margins(left=1, right=0.3, top=0.7, down=0.25)
     )
     halves = figure.add_gridspec(2, height_ratios=[6, 0.9 * len(series) + 0.3])
     upper: Any = halves[0]
     lower: Any = halves[1]
-    (spectrogram, coherence), (reduction, response) = upper.subgridspec(2, 2).subplots()
+    (spectrogram, coherence), (reduction, response) = upper.subgridspec(
+        2, 2, hspace=0.35
+    ).subplots()
 
     edges, periods, amplitudes = found.spectrogram
     draw_map(

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from matplotlib.collections import EllipseCollection
 from matplotlib.figure import Figure
 
 from .._base.errors import MtsiftError
@@ -80,54 +79,6 @@ def plot_coherence(result: TransferFunction, path: Destination) -> Figure:
     axes.set_ylim(0, 1.03)
     dress(axes, "Period (s)", "Squared coherence")
     figure.legend(loc="outside right upper", fontsize="small", frameon=False)
-    return finish(figure, path)
-
-
-def plot_phase_tensor(result: TransferFunction, path: Destination) -> Figure:
-    """Ellipses of equal length with the x axis up, coloured by the skew angle."""
-    known = np.isfinite(result.phase_tensor).all(axis=(1, 2))
-    tensors, periods = result.phase_tensor[known], result.periods[known]
-    directions, sizes, _ = np.linalg.svd(tensors)
-    skew = (
-        np.degrees(
-            np.arctan((tensors[:, 0, 1] - tensors[:, 1, 0]) / (tensors[:, 0, 0] + tensors[:, 1, 1]))
-        )
-        / 2
-    )
-    figure = new_figure(9, 4, path, Margins(right=0, top=0.1))
-    top, bottom = figure.subplots(2, sharex=True, height_ratios=[1, 3])
-    length = min(0.4, 7.2 / max(1, len(periods)))
-    ellipses = EllipseCollection(
-        np.full(len(periods), length),
-        length * sizes[:, 1] / sizes[:, 0],
-        np.degrees(np.arctan2(directions[:, 0, 0], directions[:, 1, 0])),
-        units="inches",
-        offsets=np.column_stack([periods, 0 * periods]),
-        offset_transform=top.transData,
-        array=skew,
-        cmap="RdBu_r",
-        clim=(-6, 6),
-        edgecolors="black",
-        linewidths=0.6,
-    )
-    top.add_collection(ellipses, autolim=False)
-    top.set(ylim=(-1, 1), yticks=[], ylabel="x is up")
-    top.spines[["top", "right", "left"]].set_visible(False)
-    for style, label in enumerate(("greatest", "least")):
-        bottom.semilogx(
-            periods,
-            np.degrees(np.arctan(sizes[:, style])),
-            marker=MARKERS[style],
-            ms=3.5,
-            lw=1,
-            color=COLOURS[style],
-            label=label,
-        )
-    bottom.set_ylim(0, 90)
-    dress(bottom, "Period (s)", "Principal phase (degrees)", legend=True)
-    figure.colorbar(
-        ellipses, ax=[top, bottom], label="Skew angle (degrees)", pad=0.01, extend="both"
-    )
     return finish(figure, path)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Callable, Iterable, Iterator
+from functools import partial
 from html import escape
 from io import BytesIO
 from typing import Any
@@ -17,8 +18,9 @@ from .._io.files import atomic
 from .._results.separated import SeparatedTransferFunction
 from .._results.transfer_function import TransferFunction
 from ..motion import Diagnostics
+from .directions import has_phase_tensor, plot_arrows, plot_phase_tensor
 from .motion import plot_diagnostics
-from .quality import plot_coherence, plot_phase_tensor, plot_usage
+from .quality import plot_coherence, plot_usage
 from .separation import plot_separation
 from .sounding import plot_soundings
 
@@ -58,14 +60,17 @@ def _figures(
     yield _section(
         "Sounding curves and tipper",
         _picture(
-            plot_soundings,
+            partial(plot_soundings, diagonal=True),
             {result.name: result},
             "The bars are one standard error. Hollow bands are not reliable.",
         ),
     )
-    if result.z is not None and np.isfinite(result.phase_tensor).all(axis=(1, 2)).any():
+    if has_phase_tensor(result):
         caption = "Circles mean a layered earth, and skew a three-dimensional one."
         yield _section("Phase tensor", _picture(plot_phase_tensor, result, caption))
+    if result.tipper is not None and np.isfinite(result.tipper).all(axis=1).any():
+        caption = "The circles are one standard error."
+        yield _section("Induction arrows", _picture(plot_arrows, result, caption))
     if result.coherence:
         yield _section("Coherence", _picture(plot_coherence, result, "Under the robust weights."))
     if result.usage:

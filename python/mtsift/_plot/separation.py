@@ -11,8 +11,8 @@ from .._base.errors import finite, whole
 from .._base.time import seconds_between
 from .._results.separated import SeparatedTransferFunction
 from .._timedomain.separate import Parts
-from .canvas import COLOURS, FAINT, Destination, dress, finish, new_figure
-from .sounding import MODES, draw_mode, frame_mode, points
+from .canvas import COLOURS, FAINT, Destination, dress, finish, legend_above, new_figure
+from .sounding import MODES, draw_mode, frame_mode, mark_beyond, points
 
 
 def plot_separation(result: SeparatedTransferFunction, path: Destination) -> Figure:
@@ -27,7 +27,7 @@ def plot_separation(result: SeparatedTransferFunction, path: Destination) -> Fig
                 rho, phase, result.noise, mode, mode, f"Z{element} of the noise", fillstyle="left"
             )
         frame_mode(rho, phase, [result, result.noise] if result.noise_resolved.any() else [result])
-        rho.legend(fontsize="small", frameon=False)
+        legend_above(rho)
 
     for axes, part, label in ((real, np.real, "Re T"), (imaginary, np.imag, "Im T")):
         for style, (i, j) in enumerate(np.ndindex(2, 2)):
@@ -54,7 +54,8 @@ def plot_separation(result: SeparatedTransferFunction, path: Destination) -> Fig
         low, high = part(result.separation).min(), part(result.separation).max()
         axes.set_ylim(low - 0.3 * (high - low) - 0.05, high + 0.3 * (high - low) + 0.05)
         dress(axes, y=f"{label}: by band, and as used")
-    real.legend(fontsize="small", frameon=False, ncols=4, loc="center left")
+    legend_above(real)
+    mark_beyond(real, imaginary)
 
     rows = (
         result.partial_coherence[:, :2] if result.z is not None else result.partial_coherence[:, 2:]
@@ -69,7 +70,7 @@ def plot_separation(result: SeparatedTransferFunction, path: Destination) -> Fig
     )
     shares.set_ylim(0, 1)
     dress(shares, "Period (s)", "Share of power in " + ("E" if result.z is not None else "bz"))
-    shares.legend(fontsize="small", ncols=3, loc="upper left")
+    legend_above(shares)
     for chosen, label, fill in (
         (result.near_field, "near field", {}),
         (~result.near_field, "other", {"mfc": "white"}),

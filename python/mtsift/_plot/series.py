@@ -2,77 +2,96 @@
 
 from __future__ import annotations
 
+import bisect
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 
-from .._base.blocks import BLOCK, Samples, blocks, read_block
-from .._base.channels import field_unit
 from .._base.errors import MtsiftError
 from .._base.time import seconds_between
-from .._base.types import Array
+from .._series.envelope import envelope
 from .._series.recording import Recording
-from .._series.station import span_of, with_channels
+from .._series.run import Run
+from .._series.station import span_of, units_of, with_channels
 from .._spectral.spectra import Spectra
-from .canvas import COLOURS, Destination, dress, finish, literal, new_figure, time_unit
+from .canvas import (
+    COLOURS,
+    FAINT,
+    Destination,
+    dress,
+    finish,
+    legend_above,
+    literal,
+    new_figure,
+    time_unit,
+)
 
 
-def _envelope(samples: Samples, size: int) -> Array:
-    """The least and the greatest of each `size` samples, in turn."""
-    parts = []
-    for start, stop in blocks(len(samples), size * max(1, BLOCK // size)):
-        rows = read_block(samples, start, stop + (start - stop) % size).reshape(-1, size)
-        parts.append(
-            np.column_stack([np.fmin.reduce(rows, axis=1), np.fmax.reduce(rows, axis=1)]).ravel()
-        )
-    return np.concatenate(parts)
+def _draw_series(
+    axes: Any,
+    recording: Recording,
+    name: str,
+    place: Callable[[Run], float],
+    unit: float,
+    colour: str,
+) -> None:
+    """place(run) gives the second at which a run is drawn."""
+    for run in recording.runs:
+        if channel := run.channels.get(name):
+            size = max(1, round(recording.duration * run.sample_rate / 2000))
+            values = envelope([channel.samples], 0, len(run), size)[0].ravel()
+            seconds = place(run) + np.arange(len(values)) // 2 * size / run.sample_rate
+            axes.plot(seconds / unit, values, lw=0.5, color=colour)
 
 
-def plot_recording(recording: Recording, path: Destination) -> Figure:
+def _draw_spectrum(axes: Any, recording: Recording, name: str, colour: str, robust: bool) -> None:
+    alone = with_channels(
+        recording.keep(name),
+        lambda run: {key: replace(c, units=None, azimuth=None) for key, c in run.channels.items()},
+    )
+    try:
+        density = Spectra(alone, channels=[[name]]).density(name, robust=robust)
+        axes.loglog(*density, lw=1, color=colour)
+    except MtsiftError:
+        axes.text(0.5, 0.5, "too short, or dead", ha="center", transform=axes.transAxes)
+
+
+def plot_recording(recording: Recording, path: Destination, before: Recording | None) -> Figure:
     """Runs that lie far apart are drawn end to end."""
     names = recording.channels[:12]
     figure = new_figure(11, 1.35 * len(names) + 1, path)
     axes = figure.subplots(len(names), 2, sharex="col", squeeze=False, width_ratios=[3, 1])
     packed = span_of(recording) > 5 * recording.duration
     unit, label = time_unit(recording.duration if packed else span_of(recording))
+    starts = [seconds_between(recording.start, run.start) for run in recording.runs]
+    ends = np.cumsum([run.duration for run in recording.runs])
+    drawn_at = np.append(0, ends[:-1]) if packed else starts
+
+    def place(run: Run) -> float:
+        start = seconds_between(recording.start, run.start)
+        index = max(0, bisect.bisect_right(starts, start) - 1)
+        return drawn_at[index] + start - starts[index]
+
     for (series, spectrum), name in zip(axes, names, strict=True):
-        elapsed = 0.0
-        units = field_unit(name)
-        for run in recording.runs:
-            if channel := run.channels.get(name):
-                size = max(1, round(recording.duration * run.sample_rate / 2000))
-                values = _envelope(channel.samples, size)
-                first = elapsed if packed else seconds_between(recording.start, run.start)
-                series.plot(
-                    (first + np.arange(len(values)) // 2 * size / run.sample_rate) / unit,
-                    values,
-                    lw=0.5,
-                    color=COLOURS[0],
-                )
-                units = channel.units or (
-                    units
-                    if channel.response.is_flat and channel.response.gain == 1
-                    else "as recorded"
-                )
-            elapsed += run.duration
-            if packed:
-                series.axvline(elapsed / unit, color="black", lw=0.5)
+        for station, colour in ((before, FAINT), (recording, COLOURS[0])):
+            if station is not None and name in station:
+                _draw_series(series, station, name, place, unit, colour)
+                # A spike near an end is in the short windows alone, and would make a cliff of the
+                # mean. What a repair removed, though, shows only in the mean.
+                _draw_spectrum(spectrum, station, name, colour, robust=before is None)
+        for end in ends if packed else ():
+            series.axvline(end / unit, color="black", lw=0.5)
+        units = units_of(recording, name)
         series.ticklabel_format(axis="y", useOffset=False)
         dress(series, y=literal(f"{name}\n({units})" if units else name))
-        alone = with_channels(
-            recording.keep(name),
-            lambda run: {
-                key: replace(c, units=None, azimuth=None) for key, c in run.channels.items()
-            },
-        )
-        try:
-            spectrum.loglog(
-                *Spectra(alone, channels=[[name]]).density(name), lw=1, color=COLOURS[1]
-            )
-        except MtsiftError:
-            spectrum.text(0.5, 0.5, "too short, or dead", ha="center", transform=spectrum.transAxes)
         dress(spectrum)
+    if before is not None:
+        keys = (("before", FAINT), ("after", COLOURS[0]))
+        legend_above(axes[0, 0], [Line2D([], [], color=own, label=text) for text, own in keys])
     axes[-1, 0].set_xlabel(f"{label}, runs end to end" if packed else label)
     axes[-1, 1].set_xlabel("Period (s)")
     axes[0, 1].set_title(r"Amplitude per $\sqrt{\mathrm{Hz}}$", fontsize="medium")

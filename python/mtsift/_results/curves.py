@@ -6,6 +6,7 @@ import numpy as np
 
 from .._base.types import Array
 from .scores import known_median
+from .transfer_function import TransferFunction
 
 # In ohm m: from far below sea water's to far above that of dry crystalline rock.
 RESISTIVITY_RANGE = (1e-3, 3e6)
@@ -80,6 +81,15 @@ class Sounding:
         allowed = np.hypot(_JUMP * np.linalg.norm(flat, axis=1)[:, None], _ERRORS * np.sqrt(chance))
         near_a_line = (np.linalg.norm(lines - flat[:, None], axis=2) <= allowed).any(axis=1)
         return self.tested & (np.isfinite(steps).sum(axis=1) >= 3) & ~near_a_line
+
+
+def shown_phase(result: TransferFunction, i: int, j: int) -> Array:
+    """In degrees, with Zyx moved by 180 so that both modes lie near 45. The circle is cut opposite
+    the curve, which keeps a reversed dipole's in one piece."""
+    phases = result.phase[:, i, j] + (180 if (i, j) == (1, 0) else 0)
+    trusted = phases[result.reliable | ~result.reliable.any()]
+    middle = np.angle(np.nansum(np.exp(1j * np.radians(trusted))), deg=True)
+    return (phases - middle + 180) % 360 + middle - 180
 
 
 def peaks(periods: Array, powers: Array) -> Array:

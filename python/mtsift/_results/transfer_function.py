@@ -241,11 +241,59 @@ class TransferFunction:
 
         return to_mt_metadata(self)
 
-    def plot(self, path: PathLike | None = None, *, truth: TransferFunction | None = None) -> Any:
-        """A Matplotlib figure of the sounding curves, saved if a path is given."""
+    def to_dataframe(self) -> Any:
+        """A pandas DataFrame with a row for each period, which is its index.
+
+        It has the columns of the CSV file; the phase tensor's `phi_max`, `phi_min`, `skew` and
+        `strike` in degrees, each with its `_err`; the coherences; and the verdicts. The station's
+        name, place and steps are in its `attrs`.
+        """
+        from .._io.results.frames import to_dataframe
+
+        return to_dataframe(self)
+
+    def to_xarray(self) -> Any:
+        """An xarray Dataset with what `to_dataframe` has, by `period`, `output` and `input`.
+
+        Zxy is `z.sel(output="ex", input="by")`. Each variable has its `units`.
+        """
+        from .._io.results.frames import to_xarray
+
+        return to_xarray(self)
+
+    def plot(
+        self,
+        path: PathLike | None = None,
+        *,
+        truth: TransferFunction | None = None,
+        diagonal: bool = False,
+    ) -> Any:
+        """A Matplotlib figure of the sounding curves, saved if a path is given.
+
+        Args:
+            path: a .png, .pdf or .svg file.
+            truth: another result, to be drawn as lines.
+            diagonal: whether Zxx and Zyy are drawn beside Zxy and Zyx.
+        """
         from .._plot.sounding import plot_soundings
 
-        return plot_soundings({self.name: self}, path, instance(truth, TransferFunction, "truth"))
+        return plot_soundings(
+            {self.name: self}, path, instance(truth, TransferFunction, "truth"), diagonal=diagonal
+        )
+
+    def plot_phase_tensor(self, path: PathLike | None = None) -> Any:
+        """A figure of the phase tensor's ellipses, principal phases, skew and strike, with their
+        errors. It is saved if a path is given."""
+        from .._plot.directions import plot_phase_tensor
+
+        return plot_phase_tensor(self, path)
+
+    def plot_arrows(self, path: PathLike | None = None) -> Any:
+        """A figure of the induction arrows, north up, saved if a path is given. The real ones
+        point towards conductors, as Parkinson's do."""
+        from .._plot.directions import plot_arrows
+
+        return plot_arrows(self, path)
 
     def report(self, path: PathLike, motion: Any = None) -> None:
         """Write one self-contained HTML page, with the diagnostics of `motion.diagnose` if
@@ -262,7 +310,8 @@ class TransferFunction:
 
     def table(self, every: int = 1) -> str:
         """Resistivity, phase and tipper as text, for every so many periods. The last
-        column marks the bands that are not reliable."""
+        column marks the bands that are not reliable. Errors are one standard error; a tipper's
+        holds for its real and for its imaginary part."""
         every = whole(every, "every")
         columns = {"period/s": [f"{period:.4g}" for period in self.periods]}
         for label, i, j in (("xy", 0, 1), ("yx", 1, 0)) if self.z is not None else ():
@@ -274,6 +323,12 @@ class TransferFunction:
             columns[f"phase_{label}/deg"] = [
                 f"{value:.1f} +- {error:<4.1f}" for value, error in pairs
             ]
+        if self.z is None and self.tipper is not None:
+            errors = np.sqrt(element_variances(self)[:, 4:] / 2)
+            for label, values, own in zip(("Tx", "Ty"), self.tipper.T, errors.T, strict=True):
+                columns[f"Re {label}"] = [f"{value:.4f}" for value in values.real]
+                columns[f"Im {label}"] = [f"{value:.4f}" for value in values.imag]
+                columns[f"error of {label}"] = [f"+- {error:.4f}" for error in own]
         if self.tipper is not None:
             columns["|tipper|"] = [f"{size:.3f}" for size in np.linalg.norm(self.tipper, axis=1)]
         if not self.reliable.all():

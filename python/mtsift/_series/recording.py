@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.blocks import Samples
 from .._base.channels import KNOWN, channel_name
-from .._base.errors import MtsiftError
+from .._base.errors import MtsiftError, instance
 from .._base.time import duration_text, iso, seconds_between
 from .._base.types import Array, PathLike, TimeLike
 from .alignment import align
@@ -182,7 +182,8 @@ class Recording:
     def between(
         self, start: TimeLike | float | None = None, end: TimeLike | float | None = None
     ) -> Recording:
-        """The samples from `start` up to `end`: times, or seconds from the first sample."""
+        """The samples from `start` up to `end`: times, or from the first sample, in seconds or as
+        in "6h" and "1.5d"."""
         low = seconds_into(self, start, "start", -math.inf)
         high = seconds_into(self, end, "end", math.inf)
         runs = []
@@ -287,11 +288,16 @@ class Recording:
 
         write_recording(self, path)
 
-    def plot(self, path: PathLike | None = None) -> Any:
-        """A Matplotlib figure of the series and their spectra, saved if a path is given."""
+    def plot(self, path: PathLike | None = None, *, before: Recording | None = None) -> Any:
+        """A Matplotlib figure of the series and their spectra, saved if a path is given.
+
+        Args:
+            path: a .png, .pdf or .svg file.
+            before: the station as it was before a repair or a filter, to be drawn in grey.
+        """
         from .._plot.series import plot_recording
 
-        return plot_recording(self, path)
+        return plot_recording(self, path, instance(before, Recording, "before"))
 
     def __repr__(self) -> str:
         rates = ", ".join(f"{rate:g}" for rate in sorted({run.sample_rate for run in self.runs}))

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base.channels import FIELDS, HORIZONTAL, TILTS
-from .._base.errors import MtsiftError, listed, one_of, whole
+from .._base.errors import MtsiftError, flag, listed, one_of, whole
 from .._base.time import duration_text
 from .._base.types import Array
 from .._series.recording import Recording, require_recording
@@ -114,11 +114,20 @@ class Spectra:
             for band in self._array.gather(as_bands(bands), [[rows]], equalise)
         ]
 
-    def density(self, channel: str, bands: BandsLike = None) -> tuple[Array, Array]:
-        """Periods, and the channel's amplitude spectral density in its units per root hertz."""
+    def density(
+        self, channel: str, bands: BandsLike = None, *, robust: bool = False
+    ) -> tuple[Array, Array]:
+        """Periods, and the channel's amplitude spectral density in its units per root hertz.
+
+        With `robust`, the few windows that hold a spike or a step count no more than the rest.
+        """
         row = self.channels.index(one_of(channel, self.channels, "the channel"))
         found = self._array.gather(as_bands(bands), [[[row]]], [row])
-        powers = [band.crosspower(self._array.mix([row]), np.empty(0))[0, 0].real for band in found]
+        mix = self._array.mix([row])
+        if flag(robust, "robust"):
+            powers = [band.robust_crosspower(mix)[0, 0].real for band in found]
+        else:
+            powers = [band.crosspower(mix, np.empty(0))[0, 0].real for band in found]
         return np.array([1 / band.frequency for band in found]), np.sqrt(powers)
 
     def __repr__(self) -> str:

@@ -5,11 +5,12 @@ from __future__ import annotations
 import numpy as np
 
 from ... import _core
+from ..._base.types import Array
 from ..._results.transfer_function import TransferFunction, element_values, element_variances
 from .elements import ELEMENTS
 
 
-def dumps(result: TransferFunction) -> str:
+def columns_of(result: TransferFunction) -> dict[str, Array]:
     columns = {"period": result.periods, "rotation": np.full(len(result), result.rotation)}
     values, variances = element_values(result), element_variances(result)
     for i, element in enumerate(map(str.lower, ELEMENTS)):
@@ -25,7 +26,11 @@ def dumps(result: TransferFunction) -> str:
                 columns[f"{name}_{element}{suffix}"] = getattr(result, name + suffix).reshape(
                     -1, 4
                 )[:, i]
-    columns["reliable"] = result.reliable.astype(float)
+    return columns
+
+
+def dumps(result: TransferFunction) -> str:
+    columns = columns_of(result) | {"reliable": result.reliable.astype(float)}
     return (
         ",".join(columns) + "\n" + _core.format_table((), list(columns.values()), ",", 1).decode()
     )
