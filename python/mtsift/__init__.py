@@ -21,6 +21,7 @@ from ._estimators.noisy_inputs import Admittance, MultiStation
 from ._estimators.separation import SignalNoiseSeparation
 from ._io.results.formats import read_result
 from ._released import keep_pickles_loading as _keep_pickles_loading
+from ._results.merging import merge
 from ._results.separated import SeparatedTransferFunction
 from ._results.transfer_function import TransferFunction
 from ._results.usage import Usage
@@ -90,6 +91,7 @@ __all__ = [
     "compare",
     "filters",
     "kernels",
+    "merge",
     "motion",
     "process",
     "rank_remotes",

@@ -12,7 +12,7 @@ def test_the_flags_remove_lines_and_then_pulses():
     site = Recording({"ex": natural + 300 * np.sin(n) + 100.0 * (n % 300 == 50)}, 1)
     parser = ArgumentParser()
     options.add_filters(parser)
-    cleaned = options.filtered(site, [], parser.parse_args(["--pulses", "--lines"]))
+    cleaned = options.prefilters(parser.parse_args(["--pulses", "--lines"])).applied(site, [], None)
     assert "lines at 0.159" in cleaned.steps[0]
     assert "pulses every 300 s" in cleaned.steps[1]
     assert np.diff(cleaned["ex"] - natural).std() < 0.5

@@ -211,7 +211,9 @@ def test_every_keyword_and_option_is_a_key_and_is_listed():
     )
     spelled = set(keys.spellings(keys.STATION))
     options = set(vars(build_parser().parse_args(["process", "a"])))
-    files = {"function", "local", "output", "plot", "plot_usage", "plot_separation", "report"}
-    assert {name for name in options - spelled if not name.startswith("remote_")} == files
+    files = {"function", "local", "output", "plot", "diagonal", "report"}
+    assert {
+        name for name in options - spelled if not name.startswith(("remote_", "plot_"))
+    } == files
     page = (Path(__file__).parents[2] / "docs" / "surveys.md").read_text("utf-8")
     assert [key for key in spelled | set(keys.TOP) if f"`{key}`" not in page] == []

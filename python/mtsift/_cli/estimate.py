@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 import time
 from argparse import BooleanOptionalAction, Namespace
 from collections import Counter
@@ -15,16 +14,15 @@ import numpy as np
 
 from .. import filters, motion, simulate
 from .._base.channels import FIELDS, HORIZONTAL
-from .._base.errors import MtsiftError, finite, one_of, warn, warn_of
-from .._base.text import period_list
+from .._base.errors import MtsiftError, one_of, warn, warn_of
 from .._base.threads import meanwhile, serial_blas
 from .._estimators.base import fit_quietly
 from .._estimators.classic import RemoteReference
 from .._estimators.separation import SignalNoiseSeparation
 from .._io.outputs import Inputs, check_outputs
-from .._io.results.formats import check_result_path
+from .._results.masking import masked
 from .._results.separated import SeparatedTransferFunction
-from .._results.transfer_function import TransferFunction, reliable_part
+from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
@@ -33,7 +31,7 @@ from .._workflow.compare import compare as compare_estimators
 from .._workflow.process import ESTIMATORS, Choices, Processed, process_quietly, warnings_of
 from .._workflow.ranking import rank_remotes
 from ..motion._methods import METHODS
-from . import options
+from . import options, results
 from .options import Command, check_pictures, print_steps, write_all
 from .stations import add_stations, read_stations
 
@@ -41,35 +39,10 @@ from .stations import add_stations, read_stations
 def add_commands(command: Command) -> None:
     parser = command(process)
     add_stations(parser)
-    parser.add_argument(
-        "-o",
-        "--output",
-        action="append",
-        default=[],
-        metavar="FILE",
-        help=".edi, .zrr, .xml, .csv or .json; may be repeated",
-    )
-    parser.add_argument(
-        "--reliable-only",
-        action="store_true",
-        help="leave the bands that are not reliable out of -o",
-    )
-    parser.add_argument("--plot", metavar="FILE", help="the sounding curves: .png, .pdf or .svg")
-    parser.add_argument(
-        "--report", metavar="FILE", help="one HTML page with all plots, steps and warnings"
-    )
-    parser.add_argument("--plot-usage", metavar="FILE", help="the windows kept and their weights")
-    parser.add_argument(
+    results.add_outputs(parser).add_argument(
         "--plot-separation",
         metavar="FILE",
         help="with signal-noise separation: T, and Z beside the noise's",
-    )
-    parser.add_argument(
-        "--rotate",
-        type=float,
-        default=0,
-        metavar="DEGREES",
-        help="turn the result's axes clockwise",
     )
     group = options.add_settings(parser)
     group.add_argument("--estimator", choices=ESTIMATORS, help="by default adaptive")
@@ -143,18 +116,6 @@ def add_commands(command: Command) -> None:
     parser.add_argument("--force", action="store_true", help="redo finished stations too")
 
 
-def _print_result(result: TransferFunction) -> None:
-    print(
-        f"{result.name}: {len(result)} periods from {result.periods[0]:.4g} to"
-        f" {result.periods[-1]:.5g} s"
-    )
-    print_steps(result.steps)
-    print(f"\n{result.table(math.ceil(len(result) / 12))}\n")
-    notes = np.array(result.notes)
-    for note in dict.fromkeys(filter(None, result.notes)):
-        print(f"not reliable at {period_list(result.periods[notes == note])}: {note}")
-
-
 def _processed(stations: Sequence[Recording], choices: Choices) -> Processed:
     done = process_quietly(stations, choices)
     warn_of(done.result.warnings, known=warnings_of(stations))
@@ -179,20 +140,15 @@ def _write_report(
 
 def process(arguments: Namespace) -> None:
     """Estimate a station's impedance and tipper."""
-    for output in arguments.output:
-        check_result_path(output)
-    pictures = (arguments.plot, arguments.plot_usage, arguments.plot_separation)
-    check_pictures(*pictures)
-    finite(arguments.rotate, "--rotate")
-    local, others = read_stations(arguments, [*arguments.output, arguments.report, *pictures])
+    check_pictures(arguments.plot_separation)
+    outputs = [*results.checked_outputs(arguments), arguments.plot_separation]
+    local, others = read_stations(arguments, outputs)
     estimator = arguments.estimator
     tiltmeter = options.tiltmeter(arguments)
-    if arguments.reliable_only and not arguments.output:
-        warn("--reliable-only has no effect without -o")
     if arguments.sns_mode or arguments.no_smooth or arguments.plot_separation:
         one_of(estimator or "sns", ["sns"], "with options of signal-noise separation, --estimator")
         estimator = SignalNoiseSeparation(arguments.sns_mode, not arguments.no_smooth)
-    local = options.filtered(local, others, arguments)
+    local = options.prefilters(arguments).applied(local, others, arguments.threads)
     choices = Choices(
         estimator=estimator,
         motion=False if arguments.motion == "none" else arguments.motion,
@@ -208,15 +164,10 @@ def process(arguments: Namespace) -> None:
         **options.settings(arguments),
     )
     done = _processed([local, *others], choices)
-    result = done.result.rotate(arguments.rotate)
-    _print_result(result)
-    written = reliable_part(result) if arguments.reliable_only else result
-    write_all(
-        *((output, written.write) for output in arguments.output),
-        (arguments.plot, result.plot),
-        (arguments.plot_usage, result.plot_usage),
-        (arguments.report, partial(_write_report, result, done, choices.threads)),
-    )
+    result = masked(done.result, arguments.mask).rotate(arguments.rotate)
+    warn_of(result.warnings, known=done.result.warnings)
+    results.show_and_write(result, arguments)
+    write_all((arguments.report, partial(_write_report, result, done, choices.threads)))
     if isinstance(result, SeparatedTransferFunction):
         write_all((arguments.plot_separation, result.plot_separation))
 
@@ -250,12 +201,12 @@ def demo(arguments: Namespace) -> None:
     done = _processed([case.local, *case.remotes], Choices(bands=bands))
     result = done.result
     print(f"Processed in {time.perf_counter() - started:.1f} s.\n")
-    _print_result(result)
-    results = {after: result}
+    results.print_result(result)
+    estimates = {after: result}
     if before:
         spectra = ArraySpectra([case.local, *case.remotes], [FIELDS, HORIZONTAL])
-        results = {before: fit_quietly(RemoteReference(bands=bands), spectra), after: result}
-    shown = Comparison(results, {}, np.nan, case.truth, (5, 1000))
+        estimates = {before: fit_quietly(RemoteReference(bands=bands), spectra), after: result}
+    shown = Comparison(estimates, {}, np.nan, case.truth, (5, 1000))
     for name, score in shown.scores.items():
         print(f"{name}: {score.misfit:.1%} from the truth at 5 to 1000 s")
     truth = case.truth(np.geomspace(result.periods[0], result.periods[-1], 100))

@@ -40,7 +40,7 @@ def add_commands(command: Command) -> None:
     parser.add_argument(
         "--plot",
         metavar="FILE",
-        help="the series and their spectra; with several stations, their numbers go into the name",
+        help="series and their spectra, or sounding curves; several get numbers in their names",
     )
     add_reading(parser)
 
@@ -58,8 +58,8 @@ def info(arguments: Namespace) -> None:
     inputs = Inputs([*results, *read])
     check_pictures(arguments.plot)
     check_outputs([arguments.plot], inputs)
-    for path in results:
-        result = read_result(path)
+    read_results = [read_result(path) for path in results]
+    for path, result in zip(results, read_results, strict=True):
         print(f"{path}: {result}")
         print_steps(result.steps)
     recordings = list(_stations(series, options))
@@ -75,11 +75,12 @@ def info(arguments: Namespace) -> None:
                 f"{first.name} and {second.name}",
                 f"overlap for {duration_text(shared)}" if shared else "do not overlap",
             )
-    for number, recording in enumerate(recordings, 1) if arguments.plot else ():
+    plots = [own.plot for own in read_results] + [own.plot for own in recordings]
+    for number, draw in enumerate(plots, 1) if arguments.plot else ():
         plot = Path(arguments.plot)
-        plot = plot.with_stem(f"{plot.stem}_{number}") if len(recordings) > 1 else plot
+        plot = plot.with_stem(f"{plot.stem}_{number}") if len(plots) > 1 else plot
         inputs.refuse_overwriting(plot)
-        write_all((str(plot), recording.plot))
+        write_all((str(plot), draw))
 
 
 def _stations(paths: Sequence[str], options: Options) -> Iterator[Recording]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,6 @@ from typing import Any
 from .._base.errors import warn_of
 from .._base.weights import WEIGHTS
 from .._io.outputs import PICTURES
-from .._series.recording import Recording
 from .._spectral.bands import Bands, named_bands
 from .._spectral.selection import Selection
 from .._workflow.prefilters import SSA_WINDOW, Prefilters
@@ -107,8 +106,17 @@ def add_settings(parser: ArgumentParser) -> Any:
             action="append",
             default=[],
             metavar=("FROM", "TO"),
-            help="times, or seconds from the start",
+            help="times; or from the start, in seconds or as in 6h and 1.5d; may be repeated",
         )
+    chosen.add_argument(
+        "--reject",
+        type=number_or_text,
+        nargs=3,
+        action="append",
+        default=[],
+        metavar=("PERIOD", "FROM", "TO"),
+        help="as --exclude, for the band at that period alone",
+    )
     chosen.add_argument("--min-coherence", type=float, metavar="SQUARED")
     chosen.add_argument("--max-power", type=float, metavar="TIMES_MEDIAN")
     chosen.add_argument(
@@ -126,6 +134,7 @@ def settings(arguments: Namespace) -> dict[str, Any]:
     selection = Selection(
         include=arguments.include,
         exclude=arguments.exclude,
+        reject=arguments.reject,
         coherence=arguments.min_coherence,
         power=arguments.max_power,
         polarisation="auto" if sector == ["auto"] else sector,
@@ -174,10 +183,10 @@ def add_filters(parser: ArgumentParser) -> Any:
     return group
 
 
-def filtered(local: Recording, remotes: Sequence[Recording], arguments: Namespace) -> Recording:
+def prefilters(arguments: Namespace) -> Prefilters:
     asked = Prefilters(**{item.name: getattr(arguments, item.name) for item in fields(Prefilters)})
     warn_of(asked.idle())
-    return asked.applied(local, remotes, getattr(arguments, "threads", None))
+    return asked
 
 
 def check_pictures(*paths: str | None) -> None:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from argparse import ArgumentParser, Namespace
 from collections.abc import Sequence
+from functools import partial
 from pathlib import Path
 
 from .. import filters, motion
@@ -42,10 +43,10 @@ def add_commands(command: Command) -> None:
         "--by-period", action="store_true", help="the full tilt response, in place of a constant"
     )
     options.add_resources(common(command(separate), "an excerpt of the three parts"))
-    common(command(repair), "the repaired series").add_argument(
+    common(command(repair), "the series before and after").add_argument(
         "--threshold", type=float, default=THRESHOLD, help="in units of the local scatter"
     )
-    parser = common(command(filter_), "the filtered series")
+    parser = common(command(filter_), "the series before and after")
     options.add_noise_references(options.add_filters(parser))
 
 
@@ -122,21 +123,29 @@ def repair(arguments: Namespace) -> None:
     local, remotes = _stations(arguments, [arguments.output])
     repaired = repair_station(local, *remotes, threshold=arguments.threshold)
     print_steps(repaired.steps)
-    write_all((arguments.output, repaired.write), (arguments.plot, repaired.plot))
+    write_all(
+        (arguments.output, repaired.write), (arguments.plot, partial(repaired.plot, before=local))
+    )
 
 
 def filter_(arguments: Namespace) -> None:
-    """Filter a station, write the series, and tell which periods keep 90 % of their amplitude."""
+    """Filter a station and write the series. Of --notch, --savgol and --ssa, it tells which periods
+    keep 90 % of their amplitude."""
     local, remotes = _stations(arguments, [arguments.output])
     filtered = local
     if arguments.noise_reference:
         remote = next((other for other in remotes if "bx" in other), None)
         filtered = filters.cancel(local, arguments.noise_reference, remote)
-    filtered = options.filtered(filtered, remotes, arguments)
+    asked = options.prefilters(arguments)
+    cleaned = asked.cleaned(filtered, None)
+    filtered = asked.shaped(cleaned, remotes)
     print_steps(filtered.steps)
-    write_all((arguments.output, filtered.write), (arguments.plot, filtered.plot))
-    if max(map(len, local.runs)) >= 256:
-        ranges = filters.passband(local, filtered).ranges or ()
+    write_all(
+        (arguments.output, filtered.write), (arguments.plot, partial(filtered.plot, before=local))
+    )
+    # The others subtract noise, and what that takes from a period is no loss of signal.
+    if filtered is not cleaned and max(map(len, local.runs)) >= 256:
+        ranges = filters.passband(cleaned, filtered).ranges or ()
         print(
             "periods that keep 90 % of their amplitude:",
             ", ".join(f"{short:.4g} to {long:.4g} s" for short, long in ranges[:12]) or "none",

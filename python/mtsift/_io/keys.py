@@ -124,6 +124,7 @@ STATION = {
     "remotes": _TEXTS,
     "periods": Kind("two numbers", lambda value: _list(_NUMBER).fits(value) and len(value) == 2),
     "band_window": _WHOLE,
+    "mask": _list(_NUMBERS),
     "rotate": _NUMBER,
     "reliable_only": _FLAG,
 }
@@ -145,6 +146,7 @@ _ENTRIES = {
     "tilt_signs": ("tiltmeter", "signs", _list(_NUMBER)),
     "include": ("select", "include", _SPANS),
     "exclude": ("select", "exclude", _SPANS),
+    "reject": ("select", "reject", _SPANS),
     "min_coherence": ("select", "coherence", _NUMBER),
     "max_power": ("select", "power", _NUMBER),
     "polarisation": ("select", "polarisation", _either(_TEXT, _list(_NUMBER))),
@@ -197,7 +199,7 @@ def gathered(entry: Mapping[str, Any]) -> dict[str, Any]:
         value = entry[key]
         if key == "no_smooth" and value:  # it holds whether to smooth, which is the default
             continue
-        if key in ("include", "exclude") and value and not isinstance(value[0], list):
+        if key in ("include", "exclude", "reject") and value and not isinstance(value[0], list):
             value = [value]
         own = whole.get(table, {"name": "sns"} if table == "estimator" else {})
         if isinstance(own, str):

@@ -21,6 +21,7 @@ from .._io.outputs import PICTURES
 from .._io.results.formats import check_result_path
 from .._io.series.finding import files_read, split_station
 from .._io.series.traces import Options
+from .._results.masking import Mask, checked_mask
 from .._spectral.bands import named_bands
 from .._spectral.selection import Selection
 from .._workflow.prefilters import Prefilters
@@ -62,6 +63,7 @@ class Task:
     local: Input
     remotes: tuple[Input, ...]
     settings: Mapping[str, Any]
+    mask: Mask
     rotate: float
     outputs: tuple[Path, ...]
     reliable_only: bool
@@ -105,6 +107,7 @@ class Task:
             self.periods,
             self.band_window,
             self.filters,
+            self.mask,
             self.rotate,
             self.reliable_only,
             [station.fingerprint() for station in (self.local, *self.remotes)],
@@ -196,6 +199,7 @@ def _task(
         inputs[name],
         tuple(chosen),
         settings,
+        checked_mask(entry.get("mask", [])),
         finite(entry.get("rotate", 0), "rotate"),
         tuple(outputs),
         entry.get("reliable_only", False),

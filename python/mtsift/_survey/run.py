@@ -19,6 +19,7 @@ from .._io.optional import optional_module
 from .._io.outputs import PICTURES, Inputs, check_outputs
 from .._io.series.finding import find_files
 from .._io.series.reader import read_quietly
+from .._results.masking import masked
 from .._results.transfer_function import TransferFunction, amended, reliable_part
 from .._series.recording import Recording
 from .._spectral.transformation import SharedSpectra
@@ -83,6 +84,7 @@ def _attempt(task: Task, remotes: _Remotes) -> TransferFunction | str:
         local = _read(task.local, others)
         local = task.filters.applied(local, others, choices.threads)
         result = process_quietly([local, *others], choices, remotes.spectra).result
+        result = masked(result, task.mask)
         doubts = [message for remote in others for message in remote.warnings]
         warnings = dict.fromkeys([*result.warnings, *doubts, *task.filters.idle()])
         return amended(result, warnings=tuple(warnings)).rotate(task.rotate)

@@ -36,6 +36,10 @@ class Prefilters:
     def applied(
         self, local: Recording, remotes: Sequence[Recording], threads: int | None
     ) -> Recording:
+        return self.shaped(self.cleaned(local, threads), remotes)
+
+    def cleaned(self, local: Recording, threads: int | None) -> Recording:
+        """By the filters that find noise and subtract it."""
         channels = self.filter_channels
         if self.lines:
             local = filters.lines(local, channels=channels, threads=threads)
@@ -45,6 +49,11 @@ class Prefilters:
             local = filters.tides(local, channels=channels, threads=threads)
         if self.despike:
             local = filters.despike(local, channels=channels)
+        return local
+
+    def shaped(self, local: Recording, remotes: Sequence[Recording]) -> Recording:
+        """By those that have a passband."""
+        channels = self.filter_channels
         if self.notch:
             local = filters.notch(local, self.notch, channels=channels)
         if self.savgol:
