@@ -39,7 +39,7 @@ from ..motion import Tiltmeter, orient
 from ..motion._diagnostics import Diagnostics, diagnostics_of
 from ..motion._examination import Examination
 from ..motion._methods import correct_quietly
-from .field_checks import lags_of, remotes_to_search
+from .pairings import lags_of, remotes_to_search
 from .ranking import rank_quietly
 
 # An excerpt of so many blocks and samples with fewer spikes or steps than this needs no repair:
@@ -77,8 +77,8 @@ class Plan:
         self._held = 0  # bytes of series, and of spectra that a trial may come back to
         self.reasons: list[str] = []
         self.warnings: list[str] = []
-        self.why = ": as asked"
         self.swung = False
+        self.repaired = False
         self.diagnose: Callable[[], Diagnostics] | None = None  # of the motion, for a report
         self.drifts: dict[Recording, Drift] = {}
         self.lags: dict[Recording, Lag | None] = {}
@@ -184,9 +184,10 @@ class Plan:
                 and not isinstance(self.estimator, SingleSite)
             ):
                 self._choose_remotes()
-            estimator = self.estimator or self._default_estimator()
+            estimator = self.estimator or self.default_estimator(self.settings)[0]
             if repair:
                 self._repair()
+                self.repaired = True
             result = fit_quietly(estimator, self.spectra)
             self.lags, is_disturbed = inspected()
         if is_disturbed:
@@ -197,10 +198,7 @@ class Plan:
 
     def transform(self) -> None:
         stations = [self.local, *self.remotes]
-        names = [FIELDS, *(reference_pair(remote) for remote in self.remotes)]
-        wanted = channels_for(self.estimator or Adaptive(), stations) if self.remotes else []
-        for place, more in enumerate(wanted):
-            names[place] = tuple(dict.fromkeys([*names[place], *more]))
+        names = channels_to_transform(self.estimator, stations)
         self.__dict__.pop("spectra", None)  # or both would be in memory
         self.spectra = ArraySpectra(
             stations,
@@ -272,15 +270,14 @@ class Plan:
         self.remotes = [self.remotes[i] for i in kept]
         self.spectra = self.spectra.with_remotes(kept)
 
-    def _default_estimator(self) -> Estimator:
+    def default_estimator(self, settings: dict[str, Any]) -> tuple[Estimator, str]:
+        """And the reason for it, to follow its step."""
         if self.remotes:
-            self.why = ""
-        elif self.swung and self.spectra.has(ELECTRIC):
-            self.why = ": there is no remote, and what is left of the motion is mostly in B"
-            return Admittance(**self.settings)
-        else:
-            self.why = ": there is no remote, so noise in B biases Z down"
-        return Adaptive(**self.settings)
+            return Adaptive(**settings), ""
+        if self.swung and self.spectra.has(ELECTRIC):
+            why = ": there is no remote, and what is left of the motion is mostly in B"
+            return Admittance(**settings), why
+        return Adaptive(**settings), ": there is no remote, so noise in B biases Z down"
 
     def _repair(self) -> None:
         del self.spectra
@@ -303,6 +300,7 @@ class Plan:
             self.reasons.append(
                 f"kept the repair: it brings the errors to {ratio:.2g} of what they were"
             )
+            self.repaired = True
             return trial
         self.local, self.spectra = before
         why = (
@@ -312,6 +310,17 @@ class Plan:
         )
         self.reasons.append(f"did not repair: {why}")
         return result
+
+
+def channels_to_transform(
+    estimator: Estimator | None, stations: Sequence[Recording]
+) -> list[Sequence[str]]:
+    """By station: those that the checks need, and those that the estimator does."""
+    names: list[Sequence[str]] = [FIELDS, *(reference_pair(remote) for remote in stations[1:])]
+    wanted = channels_for(estimator or Adaptive(), stations)
+    for place, more in enumerate(wanted):
+        names[place] = tuple(dict.fromkeys([*names[place], *more]))
+    return names
 
 
 def _has_disturbances(local: Recording) -> bool:

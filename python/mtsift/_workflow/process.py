@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any
 
 from .. import motion as motion_module
 from .._base.channels import FIELDS, TILTS
 from .._base.errors import flag, instance, one_of, warn_of
 from .._base.threads import serial_blas
 from .._estimators.adaptive import Adaptive
-from .._estimators.base import Estimator, channels_for
+from .._estimators.base import Estimator, fit_quietly
 from .._estimators.classic import RemoteReference, SingleSite
 from .._estimators.noisy_inputs import Admittance, MultiStation
 from .._estimators.separation import SignalNoiseSeparation
@@ -23,8 +25,16 @@ from .._spectral.transformation import SharedSpectra
 from .._timedomain.cancel import checked_references
 from ..motion._methods import METHODS
 from ..motion._untilted import turn_warnings
-from .field_checks import field_faults, swing_left, unused_channels, with_slow_tilt_noted
-from .plan import Plan
+from .blame import blames, with_blames
+from .field_checks import (
+    field_faults,
+    swing_left,
+    unused_channels,
+    with_slow_tilt_noted,
+    without_shared_noise,
+)
+from .pairings import Link, Pairing, links_of, pairings_of
+from .plan import Plan, channels_to_transform
 
 ESTIMATORS: dict[str, type[Estimator]] = {
     "adaptive": Adaptive,
@@ -128,24 +138,33 @@ class Choices:
 
 @dataclass(frozen=True)
 class Processed:
-    """The result, and if motion was corrected, what gives its diagnostics from the work done."""
+    """The result; if motion was corrected, what gives its diagnostics from the work done; and how
+    the station compares with each remote."""
 
     result: TransferFunction
     diagnose: Callable[[], motion_module.Diagnostics] | None
+    pairings: Sequence[Pairing]
 
 
 def process_quietly(
     stations: Sequence[Recording], choices: Choices, shared: SharedSpectra | None = None
 ) -> Processed:
     """As `process`, with the warnings only in the result."""
+    return Processing(stations, choices, shared).done
+
+
+def _estimator_and_settings(choices: Choices) -> tuple[Estimator | None, dict[str, Any]]:
     keys = [item.name for item in fields(Estimator)]
     settings = {key: value for key in keys if (value := getattr(choices, key)) is not None}
-    chosen = None
     if isinstance(choices.estimator, Estimator):
         chosen = replace(choices.estimator, **settings)
-        settings = {key: getattr(chosen, key) for key in keys}
-    elif choices.estimator is not None:
-        chosen = ESTIMATORS[one_of(choices.estimator, ESTIMATORS, "estimator")](**settings)
+        return chosen, {key: getattr(chosen, key) for key in keys}
+    if choices.estimator is None:
+        return None, settings
+    return ESTIMATORS[one_of(choices.estimator, ESTIMATORS, "estimator")](**settings), settings
+
+
+def _check(choices: Choices) -> None:
     if not isinstance(choices.motion, bool):
         one_of(choices.motion, (None, *METHODS), "motion")
     for name in ("lines", "pulses", "clock", "check", "choose_remotes"):
@@ -153,48 +172,99 @@ def process_quietly(
     instance(choices.tiltmeter, motion_module.Tiltmeter, "tiltmeter")
     if choices.repair is not None:
         flag(choices.repair, "repair")
-    if chosen:
-        channels_for(chosen, stations)
-
-    require_units(stations[0], FIELDS, station_labels(stations)[0], is_remote=False)
-
-    plan = Plan(stations, chosen, settings, shared)
-    with serial_blas:
-        return Processed(_carry_out(plan, stations, choices), plan.diagnose)
 
 
-def _carry_out(plan: Plan, stations: Sequence[Recording], choices: Choices) -> TransferFunction:
-    plan.correct_motion(
-        choices.motion, choices.tiltmeter, choices.declination, choices.noise_references
-    )
-    plan.filter(choices.lines, choices.pulses)
-    plan.transform()
-    if choices.clock or choices.check:
-        plan.measure_drifts()
-    if choices.clock:
-        plan.correct_drift()
-    result = plan.estimate(choices.repair, choices.choose_remotes, choices.check)
-    if plan.swung:
-        result = with_slow_tilt_noted(result, stations[0])
-    references = checked_references(stations[0], choices.noise_references)
-    unused, faults = unused_channels(stations[0], references)
-    plan.reasons += unused
-    if choices.motion is False:
-        faults = []
-    elif choices.tiltmeter not in (None, motion_module.Tiltmeter()) and not any(
-        name in station for station in stations for name in TILTS
-    ):
-        faults.append(
-            "a tiltmeter was described, and no station has tilt_x and tilt_y: name them with"
-            " --rename"
+class Processing:
+    """One call of `process`. It keeps its spectra, so other windows or estimators cost only a fit.
+
+    Attributes:
+        plan: what was chosen, with the corrected stations and their spectra.
+        choices: those given, with `repair` as it was decided.
+    """
+
+    def __init__(
+        self, stations: Sequence[Recording], choices: Choices, shared: SharedSpectra | None = None
+    ) -> None:
+        chosen, settings = _estimator_and_settings(choices)
+        _check(choices)
+        self._stations = stations
+        self._needs = self._needs_of(chosen, settings)
+        require_units(stations[0], FIELDS, station_labels(stations)[0], is_remote=False)
+        self.plan = plan = Plan(stations, chosen, settings, shared)
+        with serial_blas:
+            plan.correct_motion(
+                choices.motion, choices.tiltmeter, choices.declination, choices.noise_references
+            )
+            plan.filter(choices.lines, choices.pulses)
+            plan.transform()
+            if choices.clock or choices.check:
+                plan.measure_drifts()
+            if choices.clock:
+                plan.correct_drift()
+            result = plan.estimate(choices.repair, choices.choose_remotes, choices.check)
+            self.choices = replace(choices, repair=plan.repaired)
+            self.done = self._concluded(result, chosen)
+
+    def _needs_of(self, estimator: Estimator | None, settings: dict[str, Any]) -> object:
+        """All of an estimator that the spectra and the choice of remotes depend on."""
+        wanted = zip(self._stations, channels_to_transform(estimator, self._stations), strict=True)
+        return (
+            [[name for name in names if name in station] for station, names in wanted],
+            len(self._stations) > 2 and isinstance(estimator, SingleSite),
+            {key: value for key, value in settings.items() if key != "select"},
         )
-    if choices.check:
-        faults += field_faults(plan.spectra, result, plan.drifts, plan.lags)
-        if not plan.swung:
-            faults += turn_warnings(stations[0], plan.threads)
-            plan.reasons += swing_left(stations[0], result)
-    return amended(
-        result,
-        steps=(*result.steps[:-1], *plan.reasons, f"{result.steps[-1]}{plan.why}"),
-        warnings=tuple(dict.fromkeys([*result.warnings, *plan.warnings, *faults])),
-    )
+
+    def suits(self, choices: Choices) -> bool:
+        """Whether `again` gives what `process` would with these."""
+        rest = replace(choices, estimator=self.choices.estimator, select=self.choices.select)
+        needs = self._needs_of(*_estimator_and_settings(choices))
+        return rest == self.choices and needs == self._needs
+
+    def estimator(self, choices: Choices) -> Estimator:
+        chosen, settings = _estimator_and_settings(choices)
+        return chosen or self.plan.default_estimator(settings)[0]
+
+    def again(self, choices: Choices) -> Processed:
+        """With another estimator or selection."""
+        with serial_blas:
+            result = fit_quietly(self.estimator(choices), self.plan.spectra)
+            return self._concluded(result, _estimator_and_settings(choices)[0])
+
+    @cached_property
+    def _links(self) -> dict[int, Link]:
+        return links_of(self.plan.spectra)
+
+    @cached_property
+    def _turn_warnings(self) -> list[str]:
+        return turn_warnings(self._stations[0], self.plan.threads)
+
+    def _concluded(self, result: TransferFunction, chosen: Estimator | None) -> Processed:
+        """With the reasons among its steps, and the checks' warnings."""
+        plan, choices, raw = self.plan, self.choices, self._stations[0]
+        if plan.swung:
+            result = with_slow_tilt_noted(result, raw)
+        reasons, faults = unused_channels(raw, checked_references(raw, choices.noise_references))
+        if choices.motion is False:
+            faults = []
+        elif choices.tiltmeter not in (None, motion_module.Tiltmeter()) and not any(
+            name in station for station in self._stations for name in TILTS
+        ):
+            faults.append(
+                "a tiltmeter was described, and no station has tilt_x and tilt_y: name them with"
+                " --rename"
+            )
+        pairings = []
+        if choices.check:
+            pairings = pairings_of(plan.spectra, self._links, plan.drifts, plan.lags)
+            pairings = without_shared_noise(pairings, result)
+            faults += field_faults(plan.spectra, result, self._links.values(), pairings)
+            if not plan.swung:
+                faults += self._turn_warnings
+                reasons += swing_left(raw, result)
+        why = ": as asked" if chosen else plan.default_estimator({})[1]
+        result = amended(
+            result,
+            steps=(*result.steps[:-1], *plan.reasons, *reasons, f"{result.steps[-1]}{why}"),
+            warnings=with_blames([*result.warnings, *plan.warnings, *faults], blames(pairings)),
+        )
+        return Processed(result, plan.diagnose, pairings)

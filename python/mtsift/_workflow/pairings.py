@@ -1,0 +1,265 @@
+"""A station's B against each remote's: their gains, polarities and clocks."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from .._base.channels import HORIZONTAL, MAGNETIC
+from .._base.errors import MtsiftError
+from .._base.threads import in_parallel
+from .._base.types import Array
+from .._series.recording import Recording
+from .._series.station import span_of, uncalibrated
+from .._spectral.array import ArraySpectra
+from .._spectral.bands import Bands
+from .._spectral.clock_search import Lag, find_lag
+from .._spectral.drift import Drift
+
+# Two sensors never agree this closely in gain in every band; a copy does.
+_SAME_FIELD = 1e-5
+# Over less than a decade, the sea's attenuation can look as steady as a wrong gain.
+_GAIN_BANDS = 5
+# The deep sea delays the field by up to about so many seconds. Under this coherence, the search for
+# a lag may end anywhere within its reach, in samples.
+_SEA_DELAY = 120
+_CLEAR_LAG = 0.3
+_SEARCH_REACH = 128
+# A link tells of polarity from so many bands, if this share of them agree.
+_POLARITY_BANDS = 3
+_MOST = 0.7
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """How two stations compare in one respect. It takes a third to tell which is at fault.
+
+    Attributes:
+        kind: "gain", "polarity", "offset", "drift", "coherence" or "copy".
+        local, remote: their labels.
+        value: the local station's less the remote's: the logarithm of the gain, the clock's offset
+            in seconds, or its drift in seconds a second. Of the other kinds, 1 if they differ.
+        finding: in words, if they differ by enough to matter.
+        advice: for when it is not known which is at fault. Without any, there is no warning then.
+        cure: for when the local station is.
+    """
+
+    kind: str
+    local: str
+    remote: str
+    value: float
+    finding: str = ""
+    advice: str = ""
+    cure: str = ""
+
+    @property
+    def warning(self) -> str:
+        return self.advice and self.finding + self.advice
+
+
+@dataclass(frozen=True)
+class Link:
+    """The local B against a remote's, in the bands in which they are coherent."""
+
+    tensors: Array
+    lowest: Array  # noise at either station puts the gain between these two
+    highest: Array
+
+    @property
+    def attenuated(self) -> bool:
+        """Whether short periods arrive weaker, as under the sea."""
+        return len(self.lowest) > 2 and bool(
+            self.highest[:2].min() < 0.85 * self.lowest[len(self.lowest) // 2 :].max()
+        )
+
+    @property
+    def tells_polarity(self) -> bool:
+        return len(self.tensors) >= _POLARITY_BANDS
+
+    @property
+    def mirrored(self) -> bool:
+        """Whether one of the four sensors is reversed, or a pair swapped."""
+        return self.tells_polarity and bool(np.mean(np.linalg.det(self.tensors).real < 0) >= _MOST)
+
+
+def remotes_to_search(spectra: ArraySpectra, drifts: Mapping[Recording, Drift]) -> list[Recording]:
+    """Those whose clock can be checked, and whose drift is not fault enough."""
+    remotes = (spectra.stations[station] for station in _comparable(spectra))
+    return [own for own in remotes if not _drifts_apart(spectra.local, own, drifts.get(own))]
+
+
+def lags_of(local: Recording, remotes: Sequence[Recording]) -> dict[Recording, Lag | None]:
+    """By remote, where it can be searched for. It takes one thread, as it runs beside the fit."""
+    lags = {}
+    for remote in remotes:
+        with suppress(MtsiftError):
+            lags[remote] = find_lag(local, remote, None, threads=1)
+    return lags
+
+
+def _comparable(spectra: ArraySpectra) -> list[int]:
+    return [
+        station
+        for station, remote in enumerate(spectra.remotes, 1)
+        if spectra.has(HORIZONTAL, station) and not uncalibrated(remote, HORIZONTAL)
+    ]
+
+
+def _drifts_apart(local: Recording, remote: Recording, drift: Drift | None) -> bool:
+    sample = 1 / min(local.sample_rate, remote.sample_rate)
+    return bool(drift and drift.significant and abs(drift.seconds) > sample)
+
+
+def links_of(spectra: ArraySpectra) -> dict[int, Link]:
+    """By the number of each remote that has a calibrated B."""
+    return {station: _link(spectra, station) for station in _comparable(spectra)}
+
+
+def pairings_of(
+    spectra: ArraySpectra,
+    links: Mapping[int, Link],
+    drifts: Mapping[Recording, Drift],
+    lags: Mapping[Recording, Lag | None],
+) -> list[Pairing]:
+    """All that can be told. The drifts are those left, by remote."""
+    pairings = []
+    for station, link in links.items():
+        drift = drifts.get(spectra.stations[station])
+        pairings += drift_pairings(spectra, station, drift)
+        pairings += _lag_pairings(spectra, station, link, drift, lags)
+        pairings += _gain_pairings(spectra, station, link)
+        if link.tells_polarity:
+            local, remote = spectra.labels[0], spectra.labels[station]
+            finding = f"B of {local} is a mirror image of that of {remote}" if link.mirrored else ""
+            cure = "Its bx or by is reversed, or the two are swapped, and --azimuth mends it"
+            pairings.append(Pairing("polarity", local, remote, link.mirrored, finding, cure=cure))
+    return pairings
+
+
+def _link(spectra: ArraySpectra, station: int) -> Link:
+    rows = spectra.rows(HORIZONTAL) + spectra.rows(HORIZONTAL, station)
+    bands = [
+        band
+        for band in spectra.supported(Bands(4), [[rows]], rows)
+        if band.independent_count() > 30
+    ]
+    mix = spectra.mix(rows)
+    found = in_parallel(lambda band: band.robust_crosspower(mix), bands, spectra.threads)
+    powers = np.array(found).reshape(-1, 4, 4)
+    own, across, other = (
+        np.abs(np.linalg.det(part))
+        for part in (powers[:, :2, :2], powers[:, :2, 2:], powers[:, 2:, 2:])
+    )
+    good = across**2 > 0.3 * own * other + 1e-300
+    tensors = powers[good, :2, 2:] @ np.linalg.pinv(powers[good, 2:, 2:])
+    return Link(tensors, np.sqrt(across[good] / other[good]), np.sqrt(own[good] / across[good]))
+
+
+def _gain_pairings(spectra: ArraySpectra, station: int, link: Link) -> list[Pairing]:
+    local, remote = spectra.labels[0], spectra.labels[station]
+    if len(link.lowest) and np.allclose(link.lowest, link.highest, rtol=_SAME_FIELD, atol=0):
+        finding = f"B of {remote} is a copy of the local B"
+        advice = ", so noise in it biases Z as for a single site: give another station as --remote"
+        return [Pairing("copy", local, remote, 1, finding, advice)]
+    if len(link.lowest) < _GAIN_BANDS:
+        return []
+    gains = np.sqrt(link.lowest * link.highest)
+    gain = float(np.median(gains))
+    pairing = partial(Pairing, "gain", local, remote, float(np.log(gain)))
+    # Induction changes with period, and a wrong gain does not.
+    steady = np.quantile(gains, 0.8) < 1.2 * np.quantile(gains, 0.2)
+    certain = max(np.mean(link.highest < 0.9), np.mean(link.lowest > 1.11)) >= _MOST
+    if 0.8 < gain < 1.25:
+        return [pairing()]
+    if not (steady and certain):
+        return []
+    options = " ".join(
+        f"--response {name}={gain:.2g}" for name in MAGNETIC if name in spectra.local
+    )
+    cure = f"Z is off by as much, and {options} mends it"
+    return [
+        pairing(
+            f"B of {local} is {gain:.2g} times that of {remote} at all periods",
+            f": check the magnetic gain of both. If it is the local one, {cure}",
+            cure,
+        )
+    ]
+
+
+_CLOCK_CURE = (
+    "mtsift.clock.correct(local, mtsift.clock.estimate(local, remote)) or --drift auto corrects it"
+)
+
+
+def drift_pairings(spectra: ArraySpectra, station: int, drift: Drift | None) -> list[Pairing]:
+    if drift is None:
+        return []
+    local, remote = spectra.labels[0], spectra.labels[station]
+    pairing = partial(Pairing, "drift", local, remote, drift.seconds / span_of(spectra.local))
+    clocks = f"the clocks of {local} and {remote}"
+    if not _drifts_apart(spectra.local, spectra.stations[station], drift):
+        return [pairing()]
+    if drift.steady:
+        finding = f"{clocks} drift apart by {drift.seconds:.1f} s over the record"
+        return [pairing(finding, f"; {_CLOCK_CURE}", _CLOCK_CURE)]
+    finding = f"{clocks} part by about {drift.seconds:.1f} s, but not evenly: one may have jumped"
+    cure = "Process the parts by themselves, with --include"
+    return [pairing(finding, f". {cure}", cure)]
+
+
+def _lag_pairings(
+    spectra: ArraySpectra,
+    station: int,
+    link: Link,
+    drift: Drift | None,
+    lags: Mapping[Recording, Lag | None],
+) -> list[Pairing]:
+    local, remote = spectra.local, spectra.stations[station]
+    labels = spectra.labels[0], spectra.labels[station]
+    pair = " and ".join(labels)
+    sample = 1 / min(local.sample_rate, remote.sample_rate)
+    if remote not in lags or _drifts_apart(local, remote, drift):
+        return []
+    lag = lags[remote]
+    if lag is None:
+        long_enough = min(local.duration, remote.duration) >= 8192 * sample
+        if drift or len(link.lowest) or not long_enough or not _incoherent(spectra, station):
+            return []
+        finding = f"B of {pair} is not coherent at any lag"
+        advice = (
+            ": check their clocks, start times and sample rates (--start, --sample-rate,"
+            " --remote-start, --remote-sample-rate)"
+        )
+        cure = "Check its start time and sample rate (--start, --sample-rate)"
+        return [Pairing("coherence", *labels, 1, finding, advice, cure)]
+    offset = lag.offset + lag.drift / 2
+    # A drift that can be measured shows that the fields meet, if only at the longer periods.
+    vague = _SEARCH_REACH * sample if drift and lag.coherence < _CLEAR_LAG else 0
+    words = []
+    if abs(offset) > max(3 * sample, vague, _SEA_DELAY if link.attenuated else 0):
+        words = [
+            f"the clocks of {pair} are offset by {offset:.4g} s",
+            f"; {_CLOCK_CURE}",
+            _CLOCK_CURE,
+        ]
+    return [Pairing("coherence", *labels, 0), Pairing("offset", *labels, offset, *words)]
+
+
+def _incoherent(spectra: ArraySpectra, station: int) -> bool:
+    """Whether no band shows more coherence than chance would."""
+    rows = spectra.rows(HORIZONTAL) + spectra.rows(HORIZONTAL, station)
+    for band in spectra.supported(Bands(2), [[rows]], rows):
+        power = band.robust_crosspower(spectra.mix(rows))
+        shared = np.trace(
+            np.linalg.pinv(power[:2, :2])
+            @ power[:2, 2:]
+            @ np.linalg.pinv(power[2:, 2:])
+            @ power[2:, :2]
+        ).real
+        if shared * min(band.independent_count(), 1500) > 30:
+            return False
+    return True
