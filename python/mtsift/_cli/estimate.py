@@ -33,12 +33,13 @@ from .._workflow.ranking import rank_remotes
 from ..motion._methods import METHODS
 from . import options, results
 from .options import Command, check_pictures, print_steps, write_all
-from .stations import add_stations, read_stations
+from .stations import add_neighbour, add_stations, read_stations
 
 
 def add_commands(command: Command) -> None:
     parser = command(process)
     add_stations(parser)
+    add_neighbour(parser)
     results.add_outputs(parser).add_argument(
         "--plot-separation",
         metavar="FILE",

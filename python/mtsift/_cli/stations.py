@@ -6,7 +6,7 @@ from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .. import clock
 from .._base.errors import MtsiftError, warn, warn_of
@@ -15,6 +15,7 @@ from .._io.series.finding import files_read, split_station
 from .._io.series.reader import read_noting_idle
 from .._io.series.traces import Options
 from .._series.recording import Recording
+from .._workflow.telluric import with_neighbours_field
 from .options import number_or_text
 
 # Each option that goes by channel: its keyword of `read`, its value, and its help.
@@ -124,13 +125,54 @@ def reading_options(arguments: Namespace, prefix: str = "") -> Options:
     return Options(**keywords)
 
 
+def add_neighbour(parser: ArgumentParser) -> None:
+    parser.add_argument(
+        "--magnetic-from",
+        nargs="+",
+        metavar="PATH",
+        help="a neighbour whose bx and by serve a site that has only E; it is read as a remote is",
+    )
+
+
+class Source(NamedTuple):
+    """A station as it was read, and how."""
+
+    recording: Recording
+    paths: str | list[str]
+    options: Options
+
+
 def read_stations(
     arguments: Namespace,
     outputs: Iterable[str | None],
     inputs: Iterable[str | None] = (),
     scratch: Path | None = None,
 ) -> tuple[Recording, list[Recording]]:
-    """Reads them, once it is clear that the outputs can be written and replace no input."""
+    """The local station, on time and with any neighbour's B, and the remotes."""
+    sources = read_sources(arguments, outputs, inputs, scratch)
+    local, *remotes = (source.recording for source in sources)
+    neighbour = remotes.pop() if getattr(arguments, "magnetic_from", None) else None
+    if arguments.drift == "auto":
+        if not remotes:
+            raise MtsiftError("--drift auto needs a --remote")
+        local = clock.correct(local, clock.estimate(local, remotes[0]))
+    elif arguments.drift is not None:
+        local = clock.correct(local, arguments.drift)
+    if neighbour:
+        known = (*local.warnings, *neighbour.warnings)
+        local = with_neighbours_field(local, neighbour, arguments.threads)
+        warn_of(local.warnings, known)
+    return local, remotes
+
+
+def read_sources(
+    arguments: Namespace,
+    outputs: Iterable[str | None],
+    inputs: Iterable[str | None] = (),
+    scratch: Path | None = None,
+) -> list[Source]:
+    """The local station, the remotes and any neighbour, once it is clear that the outputs can be
+    written and replace no input."""
     source, station = split_station(arguments.local)
     if station and arguments.station not in (None, station):
         raise MtsiftError(f"--station {arguments.station} contradicts ::{station}: give only one")
@@ -144,14 +186,15 @@ def read_stations(
     )
     far = reading_options(arguments, "remote_")
     files = files_read(source, own)
-    for paths in arguments.remote:
+    others = [*arguments.remote, *filter(None, [getattr(arguments, "magnetic_from", None)])]
+    for paths in others:
         files += files_read(split_station(paths)[0], far)
     bands = getattr(arguments, "bands", None)
     check_outputs(outputs, Inputs([*files, *inputs, bands if isinstance(bands, str) else None]))
 
     local, idle = read_noting_idle(source, own)
     remotes = []
-    for paths in arguments.remote:
+    for paths in others:
         remote, also_idle = _remote(paths, far, own)
         remotes.append(remote)
         idle = {key: text for key, text in idle.items() if key not in _FOR_ALL or key in also_idle}
@@ -159,17 +202,12 @@ def read_stations(
     local.warnings += tuple(idle.values())
     if not remotes and any(value for key, value in vars(arguments).items() if "remote_" in key):
         warn("the --remote-... options have no effect without a --remote")
-    warn_of(message for station in (local, *remotes) for message in station.warnings)
-    if arguments.drift == "auto":
-        if not remotes:
-            raise MtsiftError("--drift auto needs a --remote")
-        local = clock.correct(local, clock.estimate(local, remotes[0]))
-    elif arguments.drift is not None:
-        local = clock.correct(local, arguments.drift)
-    return local, remotes
+    sources = [Source(local, source, own), *remotes]
+    warn_of(message for read in sources for message in read.recording.warnings)
+    return sources
 
 
-def _remote(paths: Sequence[str], own: Options, local: Options) -> tuple[Recording, dict[str, str]]:
+def _remote(paths: Sequence[str], own: Options, local: Options) -> tuple[Source, dict[str, str]]:
     """A remote takes from the local options only what it cannot do without."""
     source, station = split_station(paths)
     spare = [key for key in ("sample_rate", "channels") if getattr(local, key)]
@@ -186,8 +224,9 @@ def _remote(paths: Sequence[str], own: Options, local: Options) -> tuple[Recordi
             if borrowed is tries[-1]:
                 raise
     if remote.start is None and local.start:
-        remote, idle = read_noting_idle(source, replace(options, start=local.start))
+        options = replace(options, start=local.start)
+        remote, idle = read_noting_idle(source, options)
         borrowed = [*borrowed, "start"]
     if taken := [key.replace("_", " ") for key in borrowed if not getattr(own, key)]:
         remote.steps += (f"assumed that it has the local station's {' and '.join(taken)}",)
-    return remote, idle
+    return Source(remote, source, options), idle

@@ -122,6 +122,7 @@ STATION = {
     **PROCESSING,
     **FILTERS,
     "remotes": _TEXTS,
+    "magnetic_from": _TEXT,
     "periods": Kind("two numbers", lambda value: _list(_NUMBER).fits(value) and len(value) == 2),
     "band_window": _WHOLE,
     "mask": _list(_NUMBERS),

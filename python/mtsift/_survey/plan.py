@@ -62,6 +62,7 @@ class Task:
 
     local: Input
     remotes: tuple[Input, ...]
+    neighbour: Input | None
     settings: Mapping[str, Any]
     mask: Mask
     rotate: float
@@ -70,6 +71,10 @@ class Task:
     periods: Sequence[float] | None
     band_window: int | None
     filters: Prefilters
+
+    @property
+    def inputs(self) -> list[Input]:
+        return [self.local, *self.remotes, *filter(None, [self.neighbour])]
 
     @property
     def band_file(self) -> Path | None:
@@ -110,7 +115,8 @@ class Task:
             self.mask,
             self.rotate,
             self.reliable_only,
-            [station.fingerprint() for station in (self.local, *self.remotes)],
+            len(self.remotes),
+            [station.fingerprint() for station in self.inputs],
         ]
         return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
@@ -123,43 +129,47 @@ def read_plan(path: PathLike) -> tuple[list[Task], list[Input]]:
     """A task for each station, and all the stations and remotes that the file names."""
     folder = as_path(path).absolute().parent
     with reading(path):
-        document = keys.read_toml(path)
-        if isinstance(version := document.get("version"), int) and version != FORMAT_VERSION:
-            raise MtsiftError(
-                f"it has version {version}, and this mtsift reads up to {FORMAT_VERSION}: upgrade"
-                " mtsift"
-            )
-        document = keys.checked(document, keys.TOP, "the top")
-        remotes, stations = (document.get(key, {}) for key in ("remotes", "stations"))
-        shared = {key: kind for key, kind in keys.STATION.items() if key not in ("path", "name")}
-        defaults = keys.checked(document.get("defaults", {}), shared, "[defaults]")
-        if not stations:
-            raise MtsiftError("it names no station: add [stations.NAME] with a path")
-        if twice := set(remotes) & set(stations):
-            raise MtsiftError(
-                f"{twice.pop()} is both under [remotes] and [stations]: a station can serve as a"
-                " remote as it is"
-            )
-        # The defaults describe the stations. A remote is often from another instrument.
-        entries = {name: _entry(name, entry, keys.INPUT) for name, entry in remotes.items()}
-        entries |= {
-            name: keys.gathered(
-                {"remotes": list(remotes)} | defaults | _entry(name, entry, keys.STATION)
-            )
-            for name, entry in stations.items()
-        }
-        inputs = {name: _input(name, entry, folder) for name, entry in entries.items()}
-        outputs = _texts(document.get("output", "results"))
-        if len(outputs) != 1:
-            raise MtsiftError(f"output must be one folder, not {outputs!r}")
-        output = folder / os.path.expanduser(outputs[0])
-        endings = _endings(document.get("formats", ["edi", "json"]))
-        _check_names(list(stations))
-        tasks = [
-            _task(name, entries[name], inputs, folder, [output / f"{name}.{e}" for e in endings])
-            for name in stations
-        ]
-        return tasks, list(inputs.values())
+        return plan_of(keys.read_toml(path), folder)
+
+
+def plan_of(document: Mapping[str, Any], folder: Path) -> tuple[list[Task], list[Input]]:
+    """As `read_plan`, from the content of a file in this folder."""
+    if isinstance(version := document.get("version"), int) and version != FORMAT_VERSION:
+        raise MtsiftError(
+            f"it has version {version}, and this mtsift reads up to {FORMAT_VERSION}: upgrade"
+            " mtsift"
+        )
+    document = keys.checked(document, keys.TOP, "the top")
+    remotes, stations = (document.get(key, {}) for key in ("remotes", "stations"))
+    shared = {key: kind for key, kind in keys.STATION.items() if key not in ("path", "name")}
+    defaults = keys.checked(document.get("defaults", {}), shared, "[defaults]")
+    if not stations:
+        raise MtsiftError("it names no station: add [stations.NAME] with a path")
+    if twice := set(remotes) & set(stations):
+        raise MtsiftError(
+            f"{twice.pop()} is both under [remotes] and [stations]: a station can serve as a"
+            " remote as it is"
+        )
+    # The defaults describe the stations. A remote is often from another instrument.
+    entries = {name: _entry(name, entry, keys.INPUT) for name, entry in remotes.items()}
+    entries |= {
+        name: keys.gathered(
+            {"remotes": list(remotes)} | defaults | _entry(name, entry, keys.STATION)
+        )
+        for name, entry in stations.items()
+    }
+    inputs = {name: _input(name, entry, folder) for name, entry in entries.items()}
+    outputs = _texts(document.get("output", "results"))
+    if len(outputs) != 1:
+        raise MtsiftError(f"output must be one folder, not {outputs!r}")
+    output = folder / os.path.expanduser(outputs[0])
+    endings = _endings(document.get("formats", ["edi", "json"]))
+    _check_names(list(stations))
+    tasks = [
+        _task(name, entries[name], inputs, folder, [output / f"{name}.{e}" for e in endings])
+        for name in stations
+    ]
+    return tasks, list(inputs.values())
 
 
 def _endings(formats: str | list[str]) -> list[str]:
@@ -187,10 +197,12 @@ def _task(
     folder: Path,
     outputs: Sequence[Path],
 ) -> Task:
+    neighbour = entry.get("magnetic_from", name)
+    one_of(neighbour, inputs, f"magnetic_from of {name}")
     chosen = [
         inputs[one_of(other, inputs, f"a remote of {name}")]
         for other in _texts(entry["remotes"])
-        if other != name
+        if other not in (name, neighbour)
     ]
     settings = {key: entry[key] for key in keys.PROCESSING if key in entry}
     if isinstance(settings.get("bands"), str):
@@ -198,6 +210,7 @@ def _task(
     return Task(
         inputs[name],
         tuple(chosen),
+        None if neighbour == name else inputs[neighbour],
         settings,
         checked_mask(entry.get("mask", [])),
         finite(entry.get("rotate", 0), "rotate"),

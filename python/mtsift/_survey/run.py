@@ -11,20 +11,18 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from .. import clock
-from .._base.errors import FullDiskError, MtsiftError, finite, flag
+from .._base.errors import FullDiskError, MtsiftError, flag
 from .._base.types import PathLike
 from .._io.files import atomic, write_error
 from .._io.optional import optional_module
 from .._io.outputs import PICTURES, Inputs, check_outputs
 from .._io.series.finding import find_files
-from .._io.series.reader import read_quietly
-from .._results.masking import masked
-from .._results.transfer_function import TransferFunction, amended, reliable_part
+from .._results.transfer_function import TransferFunction, reliable_part
 from .._series.recording import Recording
 from .._spectral.transformation import SharedSpectra
 from .._workflow.process import Choices, process_quietly
 from .plan import Input, Task, read_plan
+from .station import edited, on_time, prepared, read_input
 
 
 @dataclass(frozen=True)
@@ -53,27 +51,11 @@ class _Remotes:
 
     def get(self, station: Input) -> Recording:
         with self._lock:
-            recording = self._read.pop(station.name, None) or _read(station)
+            recording = self._read.pop(station.name, None) or on_time(read_input(station), station)
             self._read[station.name] = recording
             self._read = dict(list(self._read.items())[-4:])
             self.spectra.remotes = list(self._read.values())
             return recording
-
-
-def _read(station: Input, remotes: Sequence[Recording] = ()) -> Recording:
-    recording = read_quietly(station.paths, station.options())
-    if station.drift != "auto":
-        return (
-            recording
-            if station.drift is None
-            else clock.correct(recording, finite(station.drift, "drift"))
-        )
-    if not remotes:
-        raise MtsiftError(
-            f'drift = "auto" needs a remote to go by, and {station.name} has none here: give its'
-            " drift in seconds"
-        )
-    return clock.correct(recording, clock.estimate(recording, remotes[0]))
 
 
 def _attempt(task: Task, remotes: _Remotes) -> TransferFunction | str:
@@ -81,13 +63,10 @@ def _attempt(task: Task, remotes: _Remotes) -> TransferFunction | str:
     try:
         others = [remotes.get(remote) for remote in task.remotes]
         choices = Choices(**task.keywords())
-        local = _read(task.local, others)
-        local = task.filters.applied(local, others, choices.threads)
+        neighbour = remotes.get(task.neighbour) if task.neighbour else None
+        local = prepared(task, read_input(task.local), others, neighbour)
         result = process_quietly([local, *others], choices, remotes.spectra).result
-        result = masked(result, task.mask)
-        doubts = [message for remote in others for message in remote.warnings]
-        warnings = dict.fromkeys([*result.warnings, *doubts, *task.filters.idle()])
-        return amended(result, warnings=tuple(warnings)).rotate(task.rotate)
+        return edited(task, result, others)
     except MtsiftError as error:
         return str(error)
     except Exception as error:

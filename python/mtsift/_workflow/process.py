@@ -8,8 +8,8 @@ from functools import cached_property
 from typing import Any
 
 from .. import motion as motion_module
-from .._base.channels import FIELDS, TILTS
-from .._base.errors import flag, instance, one_of, warn_of
+from .._base.channels import ELECTRIC, FIELDS, TILTS
+from .._base.errors import MtsiftError, flag, instance, one_of, warn_of
 from .._base.threads import serial_blas
 from .._estimators.adaptive import Adaptive
 from .._estimators.base import Estimator, fit_quietly
@@ -19,6 +19,7 @@ from .._estimators.separation import SignalNoiseSeparation
 from .._results.transfer_function import TransferFunction, amended
 from .._series.alignment import require_units, station_labels
 from .._series.recording import Recording, require_recording
+from .._series.station import label_of
 from .._spectral.bands import BandsLike
 from .._spectral.selection import Selection
 from .._spectral.transformation import SharedSpectra
@@ -174,6 +175,14 @@ def _check(choices: Choices) -> None:
         flag(choices.repair, "repair")
 
 
+def _require_own_field(local: Recording) -> None:
+    if set(local.channels) <= {*ELECTRIC, "bz"}:
+        raise MtsiftError(
+            f"{label_of(local)} has no bx or by, only {', '.join(local.channels)}: take those of a"
+            " neighbour with --magnetic-from, or with Recording.borrow"
+        )
+
+
 class Processing:
     """One call of `process`. It keeps its spectra, so other windows or estimators cost only a fit.
 
@@ -187,6 +196,7 @@ class Processing:
     ) -> None:
         chosen, settings = _estimator_and_settings(choices)
         _check(choices)
+        _require_own_field(stations[0])
         self._stations = stations
         self._needs = self._needs_of(chosen, settings)
         require_units(stations[0], FIELDS, station_labels(stations)[0], is_remote=False)
