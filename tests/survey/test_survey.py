@@ -163,7 +163,8 @@ def test_dask_gives_the_local_results_even_if_a_worker_is_killed(plan, finished)
         assert not victims
         assert results(plan.parent) == results(finished)
         shutil.rmtree(plan.parent / "results")
-        assert main(["survey", str(plan), "--scheduler", cluster.scheduler_address]) == 0
+        options = ["--scheduler", cluster.scheduler_address, "--no-overview"]
+        assert main(["survey", str(plan), *options]) == 0
         assert results(plan.parent) == results(finished)
 
 

@@ -115,6 +115,9 @@ def add_commands(command: Command) -> None:
         "--scheduler", metavar="ADDRESS", help="of a Dask cluster; by default it runs here"
     )
     parser.add_argument("--force", action="store_true", help="redo finished stations too")
+    parser.add_argument(
+        "--no-overview", action="store_true", help="write no overview.html and overview.csv"
+    )
 
 
 def _processed(stations: Sequence[Recording], choices: Choices) -> Processed:
@@ -282,6 +285,8 @@ def survey(arguments: Namespace) -> int:
     """Process all the stations of a survey file."""
     from .._survey.run import Outcome, run_survey
 
+    said: set[str] = set()
+
     def show(outcome: Outcome) -> None:
         print(
             f"{outcome.name}: {outcome.status}{outcome.message and ': ' + outcome.message}",
@@ -289,10 +294,18 @@ def survey(arguments: Namespace) -> int:
         )
         for message in outcome.warnings:
             print(f"  warning: {message}", flush=True)
+        said.update(outcome.warnings)
 
     outcomes = run_survey(
-        arguments.file, arguments.scheduler, force=arguments.force, on_outcome=show
+        arguments.file,
+        arguments.scheduler,
+        force=arguments.force,
+        on_outcome=show,
+        overview=not arguments.no_overview,
     ).values()
+    for message in dict.fromkeys(text for own in outcomes for text in own.warnings):
+        if message not in said:
+            print(f"warning: {message}")
     counts = Counter(outcome.status for outcome in outcomes)
     failed = [outcome.name for outcome in outcomes if outcome.status == "failed"]
     print(

@@ -8,6 +8,7 @@ from io import BytesIO
 from typing import Any, NamedTuple, TypeAlias
 
 from matplotlib.backend_bases import FigureCanvasBase
+from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
 from matplotlib.ticker import LogFormatterSciNotation, NullLocator
 
@@ -112,6 +113,11 @@ def time_unit(seconds: float) -> tuple[float, str]:
         (1, "s"),
     )
     return size, f"Time from the start ({name})"
+
+
+def label_dates(axes: Any) -> None:
+    formatter: Any = ConciseDateFormatter
+    axes.xaxis.set_major_formatter(formatter(axes.xaxis.get_major_locator()))
 
 
 def picture_format(path: PathLike) -> str:

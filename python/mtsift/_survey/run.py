@@ -2,26 +2,28 @@
 
 from __future__ import annotations
 
-import json
 import threading
 import uuid
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from .._base.errors import FullDiskError, MtsiftError, flag
 from .._base.types import PathLike
-from .._io.files import atomic, write_error
+from .._io.files import as_path
 from .._io.optional import optional_module
 from .._io.outputs import PICTURES, Inputs, check_outputs
 from .._io.series.finding import find_files
-from .._results.transfer_function import TransferFunction, reliable_part
+from .._results.transfer_function import reliable_part
 from .._series.recording import Recording
 from .._spectral.transformation import SharedSpectra
+from .._workflow.blame import with_blames
 from .._workflow.process import Choices, process_quietly
+from .overview import further_blames, overview_paths, write_overview
 from .plan import Input, Task, read_plan
+from .receipts import Findings, clear_receipt, earlier_findings, site_of, write_receipt
 from .station import edited, on_time, prepared, read_input
 
 
@@ -58,15 +60,18 @@ class _Remotes:
             return recording
 
 
-def _attempt(task: Task, remotes: _Remotes) -> TransferFunction | str:
+def _attempt(task: Task, remotes: _Remotes) -> Findings | str:
     """The result, or why there is none. One station must not stop the rest."""
     try:
         others = [remotes.get(remote) for remote in task.remotes]
         choices = Choices(**task.keywords())
         neighbour = remotes.get(task.neighbour) if task.neighbour else None
-        local = prepared(task, read_input(task.local), others, neighbour)
-        result = process_quietly([local, *others], choices, remotes.spectra).result
-        return edited(task, result, others)
+        raw = read_input(task.local)
+        local = prepared(task, raw, others, neighbour)
+        done = process_quietly([local, *others], choices, remotes.spectra)
+        stations = zip(task.inputs, filter(None, [raw, *others, neighbour]), strict=True)
+        sites = {station.name: site_of(recording) for station, recording in stations}
+        return Findings(edited(task, done.result, others), done.pairings, sites)
     except MtsiftError as error:
         return str(error)
     except Exception as error:
@@ -76,7 +81,7 @@ def _attempt(task: Task, remotes: _Remotes) -> TransferFunction | str:
 _ON_WORKER: dict[str, _Remotes] = {}
 
 
-def _attempt_on_worker(task: Task, token: str) -> TransferFunction | str:
+def _attempt_on_worker(task: Task, token: str) -> Findings | str:
     # Dask already runs a task on each core.
     return _attempt(
         replace(task, settings={"threads": 1, **task.settings}),
@@ -88,7 +93,7 @@ def _forget(token: str) -> None:
     _ON_WORKER.pop(token, None)
 
 
-def _on_dask(tasks: Sequence[Task], client: Any) -> Iterator[tuple[Task, TransferFunction | str]]:
+def _on_dask(tasks: Sequence[Task], client: Any) -> Iterator[tuple[Task, Findings | str]]:
     distributed = optional_module("distributed", "dask", "a survey on a cluster")
     token = uuid.uuid4().hex
     futures = {
@@ -116,6 +121,7 @@ def run_survey(
     *,
     force: bool = False,
     on_outcome: Callable[[Outcome], None] | None = None,
+    overview: bool = False,
 ) -> Mapping[str, Outcome]:
     """Processes the stations of a survey file, and gives each one's outcome by name.
 
@@ -125,7 +131,10 @@ def run_survey(
         client: a `distributed.Client`, or a scheduler's address. Its workers read the time series
             themselves, by the same paths, and this process writes the results.
         force: whether to redo finished stations too.
-        on_outcome: called as each station ends.
+        on_outcome: called as each station ends. Only once all have ended can a warning about two
+            stations name the one at fault, as those in the returned outcomes do.
+        overview: whether to write overview.html and overview.csv among the results, if there
+            are several stations.
     """
     tasks, stations = read_plan(path)
     read = Inputs([path, *_files_of(stations), *(task.band_file for task in tasks)])
@@ -134,35 +143,60 @@ def run_survey(
         raise MtsiftError(f"on_outcome must be a function, not {on_outcome!r}")
     if not (client is None or isinstance(client, str) or hasattr(client, "submit")):
         raise MtsiftError(f"client must be a Dask client or a scheduler's address, not {client!r}")
+    pages = overview_paths(tasks[0].outputs[0].parent, [task.local.name for task in tasks])
+    for file in pages if flag(overview, "overview") else ():
+        read.refuse_overwriting(file)
     outcomes = {}
-    fingerprints = {}
+    findings = {}
 
-    def conclude(task: Task, status: str, message: str = "", warnings: Sequence[str] = ()) -> None:
-        outcome = Outcome(
-            task.local.name,
-            status,
-            () if status == "failed" else task.outputs,
-            message,
-            tuple(warnings),
+    with closing(_ended(tasks, read, client, force)) as ended:
+        for task, status, found in ended:
+            name = task.local.name
+            if isinstance(found, str):
+                outcomes[name] = Outcome(name, status, message=found)
+            else:
+                outcomes[name] = Outcome(name, status, task.outputs, "", found.result.warnings)
+                findings[name] = found
+            if on_outcome:
+                on_outcome(outcomes[name])
+
+    outcomes = {task.local.name: outcomes[task.local.name] for task in tasks}
+    findings = {name: findings[name] for name in outcomes if name in findings}
+    for name, blames in further_blames(findings).items():
+        outcomes[name] = replace(
+            outcomes[name], warnings=with_blames(outcomes[name].warnings, blames)
         )
-        outcomes[outcome.name] = outcome
-        if on_outcome:
-            on_outcome(outcome)
+    if overview and findings and len(tasks) > 1:
+        told = {
+            name: ("failed", [own.message]) if own.message else ("done", own.warnings)
+            for name, own in outcomes.items()
+        }
+        write_overview(pages, as_path(path).name, told, findings)
+    return outcomes
+
+
+def _ended(
+    tasks: Sequence[Task], read: Inputs, client: Any, force: bool
+) -> Generator[tuple[Task, str, Findings | str], None, None]:
+    """Each task as it ends, with its status, and its findings or why there are none."""
+    fingerprints = {}
 
     for task in tasks:
         try:
             for file in task.outputs:
                 read.refuse_overwriting(file)
             fingerprint = task.fingerprint()
-            if (warnings := None if force else _finished(task, fingerprint)) is not None:
-                conclude(task, "skipped", warnings=warnings)
-            else:
-                _prepare(task, read)
+            if not (earlier := None if force else earlier_findings(task, fingerprint)):
+                clear_receipt(task)
+                check_outputs(task.outputs, read)
                 fingerprints[task.local.name] = fingerprint
         except FullDiskError:
             raise
         except MtsiftError as error:
-            conclude(task, "failed", str(error))
+            yield task, "failed", str(error)
+        else:
+            if earlier:
+                yield task, "skipped", earlier
 
     waiting = [task for task in tasks if task.local.name in fingerprints]
     remotes = _Remotes()
@@ -181,10 +215,9 @@ def run_survey(
             except FullDiskError:
                 raise
             except MtsiftError as error:
-                conclude(task, "failed", str(error))
+                yield task, "failed", str(error)
             else:
-                conclude(task, "done", warnings=found.warnings)
-    return {task.local.name: outcomes[task.local.name] for task in tasks}
+                yield task, "done", found
 
 
 def _files_of(stations: Sequence[Input]) -> Iterator[Path]:
@@ -210,31 +243,8 @@ def _connect(address: str) -> Any:
         ) from None
 
 
-def _receipt(task: Task) -> Path:
-    return task.outputs[0].parent / ".mtsift" / f"{task.local.name}.done"
-
-
-def _finished(task: Task, fingerprint: str) -> list[str] | None:
-    """The warnings of the earlier run, if that still stands."""
-    with suppress(OSError, ValueError, KeyError, TypeError):
-        receipt = json.loads(_receipt(task).read_text("utf-8"))
-        if receipt["fingerprint"] == fingerprint and all(
-            file.exists() and file.name in receipt["files"] for file in task.outputs
-        ):
-            return list(receipt["warnings"])
-    return None
-
-
-def _prepare(task: Task, read: Inputs) -> None:
-    try:
-        _receipt(task).parent.mkdir(parents=True, exist_ok=True)
-        _receipt(task).unlink(missing_ok=True)
-    except OSError as error:
-        raise write_error(f"in {task.outputs[0].parent}", error) from None
-    check_outputs(task.outputs, read)
-
-
-def _save(task: Task, result: TransferFunction, fingerprint: str) -> None:
+def _save(task: Task, findings: Findings, fingerprint: str) -> None:
+    result = findings.result
     written = reliable_part(result) if task.reliable_only else result
     for file in task.outputs:
         if file.suffix.lower() in PICTURES:
@@ -243,15 +253,4 @@ def _save(task: Task, result: TransferFunction, fingerprint: str) -> None:
             result.report(file)
         else:
             written.write(file)
-    # Last, so that it vouches for all the rest.
-    with atomic(_receipt(task)) as temporary:
-        temporary.write_text(
-            json.dumps(
-                {
-                    "fingerprint": fingerprint,
-                    "files": [file.name for file in task.outputs],
-                    "warnings": result.warnings,
-                }
-            ),
-            "utf-8",
-        )
+    write_receipt(task, fingerprint, findings)  # last, so that it vouches for all the rest

@@ -136,7 +136,9 @@ def pairings_of(
             local, remote = spectra.labels[0], spectra.labels[station]
             finding = f"B of {local} is a mirror image of that of {remote}" if link.mirrored else ""
             cure = "Its bx or by is reversed, or the two are swapped, and --azimuth mends it"
-            pairings.append(Pairing("polarity", local, remote, link.mirrored, finding, cure=cure))
+            pairings.append(
+                Pairing("polarity", local, remote, float(link.mirrored), finding, cure=cure)
+            )
     return pairings
 
 
