@@ -21,6 +21,7 @@ from ._estimators.noisy_inputs import Admittance, MultiStation
 from ._estimators.separation import SignalNoiseSeparation
 from ._io.results.formats import read_result
 from ._released import keep_pickles_loading as _keep_pickles_loading
+from ._results.magnetic import MagneticTensor
 from ._results.merging import merge
 from ._results.separated import SeparatedTransferFunction
 from ._results.transfer_function import TransferFunction
@@ -35,6 +36,7 @@ from ._spectral.spectra import Coefficients, Spectra
 from ._timedomain.repair import repair
 from ._timedomain.separate import Disturbance, Parts, separate
 from ._workflow.compare import Comparison, Score, SupportsFit, compare
+from ._workflow.magnetic import magnetic_tensor
 from ._workflow.process import process
 from ._workflow.ranking import Ranking, rank_remotes
 
@@ -67,6 +69,7 @@ __all__ = [
     "Comparison",
     "Disturbance",
     "Estimator",
+    "MagneticTensor",
     "MtsiftError",
     "MtsiftWarning",
     "MultiStation",
@@ -91,6 +94,7 @@ __all__ = [
     "compare",
     "filters",
     "kernels",
+    "magnetic_tensor",
     "merge",
     "motion",
     "process",

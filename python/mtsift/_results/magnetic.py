@@ -1,0 +1,61 @@
+"""The transfer function between two stations' horizontal magnetic fields."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._base.text import text_table
+from .._base.types import Array, PathLike
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MagneticTensor:
+    """The local bx and by from a base station's, along north and east, by ascending period.
+
+    It is the identity where the earth under both is alike.
+
+    Attributes:
+        periods: (n,), in seconds.
+        tensor: (n, 2, 2), complex and without unit. Its rows are the local bx and by.
+        tensor_var: (n, 2, 2), of the complex value, E|error|^2.
+        coherence: (n, 2), squared, of the local bx and by with their prediction.
+        name, base: the two stations' names.
+        steps, warnings: what was done, and what was doubtful, in words.
+    """
+
+    periods: Array
+    tensor: Array
+    tensor_var: Array
+    coherence: Array
+    name: str = ""
+    base: str = ""
+    steps: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.periods)
+
+    def table(self) -> str:
+        """The elements as text. The standard error holds for the real and the imaginary part."""
+        columns = {"period/s": [f"{period:.4g}" for period in self.periods]}
+        for i, j in np.ndindex(2, 2):
+            pairs = zip(self.tensor[:, i, j], np.sqrt(self.tensor_var[:, i, j] / 2), strict=True)
+            columns[f"M{'xy'[i]}{'xy'[j]}"] = [
+                f"{value.real:.3f}{value.imag:+.3f}i +- {error:.3f}" for value, error in pairs
+            ]
+        return text_table(columns)
+
+    def plot(self, path: PathLike | None = None) -> Any:
+        """A Matplotlib figure of the four elements against period, saved if a path is given."""
+        from .._plot.magnetic import plot_magnetic_tensor
+
+        return plot_magnetic_tensor(self, path)
+
+    def __repr__(self) -> str:
+        return (
+            f"<MagneticTensor of {self.name!r} from {self.base!r}: {len(self)} periods from"
+            f" {self.periods[0]:.4g} to {self.periods[-1]:.5g} s>"
+        )

@@ -1,0 +1,153 @@
+"""`magnetic_tensor`: one station's horizontal field from another's."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .. import _core
+from .._base.channels import ELECTRIC, HORIZONTAL, TILTS
+from .._base.errors import MtsiftError, warn_of
+from .._base.text import period_list
+from .._base.threads import in_parallel
+from .._base.types import Array
+from .._base.weights import core_weights
+from .._estimators.classic import SingleSite
+from .._estimators.roles import reference_names, reference_pair
+from .._results.magnetic import MagneticTensor
+from .._series.alignment import require_units, station_labels
+from .._series.recording import Recording, require_recording
+from .._series.station import require_channels
+from .._spectral.array import ArraySpectra
+from .._spectral.bands import BandsLike, as_bands
+from .._spectral.drift import drift_of
+from .pairings import lags_of, links_of, pairings_of
+
+# Under this squared coherence, B as the references give it is too poor for the error bars to hold.
+# It is the usual F > 10 for weak instruments, over the number of independent coefficients.
+_LEAST_F = 10
+
+
+def magnetic_tensor(
+    local: Recording,
+    base: Recording,
+    *remotes: Recording,
+    weights: str = "bounded",
+    bands: BandsLike = None,
+    threads: int | None = None,
+    memory_limit: float | str | None = None,
+) -> MagneticTensor:
+    """The horizontal magnetic tensor M, with local B = M times the base's B, by robust regression.
+
+    Noise at the base biases M down, unless there is a reference that does not share it: the
+    remotes, or without any the base's own E. With neither, the errors are widened to hold the most
+    that the bias can be, which the coherence gives.
+
+    Args:
+        local, base: stations with calibrated bx and by. Correct a swinging one first.
+        remotes: further stations, as references.
+        weights, bands, threads, memory_limit: as for any `Estimator`.
+
+    Returns:
+        The tensor and its variances by period. It warns of clocks, gains and polarities that differ
+        between the two stations, since they go straight into M.
+    """
+    SingleSite(weights=weights, threads=threads, memory_limit=memory_limit)  # checks them
+    stations = [require_recording(station, "a station") for station in (local, base, *remotes)]
+    for station, label in zip(stations[:2], station_labels(stations), strict=False):
+        require_channels(station, HORIZONTAL, "a magnetic tensor")
+        require_units(station, HORIZONTAL, label, is_remote=False)
+    asked = as_bands(bands)
+    spectra = ArraySpectra(
+        stations,
+        [HORIZONTAL, HORIZONTAL + (() if remotes else ELECTRIC), *map(reference_pair, remotes)],
+        threads=threads,
+        memory_limit=memory_limit,
+        serving=asked,
+    )
+    outputs, inputs = spectra.rows(HORIZONTAL), spectra.rows(HORIZONTAL, 1)
+    references = [spectra.rows(reference_pair(own), i) for i, own in enumerate(remotes, 2)]
+    if not remotes and spectra.has(ELECTRIC, 1):
+        references = [spectra.rows(ELECTRIC, 1)]
+    found = spectra.gather(
+        asked, [[outputs + inputs], *([references] if references else [])], inputs
+    )
+
+    def fit(band: _core.BandData) -> tuple[_core.Fit, bool]:
+        mix, is_weak = _predicting(band, spectra, inputs, references)
+        rows = spectra.mix(outputs), spectra.mix(inputs), mix
+        return _core.regress([band], *rows, core_weights(weights), 1)[0], is_weak
+
+    fits, weak = zip(*in_parallel(fit, found, threads), strict=True)
+    periods = np.array([1 / band.frequency for band in found])
+    tensor = np.array([own.coefficients for own in fits])
+    variances = np.array([np.diag(own.covariance()).real.reshape(2, 2) for own in fits])
+    coherence = np.array([[output.coherence for output in own.outputs] for own in fits])
+    known = np.isfinite(tensor + variances).all(axis=(1, 2))
+    if not known.any():
+        raise MtsiftError(
+            f"no band can be estimated: bx and by of {spectra.labels[1]} or of its reference are"
+            " collinear, as when one is a copy of the other. Check --channels"
+        )
+    if references:
+        method = f"remote reference to {reference_names(spectra, references)}"
+    else:
+        # The truth lies between M and M over the coherence, anywhere alike.
+        reach = 1 / np.maximum(coherence, 1e-3) - 1
+        variances += np.abs(reach[..., None] * tensor) ** 2 / 3
+        method = "no reference, so the errors hold the bias that noise at the base may cause"
+    warnings = _station_warnings(spectra)
+    if (doubtful := np.array(weak) & known).any():
+        warnings.append(
+            f"the references hardly predict B of {spectra.labels[1]} at"
+            f" {period_list(periods[doubtful])}, where M may be off by more than its errors: give a"
+            " quieter remote"
+        )
+    warn_of(warnings)
+    return MagneticTensor(
+        periods[known],
+        tensor[known],
+        variances[known],
+        coherence[known],
+        local.name,
+        base.name,
+        (*local.steps, *(f"{spectra.labels[1]}: {step}" for step in base.steps), method),
+        (*local.warnings, *base.warnings, *warnings),
+    )
+
+
+def _predicting(
+    band: _core.BandData,
+    spectra: ArraySpectra,
+    inputs: Sequence[int],
+    references: Sequence[Sequence[int]],
+) -> tuple[Array, bool]:
+    """The pair of series that best predicts the inputs, and whether even that is too weak."""
+    rows = [row for pair in references for row in pair]
+    if not rows:
+        return spectra.mix([]), False
+    power = band.robust_crosspower(spectra.mix([*inputs, *rows]))
+    scales = np.sqrt(np.diag(power).real) + 1e-300
+    power = power / np.outer(scales, scales)
+    transfer = power[:2, 2:] @ np.linalg.pinv(power[2:, 2:])
+    explained = np.diag(transfer @ power[2:, :2]).real.min()
+    is_weak = explained * band.independent_count() < _LEAST_F * (1 - explained)
+    return (scales[:2, None] * transfer / scales[2:]) @ spectra.mix(rows), bool(is_weak)
+
+
+def _station_warnings(spectra: ArraySpectra) -> list[str]:
+    pair = spectra.with_remotes([0])
+    local, base = pair.stations
+    drift = drift_of(pair, 1)
+    pairings = pairings_of(
+        pair, links_of(pair), {base: drift} if drift else {}, lags_of(local, [base])
+    )
+    return [
+        *(f"{own.finding}, and the magnetic tensor holds that" for own in pairings if own.finding),
+        *(
+            f"{label} has tilt channels, and its motion is not corrected: see motion.correct"
+            for station, label in zip(pair.stations, pair.labels, strict=True)
+            if any(name in station for name in TILTS)
+        ),
+    ]

@@ -1,0 +1,61 @@
+"""The magnetic tensor between two stations."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from support import altered, gapped
+
+from mtsift import MtsiftError, MtsiftWarning, Recording, magnetic_tensor
+
+
+def coverage(found, true):
+    return np.mean(np.abs(found.tensor - true) ** 2 <= -np.log(0.05) * found.tensor_var)
+
+
+@pytest.mark.parametrize(("remotes", "error"), [(1, 0.004), (0, 0.04)])
+def test_it_holds_the_separation_of_an_independent_simulation(scenarios, remotes, error):
+    case = scenarios.clean(n=2**19)
+    stations = [Recording(own, 1.0) for own in (case.local, *case.remotes)]
+    found = magnetic_tensor(*stations[: 2 + remotes])
+    true = case.separation(found.periods)
+    assert coverage(found, true) > 0.9
+    assert np.median(np.abs(found.tensor - true)[found.periods < 100]) < error
+
+
+def test_the_bases_own_e_is_a_reference(quiet):
+    found = magnetic_tensor(quiet.remotes[0], quiet.local)
+    assert "E of station simulated" in found.steps[-1]
+    assert coverage(found, np.linalg.inv(quiet.separation(found.periods))) > 0.88
+
+
+def test_remotes_need_not_cover_the_same_time(quiet):
+    far = quiet.remotes[1]
+    halves = [
+        altered(far, bx=gapped(far["bx"], part), by=gapped(far["by"], part))
+        for part in (slice(2**15), slice(2**15, None))
+    ]
+    both, whole = (magnetic_tensor(quiet.local, quiet.remotes[0], *own) for own in (halves, [far]))
+    assert_allclose(both.tensor[:8], whole.tensor[:8], atol=0.003)
+    assert_allclose(both.tensor_var[:8].mean(), whole.tensor_var[:8].mean(), rtol=0.2)
+
+
+def test_faults_between_the_two_are_told(quiet, tmp_path):
+    base, far = quiet.remotes
+    late = altered(base, {"start": base.start + np.timedelta64(18, "s")})
+    with pytest.warns(MtsiftWarning, match="offset by"):
+        magnetic_tensor(quiet.local, late)
+    noise = Recording(
+        dict(zip(("bx", "by"), np.random.default_rng(9).normal(size=(2, 2**16)), strict=True)),
+        1.0,
+        far.start,
+    )
+    with pytest.warns(MtsiftWarning, match="hardly predict"):
+        magnetic_tensor(quiet.local, base, noise)
+    with pytest.raises(MtsiftError, match="has no bx or by"):
+        magnetic_tensor(quiet.local.keep("ex", "ey"), base)
+
+
+def test_table_and_plot_show_every_band(quiet):
+    found = magnetic_tensor(quiet.local, *quiet.remotes, bands=4)
+    assert len(found.table().splitlines()) == len(found) + 1
+    assert_allclose(found.plot().axes[0].lines[0].get_ydata(), found.tensor[:, 0, 0].real)
