@@ -23,6 +23,7 @@ from ._io.results.formats import read_result
 from ._released import keep_pickles_loading as _keep_pickles_loading
 from ._results.magnetic import MagneticTensor
 from ._results.merging import merge
+from ._results.monitoring import Change, Monitoring
 from ._results.separated import SeparatedTransferFunction
 from ._results.transfer_function import TransferFunction
 from ._results.usage import Usage
@@ -37,6 +38,7 @@ from ._timedomain.repair import repair
 from ._timedomain.separate import Disturbance, Parts, separate
 from ._workflow.compare import Comparison, Score, SupportsFit, compare
 from ._workflow.magnetic import magnetic_tensor
+from ._workflow.monitor import monitor
 from ._workflow.process import process
 from ._workflow.ranking import Ranking, rank_remotes
 
@@ -64,12 +66,14 @@ __all__ = [
     "Adaptive",
     "Admittance",
     "Bands",
+    "Change",
     "Channel",
     "Coefficients",
     "Comparison",
     "Disturbance",
     "Estimator",
     "MagneticTensor",
+    "Monitoring",
     "MtsiftError",
     "MtsiftWarning",
     "MultiStation",
@@ -96,6 +100,7 @@ __all__ = [
     "kernels",
     "magnetic_tensor",
     "merge",
+    "monitor",
     "motion",
     "process",
     "rank_remotes",

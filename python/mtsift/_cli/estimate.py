@@ -1,9 +1,9 @@
-"""Commands that estimate: process, demo, compare, remotes and survey."""
+"""Commands that estimate: process, monitor, demo, compare, remotes and survey."""
 
 from __future__ import annotations
 
 import time
-from argparse import BooleanOptionalAction, Namespace
+from argparse import Namespace
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,7 +18,6 @@ from .._base.errors import MtsiftError, one_of, warn, warn_of
 from .._base.threads import meanwhile, serial_blas
 from .._estimators.base import fit_quietly
 from .._estimators.classic import RemoteReference
-from .._estimators.separation import SignalNoiseSeparation
 from .._io.outputs import Inputs, check_outputs
 from .._results.masking import masked
 from .._results.separated import SeparatedTransferFunction
@@ -28,49 +27,37 @@ from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
 from .._workflow.compare import Comparison
 from .._workflow.compare import compare as compare_estimators
+from .._workflow.monitor import monitor as monitor_station
 from .._workflow.process import ESTIMATORS, Choices, Processed, process_quietly, warnings_of
 from .._workflow.ranking import rank_remotes
 from ..motion._methods import METHODS
 from . import options, results
+from .choices import add_choices, choices_of, separation_estimator
 from .options import Command, check_pictures, print_steps, write_all
-from .stations import add_neighbour, add_stations, read_stations
+from .stations import add_stations, read_stations
 
 
 def add_commands(command: Command) -> None:
     parser = command(process)
     add_stations(parser)
-    add_neighbour(parser)
     results.add_outputs(parser).add_argument(
         "--plot-separation",
         metavar="FILE",
         help="with signal-noise separation: T, and Z beside the noise's",
     )
-    group = options.add_settings(parser)
-    group.add_argument("--estimator", choices=ESTIMATORS, help="by default adaptive")
-    group.add_argument(
-        "--sns-mode", choices=("ls-ls", "rr-ls", "rr-rr"), help="implies --estimator sns"
+    add_choices(parser)
+
+    parser = command(monitor)
+    add_stations(parser)
+    parser.add_argument(
+        "--every",
+        type=options.number_or_text,
+        required=True,
+        metavar="LENGTH",
+        help="of a stretch, in seconds or as in 6h and 1.5d",
     )
-    group.add_argument(
-        "--no-smooth", action="store_true", help="separate band by band; implies --estimator sns"
-    )
-    for name, what in (("lines", "lines and tides"), ("pulses", "pulses")):
-        group.add_argument(
-            f"--no-{name}", action="store_true", help=f"do not look for {what} to remove"
-        )
-    group.add_argument("--repair", action=BooleanOptionalAction, help="by default, if it helps")
-    group.add_argument(
-        "--all-remotes", action="store_true", help="keep even those that seem to share the noise"
-    )
-    group.add_argument(
-        "--no-check", action="store_true", help="do not look for wrong polarity, gain or clock"
-    )
-    group.add_argument(
-        "--no-clock", action="store_true", help="do not correct a drift that the remote shows"
-    )
-    options.add_tiltmeter(parser).add_argument(
-        "--motion", choices=(*METHODS, "none"), help="by default combined, where there is tilt"
-    )
-    options.add_filters(parser)
+    parser.add_argument("--plot", metavar="FILE", help="the change against time")
+    add_choices(parser)
 
     parser = command(demo)
     parser.add_argument("case", nargs="?", choices=_CASES, default="marine")
@@ -147,26 +134,10 @@ def process(arguments: Namespace) -> None:
     check_pictures(arguments.plot_separation)
     outputs = [*results.checked_outputs(arguments), arguments.plot_separation]
     local, others = read_stations(arguments, outputs)
-    estimator = arguments.estimator
-    tiltmeter = options.tiltmeter(arguments)
-    if arguments.sns_mode or arguments.no_smooth or arguments.plot_separation:
-        one_of(estimator or "sns", ["sns"], "with options of signal-noise separation, --estimator")
-        estimator = SignalNoiseSeparation(arguments.sns_mode, not arguments.no_smooth)
+    if arguments.plot_separation:
+        arguments.estimator = separation_estimator(arguments)
+    choices = choices_of(arguments)
     local = options.prefilters(arguments).applied(local, others, arguments.threads)
-    choices = Choices(
-        estimator=estimator,
-        motion=False if arguments.motion == "none" else arguments.motion,
-        lines=not arguments.no_lines,
-        pulses=not arguments.no_pulses,
-        repair=arguments.repair,
-        choose_remotes=not arguments.all_remotes,
-        check=not arguments.no_check,
-        tiltmeter=tiltmeter,
-        declination=arguments.declination,
-        noise_references=arguments.noise_reference,
-        clock=not arguments.no_clock,
-        **options.settings(arguments),
-    )
     done = _processed([local, *others], choices)
     result = masked(done.result, arguments.mask).rotate(arguments.rotate)
     warn_of(result.warnings, known=done.result.warnings)
@@ -174,6 +145,17 @@ def process(arguments: Namespace) -> None:
     write_all((arguments.report, partial(_write_report, result, done, choices.threads)))
     if isinstance(result, SeparatedTransferFunction):
         write_all((arguments.plot_separation, result.plot_separation))
+
+
+def monitor(arguments: Namespace) -> None:
+    """Estimate each stretch of time by itself, and tell whether resistivity has changed."""
+    check_pictures(arguments.plot)
+    local, others = read_stations(arguments, [arguments.plot])
+    local = options.prefilters(arguments).applied(local, others, arguments.threads)
+    found = monitor_station(local, *others, every=arguments.every, **vars(choices_of(arguments)))
+    print_steps(found.whole.steps)
+    print(f"\n{found.table()}\n\n{found.summary()}")
+    write_all((arguments.plot, found.plot))
 
 
 _CASES = {
