@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .. import _core
-from .._base.channels import ELECTRIC, HORIZONTAL
 from .._base.errors import MtsiftError, finite, flag, listed, positive, within
 from .._base.text import settings_repr
 from .._base.time import duration_text, iso, seconds_between
@@ -17,12 +16,12 @@ from .._series.recording import Recording
 from .._series.station import seconds_into, span_of
 from .array import ArraySpectra
 from .bands import is_near
+from .groups import Groups
 
 TimeRange = tuple[TimeLike | float | None, TimeLike | float | None]
 Rejection = tuple[float, TimeLike | float | None, TimeLike | float | None]
 Stretches = list[tuple[float, float]]
 
-_COEFFICIENTS_IN_GROUP = 12
 # A lasso in the viewer can reject hundreds of stretches, which would swamp a step.
 _MOST_SHOWN = 5
 
@@ -219,46 +218,19 @@ def _disturbed_times(bands: Sequence[_Groups]) -> Stretches:
     return merged(list(zip(starts[noisy].tolist(), ends[noisy].tolist(), strict=True)))
 
 
-class _Groups:
-    """A band's crosspowers by group of consecutive windows: of E, B, then what predicts them."""
+class _Groups(Groups):
+    """With the choice of those to keep."""
 
     def __init__(
         self, band: _core.BandData, spectra: ArraySpectra, references: Sequence[Sequence[int]]
     ) -> None:
-        outputs = [row for row in map(spectra.row, ELECTRIC) if row >= 0] or [spectra.row("bz")]
-        rows = [*outputs, *spectra.rows(HORIZONTAL), *(row for pair in references for row in pair)]
-        self.band = band
-        self.field = slice(len(outputs), len(outputs) + 2)
-        self.split = len(outputs) + (2 if references else 0)
-        size = max(1, round(_COEFFICIENTS_IN_GROUP * band.windows() / band.independent_count()))
-        self.members = []
-        powers = []
-        starts = []
-        ends = []
-        counts: list[Array] = []
-        for index, piece in enumerate(band.pieces):
-            kept = np.flatnonzero(piece.keep)
-            count = max(1, len(kept) // size)
-            member = np.full(len(piece.keep), -1)
-            member[kept] = np.arange(len(kept)) * count // len(kept)
-            sums = band.grouped_crosspowers(index, spectra.mix(rows), member)
-            powers.append(sums.T.reshape(-1, len(rows), len(rows)).transpose(0, 2, 1))
-            self.members.append(np.where(member < 0, -1, member + sum(len(c) for c in counts)))
-            counts.append(np.bincount(member[kept]))
-            times = piece.times[kept]
-            last = np.cumsum(counts[-1]) - 1
-            starts.append(times[last - counts[-1] + 1] - piece.hop_seconds / 2)
-            ends.append(times[last] + piece.hop_seconds / 2)
-        self.counts, self.starts, self.ends = (np.concatenate(x) for x in (counts, starts, ends))
-        self.powers = np.concatenate(powers) / self.counts[:, None, None]
+        super().__init__(band, spectra, references)
         self.keep = np.ones(len(self.counts), bool)
 
     def judge(self, selection: Selection) -> _Groups:
         own = np.einsum("gii->gi", self.powers).real
         if selection.coherence:
-            across = self.powers[:, : self.split, self.split :]
-            explained = np.einsum("gik,gik->gi", self._transfer(self.powers), across.conj()).real
-            self.keep &= (explained >= selection.coherence * own[:, : self.split]).all(axis=1)
+            self.keep &= (self.coherences() >= selection.coherence).all(axis=1)
         if selection.power:
             local = own[:, : self.field.stop]
             self.keep &= (local <= selection.power * np.median(local, axis=0)).all(axis=1)
@@ -268,14 +240,9 @@ class _Groups:
             self.keep &= ~self._noisy()
         return self
 
-    def _transfer(self, powers: Array) -> Array:
-        among = powers[..., self.split :, self.split :]
-        ridge = 1e-9 * among * np.eye(among.shape[-1]) + 1e-300 * np.eye(among.shape[-1])
-        return powers[..., : self.split, self.split :] @ np.linalg.inv(among + ridge)
-
     def _noise_and_signal(self) -> tuple[Array, Array]:
         """By group and channel, under the one transfer function that fits the kept groups."""
-        transfer = self._transfer(self.powers[self.keep].sum(axis=0))
+        transfer = self.transfer(self.powers[self.keep].sum(axis=0))
         residual = np.hstack([np.eye(self.split), -transfer])
         predicted = np.hstack([np.zeros((self.split,) * 2), transfer])
         noise, signal = (
@@ -299,10 +266,7 @@ class _Groups:
             return np.asarray(((excess(noise) > 6) & (excess(noise / signal) > 6)).any(axis=1))
 
     def _polarised(self, sector: tuple[float, float] | str) -> Array:
-        field = self.powers[:, self.field, self.field].real
-        doubled = (field[:, 0, 0] - field[:, 1, 1] + 2j * field[:, 0, 1]) / (
-            field[:, 0, 0] + field[:, 1, 1]
-        )
+        doubled = self.polarisations()
         azimuths = np.angle(doubled, deg=True) / 2
         if not isinstance(sector, str):
             return (azimuths - sector[0]) % 180 <= (sector[1] - sector[0]) % 180
