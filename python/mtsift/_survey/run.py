@@ -137,7 +137,7 @@ def run_survey(
             are several stations.
     """
     tasks, stations = read_plan(path)
-    read = Inputs([path, *_files_of(stations), *(task.band_file for task in tasks)])
+    read = Inputs([path, *files_of(stations), *(task.band_file for task in tasks)])
     flag(force, "force")
     if on_outcome is not None and not callable(on_outcome):
         raise MtsiftError(f"on_outcome must be a function, not {on_outcome!r}")
@@ -220,7 +220,7 @@ def _ended(
                 yield task, "done", found
 
 
-def _files_of(stations: Sequence[Input]) -> Iterator[Path]:
+def files_of(stations: Sequence[Input]) -> Iterator[Path]:
     """Each path by itself, so that a wrong one hides no other. Its station fails later."""
     for station in stations:
         for path in station.paths:
