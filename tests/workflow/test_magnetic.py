@@ -59,3 +59,19 @@ def test_table_and_plot_show_every_band(quiet):
     found = magnetic_tensor(quiet.local, *quiet.remotes, bands=4)
     assert len(found.table().splitlines()) == len(found) + 1
     assert_allclose(found.plot().axes[0].lines[0].get_ydata(), found.tensor[:, 0, 0].real)
+
+
+def test_a_line_that_all_stations_share_is_removed_first(quiet):
+    hum = 30 * np.std(np.diff(quiet.local["bx"])) * np.sin(2 * np.pi * np.arange(2**16) / 11.3)
+    stations = [
+        altered(own, bx=own["bx"] + hum, by=own["by"] - hum)
+        for own in (quiet.local, *quiet.remotes)
+    ]
+    found = magnetic_tensor(*stations)
+    assert np.abs(found.tensor - quiet.separation(found.periods))[found.periods < 30].max() < 0.015
+
+
+def test_a_swinging_station_is_corrected_and_its_e_bounds_the_bias(seafloor):
+    found = magnetic_tensor(seafloor.local, seafloor.remotes[0])
+    assert coverage(found, seafloor.separation(found.periods)) > 0.9
+    assert np.median(found.tensor_var) < 0.03**2

@@ -7,13 +7,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _core
-from .._base.channels import ELECTRIC, HORIZONTAL, TILTS
-from .._base.errors import MtsiftError, warn_of
+from .._base.channels import ELECTRIC, HORIZONTAL
+from .._base.errors import MtsiftError, flag, warn_of
 from .._base.text import period_list
-from .._base.threads import in_parallel
+from .._base.threads import in_parallel, thread_count
 from .._base.types import Array
 from .._base.weights import core_weights
-from .._estimators.classic import SingleSite
 from .._estimators.roles import reference_names, reference_pair
 from .._results.magnetic import MagneticTensor
 from .._series.alignment import require_units, station_labels
@@ -23,6 +22,8 @@ from .._spectral.array import ArraySpectra
 from .._spectral.bands import BandsLike, as_bands
 from .._spectral.drift import drift_of
 from .pairings import lags_of, links_of, pairings_of
+from .plan import Plan
+from .process import warnings_of
 
 # Under this squared coherence, B as the references give it is too poor for the error bars to hold.
 # It is the usual F > 10 for weak instruments, over the number of independent coefficients.
@@ -33,6 +34,8 @@ def magnetic_tensor(
     local: Recording,
     base: Recording,
     *remotes: Recording,
+    lines: bool = True,
+    pulses: bool = True,
     weights: str = "bounded",
     bands: BandsLike = None,
     threads: int | None = None,
@@ -45,23 +48,28 @@ def magnetic_tensor(
     that the bias can be, which the coherence gives.
 
     Args:
-        local, base: stations with calibrated bx and by. Correct a swinging one first.
+        local, base: stations with calibrated bx and by. One that has tilt is corrected for motion.
         remotes: further stations, as references.
+        lines, pulses: as for `process`. Loggers of one make may all tick at the same time.
         weights, bands, threads, memory_limit: as for any `Estimator`.
 
     Returns:
         The tensor and its variances by period. It warns of clocks, gains and polarities that differ
         between the two stations, since they go straight into M.
     """
-    SingleSite(weights=weights, threads=threads, memory_limit=memory_limit)  # checks them
+    settings = {"weights": weights, "threads": threads, "memory_limit": memory_limit}
     stations = [require_recording(station, "a station") for station in (local, base, *remotes)]
     for station, label in zip(stations[:2], station_labels(stations), strict=False):
         require_channels(station, HORIZONTAL, "a magnetic tensor")
         require_units(station, HORIZONTAL, label, is_remote=False)
     asked = as_bands(bands)
+    plan = Plan(stations, None, settings, None)
+    plan.correct_motion(None, None, None, ())
+    plan.filter(flag(lines, "lines"), flag(pulses, "pulses"))
+    local, base = plan.local, plan.remotes[0]
     spectra = ArraySpectra(
-        stations,
-        [HORIZONTAL, HORIZONTAL + (() if remotes else ELECTRIC), *map(reference_pair, remotes)],
+        [local, *plan.remotes],
+        [*[HORIZONTAL + (() if remotes else ELECTRIC)] * 2, *map(reference_pair, remotes)],
         threads=threads,
         memory_limit=memory_limit,
         serving=asked,
@@ -94,17 +102,18 @@ def magnetic_tensor(
         method = f"remote reference to {reference_names(spectra, references)}"
     else:
         # The truth lies between M and M over the coherence, anywhere alike.
-        reach = 1 / np.maximum(coherence, 1e-3) - 1
-        variances += np.abs(reach[..., None] * tensor) ** 2 / 3
+        with_e = [_coherence_of_e(band, spectra, inputs, weights) for band in found]
+        reach = 1 / np.maximum(np.fmax(coherence.min(axis=1), with_e), 1e-3) - 1
+        variances += np.abs(reach[:, None, None] * tensor) ** 2 / 3
         method = "no reference, so the errors hold the bias that noise at the base may cause"
-    warnings = _station_warnings(spectra)
+    warnings = [*local.warnings, *plan.warnings, *_station_warnings(spectra)]
     if (doubtful := np.array(weak) & known).any():
         warnings.append(
             f"the references hardly predict B of {spectra.labels[1]} at"
             f" {period_list(periods[doubtful])}, where M may be off by more than its errors: give a"
             " quieter remote"
         )
-    warn_of(warnings)
+    warn_of(warnings, known=warnings_of(stations))
     return MagneticTensor(
         periods[known],
         tensor[known],
@@ -113,7 +122,7 @@ def magnetic_tensor(
         local.name,
         base.name,
         (*local.steps, *(f"{spectra.labels[1]}: {step}" for step in base.steps), method),
-        (*local.warnings, *base.warnings, *warnings),
+        tuple(dict.fromkeys(warnings)),
     )
 
 
@@ -136,6 +145,21 @@ def _predicting(
     return (scales[:2, None] * transfer / scales[2:]) @ spectra.mix(rows), bool(is_weak)
 
 
+def _coherence_of_e(
+    band: _core.BandData, spectra: ArraySpectra, inputs: Sequence[int], weights: str
+) -> float:
+    """The local E's with the base, which bounds the base's noise even if the local B is poor."""
+    if not spectra.has(ELECTRIC):
+        return 0
+    rows = spectra.rows(ELECTRIC)
+    both = band.narrowed([[rows]])
+    if not both.enough():
+        return 0
+    mixes = spectra.mix(rows), spectra.mix(inputs), spectra.mix([])
+    (fit,) = _core.regress([both], *mixes, core_weights(weights), thread_count(spectra.threads))
+    return min(output.coherence for output in fit.outputs)
+
+
 def _station_warnings(spectra: ArraySpectra) -> list[str]:
     pair = spectra.with_remotes([0])
     local, base = pair.stations
@@ -143,11 +167,4 @@ def _station_warnings(spectra: ArraySpectra) -> list[str]:
     pairings = pairings_of(
         pair, links_of(pair), {base: drift} if drift else {}, lags_of(local, [base])
     )
-    return [
-        *(f"{own.finding}, and the magnetic tensor holds that" for own in pairings if own.finding),
-        *(
-            f"{label} has tilt channels, and its motion is not corrected: see motion.correct"
-            for station, label in zip(pair.stations, pair.labels, strict=True)
-            if any(name in station for name in TILTS)
-        ),
-    ]
+    return [f"{own.finding}, and the magnetic tensor holds that" for own in pairings if own.finding]
