@@ -140,9 +140,10 @@ class Monitoring(Sequence[TransferFunction]):
     def summary(self) -> str:
         """The change in words, or that there is none."""
         if not len(self._periods):
-            return "no band is reliable in half of the stretches, so a change cannot be told"
+            return "no band is reliable in enough of the stretches, so a change cannot be told"
         if not (change := self.change):
-            return "no change of apparent resistivity beyond its errors"
+            error = np.nanmedian(self.history()[1])
+            return f"no change of apparent resistivity beyond its errors ({error:.1%} in a stretch)"
         until = "on" if change.end == self.times[-1, 1] else f"to {self._moment(change.end)}"
         return (
             f"apparent resistivity differs by {change.size:+.1%} +- {change.error:.1%} from"
@@ -183,7 +184,7 @@ def _deviations(results: Sequence[TransferFunction]) -> tuple[Array, Array, Arra
         with np.errstate(all="ignore"):
             own_logs[places] = np.where(good, np.log(rho), 0)
             own_weights[places] = np.where(good, (rho / error) ** 2, 0)
-    weights *= (weights > 0).sum(axis=0) >= max(2, len(results) / 2)
+    weights *= (weights > 0).sum(axis=0) >= max(2, len(results) / 4)
     used = weights.any(axis=(0, 2))
     mean = (weights * logs).sum(axis=0) / np.maximum(weights.sum(axis=0), 1e-300)
     return periods[used], (logs - mean)[:, used], weights[:, used]
