@@ -39,7 +39,7 @@ def test_the_overview_has_every_station_and_survives_a_rerun(quiet, tmp_path, ca
         ("overview", "done", False),
         ("<b>far", "remote", False),
     ]
-    assert (rows[1]["start"], rows[1]["latitude"]) == ("2024-01-01T00:00:00Z", "-30.0")
+    assert (rows[1]["start"], rows[1]["latitude"]) == ("2024-01-01T00:00Z", "-30.0")
     text = page.read_text("utf-8")
     assert "<b>" not in text
     assert [source[:10] for source in re.findall(r'(?:src|href)="([^"]*)', text)] == [

@@ -124,7 +124,7 @@ def plot_arrows(result: TransferFunction, path: Destination) -> Figure:
         autolim=False,
     )
     key = float(f"{0.6 * per_inch:.1g}")
-    axes.quiverkey(arrows, 0.97, 1.07, key, f"{key:g}", labelpos="W", color="black")
+    axes.quiverkey(arrows, 0.9, 1.07, key, f"{key:g}", labelpos="W", color="black")
     reach = (result.periods[-1] / result.periods[0] * 10) ** 0.12
     axes.set(ylim=(-1, 1), yticks=[], xlim=(result.periods[0] / reach, result.periods[-1] * reach))
     dress(axes, "Period (s)", "North is up")

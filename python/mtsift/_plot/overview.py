@@ -16,7 +16,7 @@ from .._results.curves import shown_phase
 from .._results.transfer_function import TransferFunction
 from .canvas import COLOURS, FAINT, Destination, dress, finish, label_dates, literal, new_figure
 from .html import page, picture, section
-from .sounding import MODES, frame_mode
+from .sounding import MODES, frame_mode, scaled_to
 
 Rows = Sequence[Mapping[str, str | float]]
 Spans = Mapping[str, Sequence[Sequence[str]]]
@@ -30,7 +30,9 @@ body { max-width: 96rem; }
 table { border-collapse: collapse; font-size: 0.85rem; width: 100%; }
 th, td { border-bottom: 1px solid #ddd; padding: 0.3rem 0.5rem; text-align: left; }
 td { vertical-align: top; white-space: pre-line; }
-td:first-child { font-weight: 600; } td:last-child { width: 26%; color: #8a3d00; }
+section { overflow-x: auto; }
+td:nth-last-child(2) { white-space: pre; }
+td:first-child { font-weight: 600; } td:last-child { min-width: 18rem; color: #8a3d00; }
 th button { all: unset; cursor: pointer; } th button:focus-visible { outline: 1px dotted; }
 th[aria-sort=ascending]::after { content: " ▲"; } th[aria-sort=descending]::after { content: " ▼"; }
 """
@@ -84,17 +86,22 @@ def _plot_map(rows: Rows, path: Destination) -> Figure:
 def _plot_curves(results: Mapping[str, TransferFunction], path: Destination) -> Figure:
     figure = new_figure(11, 6.5, path)
     axes = figure.subplots(2, 2, sharex=True, sharey="row", height_ratios=[3, 2])
-    colours = colormaps["turbo"](np.linspace(0.05, 0.95, len(results)))
+    spread = list(colormaps["turbo"](np.linspace(0.05, 0.95, len(results))))
+    colours = COLOURS[: len(results)] if len(results) <= len(COLOURS) else spread
     for (rho, phase), (element, i, j) in zip(axes.T, MODES, strict=True):
         for (name, result), colour in zip(results.items(), colours, strict=True):
             shown = np.where(result.reliable, 1, np.nan)
             style = {"color": colour, "lw": 1, "marker": ".", "ms": 4}
             rho.semilogx(result.periods, shown * result.rho[:, i, j], label=literal(name), **style)
             phase.semilogx(result.periods, shown * shown_phase(result, i, j), **style)
+            for panel, values in ((rho, result.rho[:, i, j]), (phase, shown_phase(result, i, j))):
+                panel.plot(result.periods, values, ":", color=colour, lw=0.8, alpha=0.6)
         frame_mode(rho, phase, list(results.values()))
         rho.set_title(f"Z{element}")
         phase.set_xlabel("Period (s)")
-    axes[0, 0].autoscale(axis="y")
+    trusted = np.concatenate([own.rho[:, [0, 1], [1, 0]] for own in scaled_to(results.values())])
+    if (trusted > 0).any():
+        axes[0, 0].set_ylim(trusted[trusted > 0].min() / 2, 2 * np.nanmax(trusted))
     for panel in axes.flat:
         panel.label_outer()
     if len(results) <= _MOST_NAMED:
@@ -152,10 +159,9 @@ def _sections(rows: Rows, results: Mapping[str, TransferFunction], spans: Spans)
         yield section("Map", picture(_plot_map, placed, caption))
     else:
         yield section("Map", "<p>No station has a position: give each a <code>position</code>.</p>")
-    if good := {
-        name: own for name, own in results.items() if own.z is not None and own.reliable.any()
-    }:
-        yield section("Sounding curves", picture(_plot_curves, good, "The reliable bands."))
+    if with_z := {name: own for name, own in results.items() if own.z is not None}:
+        caption = "They are dotted where they are not reliable."
+        yield section("Sounding curves", picture(_plot_curves, with_z, caption))
 
 
 def overview_page(

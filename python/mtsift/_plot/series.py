@@ -48,13 +48,14 @@ def _draw_series(
             axes.plot(seconds / unit, values, lw=0.5, color=colour)
 
 
-def _draw_spectrum(axes: Any, recording: Recording, name: str, colour: str, robust: bool) -> None:
+def _draw_spectrum(axes: Any, recording: Recording, name: str, colour: str) -> None:
     alone = with_channels(
         recording.keep(name),
         lambda run: {key: replace(c, units=None, azimuth=None) for key, c in run.channels.items()},
     )
     try:
-        density = Spectra(alone, channels=[[name]]).density(name, robust=robust)
+        # A spike near an end is in the short windows alone, and would make a cliff of a mean.
+        density = Spectra(alone, channels=[[name]]).density(name, robust=True)
         axes.loglog(*density, lw=1, color=colour)
     except MtsiftError:
         axes.text(0.5, 0.5, "too short, or dead", ha="center", transform=axes.transAxes)
@@ -80,9 +81,7 @@ def plot_recording(recording: Recording, path: Destination, before: Recording | 
         for station, colour in ((before, FAINT), (recording, COLOURS[0])):
             if station is not None and name in station:
                 _draw_series(series, station, name, place, unit, colour)
-                # A spike near an end is in the short windows alone, and would make a cliff of the
-                # mean. What a repair removed, though, shows only in the mean.
-                _draw_spectrum(spectrum, station, name, colour, robust=before is None)
+                _draw_spectrum(spectrum, station, name, colour)
         for end in ends if packed else ():
             series.axvline(end / unit, color="black", lw=0.5)
         units = units_of(recording, name)

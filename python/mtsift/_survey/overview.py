@@ -75,7 +75,7 @@ def write_overview(
 def _site_cells(site: Site) -> Row:
     cells: Row = {}
     if site.spans:
-        cells |= {"start": f"{site.spans[0][0][:19]}Z", "end": f"{site.spans[-1][1][:19]}Z"}
+        cells |= {"start": f"{site.spans[0][0][:16]}Z", "end": f"{site.spans[-1][1][:16]}Z"}
     if site.position:
         cells["latitude"] = round(site.position.latitude, 5)
         cells["longitude"] = round(site.position.longitude, 5)
