@@ -142,7 +142,8 @@ def frame_mode(
     rho = np.concatenate([own.rho[:, i, j] for own in scaled_to(results) for _, i, j in modes])
     low, high = np.log10(np.quantile(rho[rho > 0], [0.02, 0.98])) if (rho > 0).any() else (0, 2)
     margin = max(0.3, (1.5 - (high - low)) / 2)
-    rho_axes.set(yscale="log", ylim=(10 ** (low - margin), 10 ** (high + margin)))
+    rho_axes.set_ylim(10 ** (low - margin), 10 ** (high + margin))
+    rho_axes.set_yscale("log")  # second, or it would scale itself to a half-space's single value
     rho_axes.yaxis.set_major_locator(LogLocator(subs=(1, 2, 5) if high - low < 2 else (1,)))
     rho_axes.yaxis.set_major_formatter("{x:g}")
     rho_axes.yaxis.set_minor_formatter(NullFormatter())
