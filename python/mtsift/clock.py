@@ -23,11 +23,15 @@ __all__ = ["ClockError", "correct", "estimate"]
 class ClockError:
     """How far a station's clock is ahead, in seconds.
 
-    Attributes:
-        offset: at the first sample. Induction adds to it: under the sea, the field itself is late.
-            It is zero, as is the coherence, where only E shows the remote's field.
-        drift, drift_err: what the clock gains from the first sample to the last.
-        coherence: with the remote, squared, once both are corrected: the best tenth of frequencies.
+    Parameters
+    ----------
+    offset
+        At the first sample. Induction adds to it: under the sea, the field itself is late. It is
+        zero, as is the coherence, where only E shows the remote's field.
+    drift, drift_err
+        What the clock gains from the first sample to the last.
+    coherence
+        With the remote, squared, once both are corrected: the best tenth of frequencies.
     """
 
     offset: float
@@ -44,10 +48,35 @@ def estimate(
     The offset comes from B. The drift comes from E too, which a swinging instrument leaves the
     cleaner, and its error from how far parts of the record scatter about it.
 
-    Args:
-        largest: the drift to search up to at first, in seconds; by default 128 samples of the
-            slower station. The offset may be far larger.
-        threads: all cores by default.
+    Parameters
+    ----------
+    rec
+        The station. It is not changed.
+    remote
+        A station with bx and by and a good clock.
+    largest
+        The drift to search up to at first, in seconds; by default 128 samples of the slower
+        station. The offset may be far larger.
+    threads
+        All cores by default.
+
+    Returns
+    -------
+    ClockError
+        To give to `correct`.
+
+    Raises
+    ------
+    MtsiftError
+        If the two stations are not coherent at any lag.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**16)
+    >>> slow = mtsift.clock.correct(case.local, drift=5)
+    >>> round(mtsift.clock.estimate(slow, case.remotes[0]).drift)
+    -5
     """
     for station, what in ((rec, "the station"), (remote, "the remote")):
         require_channels(require_recording(station, what), HORIZONTAL, "a clock's estimate")
@@ -78,8 +107,30 @@ def _drift_left(rec: Recording, remote: Recording, threads: int | None) -> Drift
 
 
 def correct(rec: Recording, drift: float | ClockError, offset: float = 0.0) -> Recording:
-    """Resamples a station whose clock was `offset` seconds ahead at first and gained `drift`
-    more."""
+    """Resamples a station to take out its clock's error.
+
+    Parameters
+    ----------
+    rec
+        The station. It is not changed.
+    drift
+        The seconds that the clock gained from the first sample to the last; or a `ClockError`,
+        which gives the offset too.
+    offset
+        The seconds by which it was ahead at the first sample.
+
+    Returns
+    -------
+    Recording
+        It is computed as it is read.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> site = mtsift.simulate.survey(samples=2**14).local
+    >>> str(mtsift.clock.correct(site, drift=0, offset=60).start)[:19]
+    '2023-12-31T23:59:00'
+    """
     if isinstance(drift, ClockError):
         return correct(rec, drift.drift, drift.offset + offset)
     gain = finite(drift, "drift") / span_of(require_recording(rec, "the station"))

@@ -31,8 +31,19 @@ __all__ = [
 
 
 def instruction_set() -> str:
-    """The build in use: "baseline", "avx2" or "avx512". The variable MTSIFT_ISA overrides the
-    choice."""
+    """The build of the kernels that is in use. The variable MTSIFT_ISA overrides the choice.
+
+    Returns
+    -------
+    str
+        "baseline", "avx2" or "avx512".
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> mtsift.kernels.instruction_set() in ("baseline", "avx2", "avx512")
+    True
+    """
     return _core.instruction_set()
 
 
@@ -57,10 +68,29 @@ def _rows(values: ArrayLike, what: str) -> Array:
 
 
 def decimate(samples: ArrayLike, *, threads: int | None = None) -> Array:
-    """Every fourth sample after a 36-tap low-pass: out[j] is centred on sample 4 j + 17.5.
+    """Every fourth sample, after a low-pass filter of 36 taps.
 
     Aliases into the lowest quarter of the new rate are 110 dB down, and the gain there falls to
     0.7.
+
+    Parameters
+    ----------
+    samples
+        Shape (n,). NaN is a gap.
+    threads
+        All cores by default. The result does not depend on it.
+
+    Returns
+    -------
+    numpy.ndarray
+        Its element j is centred on sample ``4 j + 17.5``.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> mtsift.kernels.decimate(np.arange(44.0)).round(6)
+    array([17.5, 21.5, 25.5])
     """
     return _core.decimate(_series(samples, "samples"), thread_count(threads))
 
@@ -74,12 +104,37 @@ def windowed_fft(
     taper: str = "hann",
     threads: int | None = None,
 ) -> Array:
-    """(windows, bins): the FFT of each window of first differences, less its mean, times a taper of
-    unit energy. A window with a gap is NaN.
+    """The Fourier transform of each window of a series' first differences.
 
-    Args:
-        hop: by default half a window.
-        bins: consecutive ones; by default all.
+    Each window has its mean taken out, and is multiplied by a taper of unit energy.
+
+    Parameters
+    ----------
+    samples
+        Shape (n,). NaN is a gap.
+    window
+        The samples in a window, a power of two.
+    hop
+        The samples from one window to the next; by default half a window.
+    bins
+        A range of consecutive frequency bins; by default all.
+    taper
+        "hann" or "slepian".
+    threads
+        All cores by default. The result does not depend on it.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shape (windows, bins), complex. A window with a gap is NaN.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> tone = np.sin(2 * np.pi * 16 * np.arange(1000) / 128)
+    >>> int(np.abs(mtsift.kernels.windowed_fft(tone))[0].argmax())
+    16
     """
     whole(window, "window", 32, 65536)
     bins = range(window // 2 + 1) if bins is None else bins
@@ -103,7 +158,27 @@ def windowed_fft(
 
 
 def crosspower(coefficients: ArrayLike, weights: ArrayLike | None = None) -> Array:
-    """(channels, channels): the weighted mean of x_i conj(x_j) over the columns."""
+    """The crosspower matrix: the weighted mean of ``x[i] * conj(x[j])`` over the columns.
+
+    Parameters
+    ----------
+    coefficients
+        Shape (channels, n), complex.
+    weights
+        Shape (n,); by default all alike.
+
+    Returns
+    -------
+    numpy.ndarray
+        Shape (channels, channels), complex and Hermitian.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> mtsift.kernels.crosspower([[1, 1j], [2, 2j]]).real
+    array([[1., 2.],
+           [2., 4.]])
+    """
     rows = _rows(coefficients, "coefficients")
     given = np.empty(0) if weights is None else _series(weights, "weights")
     if weights is not None and (
@@ -117,11 +192,18 @@ def crosspower(coefficients: ArrayLike, weights: ArrayLike | None = None) -> Arr
 class Regression:
     """The result of `irls`. All but `covariance` have a first axis of outputs.
 
-    Attributes:
-        coefficients: (outputs, inputs).
-        covariance: of the flattened coefficients, by the sandwich formula.
-        scale: the rms residual of the undisturbed observations.
-        count: the summed weights.
+    Parameters
+    ----------
+    coefficients
+        Shape (outputs, inputs).
+    covariance
+        Of the flattened coefficients, by the sandwich formula.
+    scale
+        The rms residual of the undisturbed observations.
+    count
+        The summed weights.
+    converged
+        Whether the iteration settled.
     """
 
     coefficients: Array
@@ -140,12 +222,42 @@ def irls(
     tolerance: float = 0.02,
     max_iterations: int = 100,
 ) -> Regression:
-    """Solves sum(w (output - coefficients @ inputs) conj(references)) = 0 with robust weights w.
+    """Robust complex regression, by iteratively reweighted least squares.
 
-    Args:
-        outputs, inputs, references: complex, with a row for each channel. There are two or four
-            inputs and as many references; by default the inputs themselves.
-        tolerance: in standard errors.
+    It solves ``sum(w * (output - coefficients @ inputs) * conj(references)) = 0`` for each output,
+    with robust weights w.
+
+    Parameters
+    ----------
+    outputs, inputs, references
+        Complex, with a row for each channel. There are two or four inputs and as many references;
+        by default the inputs themselves.
+    weights
+        "none", "huber", "bisquare" or "bounded", as for any `mtsift.Estimator`.
+    tolerance
+        The iteration ends once it is within so many standard errors of where it is heading.
+    max_iterations
+        It also ends after so many steps, and `converged` is then false.
+
+    Returns
+    -------
+    Regression
+        The coefficients and their covariance.
+
+    Raises
+    ------
+    MtsiftError
+        If the inputs are collinear, or the shapes do not fit.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> rows = np.random.default_rng(0).normal(size=(3, 500, 2)) @ [1, 1j]
+    >>> output = [2, -3] @ rows[:2] + 0.01 * rows[2]
+    >>> output[:20] += 100
+    >>> mtsift.kernels.irls([output], rows[:2]).coefficients.real.round(2)
+    array([[ 2., -3.]])
     """
     parts = [
         _rows(values, what)
@@ -191,11 +303,36 @@ def rerotate(
     kind: str = "dip",
     threads: int | None = None,
 ) -> tuple[Array, Array, Array]:
-    """The field in the level frame, by an exact rotation of each sample; with a heading, x is
-    north.
+    """Turns each sample of the field into the level frame, by an exact rotation.
 
-    Angles are in degrees, and `kind` is as for `motion.Tiltmeter`. NaN where two dips cannot both
-    hold.
+    Parameters
+    ----------
+    bx, by, bz
+        Shape (n,), along the sensor's axes.
+    tilt_x, tilt_y
+        Shape (n,), in degrees.
+    heading
+        Shape (n,), in degrees. With it, the result's x axis is north.
+    kind
+        "dip" or "pitch-roll", as for `mtsift.motion.Tiltmeter`.
+    threads
+        All cores by default. The result does not depend on it.
+
+    Returns
+    -------
+    bx, by, bz : numpy.ndarray
+        Shape (n,). They are NaN where two dips cannot both hold.
+
+    References
+    ----------
+    Neska et al. (2013), section 3.1.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> bx, by, bz = mtsift.kernels.rerotate([100.0], [0.0], [0.0], tilt_x=[30.0], tilt_y=[0.0])
+    >>> bz.round(6)
+    array([50.])
     """
     series = [
         _series(values, "a field or angle")

@@ -47,17 +47,32 @@ _NOISY_COHERENCE = 0.8
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Adaptive(Estimator):
-    """For field data: it weights each window and bin by its own noise, takes the B and E of every
-    remote as references, and draws T, which gives the local B from a remote's, towards its smooth
+    """The estimator for field data, which `process` uses.
+
+    It weights each window and frequency by its own noise, and takes the B and E of every remote as
+    references. The tensor T, which gives the local B from a remote's, is drawn towards a smooth
     curve as far as each band's own data allow. Z itself is never smoothed.
 
-    With no remote it still weights, and lets the noisiest windows fall away. Where there is
+    With no remote it still weights, and the noisiest windows drop out. Where E and B have
     correlated noise, the result is a `SeparatedTransferFunction`, whose description of the noise
     and whose T are those of `SignalNoiseSeparation`.
 
-    Attributes:
-        reference: "magnetic" or "electric" to use only those channels of the remotes.
-        smooth: whether T is smoothed over period.
+    Parameters
+    ----------
+    weights, bands, select, threads, memory_limit
+        As for any `Estimator`.
+    reference
+        "magnetic" or "electric" to use only those channels of the remotes.
+    smooth
+        Whether T is smoothed over period.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**14)
+    >>> tf = mtsift.Adaptive().fit(case.local, *case.remotes)
+    >>> bool(tf.reliable[:10].all())
+    True
     """
 
     reference: str | None = None

@@ -27,13 +27,27 @@ from .roles import reference_pair
 class Estimator:
     """Settings that turn a station and its remotes into a `TransferFunction`.
 
-    Attributes:
-        weights: "none", "huber", "bisquare", or "bounded", a bisquare that also limits leverage.
-        bands: `Bands`, a number a decade, a list of periods or of pairs of them, or an EMTF band
-            file.
-        select: a `Selection` of the windows to use, or "auto".
-        threads: all cores by default. The result does not depend on it.
-        memory_limit: see `Spectra`.
+    Parameters
+    ----------
+    weights
+        The robust weights: "none" for least squares, "huber", "bisquare", or "bounded", a bisquare
+        that also limits the leverage of a few strong windows.
+    bands
+        `Bands`; or a number of bands a decade, a list of periods or of pairs of them in seconds, or
+        an EMTF band file. By default 8 a decade.
+    select
+        A `Selection` of the windows to use, or "auto". By default all are used.
+    threads
+        All cores by default. The result does not depend on it.
+    memory_limit
+        See `Spectra`.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> estimator = mtsift.RemoteReference(weights="huber", bands=4)
+    >>> isinstance(estimator, mtsift.Estimator)
+    True
     """
 
     weights: str = "bounded"
@@ -53,7 +67,34 @@ class Estimator:
             object.__setattr__(self, "bands", as_bands(self.bands))
 
     def fit(self, local: Recording | Spectra, *remotes: Recording) -> TransferFunction:
-        """Estimate from a station and its remotes, or from their `Spectra`."""
+        """Estimates a station's impedance and tipper.
+
+        Parameters
+        ----------
+        local
+            The station, or the `Spectra` of it and its remotes.
+        *remotes
+            Stations that recorded at the same time. Give none with `Spectra`.
+
+        Returns
+        -------
+        TransferFunction
+            With a verdict on each band. A band with too few data is left out.
+
+        Raises
+        ------
+        MtsiftError
+            If a channel that is needed is missing, dead or not calibrated, or no band can be
+            estimated.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> tf = mtsift.RemoteReference().fit(case.local, *case.remotes)
+        >>> tf.z.shape[1:]
+        (2, 2)
+        """
         if isinstance(local, Spectra):
             if remotes:
                 raise MtsiftError(

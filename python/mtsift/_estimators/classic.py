@@ -29,8 +29,26 @@ def _regress(estimator: Estimator, spectra: ArraySpectra, roles: Roles, method: 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class SingleSite(Estimator):
-    """E and bz regressed on the local bx and by. Noise in those biases Z down. Remotes are
-    ignored."""
+    """E and bz regressed on the local bx and by.
+
+    Noise in bx and by biases Z down. Remotes are ignored.
+
+    Parameters
+    ----------
+    weights, bands, select, threads, memory_limit
+        As for any `Estimator`.
+
+    References
+    ----------
+    Egbert and Booker (1986), Robust estimation of geomagnetic transfer functions.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> site = mtsift.simulate.survey(samples=2**14).local
+    >>> mtsift.SingleSite(weights="huber").fit(site).steps[-1]
+    'single site, huber weights'
+    """
 
     def _channels(self, stations: Sequence[Recording]) -> list[Sequence[str]]:
         return [FIELDS]
@@ -42,14 +60,29 @@ class SingleSite(Estimator):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class RemoteReference(Estimator):
-    """Remote reference (Gamble et al. 1979), unbiased by noise that the remotes do not share.
+    """Remote reference, which is not biased by noise that the remotes do not share.
 
-    Several remotes are combined into the pair of series that best predicts the local field, and
+    Several remotes are combined into the pair of series that best predicts the local field. They
     need not cover the same time.
 
-    Attributes:
-        reference: "magnetic" or "electric" channels of the remotes; by default magnetic where there
-            are any. With "electric" and no remote, the local E is the reference.
+    Parameters
+    ----------
+    weights, bands, select, threads, memory_limit
+        As for any `Estimator`.
+    reference
+        "magnetic" or "electric" channels of the remotes; by default magnetic where there are any.
+        With "electric" and no remote, the local E is the reference.
+
+    References
+    ----------
+    Gamble, Goubau and Clarke (1979), Magnetotellurics with a remote magnetic reference.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**14)
+    >>> mtsift.RemoteReference().fit(case.local, case.remotes[0]).steps[-1]
+    'remote reference to station remote1, bounded weights'
     """
 
     reference: str | None = None

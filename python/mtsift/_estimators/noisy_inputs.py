@@ -23,10 +23,28 @@ from .windows import choose_windows
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Admittance(Estimator):
-    """B regressed on E, then inverted (Neska et al. 2013, section 5).
+    """B regressed on E, and the result inverted: for a noisy B and a quiet E.
 
-    Noise in B does not bias it. Noise in E biases it up, unless there is a remote. Without
-    one, the error bars allow for 15 % of the noise being in E.
+    Noise in B does not bias it. Noise in E biases it up, unless there is a remote. Without one, the
+    error bars allow for 15 % of the noise being in E.
+
+    Parameters
+    ----------
+    weights, bands, select, threads, memory_limit
+        As for any `Estimator`.
+
+    References
+    ----------
+    Neska et al. (2013), section 5.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**14)
+    >>> tf = mtsift.Admittance().fit(case.local)
+    >>> bool(np.allclose(tf.z[3], case.truth(tf.periods).z[3], atol=0.5))
+    True
     """
 
     def _fit(self, spectra: ArraySpectra) -> TransferFunction:
@@ -45,10 +63,26 @@ class Admittance(Estimator):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class MultiStation(Estimator):
-    """Egbert's (1997) robust errors-in-variables estimate, from all channels of all stations.
+    """Robust errors-in-variables estimation from all channels of all stations.
 
-    The result's `sources` counts the coherent sources in each band. Plane waves are two. Where
+    The result's `sources` counts the coherent sources in each band. Plane waves give two. Where
     there are more, the remotes alone define the field, as in remote reference.
+
+    Parameters
+    ----------
+    weights, bands, select, threads, memory_limit
+        As for any `Estimator`.
+
+    References
+    ----------
+    Egbert (1997), Robust multiple-station magnetotelluric data processing.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**14)
+    >>> int(mtsift.MultiStation().fit(case.local, *case.remotes).sources[0])
+    2
     """
 
     def _channels(self, stations: Sequence[Recording]) -> list[Sequence[str]]:

@@ -30,17 +30,35 @@ _LEAST_OVERLAP = 0.6
 
 @dataclass(frozen=True, repr=False)
 class SignalNoiseSeparation(Estimator):
-    """Splits the local B into what the remote predicts and the rest, and gives each an impedance
-    (Oettinger et al. 2001, eqs. 16-24). Its result is a `SeparatedTransferFunction`.
+    """Signal-noise separation, for noise that is correlated between E and B.
+
+    It splits the local B into the part that the remote predicts, through the tensor T, and the
+    rest, and gives each part an impedance. The result is a `SeparatedTransferFunction`.
 
     The second reference is the second remote or, with one remote, that remote's E.
 
-    Attributes:
-        mode: "ls-ls" needs one remote, whose noise biases T and Z_cn but not Z. "rr-rr" is
-            unbiased, with a second reference. "rr-ls" uses that for T alone, and so needs a first
-            remote without noise. None picks "rr-rr" if there is a fair second reference.
-        smooth: whether T is smoothed over period, which is what makes Z better than remote
-            reference.
+    Parameters
+    ----------
+    mode
+        "ls-ls" needs one remote, whose noise biases T and the noise's impedance but not Z. "rr-rr"
+        is unbiased, and needs a second reference. "rr-ls" uses that for T alone, and so needs a
+        first remote without noise. None picks "rr-rr" if there is a second reference that predicts
+        the first remote's B well enough.
+    smooth
+        Whether T is smoothed over period, which is what makes Z better than remote reference.
+    weights, bands, select, threads, memory_limit
+        As for any `Estimator`.
+
+    References
+    ----------
+    Oettinger, Haak and Larsen (2001), equations 16 to 24.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey("railway", samples=2**16)
+    >>> mtsift.SignalNoiseSeparation().fit(case.local, *case.remotes).mode
+    'rr-rr'
     """
 
     mode: str | None = None

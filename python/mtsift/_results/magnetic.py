@@ -17,13 +17,20 @@ class MagneticTensor:
 
     It is the identity where the earth under both is alike.
 
-    Attributes:
-        periods: (n,), in seconds.
-        tensor: (n, 2, 2), complex and without unit. Its rows are the local bx and by.
-        tensor_var: (n, 2, 2), of the complex value, E|error|^2.
-        coherence: (n, 2), squared, of the local bx and by with their prediction.
-        name, base: the two stations' names.
-        steps, warnings: what was done, and what was doubtful, in words.
+    Parameters
+    ----------
+    periods
+        Shape (n,), in seconds.
+    tensor
+        Shape (n, 2, 2), complex and without unit. Its rows are the local bx and by.
+    tensor_var
+        Shape (n, 2, 2), of the complex value, E|error|^2.
+    coherence
+        Shape (n, 2), squared, of the local bx and by with their prediction.
+    name, base
+        The two stations' names.
+    steps, warnings
+        What was done, and what was doubtful, in words.
     """
 
     periods: Array
@@ -39,7 +46,21 @@ class MagneticTensor:
         return len(self.periods)
 
     def table(self) -> str:
-        """The elements as text. The standard error holds for the real and the imaginary part."""
+        """The elements as text. The standard error holds for the real and the imaginary part.
+
+        Returns
+        -------
+        str
+            A line for each period.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> tensor = mtsift.magnetic_tensor(case.local, *case.remotes)
+        >>> print(tensor.table().split()[:5])
+        ['period/s', 'Mxx', 'Mxy', 'Myx', 'Myy']
+        """
         columns = {"period/s": [f"{period:.4g}" for period in self.periods]}
         for i, j in np.ndindex(2, 2):
             pairs = zip(self.tensor[:, i, j], np.sqrt(self.tensor_var[:, i, j] / 2), strict=True)
@@ -49,7 +70,25 @@ class MagneticTensor:
         return text_table(columns)
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """A Matplotlib figure of the four elements against period, saved if a path is given."""
+        """Draws the four elements against period.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> tensor = mtsift.magnetic_tensor(case.local, *case.remotes)
+        >>> figure = tensor.plot("tensor.png")
+        """
         from .._plot.magnetic import plot_magnetic_tensor
 
         return plot_magnetic_tensor(self, path)

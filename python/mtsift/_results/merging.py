@@ -33,17 +33,35 @@ def merge(*results: TransferFunction, ranges: Sequence[Range] | None = None) -> 
 
     Where several have the same period, each element is their mean, weighted by the inverse of its
     variance. Bands that are not reliable count only where no result has a reliable one. Results
-    that share time share their noise, so their mean is given no smaller error than theirs. Bands
-    at different periods are all kept, in order: nothing is interpolated.
+    that share time share their noise, so their mean is given no smaller error than theirs. Bands at
+    different periods are all kept, in order: nothing is interpolated.
 
-    Args:
-        results: they are turned into the axes of the first, which also gives the name.
-        ranges: for each result, the shortest and the longest period to take from it, in seconds.
-            None stands for no limit. A band on the border of two ranges is a mean of both.
+    Parameters
+    ----------
+    *results
+        They are turned into the axes of the first, which also gives the name.
+    ranges
+        For each result, the shortest and the longest period to take from it, in seconds. None
+        stands for no limit. A band on the border of two ranges is a mean of both.
 
-    Returns:
-        A plain `TransferFunction`, with no `usage`. A band in which the results disagree beyond
-        their errors is not reliable, and there is a warning.
+    Returns
+    -------
+    TransferFunction
+        With no `usage`. A band in which the results disagree beyond their errors is not reliable,
+        and there is a warning.
+
+    Raises
+    ------
+    MtsiftError
+        If a range holds no band of its result.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> periods = [10, 1000]
+    >>> tf = mtsift.TransferFunction(periods, mtsift.simulate.Earth([100], []).impedance(periods))
+    >>> mtsift.merge(tf.keep(tf.periods > 100), tf.keep(tf.periods < 100)).periods
+    array([  10., 1000.])
     """
     if not results or not all(isinstance(result, TransferFunction) for result in results):
         raise MtsiftError("merge takes TransferFunctions as separate arguments: merge(a, b)")

@@ -32,11 +32,16 @@ _WIDENING = 1.25
 class Change:
     """A time in which the apparent resistivity differs from the rest of the record.
 
-    Attributes:
-        start, end: in seconds from the first sample. A step lasts to the record's end.
-        size, error: as a share, so 0.05 is a rise of 5 %; and one standard error of it.
-        mode, periods: "xy", "yx" or "both", and the range in seconds, in which it is clearest.
-        chance: how often normal errors alone would give one as clear, anywhere in a record.
+    Parameters
+    ----------
+    start, end
+        In seconds from the first sample. A step lasts to the record's end.
+    size, error
+        The change as a share, so that 0.05 is a rise of 5 %, and one standard error of it.
+    mode, periods
+        Where it is clearest: in "xy", "yx" or "both", and in which range of seconds.
+    chance
+        How often normal errors alone would give one as clear, anywhere in a record.
     """
 
     start: float
@@ -51,11 +56,20 @@ class Change:
 class Monitoring(Sequence[TransferFunction]):
     """What `monitor` gives: a sequence of results, one for each stretch of time.
 
-    Attributes:
-        times: (n, 2), where each stretch starts and ends, in seconds from the first sample.
-        whole: the result for the whole record. Its warnings hold for all stretches.
-        change: the clearest `Change`, or None if its `chance` is over one in ten thousand.
-            A change of gain, as of a failing electrode, looks the same as one of the earth.
+    Parameters
+    ----------
+    results
+        A `TransferFunction` for each stretch.
+    times
+        Shape (n, 2): where each stretch starts and ends, in seconds from the first sample.
+    whole
+        The result for the whole record. Its warnings hold for all stretches.
+
+    Attributes
+    ----------
+    change
+        The clearest `Change`, or None if its `chance` is over one in ten thousand. A change of
+        gain, as of a failing electrode, looks the same as one of the earth.
     """
 
     def __init__(
@@ -81,12 +95,30 @@ class Monitoring(Sequence[TransferFunction]):
     def history(
         self, mode: str = "both", periods: tuple[float, float] | None = None
     ) -> tuple[Array, Array]:
-        """By stretch, the share by which apparent resistivity exceeds its mean, and one standard
-        error of that. Both are NaN for a stretch with no reliable band.
+        """The apparent resistivity of each stretch against its mean through time.
 
-        Args:
-            mode: "xy", "yx" or "both".
-            periods: the range of the bands to average, in seconds; by default all.
+        Parameters
+        ----------
+        mode
+            "xy", "yx" or "both".
+        periods
+            The range of the bands to average, in seconds; by default all.
+
+        Returns
+        -------
+        change, error : numpy.ndarray
+            Shape (n,): the share by which it exceeds the mean, and one standard error of that. Both
+            are NaN for a stretch with no reliable band.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> stretches = mtsift.monitor(case.local, *case.remotes, every="1h")
+        >>> change, error = stretches.history("xy", periods=(5, 50))
+        >>> bool(np.all(np.abs(change) < 4 * error))
+        True
         """
         logs, variances = self._means(mode, periods)
         return np.expm1(logs), np.exp(logs) * np.sqrt(variances)
@@ -138,7 +170,21 @@ class Monitoring(Sequence[TransferFunction]):
         return duration_text(seconds) if start is None else iso(after(start, round(seconds)))
 
     def summary(self) -> str:
-        """The change in words, or that there is none."""
+        """The change in words, or that there is none.
+
+        Returns
+        -------
+        str
+            One line.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> stretches = mtsift.monitor(case.local, *case.remotes, every="1h")
+        >>> stretches.summary().startswith("no change")
+        True
+        """
         if not len(self._periods):
             return "no band is reliable in enough of the stretches, so a change cannot be told"
         if not (change := self.change):
@@ -152,7 +198,21 @@ class Monitoring(Sequence[TransferFunction]):
         )
 
     def table(self) -> str:
-        """The `history` of both modes as text, in per cent."""
+        """The `history` of both modes as text, in per cent.
+
+        Returns
+        -------
+        str
+            A line for each stretch.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> stretches = mtsift.monitor(case.local, *case.remotes, every="1h")
+        >>> print(stretches.table().split()[:3])
+        ['from', 'rho_xy/%', 'rho_yx/%']
+        """
         columns = {"from": [self._moment(start) for start in self.times[:, 0]]}
         for mode in ("xy", "yx"):
             columns[f"rho_{mode}/%"] = [
@@ -162,8 +222,25 @@ class Monitoring(Sequence[TransferFunction]):
         return text_table(columns)
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """A Matplotlib figure of the change against time, and of its significance by period and
-        time. It is saved if a path is given."""
+        """Draws the change against time, and its significance by period and time.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> stretches = mtsift.monitor(case.local, *case.remotes, every="1h")
+        >>> figure = stretches.plot("change.png")
+        """
         from .._plot.monitoring import plot_monitoring
 
         return plot_monitoring(self, self._periods, self._logs * np.sqrt(self._weights), path)

@@ -19,23 +19,51 @@ from .transfer_function import TransferFunction, amended
 class SeparatedTransferFunction(TransferFunction):
     """A `TransferFunction` with what signal-noise separation learns of the noise.
 
-    To make one, give these attributes by keyword too. Those left out are NaN, and the noise is
-    then zero and not resolved.
+    To make one, give these attributes by keyword too. Those left out are NaN, and the noise is then
+    zero and not resolved.
 
-    Attributes:
-        noise: the correlated noise's own `TransferFunction`.
-        separation: (n, 2, 2), the tensor T that gives the local B from the remote's.
-        separation_unsmoothed: the same, band by band.
-        separation_covariance: (n, 4, 4).
-        textbook_covariance: (n, 6, 6), as if T were exact. It is too small for error bars.
-        partial_coherence: (n, 3, 3): for ex, ey and bz along north and east, the shares of power
-            that are signal, correlated noise and neither.
-        noise_axes: (n, 2, 2), whose columns are the principal axes of the noise in B, major first.
-        noise_power: (n, 2), along them, in units of the natural field's.
-        noise_resolved: (n, 2), whether noise along each axis shows in E or bz.
-        mode: "ls-ls", "rr-ls" or "rr-rr".
-        remote: which remote T is from, counted from 0: the first, unless the second is much
-            quieter.
+    Parameters
+    ----------
+    periods, z, z_var, tipper, tipper_var, covariance, name, position, rotation, steps
+        As for `TransferFunction`.
+    noise
+        The correlated noise's own `TransferFunction`.
+    separation
+        Shape (n, 2, 2), the tensor T that gives the local B from the remote's.
+    separation_unsmoothed
+        The same, band by band.
+    separation_covariance
+        Shape (n, 4, 4), of the elements of T, row by row.
+    textbook_covariance
+        Shape (n, 6, 6), as if T were exact. It is too small for error bars.
+    partial_coherence
+        Shape (n, 3, 3): for ex, ey and bz along north and east, the shares of power that are
+        signal, correlated noise and neither.
+    noise_axes
+        Shape (n, 2, 2), whose columns are the principal axes of the noise in B, major first.
+    noise_power
+        Shape (n, 2), along them, in units of the natural field's.
+    noise_resolved
+        Shape (n, 2), whether noise along each axis shows in E or bz.
+    mode
+        The one that was used: "ls-ls", "rr-ls" or "rr-rr".
+    remote
+        Which remote T is from, counted from 0: the first, unless the second is much quieter.
+    **more
+        The other keywords of `TransferFunction`.
+
+    References
+    ----------
+    Oettinger, Haak and Larsen (2001).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey("railway", samples=2**16)
+    >>> tf = mtsift.SignalNoiseSeparation().fit(case.local, *case.remotes)
+    >>> int(np.median(tf.noise_azimuth[:10]).round(-1))
+    60
     """
 
     def __init__(
@@ -155,7 +183,27 @@ class SeparatedTransferFunction(TransferFunction):
         return self.noise_resolved[:, 0] & (imaginary < 0.26) & (abs(slopes) < 0.25)
 
     def rotate(self, angle: float) -> TransferFunction:
-        """In axes that are turned clockwise by `angle` degrees more, the remote's too."""
+        """In axes that are turned clockwise by `angle` degrees more, the remote's too.
+
+        Parameters
+        ----------
+        angle
+            In degrees, clockwise.
+
+        Returns
+        -------
+        SeparatedTransferFunction
+            With the noise and the separation tensor turned too.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey("railway", samples=2**16)
+        >>> tf = mtsift.SignalNoiseSeparation().fit(case.local, *case.remotes)
+        >>> int(np.median(tf.rotate(20).noise_azimuth[:10]).round(-1))
+        40
+        """
         turned = super().rotate(angle)
         turn = rotation_matrix(angle)
         whole = element_rotation(turn)
@@ -170,11 +218,48 @@ class SeparatedTransferFunction(TransferFunction):
         )
 
     def keep(self, mask: ArrayLike) -> TransferFunction:
-        """With only the bands for which `mask`, a bool for each, is true, in the noise too."""
+        """With only some bands, in the noise too.
+
+        Parameters
+        ----------
+        mask
+            Shape (n,): a bool for each band.
+
+        Returns
+        -------
+        SeparatedTransferFunction
+            With the bands for which it is true.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey("railway", samples=2**16)
+        >>> tf = mtsift.SignalNoiseSeparation().fit(case.local, *case.remotes)
+        >>> len(tf.keep(tf.periods < 9).noise)
+        3
+        """
         return amended(super().keep(mask), noise=self.noise.keep(mask))
 
     def plot_separation(self, path: PathLike | None = None) -> Any:
-        """A figure of Z beside Z_cn, the separation tensor, and the shares of E."""
+        """Draws Z beside the noise's impedance, the separation tensor, and the shares of E.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey("railway", samples=2**16)
+        >>> tf = mtsift.SignalNoiseSeparation().fit(case.local, *case.remotes)
+        >>> figure = tf.plot_separation("separation.png")
+        """
         from .._plot.separation import plot_separation
 
         return plot_separation(self, path)

@@ -22,30 +22,62 @@ from .usage import Usage
 
 
 class TransferFunction:
-    """Impedance and tipper by ascending period. Variances are of the complex value, E|error|^2.
+    """Impedance and tipper by ascending period.
 
-    Estimators make these. To make one, give `z` or `tipper` or both, with their variances or with
-    the `covariance`, and any of the other attributes by keyword.
+    Estimators make these. To make one yourself, give `z` or `tipper` or both, with their variances
+    or with the `covariance`. Each parameter is an attribute too. Variances are of the complex
+    value: the expected squared modulus of its error.
 
-    Attributes:
-        periods: (n,), in seconds.
-        z: (n, 2, 2) in (mV/km)/nT, or None for a station without electric channels.
-        tipper: (n, 2), or None without bz.
-        covariance: (n, 6, 6), E[d_i conj(d_j)] of the errors in Zxx, Zxy, Zyx, Zyy, Tx and Ty.
-        rotation: the azimuth of the x axis, in degrees.
-        coherence: by channel, squared: of ex, ey and bz with their prediction, and of bx and by
-            with the remotes. These, and the counts, are along north and east whatever the rotation.
-        counts: by output channel, the summed weights of the Fourier coefficients used.
-        converged: (n,), whether the robust iteration settled.
-        reliable: (n,), whether each band can be trusted. All are, in a result that holds no
-            verdicts, such as another code's.
-        notes: for each band a few words on why not, or "".
-        steps, warnings: what was done, and what was doubtful, in words.
-        settings: the estimator's.
-        sample_rate: the station's highest, in Hz, if it is known.
-        usage: what was kept and how it was weighted, by time and period.
-        sources, eigenvalues: from `MultiStation`, the coherent sources in each band, (n,), and the
-            eigenvalues in units of the noise, (n, channels).
+    Parameters
+    ----------
+    periods
+        Shape (n,), in seconds.
+    z
+        Shape (n, 2, 2) in (mV/km)/nT, or None for a station without electric channels.
+    z_var, tipper_var
+        Shapes (n, 2, 2) and (n, 2): the variances of `z` and `tipper`.
+    tipper
+        Shape (n, 2), or None without bz.
+    covariance
+        Shape (n, 6, 6): the expected ``d[i] * conj(d[j])`` of the errors in Zxx, Zxy, Zyx, Zyy, Tx
+        and Ty.
+    name, position
+        The station's.
+    rotation
+        The azimuth of the x axis, in degrees.
+    steps, warnings
+        What was done, and what was doubtful, in words.
+    settings
+        The estimator's.
+    start, end
+        The times of the record.
+    sample_rate
+        The station's highest, in Hz, if it is known.
+    coherence
+        by channel, squared: of ex, ey and bz with their prediction, and of bx and by with the
+        remotes. These, and the counts, are along north and east whatever the rotation.
+    counts
+        by output channel, the summed weights of the Fourier coefficients used.
+    converged
+        Shape (n,), whether the robust iteration settled.
+    reliable
+        Shape (n,), whether each band can be trusted. All are, in a result that holds no verdicts,
+        such as another code's.
+    notes
+        For each band a few words on why not, or "".
+    usage
+        What was kept and how it was weighted, by time and period.
+    sources, eigenvalues
+        From `MultiStation`, the coherent sources in each band, (n,), and the eigenvalues in units
+        of the noise, (n, channels).
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> periods = [10, 1000]
+    >>> tf = mtsift.TransferFunction(periods, mtsift.simulate.Earth([100], []).impedance(periods))
+    >>> tf.rho[:, 0, 1].round(), tf.phase[:, 0, 1].round()
+    (array([100., 100.]), array([45., 45.]))
     """
 
     def __init__(
@@ -188,7 +220,31 @@ class TransferFunction:
             return (np.array([[d, -b], [-c, a]]) / (a * d - b * c)).transpose(2, 0, 1) @ z.imag
 
     def rotate(self, angle: float) -> TransferFunction:
-        """In axes that are turned clockwise by `angle` degrees more."""
+        """In turned axes, with the covariance carried along.
+
+        Parameters
+        ----------
+        angle
+            In degrees, clockwise. It adds to any earlier rotation.
+
+        Returns
+        -------
+        TransferFunction
+            With that much more `rotation`.
+
+        Raises
+        ------
+        MtsiftError
+            If Z lacks a row or its diagonal.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> z = mtsift.simulate.Earth([100], []).impedance([10, 1000])
+        >>> tf = mtsift.TransferFunction([10, 1000], z)
+        >>> tf.rotate(30).rotate(15).rotation
+        45.0
+        """
         turn = rotation_matrix(finite(angle, "the angle"))
         if angle == 0:
             return self
@@ -207,7 +263,31 @@ class TransferFunction:
         )
 
     def keep(self, mask: ArrayLike) -> TransferFunction:
-        """With only the bands for which `mask`, a bool for each, is true."""
+        """With only some bands.
+
+        Parameters
+        ----------
+        mask
+            Shape (n,): a bool for each band, such as `reliable`.
+
+        Returns
+        -------
+        TransferFunction
+            With the bands for which it is true.
+
+        Raises
+        ------
+        MtsiftError
+            If that would leave none.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> z = mtsift.simulate.Earth([100], []).impedance([10, 1000])
+        >>> tf = mtsift.TransferFunction([10, 1000], z)
+        >>> tf.keep(tf.periods > 100).periods
+        array([1000.])
+        """
         chosen = np.asarray(mask)
         if chosen.dtype != bool or chosen.shape != (len(self),):
             raise MtsiftError(
@@ -229,14 +309,53 @@ class TransferFunction:
         )
 
     def write(self, path: PathLike) -> None:
-        """Write all bands, by the path's ending: .edi, .zss, .zrr, .zmm, .xml, .csv, or .json,
-        which keeps everything."""
+        """Writes all bands, with their verdicts.
+
+        Parameters
+        ----------
+        path
+            Its ending gives the format: .edi, .zss, .zrr, .zmm, .xml, .csv, or .json, which keeps
+            everything.
+
+        Raises
+        ------
+        MtsiftError
+            If the ending is none of those, or the file cannot be written.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> z = mtsift.simulate.Earth([100], []).impedance([10, 1000])
+        >>> tf = mtsift.TransferFunction([10, 1000], z)
+        >>> tf.write("site.edi")
+        >>> mtsift.read_result("site.edi").periods.round()
+        array([  10., 1000.])
+        """
         from .._io.results.formats import write_result
 
         write_result(self, path)
 
     def to_mt_metadata(self) -> Any:
-        """An `mt_metadata` TF, which leads on to mtpy and the inversion codes."""
+        """Converts to mt_metadata, which leads on to mtpy and the inversion codes.
+
+        Returns
+        -------
+        mt_metadata.transfer_functions.TF
+            With the impedance, the tipper and their errors.
+
+        Raises
+        ------
+        MtsiftError
+            Without the extra ``mtsift[mt-metadata]``.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> z = mtsift.simulate.Earth([100], []).impedance([10, 1000])
+        >>> tf = mtsift.TransferFunction([10, 1000], z)
+        >>> tf.to_mt_metadata().impedance.shape
+        (2, 2, 2)
+        """
         from .._io.results.mt_metadata_bridge import to_mt_metadata
 
         return to_mt_metadata(self)
@@ -247,6 +366,24 @@ class TransferFunction:
         It has the columns of the CSV file; the phase tensor's `phi_max`, `phi_min`, `skew` and
         `strike` in degrees, each with its `_err`; the coherences; and the verdicts. The station's
         name, place and steps are in its `attrs`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A copy of the values.
+
+        Raises
+        ------
+        MtsiftError
+            Without the extra ``mtsift[tables]``.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> z = mtsift.simulate.Earth([100], []).impedance([10, 1000])
+        >>> tf = mtsift.TransferFunction([10, 1000], z)
+        >>> tf.to_dataframe()["rho_xy"].round().tolist()
+        [100.0, 100.0]
         """
         from .._io.results.frames import to_dataframe
 
@@ -256,6 +393,24 @@ class TransferFunction:
         """An xarray Dataset with what `to_dataframe` has, by `period`, `output` and `input`.
 
         Zxy is `z.sel(output="ex", input="by")`. Each variable has its `units`.
+
+        Returns
+        -------
+        xarray.Dataset
+            A copy of the values.
+
+        Raises
+        ------
+        MtsiftError
+            Without the extra ``mtsift[tables]``.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> z = mtsift.simulate.Earth([100], []).impedance([10, 1000])
+        >>> tf = mtsift.TransferFunction([10, 1000], z)
+        >>> round(float(tf.to_xarray().rho.sel(period=10, output="ex", input="by")))
+        100
         """
         from .._io.results.frames import to_xarray
 
@@ -268,12 +423,28 @@ class TransferFunction:
         truth: TransferFunction | None = None,
         diagonal: bool = False,
     ) -> Any:
-        """A Matplotlib figure of the sounding curves, saved if a path is given.
+        """Draws the sounding curves. Bands that are not reliable are hollow.
 
-        Args:
-            path: a .png, .pdf or .svg file.
-            truth: another result, to be drawn as lines.
-            diagonal: whether Zxx and Zyy are drawn beside Zxy and Zyx.
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+        truth
+            Another result, to be drawn as lines.
+        diagonal
+            Whether Zxx and Zyy are drawn beside Zxy and Zyx.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> z = mtsift.simulate.Earth([100], []).impedance([10, 1000])
+        >>> tf = mtsift.TransferFunction([10, 1000], z)
+        >>> figure = tf.plot("sounding.png")
         """
         from .._plot.sounding import plot_soundings
 
@@ -282,36 +453,140 @@ class TransferFunction:
         )
 
     def plot_phase_tensor(self, path: PathLike | None = None) -> Any:
-        """A figure of the phase tensor's ellipses, principal phases, skew and strike, with their
-        errors. It is saved if a path is given."""
+        """Draws the phase tensor's ellipses, and its principal phases, skew and strike with their
+        errors.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Raises
+        ------
+        MtsiftError
+            Without all four elements of Z.
+
+        References
+        ----------
+        Caldwell, Bibby and Brown (2004), The magnetotelluric phase tensor.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> tf = mtsift.SingleSite().fit(mtsift.simulate.survey(samples=2**14).local)
+        >>> figure = tf.plot_phase_tensor("tensor.png")
+        """
         from .._plot.directions import plot_phase_tensor
 
         return plot_phase_tensor(self, path)
 
     def plot_arrows(self, path: PathLike | None = None) -> Any:
-        """A figure of the induction arrows, north up, saved if a path is given. The real ones
-        point towards conductors, as Parkinson's do."""
+        """Draws the induction arrows, north up. The real ones point towards conductors, as
+        Parkinson's do.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Raises
+        ------
+        MtsiftError
+            Without a tipper.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> tf = mtsift.SingleSite().fit(mtsift.simulate.survey(samples=2**14).local)
+        >>> figure = tf.plot_arrows("arrows.png")
+        """
         from .._plot.directions import plot_arrows
 
         return plot_arrows(self, path)
 
     def report(self, path: PathLike, motion: Any = None) -> None:
-        """Write one self-contained HTML page, with the diagnostics of `motion.diagnose` if
-        given."""
+        """Writes one self-contained HTML page, with the plots, steps, warnings and values.
+
+        Parameters
+        ----------
+        path
+            The file to write.
+        motion
+            What `motion.diagnose` gave, to be shown too.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> z = mtsift.simulate.Earth([100], []).impedance([10, 1000])
+        >>> tf = mtsift.TransferFunction([10, 1000], z)
+        >>> tf.report("site.html")
+        """
         from .._plot.report import write_report
 
         write_report(self, path, lambda: motion)
 
     def plot_usage(self, path: PathLike | None = None) -> Any:
-        """A figure of the windows kept and their robust weights, against time and period."""
+        """Draws the windows that were kept and their robust weights, against time and period.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Raises
+        ------
+        MtsiftError
+            If the result holds no `usage`, as when it was read from an EDI.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> tf = mtsift.SingleSite().fit(mtsift.simulate.survey(samples=2**14).local)
+        >>> figure = tf.plot_usage("usage.png")
+        """
         from .._plot.quality import plot_usage
 
         return plot_usage(self, path)
 
     def table(self, every: int = 1) -> str:
-        """Resistivity, phase and tipper as text, for every so many periods. The last
-        column marks the bands that are not reliable. Errors are one standard error; a tipper's
-        holds for its real and for its imaginary part."""
+        """Resistivity, phase and tipper as text.
+
+        The last column marks the bands that are not reliable. Errors are one standard error. A
+        tipper's holds for its real and for its imaginary part.
+
+        Parameters
+        ----------
+        every
+            Only every so many periods are listed.
+
+        Returns
+        -------
+        str
+            A heading, and a line for each period.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> z = mtsift.simulate.Earth([100], []).impedance([10, 1000])
+        >>> tf = mtsift.TransferFunction([10, 1000], z)
+        >>> tf.table().splitlines()[1].split()[:2]
+        ['10', '100']
+        """
         every = whole(every, "every")
         columns = {"period/s": [f"{period:.4g}" for period in self.periods]}
         for label, i, j in (("xy", 0, 1), ("yx", 1, 0)) if self.z is not None else ():

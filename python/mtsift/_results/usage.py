@@ -13,10 +13,14 @@ from .._base.types import Array
 class Usage:
     """How the record was used, by period and stretch of time. NaN where there were no data.
 
-    Attributes:
-        times: the edges of the stretches, in seconds from the station's start.
-        kept: the share of windows that selection kept.
-        weights: the mean robust weight of those.
+    Parameters
+    ----------
+    times
+        Shape (m + 1,): the edges of the stretches, in seconds from the station's start.
+    kept
+        Shape (periods, m): the share of windows that selection kept.
+    weights
+        Shape (periods, m): the mean robust weight of those.
     """
 
     times: Array = field(repr=False)

@@ -10,7 +10,21 @@ from .._base.errors import MtsiftError, finite, within
 
 @dataclass(frozen=True)
 class Position:
-    """Degrees north and east, and metres above sea level."""
+    """Where a station is.
+
+    Parameters
+    ----------
+    latitude, longitude
+        In degrees north and east.
+    elevation
+        In metres above sea level.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> mtsift.Position(-31.2, 200).longitude
+    -160.0
+    """
 
     latitude: float
     longitude: float

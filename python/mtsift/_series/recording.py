@@ -31,18 +31,45 @@ from .station import (
 class Recording:
     """One station: its runs, name and position. Methods return new Recordings and copy no samples.
 
-    Args:
-        channels: samples or `Channel`s by name: ex, ey (mV/km), bx, by, bz (nT), tilt_x, tilt_y and
-            heading (degrees). Other names are carried along.
-        sample_rate: in Hz.
-        start: the time of the first sample. Stations without one are taken to begin together.
-        azimuths, responses, units: by channel; see `Channel`.
+    Parameters
+    ----------
+    channels
+        Samples or `Channel`s by name: ex, ey (mV/km), bx, by, bz (nT), tilt_x, tilt_y and heading
+        (degrees). Other names are carried along.
+    sample_rate
+        In Hz.
+    start
+        The time of the first sample. Stations without one are taken to begin together.
+    name
+        The station's, for messages, plots and files.
+    position
+        A `Position`, or its two or three numbers.
+    azimuths, responses, units
+        by channel; see `Channel`.
 
-    Attributes:
-        steps: what has been done to the recording, in words.
-        warnings: what was doubtful in doing it.
-        replaced: by channel, the stretches that `repair` or `despike` replaced: rows of the first
-            and last second, from the first sample.
+    Attributes
+    ----------
+    steps
+        What has been done to the recording, in words.
+    warnings
+        What was doubtful in doing it.
+    replaced
+        by channel, the stretches that `repair` or `despike` replaced: rows of the first and last
+        second, from the first sample.
+
+    Raises
+    ------
+    MtsiftError
+        If the channels differ in length, or a name, unit or time cannot be understood.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> channels = {"Ex": np.zeros(7200), "Hy": np.zeros(7200)}
+    >>> site = mtsift.Recording(channels, sample_rate=2, start="2024-01-01", name="m05")
+    >>> site.channels, site.duration
+    (('ex', 'by'), 3600.0)
     """
 
     runs: tuple[Run, ...]
@@ -86,7 +113,37 @@ class Recording:
         *,
         position: Position | Sequence[float] | None = None,
     ) -> Recording:
-        """A station from several runs, which may differ in start, sample rate and calibration."""
+        """A station from several runs, which may differ in start, sample rate and calibration.
+
+        Parameters
+        ----------
+        runs
+            `Run` objects, or Recordings whose runs are taken. If there are several, each needs a
+            start.
+        name
+            The station's.
+        position
+            A `Position`, or its two or three numbers.
+
+        Returns
+        -------
+        Recording
+            With the runs in order of time.
+
+        Raises
+        ------
+        MtsiftError
+            If two runs of one sample rate overlap.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> days = "2024-01-01", "2024-01-02"
+        >>> runs = [mtsift.Run({"ex": np.zeros(600)}, 1, day) for day in days]
+        >>> mtsift.Recording.from_runs(runs, "m05").duration
+        1200.0
+        """
         if not isinstance(runs, Iterable):
             raise MtsiftError(f"from_runs takes a list of runs, not a {type(runs).__name__}")
         flat: list[Run] = []
@@ -168,22 +225,91 @@ class Recording:
         return out[:length]
 
     def keep(self, *names: str) -> Recording:
-        """With only these channels."""
+        """With only these channels.
+
+        Parameters
+        ----------
+        *names
+            The channels to keep.
+
+        Returns
+        -------
+        Recording
+            A new one, which shares the samples.
+
+        Raises
+        ------
+        MtsiftError
+            If the station lacks one of them.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> site.keep("bx", "by").channels
+        ('bx', 'by')
+        """
         kept = require_channels(self, names)
         return with_channels(
             self, lambda run: {name: run.channels[name] for name in kept if name in run}
         )
 
     def drop(self, *names: str) -> Recording:
-        """Without these channels."""
+        """Without these channels.
+
+        Parameters
+        ----------
+        *names
+            The channels to leave out.
+
+        Returns
+        -------
+        Recording
+            A new one, which shares the samples.
+
+        Raises
+        ------
+        MtsiftError
+            If the station lacks one of them.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> site.drop("bz").channels
+        ('ex', 'ey', 'bx', 'by')
+        """
         dropped = require_channels(self, names)
         return self.keep(*(name for name in self.channels if name not in dropped))
 
     def between(
         self, start: TimeLike | float | None = None, end: TimeLike | float | None = None
     ) -> Recording:
-        """The samples from `start` up to `end`: times, or from the first sample, in seconds or as
-        in "6h" and "1.5d"."""
+        """A stretch of the record.
+
+        Parameters
+        ----------
+        start, end
+            Times; or from the first sample, in seconds or as in "6h" and "1.5d". The sample at
+            `end` is left out. None stands for no limit.
+
+        Returns
+        -------
+        Recording
+            A new one, which shares the samples.
+
+        Raises
+        ------
+        MtsiftError
+            If there is no sample between them.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> site.between("2024-01-01T01:00:00Z", "90min").duration
+        1800.0
+        """
         low = seconds_into(self, start, "start", -math.inf)
         high = seconds_into(self, end, "end", math.inf)
         runs = []
@@ -208,9 +334,28 @@ class Recording:
         return with_runs(self, runs, limits and f"kept the time{limits}")
 
     def calibrate(self, **responses: Response | Stage | float) -> Recording:
-        """With these responses, from the field's unit to what the channel now holds, chained on.
+        """With responses chained on to the channels.
 
-        If only some runs of a channel are still in counts or volts, only those take it.
+        If only some runs of a channel are still in counts or volts, only those take it. The samples
+        stay as they were recorded: processing divides by the response.
+
+        Parameters
+        ----------
+        **responses
+            By channel: a `Response`, a gain, or a function of frequency. It leads from the field's
+            unit to what the channel now holds.
+
+        Returns
+        -------
+        Recording
+            A new one, which shares the samples.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> site.calibrate(bx=2.5).steps[-1]
+        'calibrated bx by a gain of 2.5'
         """
         given = {
             name: as_response(value, f"{name}'s response")
@@ -235,9 +380,31 @@ class Recording:
         )
 
     def rename(self, **names: str) -> Recording:
-        """With new names for these channels, as in `rename(e1="ex", pitch="tilt_x")`.
+        """With new names for channels.
 
         Each keeps its azimuth, response and units. Two channels may swap their names.
+
+        Parameters
+        ----------
+        **names
+            The new name, by the old one.
+
+        Returns
+        -------
+        Recording
+            A new one, which shares the samples.
+
+        Raises
+        ------
+        MtsiftError
+            If two channels would get one name.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> mtsift.Recording({"e1": np.zeros(10)}, 1).rename(e1="ex").channels
+        ('ex',)
         """
         given = {old: channel_name(new) for old, new in by_name(names, "names").items()}
         require_channels(self, given)
@@ -256,8 +423,25 @@ class Recording:
         return renamed
 
     def orient(self, **azimuths: float) -> Recording:
-        """With these azimuths, in degrees clockwise from north. Results come out along north and
-        east."""
+        """With the sensors' true directions, so that results come out along north and east.
+
+        Parameters
+        ----------
+        **azimuths
+            By channel, in degrees clockwise from north.
+
+        Returns
+        -------
+        Recording
+            A new one, which shares the samples.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> site.orient(ex=12, ey=102).runs[0].channels["ex"].azimuth
+        12
+        """
         given = by_name(azimuths, "azimuths")
         listed = ", ".join(f"{name} at {value}" for name, value in given.items())
         require_channels(self, given)
@@ -271,7 +455,32 @@ class Recording:
         )
 
     def borrow(self, neighbour: Recording, *names: str) -> Recording:
-        """With these channels taken from another station, in place of any of its own."""
+        """With these channels taken from another station, in place of any of its own.
+
+        Parameters
+        ----------
+        neighbour
+            A station that recorded at the same time. It is resampled if need be.
+        *names
+            The channels to take.
+
+        Returns
+        -------
+        Recording
+            A new one, which shares the samples.
+
+        Raises
+        ------
+        MtsiftError
+            If the neighbour lacks one of them, or the two share no time.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> case.local.keep("ex", "ey").borrow(case.remotes[0], "bx", "by").channels
+        ('ex', 'ey', 'bx', 'by')
+        """
         taken = require_channels(require_recording(neighbour, "the neighbour"), names)
         own = [name for name in self.channels if name not in taken]
         runs = (
@@ -283,17 +492,50 @@ class Recording:
         )
 
     def write(self, path: PathLike) -> None:
-        """Write the series as text (.txt, .csv, also .gz) or MTH5 (.h5)."""
+        """Writes the series, block by block.
+
+        Parameters
+        ----------
+        path
+            Its ending gives the format: .txt or .csv, perhaps with .gz, or .h5 for MTH5.
+
+        Raises
+        ------
+        MtsiftError
+            If the file cannot be written, or the format cannot hold this station.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> site.write("site.h5")
+        >>> mtsift.read("site.h5").duration
+        16384.0
+        """
         from .._io.series.writer import write_recording
 
         write_recording(self, path)
 
     def plot(self, path: PathLike | None = None, *, before: Recording | None = None) -> Any:
-        """A Matplotlib figure of the series and their spectra, saved if a path is given.
+        """Draws the series and their spectra.
 
-        Args:
-            path: a .png, .pdf or .svg file.
-            before: the station as it was before a repair or a filter, to be drawn in grey.
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+        before
+            The station as it was before a repair or a filter, to be drawn in grey.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> figure = mtsift.filters.despike(site).plot("series.png", before=site)
         """
         from .._plot.series import plot_recording
 

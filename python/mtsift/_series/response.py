@@ -20,10 +20,31 @@ Stage = Callable[[Array], ArrayLike]
 class Response:
     """What a channel records for each unit of the field, by frequency. Processing divides by it.
 
-    It is ``gain * prod(s - zeros) / prod(s - poles) * exp(-s * delay)`` with ``s = 2 pi i f``,
-    times any `stages`: functions of the frequency in Hz, which give NaN where they do not hold.
-    Responses multiply to form a chain. `unit` is the voltage that it leads to, such as "mV", if
-    that is known: `Recording.calibrate` then allows for a channel that is in another.
+    It is ``gain * prod(s - zeros) / prod(s - poles) * exp(-s * delay)``, with ``s = 2 pi i f``,
+    times any stages. Call it with frequencies in Hz for its complex values. Responses multiply to
+    form a chain.
+
+    Parameters
+    ----------
+    gain
+        Recorded units for each nT or mV/km.
+    zeros, poles
+        In radians a second.
+    delay
+        In seconds.
+    stages
+        Functions of the frequency in Hz, which give NaN where they do not hold.
+    unit
+        The voltage that it leads to, such as "mV", if that is known. `Recording.calibrate` then
+        allows for a channel that is in another.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> coil = mtsift.Response(800, zeros=[0], poles=[-2 * np.pi * 4])
+    >>> np.angle(coil([4.0]), deg=True).round()
+    array([45.])
     """
 
     gain: float = 1.0
@@ -46,15 +67,51 @@ class Response:
 
     @classmethod
     def dipole(cls, length: float) -> Response:
-        """Millivolts across a dipole of this many metres."""
+        """The response of an electric dipole.
+
+        Parameters
+        ----------
+        length
+            In metres.
+
+        Returns
+        -------
+        Response
+            From mV/km to the millivolts across the dipole.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> mtsift.Response.dipole(50).gain
+        0.05
+        """
         return cls(gain=positive(length, "a dipole's length") / 1000, unit="mV")
 
     @classmethod
     def table(cls, frequencies: ArrayLike, values: ArrayLike) -> Response:
-        """Complex values at frequencies in Hz, interpolated in log amplitude and phase.
+        """A response from a table, interpolated in the logarithm of amplitude and in phase.
 
         Below the table it goes on as a power of frequency, if it has settled to one. Elsewhere
-        outside there is no response, and so no estimate.
+        outside the table there is no response, and so no estimate.
+
+        Parameters
+        ----------
+        frequencies
+            Shape (n,), in Hz.
+        values
+            Shape (n,), complex: recorded units for each nT or mV/km.
+
+        Returns
+        -------
+        Response
+            To give to `Recording.calibrate`.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> np.abs(mtsift.Response.table([1, 100], [2, 200])([10.0])).round(6)
+        array([20.])
         """
         at, given = _numbers(frequencies, "frequencies", float), _numbers(values, "values", complex)
         if len(at) != len(given) or len(set(at)) < 2 or min(at) <= 0 or 0 in given:
@@ -74,14 +131,33 @@ class Response:
         It may give amplitude, also in dB, and phase, in degrees or radians; or the real and
         imaginary parts. A Metronix coil's becomes mV/nT.
 
-        Args:
-            path: a text file.
-            chopper: which section to take, where there is one for each state.
-            columns: the heading, for a file that has none, such as "period,amplitude,phase (rad)".
-                By default that is frequency in Hz, amplitude, and phase in degrees.
+        Parameters
+        ----------
+        path
+            A text file.
+        chopper
+            Which section to take, where there is one for each state.
+        columns
+            The heading, for a file that has none, such as "period,amplitude,phase (rad)". By
+            default that is frequency in Hz, amplitude, and phase in degrees.
 
-        Raises:
-            MtsiftError: if a row cannot be read, or the numbers do not fit that default.
+        Returns
+        -------
+        Response
+            To give to `Recording.calibrate`.
+
+        Raises
+        ------
+        MtsiftError
+            If a row cannot be read, or the numbers do not fit that default.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> np.savetxt("coil.txt", [[1, 2, 90], [10, 20, 90], [100, 200, 90]])
+        >>> np.abs(mtsift.Response.read("coil.txt")([5.0])).round(6)
+        array([10.])
         """
         from .._io.series.response_file import read_response
 
@@ -89,7 +165,29 @@ class Response:
 
     @classmethod
     def fir(cls, taps: ArrayLike, sample_rate: float, centre: float | None = None) -> Response:
-        """A convolution whose output is timed at the tap `centre`, by default the middle one."""
+        """The response of a digital filter.
+
+        Parameters
+        ----------
+        taps
+            Shape (n,): the weights of a convolution.
+        sample_rate
+            In Hz, of the filter's input.
+        centre
+            The tap at which the output is timed; by default the middle one.
+
+        Returns
+        -------
+        Response
+            To chain on to a sensor's.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> np.abs(mtsift.Response.fir([0.25, 0.5, 0.25], sample_rate=4)([1.0])).round(6)
+        array([0.5])
+        """
         weights = tuple(_numbers(taps, "taps", float))
         if not any(weights):
             raise MtsiftError("a FIR response needs a tap that is not zero")

@@ -31,16 +31,31 @@ RESAMPLED_BAND = 0.37
 class Channel:
     """Samples with what is known of their sensor.
 
-    Attributes:
-        samples: anything sliceable. It is read in blocks and never changed. NaN is a gap.
-        azimuth: degrees clockwise from north; by default 0 for x and 90 for y.
-        response: a `Response`, a gain, or a function of frequency.
-        units: of the samples once the response is divided out. Units of the field, such as "V/m"
-            or "T", are converted. Others, such as "counts", cannot be processed until
-            `Recording.calibrate` is given a response.
-        sample_rate, start: where they are not the run's, as for a slow tiltmeter.
-        dipole: the length in metres that has been allowed for already. A `Response.dipole` that is
-            given later takes its place.
+    Parameters
+    ----------
+    samples
+        Anything sliceable. It is read in blocks and never changed. NaN is a gap.
+    azimuth
+        Degrees clockwise from north; by default 0 for x and 90 for y.
+    response
+        A `Response`, a gain, or a function of frequency.
+    units
+        Of the samples once the response is divided out. Units of the field, such as "V/m" or "T",
+        are converted. Others, such as "counts", cannot be processed until `Recording.calibrate` is
+        given a response.
+    sample_rate, start
+        Where they are not the run's, as for a slow tiltmeter.
+    dipole
+        The length in metres that has been allowed for already. A `Response.dipole` that is given
+        later takes its place.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> channel = mtsift.Channel(np.zeros(1000), azimuth=12, response=mtsift.Response.dipole(50))
+    >>> mtsift.Recording({"ex": channel}, sample_rate=1).channels
+    ('ex',)
     """
 
     samples: Samples = field(repr=False)
@@ -74,7 +89,24 @@ class RawUnit(str):
 
 
 class Run:
-    """An unbroken recording at one sample rate. Its `channels` all have the same length."""
+    """An unbroken recording at one sample rate. A channel's name indexes its samples.
+
+    Parameters
+    ----------
+    channels
+        Samples or `Channel` objects by name, all of one length.
+    sample_rate
+        In Hz.
+    start
+        The time of the first sample.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> mtsift.Run({"ex": np.zeros(600)}, sample_rate=10).duration
+    60.0
+    """
 
     def __init__(
         self,
@@ -148,7 +180,25 @@ class Run:
         return self.time_of(len(self))
 
     def time_of(self, index: float) -> np.datetime64 | None:
-        """When the sample with this index was taken."""
+        """When a sample was taken.
+
+        Parameters
+        ----------
+        index
+            Counted from 0. It may have a fraction.
+
+        Returns
+        -------
+        numpy.datetime64 or None
+            In UTC; None for a run without a start.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> str(mtsift.Run({"ex": np.zeros(600)}, 10, "2024-01-01").time_of(300))[:19]
+        '2024-01-01T00:00:30'
+        """
         return None if self.start is None else after(self.start, index / self.sample_rate)
 
     def __repr__(self) -> str:

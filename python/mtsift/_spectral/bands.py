@@ -29,12 +29,32 @@ _NEAR = 0.01
 
 @dataclass(frozen=True, repr=False)
 class Bands:
-    """`per_decade` adjacent bands a decade at the periods 10**(k / per_decade) s, from four samples
-    to the longest that the record supports, or between `shortest` and `longest` seconds.
-    They begin at 2.5 samples if `shortest` asks for that, or the magnetometer's response is given.
-    With `ranges`, pairs of periods, only the bands that lie wholly inside one of them are used.
+    """The bands of period in which transfer functions are estimated.
 
-    The class methods give other bands. A band's period is that of its middle frequency.
+    By default they are adjacent, at the periods ``10**(k / per_decade)`` seconds, from four samples
+    to the longest that the record supports. They begin at 2.5 samples if `shortest` asks for that,
+    or if the magnetometer's response is given. The class methods give other bands. A band's period
+    is that of its middle frequency.
+
+    Parameters
+    ----------
+    per_decade
+        How many bands a decade of period has.
+    shortest, longest
+        The limits of the periods, in seconds.
+    edges
+        Each band's two limits, as the class methods set them.
+    edges_in_samples
+        Whether those count samples and not seconds, as in an EMTF band file.
+    ranges
+        Pairs of periods in seconds. Only the bands that lie wholly inside one of them are used.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> site = mtsift.simulate.survey(samples=2**14).local
+    >>> mtsift.SingleSite(bands=mtsift.Bands(1, longest=100)).fit(site).periods.round()
+    array([ 10., 100.])
     """
 
     per_decade: float = 8
@@ -59,7 +79,25 @@ class Bands:
 
     @classmethod
     def between(cls, edges: ArrayLike) -> Bands:
-        """One band for each pair of periods, in seconds."""
+        """One band for each pair of periods.
+
+        Parameters
+        ----------
+        edges
+            Shape (n, 2), in seconds.
+
+        Returns
+        -------
+        Bands
+            To give to an estimator.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> len(mtsift.SingleSite(bands=mtsift.Bands.between([(8, 12), (12, 20)])).fit(site))
+        2
+        """
         pairs = _periods(edges)
         if pairs.ndim != 2 or pairs.shape[1] != 2 or (pairs[:, 0] == pairs[:, 1]).any():
             raise MtsiftError(
@@ -69,14 +107,63 @@ class Bands:
 
     @classmethod
     def at(cls, periods: ArrayLike, per_decade: float = 8) -> Bands:
-        """Bands at these periods, each as wide as one of `per_decade` in a decade."""
+        """Bands at given periods.
+
+        Parameters
+        ----------
+        periods
+            Shape (n,), in seconds.
+        per_decade
+            Each band is as wide as one of so many in a decade.
+
+        Returns
+        -------
+        Bands
+            To give to an estimator.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> mtsift.SingleSite(bands=mtsift.Bands.at([16, 64])).fit(site).periods.round()
+        array([16., 64.])
+        """
         ratio = 10 ** (1 / within(per_decade, 1, 100, "bands a decade"))
         longest = np.unique(_periods(periods)) * (1 + ratio) / 2
         return cls.between(np.column_stack([longest / ratio, longest]))
 
     @classmethod
     def from_emtf(cls, path: PathLike, window: int = 128, decimation: int = 4) -> Bands:
-        """The bands of an EMTF band file: a count, then a level and two bins on each line."""
+        """The bands of an EMTF band file.
+
+        Parameters
+        ----------
+        path
+            A text file with a count, and then on each line a decimation level and two frequency
+            bins.
+        window
+            The samples in a window, to which the bins refer.
+        decimation
+            The factor from each level to the next.
+
+        Returns
+        -------
+        Bands
+            To give to an estimator.
+
+        Raises
+        ------
+        MtsiftError
+            If the file cannot be read as such.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> from pathlib import Path
+        >>> _ = Path("bands.txt").write_text("2\\n1 25 30\\n1 20 24\\n")
+        >>> len(mtsift.Bands.from_emtf("bands.txt").edges)
+        2
+        """
         whole(window, "window")
         whole(decimation, "decimation")
         if not isinstance(path, (str, os.PathLike)):

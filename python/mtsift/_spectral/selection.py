@@ -28,19 +28,34 @@ _MOST_SHOWN = 5
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Selection:
-    """The windows that an estimator uses. All but time is judged by band, on small groups of
-    windows.
+    """The windows that an estimator uses.
 
-    Attributes:
-        include, exclude: (start, end) ranges: times, or from the first sample, in seconds or as in
-            "90min", "6h" and "1.5d".
-        reject: (period, start, end): leaves out the windows of that band alone whose middle lies
-            in that range.
-        coherence: the least squared coherence of E and B with the remote, or of E with B without
-            one.
-        power: the most power in E or B, as a multiple of the median.
-        polarisation: the (from, to) azimuths of B to leave out, or "auto" for any that stands out.
-        auto: leave out whatever is much noisier than the quietest part, even if that is most.
+    All but time is judged band by band, on small groups of neighbouring windows.
+
+    Parameters
+    ----------
+    include, exclude
+        (start, end) ranges: times, or from the first sample, in seconds or as in "90min", "6h" and
+        "1.5d".
+    coherence
+        The least squared coherence of E and B with the remote, or of E with B without one.
+    power
+        The most power in E or B, as a multiple of the median.
+    polarisation
+        The (from, to) azimuths of B to leave out, or "auto" for any that stands out.
+    auto
+        Leave out whatever is much noisier than the quietest part, even if that is most.
+    reject
+        (period, start, end): leaves out the windows of that band alone whose middle lies in that
+        range.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> site = mtsift.simulate.survey(samples=2**14).local
+    >>> tf = mtsift.SingleSite(select=mtsift.Selection(exclude=[(0, "1h")])).fit(site)
+    >>> float(tf.usage.kept[0, 0])
+    0.0
     """
 
     include: Sequence[TimeRange] = ()

@@ -22,11 +22,18 @@ class Coefficients:
 
     The bins are scaled to the band's period, as if E rose with the root of frequency against B.
 
-    Attributes:
-        period: in seconds.
-        values: a row for each of `channels`, in its units per root hertz.
-        weights: for each column, since the bins at a band's edges count in part.
-        independent_count: how many independent values the columns are worth.
+    Parameters
+    ----------
+    period
+        In seconds.
+    channels
+        The names of the rows. A name indexes its row, as in ``band["ex"]``.
+    values
+        Shape (channels, n), complex, in each channel's units per root hertz.
+    weights
+        Shape (n,). The frequencies at a band's edges count only in part.
+    independent_count
+        How many independent values the columns are worth.
     """
 
     period: float
@@ -44,15 +51,39 @@ class Spectra:
 
     They hold no bands, weights or selection, so they cannot go stale when those change.
 
-    Args:
-        window: samples in a window, a power of two.
-        taper: "hann" or "slepian".
-        memory_limit: bytes, or a size such as "2GB", past which coefficients go to a temporary
-            file.
-        channels: for each station, the names to transform; by default its fields, and local tilt.
+    Parameters
+    ----------
+    local
+        The station.
+    *remotes
+        Stations that recorded at the same time.
+    window
+        Samples in a window, a power of two.
+    taper
+        "hann" or "slepian".
+    threads
+        All cores by default. The result does not depend on it.
+    memory_limit
+        Bytes, or a size such as "2GB", past which coefficients go to a temporary file.
+    channels
+        For each station, the names to transform; by default its fields, and local tilt.
 
-    Attributes:
-        channels: the local channels by name, and the remotes' as "remote1.bx" and so on.
+    Attributes
+    ----------
+    channels
+        The local channels by name, and the remotes' as "remote1.bx" and so on.
+
+    Raises
+    ------
+    MtsiftError
+        If the record is shorter than a window, or the stations share no time.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**14)
+    >>> spectra = mtsift.Spectra(case.local, *case.remotes)
+    >>> results = [mtsift.RemoteReference(weights=own).fit(spectra) for own in ("none", "huber")]
     """
 
     def __init__(
@@ -97,7 +128,28 @@ class Spectra:
     def coefficients(
         self, channels: Sequence[str] | None = None, bands: BandsLike = None
     ) -> list[Coefficients]:
-        """Each band's coefficients, from the windows in which all these channels have data."""
+        """Each band's Fourier coefficients, from the windows in which all these channels have data.
+
+        Parameters
+        ----------
+        channels
+            Names from the attribute `channels`; by default all.
+        bands
+            As for any `mtsift.Estimator`.
+
+        Returns
+        -------
+        list of Coefficients
+            By ascending period.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> band = mtsift.Spectra(site).coefficients(["ex", "by"], bands=[10])[0]
+        >>> band.channels, band.values.shape[0]
+        (('ex', 'by'), 2)
+        """
         names = tuple(
             one_of(name, self.channels, "a channel") for name in channels or self.channels
         )
@@ -117,9 +169,31 @@ class Spectra:
     def density(
         self, channel: str, bands: BandsLike = None, *, robust: bool = False
     ) -> tuple[Array, Array]:
-        """Periods, and the channel's amplitude spectral density in its units per root hertz.
+        """A channel's amplitude spectral density.
 
-        With `robust`, the few windows that hold a spike or a step count no more than the rest.
+        Parameters
+        ----------
+        channel
+            A name from the attribute `channels`.
+        bands
+            As for any `mtsift.Estimator`.
+        robust
+            If true, the few windows that hold a spike or a step count no more than the rest.
+
+        Returns
+        -------
+        periods, amplitudes : numpy.ndarray
+            Shape (n,): in seconds, and in the channel's units per root hertz.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> white = np.random.default_rng(0).normal(size=2**16)
+        >>> noise = mtsift.Recording({"ex": white}, sample_rate=2)
+        >>> periods, amplitudes = mtsift.Spectra(noise).density("ex")
+        >>> round(float(amplitudes[0]), 1)
+        1.0
         """
         row = self.channels.index(one_of(channel, self.channels, "the channel"))
         found = self._array.gather(as_bands(bands), [[[row]]], [row])

@@ -31,9 +31,18 @@ from .station import edited, on_time, prepared, read_input
 class Outcome:
     """What became of one station.
 
-    Attributes:
-        status: "done", "skipped" (it was finished before, and nothing has changed) or "failed".
-        message: why it failed.
+    Parameters
+    ----------
+    name
+        The station's, in the survey file.
+    status
+        "done", "skipped" (it was finished before, and nothing has changed) or "failed".
+    files
+        Those that hold its results.
+    message
+        Why it failed.
+    warnings
+        What was doubtful, in words.
     """
 
     name: str
@@ -123,18 +132,44 @@ def run_survey(
     on_outcome: Callable[[Outcome], None] | None = None,
     overview: bool = False,
 ) -> Mapping[str, Outcome]:
-    """Processes the stations of a survey file, and gives each one's outcome by name.
+    """Processes the stations of a survey file.
 
     Stations whose files and settings are unchanged since they were finished are skipped.
 
-    Args:
-        client: a `distributed.Client`, or a scheduler's address. Its workers read the time series
-            themselves, by the same paths, and this process writes the results.
-        force: whether to redo finished stations too.
-        on_outcome: called as each station ends. Only once all have ended can a warning about two
-            stations name the one at fault, as those in the returned outcomes do.
-        overview: whether to write overview.html and overview.csv among the results, if there
-            are several stations.
+    Parameters
+    ----------
+    path
+        The survey's TOML file.
+    client
+        A `distributed.Client`, or a scheduler's address. Its workers read the time series
+        themselves, by the same paths, and this process writes the results.
+    force
+        Whether to redo finished stations too.
+    on_outcome
+        Called as each station ends. Only once all have ended can a warning about two stations name
+        the one at fault, as those in the returned outcomes do.
+    overview
+        Whether to write overview.html and overview.csv among the results, if there are several
+        stations.
+
+    Returns
+    -------
+    mapping
+        Each station's `Outcome`, by name. One that fails does not stop the rest.
+
+    Raises
+    ------
+    MtsiftError
+        If the survey file is wrong, or the disk is full.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> from pathlib import Path
+    >>> mtsift.simulate.survey(samples=2**14).local.write("a.h5")
+    >>> _ = Path("survey.toml").write_text('stations.a = "a.h5"')
+    >>> mtsift.run_survey("survey.toml", force=True)["a"].status
+    'done'
     """
     tasks, stations = read_plan(path)
     read = Inputs([path, *files_of(stations), *(task.band_file for task in tasks)])

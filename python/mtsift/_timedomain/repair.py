@@ -47,15 +47,34 @@ class _Best(Lazy):
 def repair(
     local: Recording, *remotes: Recording, threshold: float = THRESHOLD, threads: int | None = None
 ) -> Recording:
-    """Finds spikes and switching steps in the difference between a station and its prediction, and
-    replaces just those increments with the predicted ones.
+    """Replaces spikes and switching steps with what the remote predicts.
 
-    The result's `replaced` tells which, and later error bars allow for them. With no remote, E is
-    predicted from the local B, and B is mended only where E shows that it is disturbed.
+    They are found in the difference between the station and its prediction, and only their own
+    increments are replaced. With no remote, E is predicted from the local B, and B is mended only
+    where E shows that it is disturbed.
 
-    Args:
-        threshold: in units of the local scatter of the difference's increments.
-        threads: all cores by default.
+    Parameters
+    ----------
+    local
+        The station.
+    *remotes
+        Stations that recorded at the same time.
+    threshold
+        In units of the local scatter of the difference's increments.
+    threads
+        All cores by default.
+
+    Returns
+    -------
+    Recording
+        Its `replaced` tells which stretches were, and later error bars allow for them.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey("pipeline", samples=2**15)
+    >>> len(mtsift.repair(case.local, case.remotes[0]).replaced["ex"]) > 100
+    True
     """
     positive(threshold, "threshold")
     names = [name for name in FIELDS if name in require_recording(local, "the local station")]

@@ -29,9 +29,14 @@ from .prediction import Transfer, predicted, through
 class Disturbance:
     """A sudden departure of an electric channel from its prediction.
 
-    Attributes:
-        start, end: in seconds from the station's first sample.
-        origin: "E", or "B" if it came in with the field that predicts E.
+    Parameters
+    ----------
+    channel
+        "ex" or "ey".
+    start, end
+        In seconds from the station's first sample.
+    origin
+        "E", or "B" if it came in with the field that predicts E.
     """
 
     channel: str
@@ -42,9 +47,20 @@ class Disturbance:
 
 @dataclass(frozen=True, eq=False)
 class Parts:
-    """Three Recordings that add up to the station's fields, and the `result` that separated them.
+    """What `separate` gives: three Recordings that add up to the station's fields.
 
-    Periods beyond the result's longest, and the mean, are left in `residual`.
+    The mean, and periods beyond the result's longest, are left in `residual`.
+
+    Parameters
+    ----------
+    signal
+        The natural fields, which the remote predicts.
+    correlated
+        The rest of B, and the E that goes with it.
+    residual
+        What is left.
+    result
+        The transfer functions that separated them.
     """
 
     signal: Recording
@@ -56,8 +72,31 @@ class Parts:
         return iter((self.signal, self.correlated, self.residual))
 
     def disturbances(self, threshold: float = THRESHOLD) -> list[Disturbance]:
-        """The spikes and steps in the residual E, with Theissing's sign test: one that lies in B
-        enters the prediction, and so the residual with the opposite sign."""
+        """The spikes and steps in the residual E, and whether each lies in E or in B.
+
+        One that lies in B enters the prediction of E, and so the residual with the opposite sign.
+
+        Parameters
+        ----------
+        threshold
+            In units of the local scatter of the residual's increments.
+
+        Returns
+        -------
+        list of Disturbance
+            Those that exceed the threshold.
+
+        References
+        ----------
+        Theißing, the sign test.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey("spikes", samples=2**16).local
+        >>> sorted({found.origin for found in mtsift.separate(site).disturbances()})
+        ['B', 'E']
+        """
         found = []
         for signal, residual in zip(self.signal.runs, self.residual.runs, strict=True):
             traces = {
@@ -86,7 +125,28 @@ class Parts:
     def plot(
         self, path: PathLike | None = None, *, start: float | None = None, samples: int = 600
     ) -> Any:
-        """A figure of the parts from `start` seconds on, as in Oettinger's figs. 6 and 11."""
+        """Draws an excerpt of the three parts, as in figures 6 and 11 of Oettinger et al. (2001).
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+        start
+            Where the excerpt begins, in seconds from the first sample.
+        samples
+            How long it is.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> figure = mtsift.separate(case.local, *case.remotes).plot("parts.png", start=3600)
+        """
         from .._plot.separation import plot_parts
 
         return plot_parts(self, path, start, samples)
@@ -99,14 +159,41 @@ def separate(
     threads: int | None = None,
     memory_limit: float | str | None = None,
 ) -> Parts:
-    """Splits a station's fields, block by block as they are read.
+    """Splits a station's series into signal, correlated noise and the rest.
 
-    The signal is what the remote predicts, and the correlated noise is the rest of B with the E
-    that goes with it. With no remote, B is taken as signal and E is predicted from it (Theissing's
-    eqs. 1 and 2). Where the remote has a gap, so have all three parts.
+    The signal is what the remote predicts. The correlated noise is the rest of B, with the E that
+    goes with it. With no remote, B is taken as signal and E is predicted from it. Where the remote
+    has a gap, so have all three parts.
 
-    Args:
-        threads, memory_limit: for the estimate, as for any `Estimator`; by default the estimator's.
+    Parameters
+    ----------
+    local
+        The station.
+    *remotes
+        One or two stations that recorded at the same time, or none.
+    estimator
+        The settings for the transfer functions that separate the parts.
+    threads, memory_limit
+        For the estimate, as for any `Estimator`; by default the estimator's.
+
+    Returns
+    -------
+    Parts
+        Recordings that are computed block by block as they are read.
+
+    References
+    ----------
+    Oettinger, Haak and Larsen (2001), figures 6 and 11; Theißing, equations 1 and 2.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**14)
+    >>> parts = mtsift.separate(case.local, *case.remotes)
+    >>> total = parts.signal["ex"] + parts.correlated["ex"] + parts.residual["ex"]
+    >>> bool(np.allclose(total, case.local["ex"]))
+    True
     """
     if estimator is not None and not hasattr(estimator, "fit"):
         raise MtsiftError(f"estimator must be a SignalNoiseSeparation, not {estimator!r}")

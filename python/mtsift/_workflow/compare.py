@@ -26,19 +26,47 @@ class SupportsFit(Protocol):
     """What `compare` asks of an estimator. `Spectra.coefficients` gives it the data."""
 
     def fit(self, spectra: Spectra, /) -> TransferFunction:
-        """Estimate from spectra that others share."""
+        """Estimate from spectra that others share.
+
+        Parameters
+        ----------
+        spectra
+            Of the station and its remotes.
+
+        Returns
+        -------
+        TransferFunction
+            It needs only periods and Z.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> class Twice:
+        ...     def fit(self, spectra):
+        ...         tf = mtsift.SingleSite().fit(spectra)
+        ...         return mtsift.TransferFunction(tf.periods, 2 * tf.z)
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> list(mtsift.compare({"twice": Twice()}, site))
+        ['twice']
+        """
 
 
 @dataclass(frozen=True)
 class Score:
     """One result's figures. Errors are shares of sqrt|det Z|; NaN is for what is not known.
 
-    Attributes:
-        seconds: for the fit, without the shared spectra.
-        error: the median standard error.
-        disagreement: the median distance from the median of all results.
-        misfit: the rms distance from the truth.
-        coverage: the share of 95 % error circles that hold the truth.
+    Parameters
+    ----------
+    seconds
+        For the fit, without the shared spectra.
+    error
+        The median standard error.
+    disagreement
+        The median distance from the median of all results.
+    misfit
+        The rms distance from the truth.
+    coverage
+        The share of 95 % error circles that hold the truth.
     """
 
     seconds: float
@@ -49,7 +77,26 @@ class Score:
 
 
 class Comparison(Mapping[str, TransferFunction]):
-    """Results by name, with their `scores`, and the `spectra_seconds` that they shared."""
+    """What `compare` gives. It is also a mapping from each name to its result.
+
+    Parameters
+    ----------
+    results
+        By name.
+    seconds
+        By name, how long each fit took.
+    spectra_seconds
+        How long the shared spectra took.
+    truth
+        What the results are scored against, if anything.
+    periods
+        The range that is scored, in seconds.
+
+    Attributes
+    ----------
+    scores
+        By name, each result's `Score`.
+    """
 
     def __init__(
         self,
@@ -128,7 +175,21 @@ class Comparison(Mapping[str, TransferFunction]):
         )
 
     def table(self) -> str:
-        """The scores as text."""
+        """The scores as text.
+
+        Returns
+        -------
+        str
+            A line for each result.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> comparison = mtsift.compare([mtsift.SingleSite(), mtsift.Admittance()], site)
+        >>> len(comparison.table().splitlines())
+        3
+        """
         columns = {"": list(self)}
         for name, title, form in (
             ("seconds", "time/s", ".3f"),
@@ -145,7 +206,25 @@ class Comparison(Mapping[str, TransferFunction]):
         return text_table(columns)
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """A figure of all the sounding curves over one another."""
+        """A figure of all the sounding curves over one another.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> comparison = mtsift.compare([mtsift.SingleSite(), mtsift.Admittance()], site)
+        >>> figure = comparison.plot("comparison.png")
+        """
         from .._plot.sounding import plot_soundings
 
         return plot_soundings(
@@ -168,11 +247,34 @@ def compare(
 ) -> Comparison:
     """Runs estimators on spectra that are computed once.
 
-    Args:
-        estimators: a list, or a mapping from the names to show.
-        truth: a `TransferFunction`, or a function from periods to one or to Z.
-        others: results, or other codes' files, to lay beside them. They are turned to north.
-        periods: the range that is scored, in seconds.
+    Parameters
+    ----------
+    estimators
+        A list, or a mapping from the names to show.
+    local
+        The station, or the `Spectra` of it and its remotes.
+    *remotes
+        Stations that recorded at the same time.
+    truth
+        A `TransferFunction`, or a function from periods to one or to Z.
+    others
+        Results, or other codes' files, to lay beside them. They are turned to north.
+    periods
+        The range that is scored, in seconds.
+
+    Returns
+    -------
+    Comparison
+        The results by name, with their scores.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**14)
+    >>> estimators = {"ss": mtsift.SingleSite(), "rr": mtsift.RemoteReference()}
+    >>> found = mtsift.compare(estimators, case.local, *case.remotes, truth=case.truth)
+    >>> found.scores["rr"].coverage > found.scores["ss"].coverage
+    True
     """
 
     if not isinstance(estimators, Iterable) or isinstance(estimators, str):

@@ -47,15 +47,36 @@ def magnetic_tensor(
     remotes, or without any the base's own E. With neither, the errors are widened to hold the most
     that the bias can be, which the coherence gives.
 
-    Args:
-        local, base: stations with calibrated bx and by. One that has tilt is corrected for motion.
-        remotes: further stations, as references.
-        lines, pulses: as for `process`. Loggers of one make may all tick at the same time.
-        weights, bands, threads, memory_limit: as for any `Estimator`.
+    Parameters
+    ----------
+    local, base
+        Stations with calibrated bx and by. One that has tilt is corrected for motion.
+    *remotes
+        Further stations, as references.
+    lines, pulses
+        As for `process`. Loggers of one make may all tick at the same time.
+    weights, bands, threads, memory_limit
+        As for any `Estimator`.
 
-    Returns:
-        The tensor and its variances by period. It warns of clocks, gains and polarities that differ
-        between the two stations, since they go straight into M.
+    Returns
+    -------
+    MagneticTensor
+        The tensor and its variances by period. There is a warning of clocks, gains and polarities
+        that differ between the two stations, since they go straight into M.
+
+    Raises
+    ------
+    MtsiftError
+        If a station lacks a calibrated bx or by, or no band can be estimated.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**14)
+    >>> tensor = mtsift.magnetic_tensor(case.local, *case.remotes)
+    >>> bool(np.allclose(tensor.tensor[0], case.separation(tensor.periods)[0], atol=0.02))
+    True
     """
     settings = {"weights": weights, "threads": threads, "memory_limit": memory_limit}
     stations = [require_recording(station, "a station") for station in (local, base, *remotes)]

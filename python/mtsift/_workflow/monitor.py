@@ -33,16 +33,35 @@ def monitor(
     The record is corrected and transformed once, as by `process`, so all stretches are treated
     alike and have the same bands, as far as each supports them.
 
-    Args:
-        local, remotes: as for `process`. Without a remote, a change of the noise in B passes for
-            one of resistivity.
-        every: the length of a stretch, in seconds or as in "6h" and "1.5d".
-        choices: any keywords of `process`.
+    Parameters
+    ----------
+    local, *remotes
+        As for `process`. Without a remote, a change of the noise in B passes for one of
+        resistivity.
+    every
+        The length of a stretch, in seconds or as in "6h" and "1.5d".
+    **choices
+        Any keywords of `process`.
 
-    Returns:
-        A sequence of `TransferFunction`s in order of time, each with its `start` and `end`. Its
+    Returns
+    -------
+    Monitoring
+        A `TransferFunction` for each stretch, in order of time, with its `start` and `end`. Its
         `change` tells of any significant change, and its `plot` draws that. A stretch with too
         little data is left out, with a warning.
+
+    Raises
+    ------
+    MtsiftError
+        If fewer than two stretches give an estimate, or there would be over 2000.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**14)
+    >>> stretches = mtsift.monitor(case.local, *case.remotes, every="1h")
+    >>> len(stretches), stretches.change
+    (5, None)
     """
     stations = [require_recording(station, "a station") for station in (local, *remotes)]
     require_channels(local, [name for name in ELECTRIC if name in local] or ELECTRIC, "monitor")

@@ -67,25 +67,59 @@ def process(
     threads: int | None = None,
     memory_limit: float | str | None = None,
 ) -> TransferFunction:
-    """Corrects, repairs and estimates as the data call for. The result's `steps` say what and why,
-    and its `reliable` and `notes` give a verdict on each band.
+    """Corrects, repairs and estimates, as the data call for.
 
-    Args:
-        estimator: an `Estimator`, or "adaptive", "ss", "rr", "sns", "admittance" or "multi". By
-            default it is `Adaptive`, or `Admittance` for a station that swung and has no remote.
-        motion: a method of `motion.correct`, or False; by default "combined" where there is tilt.
-        lines, pulses: False to leave out `filters.lines` and `filters.tides`, or `filters.pulses`,
-            which are otherwise applied where there are any.
-        repair: whether to `repair`; by default, if there are spikes or steps and it cuts the
-            errors.
-        choose_remotes: whether to leave out remotes that share the local noise.
-        check: whether to look for reversed or swapped channels, and wrong gains, clocks and units.
-        declination: if given, the station is oriented by its main field, or without one by the
-            remote's variations; see `motion.orient`.
-        noise_references: channels of the local station, such as a current meter, whose noise is
-            taken out of the fields; see `filters.cancel`.
-        clock: whether to correct a drift of the local clock, where the remotes make it certain.
-        weights, bands, select, threads, memory_limit: as for any `Estimator`.
+    Parameters
+    ----------
+    local
+        The station.
+    *remotes
+        Stations that recorded at the same time, beyond the reach of the local noise.
+    estimator
+        An `Estimator`, or "adaptive", "ss", "rr", "sns", "admittance" or "multi". By default it is
+        `Adaptive`, or `Admittance` for a station that swung and has no remote.
+    motion
+        A method of `motion.correct`, or False; by default "combined" where there is tilt.
+    lines, pulses
+        False to leave out `filters.lines` and `filters.tides`, or `filters.pulses`, which are
+        otherwise applied where there are any.
+    repair
+        Whether to `repair`; by default, if there are spikes or steps and it cuts the errors.
+    choose_remotes
+        Whether to leave out remotes that share the local noise.
+    check
+        Whether to look for reversed or swapped channels, and wrong gains, clocks and units.
+    tiltmeter
+        How the tilt is reported; see `motion.Tiltmeter`.
+    declination
+        In degrees, positive to the east. If given, the station is oriented by its main field, or
+        without one by the remote's variations; see `motion.orient`.
+    noise_references
+        Channels of the local station, such as a current meter, whose noise is taken out of the
+        fields; see `filters.cancel`.
+    clock
+        Whether to correct a drift of the local clock, where the remotes make it certain.
+    weights, bands, select, threads, memory_limit
+        As for any `Estimator`.
+
+    Returns
+    -------
+    TransferFunction
+        Its `steps` say what was done and why, and its `reliable` and `notes` give a verdict on each
+        band. Whatever is doubtful is in its `warnings`, and is issued as an `MtsiftWarning` too.
+
+    Raises
+    ------
+    MtsiftError
+        If a channel that is needed is missing, dead or not calibrated, or no band can be estimated.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey("motion", samples=2**16)
+    >>> tf = mtsift.process(case.local, case.remotes[0])
+    >>> tf.steps[-1]
+    'adaptive, with reference to station remote1, bounded weights'
     """
     stations = [require_recording(station, "a station") for station in (local, *remotes)]
     choices = Choices(

@@ -46,15 +46,26 @@ _NEAR_FIELD_SHARE = 0.4
 
 @dataclass(frozen=True, eq=False)
 class Ranking:
-    """Candidate remotes, each in the place in which it was given.
+    """What `rank_remotes` gives. Each candidate keeps the place in which it was given.
 
-    Attributes:
-        order: their places, best first. Those that share the local noise come last.
-        errors: (candidates, periods): the relative error of Z that each gives; NaN where it gives
-            none.
-        shares_noise: for each, whether it seems to see the local noise. Its errors are then small
-            and its Z is wrong.
-        results: each one's remote-reference estimate; None if it gave none.
+    Parameters
+    ----------
+    names
+        The candidates'.
+    order
+        Their places, best first. Those that share the local noise come last.
+    shares_noise
+        For each, whether it seems to see the local noise. Its errors are then small and its Z is
+        wrong.
+    periods
+        Shape (periods,), in seconds.
+    errors
+        Shape (candidates, periods): the relative error of Z that each gives; NaN where it gives
+        none.
+    results
+        Each one's remote-reference estimate; None if it gave none.
+    warnings
+        What was doubtful, in words.
     """
 
     names: tuple[str, ...]
@@ -73,7 +84,20 @@ class Ranking:
         return np.lexsort((self.errors, suspect, np.isnan(self.errors)), axis=0)[0]
 
     def table(self) -> str:
-        """The candidates, best first."""
+        """The candidates, best first.
+
+        Returns
+        -------
+        str
+            A line for each candidate.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> len(mtsift.rank_remotes(case.local, *case.remotes).table().splitlines())
+        3
+        """
         return text_table(
             {
                 "remote": [self.names[i] for i in self.order],
@@ -90,7 +114,24 @@ class Ranking:
         )
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """A figure of each candidate's error by period."""
+        """A figure of each candidate's error by period.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> figure = mtsift.rank_remotes(case.local, *case.remotes).plot("remotes.png")
+        """
         from .._plot.quality import plot_ranking
 
         return plot_ranking(self, path)
@@ -99,9 +140,32 @@ class Ranking:
 def rank_remotes(
     local: Recording | Spectra, *candidates: Recording, estimator: RemoteReference | None = None
 ) -> Ranking:
-    """Ranks remotes by the error that each gives, band by band, and warns of those that share the
-    local noise. That shows as a Z pulled away from another remote's, towards the single-site
-    one."""
+    """Ranks remotes by the error that each gives, band by band.
+
+    It warns of those that share the local noise. Such a remote pulls Z away from another remote's,
+    towards the single-site estimate.
+
+    Parameters
+    ----------
+    local
+        The station, or the `Spectra` of it and the candidates.
+    *candidates
+        Stations that recorded at the same time.
+    estimator
+        The settings with which each is tried.
+
+    Returns
+    -------
+    Ranking
+        With each candidate's result and errors.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**14)
+    >>> mtsift.rank_remotes(case.local, *case.remotes).shares_noise
+    (False, False)
+    """
     estimator = instance(estimator, Estimator, "estimator") or RemoteReference()
     if isinstance(local, Spectra):
         spectra = array_of(local).with_threads(estimator.threads)

@@ -25,22 +25,32 @@ def cancel(
     The filter from each reference to each field is fitted by period, up to 10,000 s, and held
     beyond. Where a reference predicts nothing, nothing is subtracted. Its gaps cost no data.
 
-    Args:
-        rec: a station with the references among its channels. It is not changed.
-        references: names of channels that record a cause of noise and do not sense the natural
-            field, such as a current meter or a thermometer. Their units do not matter.
-        remote: its B keeps the natural field out of the fit. It also shows a reference that does
-            sense that field, which is then left out, with a warning.
-        threads: all cores by default.
+    Parameters
+    ----------
+    rec
+        A station with the references among its channels. It is not changed.
+    references
+        Names of channels that record a cause of noise and do not sense the natural field, such as a
+        current meter or a thermometer. Their units do not matter.
+    remote
+        Its B keeps the natural field out of the fit. It also shows a reference that does sense that
+        field, which is then left out, with a warning.
+    threads
+        All cores by default.
 
-    Returns:
-        A Recording that is computed as it is read. Its `steps` say which references were of use.
+    Returns
+    -------
+    Recording
+        It is computed as it is read. Its `steps` say which references were of use.
 
-    Examples:
-        >>> signal, current = np.random.default_rng(0).normal(size=(2, 20_000))
-        >>> noisy = mtsift.Recording({"ex": signal + 30 * current, "current": current}, 1)
-        >>> bool(np.std(cancel(noisy, "current")["ex"] - signal) < 0.05)
-        True
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> signal, current = np.random.default_rng(0).normal(size=(2, 20_000))
+    >>> noisy = mtsift.Recording({"ex": signal + 30 * current, "current": current}, 1)
+    >>> bool(np.std(mtsift.filters.cancel(noisy, "current")["ex"] - signal) < 0.05)
+    True
     """
     cleaned = cancel_quietly(require_recording(rec, "the station"), references, remote, threads)
     warn_of(cleaned.warnings, known=rec.warnings)

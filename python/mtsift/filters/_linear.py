@@ -32,11 +32,35 @@ def savgol(
     *,
     channels: Sequence[str] | None = None,
 ) -> Series:
-    """Each sample becomes the value of a polynomial fitted around it (Savitzky and Golay 1964).
+    """Smooths a series: each sample becomes the value of a polynomial that is fitted around it.
 
-    Args:
-        window: an odd number of samples, or how many (before, after) the sample.
-        order: the polynomial's degree.
+    Parameters
+    ----------
+    x
+        An array or a Recording. It is not changed.
+    window
+        An odd number of samples, or how many (before, after) the sample.
+    order
+        The polynomial's degree.
+    channels
+        Those of a Recording to use; by default all the fields.
+
+    Returns
+    -------
+    array or Recording
+        The same kind as `x`. A Recording is computed as it is read.
+
+    References
+    ----------
+    Savitzky and Golay (1964), as used by Stefaniuk, Wojdyła and Danek.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> parabola = np.arange(100.0) ** 2
+    >>> bool(np.allclose(mtsift.filters.savgol(parabola, 11, 2)[5:-5], parabola[5:-5]))
+    True
     """
     from scipy.signal import savgol_coeffs
 
@@ -81,11 +105,33 @@ def notch(
 ) -> Series:
     """Removes lines such as the mains (50, 60 Hz) or a railway (16.7 Hz), with no phase shift.
 
-    Args:
-        frequency: in Hz; one or several.
-        sample_rate: for an array.
-        harmonics: how many multiples, the first included; by default up to 20 that are sampled.
-        width: of each notch in Hz; by default 2 % of the frequency.
+    Parameters
+    ----------
+    x
+        An array or a Recording. It is not changed.
+    frequency
+        In Hz; one or several.
+    sample_rate
+        In Hz, for an array.
+    harmonics
+        How many multiples, the first included; by default up to 20 that are sampled.
+    width
+        Of each notch in Hz; by default 2 % of the frequency.
+    channels
+        Those of a Recording to use; by default all the fields.
+
+    Returns
+    -------
+    array or Recording
+        The same kind as `x`. A Recording is computed as it is read.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> hum = np.sin(2 * np.pi * 50 * np.arange(20_000) / 1000)
+    >>> bool(np.abs(mtsift.filters.notch(hum, 50, 1000)[5000:-5000]).max() < 0.01)
+    True
     """
     from scipy.signal import iirnotch
 

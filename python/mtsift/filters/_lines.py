@@ -39,29 +39,42 @@ def lines(
     """Finds narrow lines, such as the mains with its harmonics, follows them and removes them.
 
     In overlapping frames each line's frequency is measured, and a sinusoid with a quadratic
-    envelope is fitted and subtracted, up to the ends of runs and gaps. A narrow band of signal
-    goes with each line. It is the same in all the channels, and is recorded in their responses.
+    envelope is fitted and subtracted, up to the ends of runs and gaps. A narrow band of signal goes
+    with each line. It is the same in all the channels, and is recorded in their responses.
 
-    Args:
-        x: an array or a Recording. It is not changed.
-        frequency: in Hz; one fundamental or several. By default the lines are searched for.
-        sample_rate: in Hz, for an array.
-        harmonics: how many multiples of each, the first included, as far as they are sampled. By
-            default those that stand out, aliased ones too.
-        width: in Hz, of the band that goes with each line. By default it is the narrowest that
-            follows the lines' changes.
-        channels: by default all the fields.
-        threads: for the search; by default all cores.
+    Parameters
+    ----------
+    x
+        An array or a Recording. It is not changed.
+    frequency
+        In Hz; one fundamental or several. By default the lines are searched for.
+    sample_rate
+        In Hz, for an array.
+    harmonics
+        How many multiples of each, the first included, as far as they are sampled. By default those
+        that stand out, aliased ones too.
+    width
+        In Hz, of the band that goes with each line. By default it is the narrowest that follows the
+        lines' changes.
+    channels
+        by default all the fields.
+    threads
+        For the search; by default all cores.
 
-    Returns:
-        The same kind as `x`. A Recording is computed as it is read, and its `steps` name the
-        lines. If none is found, no sample changes.
+    Returns
+    -------
+    array or Recording
+        The same kind as `x`. A Recording is computed as it is read, and its `steps` name the lines.
+        If none is found, no sample changes.
 
-    Examples:
-        >>> hum = np.sin(2 * np.pi * 60.03 * np.arange(20_000) / 1000)
-        >>> noise = np.random.default_rng(0).normal(0, 0.01, hum.size)
-        >>> bool(lines(hum + noise, sample_rate=1000).std() < 0.011)
-        True
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> hum = np.sin(2 * np.pi * 60.03 * np.arange(20_000) / 1000)
+    >>> noise = np.random.default_rng(0).normal(0, 0.01, hum.size)
+    >>> bool(mtsift.filters.lines(hum + noise, sample_rate=1000).std() < 0.011)
+    True
     """
     if sample_rate is None and not isinstance(x, Recording):
         raise MtsiftError("to filter an array, lines needs its sample_rate")

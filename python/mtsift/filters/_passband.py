@@ -22,10 +22,38 @@ def passband(
     sample_rate: float | None = None,
     channels: Sequence[str] | None = None,
 ) -> Bands:
-    """The bands in which all channels keep at least this share of their amplitude.
+    """The periods at which a filter has left the signal alone.
 
-    It is measured on the two series, so it works for any filter. The result's `ranges` are the
-    pairs of periods, in seconds, and the result can be an estimator's `bands`.
+    It is measured on the two series, so it works for any filter.
+
+    Parameters
+    ----------
+    original, filtered
+        Arrays or Recordings, before and after the filter.
+    share
+        The least share of its amplitude that every channel must keep.
+    sample_rate
+        In Hz, for arrays.
+    channels
+        Those of a Recording to use; by default all the fields.
+
+    Returns
+    -------
+    Bands
+        Its `ranges` are pairs of periods in seconds. It can be an estimator's `bands`.
+
+    References
+    ----------
+    Stefaniuk, Wojdyła and Danek, figure 10.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> noise = np.random.default_rng(0).normal(size=2**15)
+    >>> bands = mtsift.filters.passband(noise, mtsift.filters.savgol(noise), sample_rate=1)
+    >>> bool(10 < bands.ranges[-1][0] < 20)
+    True
     """
     within(share, 0, 1, "share")
     before, after = (as_recording(x, sample_rate) for x in (original, filtered))

@@ -49,23 +49,34 @@ def pulses(
     If no pulse stands out, it looks for a logger's ticks, which repeat after a whole number of
     samples and show only in the mean of many.
 
-    Args:
-        x: an array or a Recording. It is not changed.
-        interval: in seconds, to look only within a factor of two of it. By default intervals from
-            16 to about 20,000 samples are searched, and up to 2.7 s at high sample rates.
-        sample_rate: in Hz, for an array; by default 1.
-        channels: by default all the fields.
-        threads: for the search and the fit; by default all cores.
+    Parameters
+    ----------
+    x
+        An array or a Recording. It is not changed.
+    interval
+        In seconds, to look only within a factor of two of it. By default intervals from 16 to about
+        20,000 samples are searched, and up to 2.7 s at high sample rates.
+    sample_rate
+        In Hz, for an array; by default 1.
+    channels
+        by default all the fields.
+    threads
+        For the search and the fit; by default all cores.
 
-    Returns:
+    Returns
+    -------
+    array or Recording
         The same kind as `x`. A Recording is read once for the fit, and then computed as it is read.
         Its `steps` count the pulses. If none is found, no sample changes.
 
-    Examples:
-        >>> noise = np.random.default_rng(0).normal(size=20_000)
-        >>> ticks = 100.0 * (np.arange(noise.size) % 160 == 50)
-        >>> bool(np.abs(pulses(noise + ticks) - noise).max() < 6)
-        True
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> noise = np.random.default_rng(0).normal(size=20_000)
+    >>> ticks = 100.0 * (np.arange(noise.size) % 160 == 50)
+    >>> bool(np.abs(mtsift.filters.pulses(noise + ticks) - noise).max() < 6)
+    True
     """
     rec = as_recording(x, sample_rate)
     names = chosen_channels(rec, channels)

@@ -19,11 +19,35 @@ from .._series.samples import bridged
 
 
 class SingularSpectrum:
-    """A series' components, counted from 0 by falling eigenvalue. With `mean` they add up to it.
+    """The singular spectrum analysis of one series.
 
-    Attributes:
-        eigenvalues: (window,), of the matrix of lagged covariances.
-        eigenvectors: (window, window), a column each.
+    Its components are counted from 0, by falling eigenvalue. With `mean` they add up to the series.
+
+    Parameters
+    ----------
+    x
+        Shape (samples,).
+    window
+        How many lags the covariances span. It should hold several periods of what is sought.
+
+    Attributes
+    ----------
+    eigenvalues
+        Shape (window,), of the matrix of lagged covariances.
+    eigenvectors
+        Shape (window, window), a column each.
+
+    References
+    ----------
+    Stefaniuk, Wojdyła and Danek, after Vautard.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> spectrum = mtsift.filters.SingularSpectrum(np.sin(np.arange(4000) / 3), window=64)
+    >>> int(np.sum(spectrum.eigenvalues > 0.1 * spectrum.eigenvalues[0]))
+    2
     """
 
     def __init__(self, x: ArrayLike | Samples, window: int = 256) -> None:
@@ -35,7 +59,27 @@ class SingularSpectrum:
         )
 
     def components(self, chosen: int | Sequence[int]) -> Array:
-        """The sum of these reconstructed components."""
+        """The sum of these reconstructed components.
+
+        Parameters
+        ----------
+        chosen
+            One component's number, or several.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (samples,).
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> tone = np.sin(np.arange(4000) / 3)
+        >>> found = mtsift.filters.SingularSpectrum(tone, window=64).components([0, 1])
+        >>> bool(np.allclose(found[100:-100], tone[100:-100], atol=0.01))
+        True
+        """
         return read_block(self._samples, 0, len(self._samples)) - np.asarray(
             without_components(self, chosen)
         )

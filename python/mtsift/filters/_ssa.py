@@ -42,11 +42,38 @@ def ssa(
 ) -> Series:
     """Removes components of a singular spectrum analysis; see `SingularSpectrum`.
 
-    Args:
-        drop: the components to remove from each channel.
-        remote: in place of `drop`. The components go that stand out from the background and are not
-            coherent with it. All channels get one and the same filter, which leaves Z as it is. It
-            follows a line that drifts, unless only some `channels` are filtered.
+    Parameters
+    ----------
+    x
+        An array or a Recording. It is not changed.
+    window
+        How many lags the covariances span.
+    drop
+        The components to remove from each channel.
+    remote
+        In place of `drop`. The components go that stand out from the background and are not
+        coherent with it. All channels get one and the same filter, which leaves Z as it is. It
+        follows a line that drifts, unless only some `channels` are filtered.
+    channels
+        Those of a Recording to use; by default all the fields.
+
+    Returns
+    -------
+    array or Recording
+        The same kind as `x`. A Recording is computed as it is read.
+
+    References
+    ----------
+    Stefaniuk, Wojdyła and Danek, after Vautard.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> noise = np.random.default_rng(0).normal(size=20_000)
+    >>> cleaned = mtsift.filters.ssa(noise + 20 * np.sin(np.arange(20_000) / 3), drop=[0, 1])
+    >>> bool(np.std((cleaned - noise)[256:-256]) < 0.2)
+    True
     """
     if (drop is None) == (remote is None):
         raise MtsiftError(

@@ -41,23 +41,35 @@ def tides(
     fitted by least squares, each with one amplitude and phase for the whole record. A little signal
     goes with each, so treat the remotes alike, as `process` does.
 
-    Args:
-        x: an array or a Recording, of three days or more. It is not changed.
-        sample_rate: in Hz, for an array; by default 1.
-        channels: by default all the fields.
-        threads: all cores by default.
+    Parameters
+    ----------
+    x
+        An array or a Recording, of three days or more. It is not changed.
+    sample_rate
+        In Hz, for an array; by default 1.
+    channels
+        by default all the fields.
+    threads
+        All cores by default.
 
-    Returns:
+    Returns
+    -------
+    array or Recording
         The same kind as `x`. A Recording is read once for the fit, and then computed as it is read.
 
-    Raises:
-        MtsiftError: if the record is too short, or sampled too slowly.
+    Raises
+    ------
+    MtsiftError
+        If the record is too short, or sampled too slowly.
 
-    Examples:
-        >>> hours = np.arange(0, 240, 0.25)
-        >>> lunar = 10 * np.sin(2 * np.pi * hours / 12.420601)
-        >>> bool(np.abs(tides(lunar, 1 / 900)).max() < 0.05)
-        True
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> hours = np.arange(0, 240, 0.25)
+    >>> lunar = 10 * np.sin(2 * np.pi * hours / 12.420601)
+    >>> bool(np.abs(mtsift.filters.tides(lunar, 1 / 900)).max() < 0.05)
+    True
     """
     rec = as_recording(x, sample_rate)
     thread_count(threads)

@@ -43,19 +43,31 @@ class TiltCalibration:
     """The tiltmeter against the magnetometer. Each `_err` is a standard error, and is infinite
     where the motion is too weak to tell.
 
-    Attributes:
-        lag: its time constant, in seconds. A delay of its record counts too.
-        arm: its height above the pivot, in metres, by the acceleration that it senses.
-        gain: what it reads for each degree of slow tilt. A fluxgate's offset along the main field
-            counts too. Without a main field it cannot be told.
-        misalignment: in degrees, of its x axis from the magnetometer's, towards y. Gains that
-            differ between its axes count too.
-        yaw: (2,), the degrees that the frame turns for each degree of tilt_x and of tilt_y.
-        offsets: (3,), the fluxgate's, in nT, as far as they are across the main field.
-        noise: (2,), its noise floor, in degrees per root hertz.
-        periods, real_share: (n,) in seconds and (n, 2), the share of each tilt's power that B
-            shows to be real motion.
-        constant: (3, 2), how B follows slow tilt, in nT a degree.
+    Parameters
+    ----------
+    lag
+        Its time constant, in seconds. A delay of its record counts too.
+    lag_err, arm_err, gain_err, misalignment_err, yaw_err, offsets_err, noise_err, constant_err
+        One standard error of each.
+    arm
+        Its height above the pivot, in metres, by the acceleration that it senses.
+    gain
+        What it reads for each degree of slow tilt. A fluxgate's offset along the main field counts
+        too. Without a main field it cannot be told.
+    misalignment
+        In degrees, of its x axis from the magnetometer's, towards y. Gains that differ between its
+        axes count too.
+    yaw
+        Shape (2,), the degrees that the frame turns for each degree of tilt_x and of tilt_y.
+    offsets
+        Shape (3,), the fluxgate's, in nT, as far as they are across the main field.
+    noise
+        Shape (2,), its noise floor, in degrees per root hertz.
+    periods, real_share
+        Shape (n,) in seconds and (n, 2), the share of each tilt's power that B shows to be real
+        motion.
+    constant
+        Shape (3, 2), how B follows slow tilt, in nT a degree.
     """
 
     lag: float
@@ -81,13 +93,48 @@ class TiltCalibration:
         """What it reads for each degree of tilt at these periods in seconds, over its gain.
 
         The lag and the arm count only if they are certain.
+
+        Parameters
+        ----------
+        periods
+            Shape (n,), in seconds.
+
+        Returns
+        -------
+        numpy.ndarray
+            Complex, by period.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey("motion", samples=2**15)
+        >>> site, remote = case.local, case.remotes[0]
+        >>> diagnostics = mtsift.motion.diagnose(site, mtsift.motion.correct(site, remote), remote)
+        >>> round(float(np.abs(diagnostics.calibration.response(np.array([100.0]))).max()), 2)
+        1.0
         """
         lag = self.lag if abs(self.lag) > CERTAIN * self.lag_err else 0
         arm = self.arm if abs(self.arm) > CERTAIN * self.arm_err else 0
         return _sensed(2 * np.pi / np.asarray(periods, float), lag, arm)
 
     def table(self) -> str:
-        """The values with their errors, as text."""
+        """The values with their errors, as text.
+
+        Returns
+        -------
+        str
+            A line for each quantity.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey("motion", samples=2**15)
+        >>> site, remote = case.local, case.remotes[0]
+        >>> diagnostics = mtsift.motion.diagnose(site, mtsift.motion.correct(site, remote), remote)
+        >>> "misalignment" in diagnostics.calibration.table()
+        True
+        """
         rows = {
             "lag/s": _with_errors(self.lag, self.lag_err),
             "arm/m": _with_errors(self.arm, self.arm_err),

@@ -45,10 +45,41 @@ class _Rerotation(Transform):
 
 
 def rerotate(rec: Recording, *, tiltmeter: Tiltmeter | None = None) -> Recording:
-    """Levels every sample of B by its own tilt, and heading if that is recorded (section 3.1).
+    """Levels every sample of B by its own tilt, and by its heading if that is recorded.
 
     This removes the swing only if the data hold the main field. It takes the tilt as it is, and
     looks for no slip: `correct` does more.
+
+    Parameters
+    ----------
+    rec
+        The station. It is not changed.
+    tiltmeter
+        How the tilt is reported; by default as dips in degrees.
+
+    Returns
+    -------
+    Recording
+        It is computed as it is read.
+
+    Raises
+    ------
+    MtsiftError
+        If the station lacks bx, by, bz or its tilt.
+
+    References
+    ----------
+    Neska et al. (2013), section 3.1.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey("motion", samples=2**15)
+    >>> site, remote = case.local, case.remotes[0]
+    >>> levelled = mtsift.motion.rerotate(site)
+    >>> bool(np.std(np.diff(levelled["bx"])) < 0.1 * np.std(np.diff(site["bx"])))
+    True
     """
     found = deployments(rec, tiltmeter)
     warnings = [] if all(d.has_main_field for d in found) else [no_main_field(rec)]
@@ -62,7 +93,33 @@ def rerotate(rec: Recording, *, tiltmeter: Tiltmeter | None = None) -> Recording
 
 
 def level(rec: Recording, *, tiltmeter: Tiltmeter | None = None) -> Recording:
-    """Levels B by the static tilt alone, for an instrument that stood still."""
+    """Levels B by the static tilt alone, for an instrument that stood still.
+
+    Parameters
+    ----------
+    rec
+        The station. It is not changed.
+    tiltmeter
+        How the tilt is reported; by default as dips in degrees.
+
+    Returns
+    -------
+    Recording
+        It is computed as it is read.
+
+    Raises
+    ------
+    MtsiftError
+        If the station lacks bx, by, bz or its tilt.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey("motion", samples=2**15)
+    >>> site, remote = case.local, case.remotes[0]
+    >>> mtsift.motion.level(site).channels
+    ('ex', 'ey', 'bx', 'by', 'bz')
+    """
     levelled_parts = (less_response(d, np.zeros((3, 2))) for d in deployments(rec, tiltmeter))
     runs = (run for part in levelled_parts for run in without_tilt(part).runs)
     return with_runs(rec, runs, "levelled B by the static tilt")

@@ -39,20 +39,31 @@ _STRETCH_WINDOWS = 256
 
 @dataclass(frozen=True, eq=False)
 class Diagnostics:
-    """What the instrument did, and what the correction made of it. A curve is (periods, values).
+    """What the instrument did, and what the correction made of it.
 
-    Attributes:
-        spectrogram: (edges in seconds, periods, amplitudes): the tilt in degrees per root hertz,
-            by period and time (fig. 3).
-        coherence: curves of squared coherence, by a description of the pair (fig. 4).
-        reduction: by channel, a curve of its amplitude before over that after.
-        total_field: a curve of the squared coherence of |B| (eq. 6) with tilt. A true fluxgate has
-            none, and one with an offset has much (Appendix A). None without a main field.
-        excerpt: seconds, and by channel the series (before, after) where the swing is strong (fig.
-            6).
-        response: fig. 7 and Table 1.
-        calibration: the tiltmeter's lag, gain, misalignment and noise, and the fluxgate's offsets.
-        slips: each move of the frame from one resting place to another.
+    A curve is a pair of arrays: periods in seconds, and values. The figures, equations and tables
+    that are named are those of Neska et al. (2013).
+
+    Parameters
+    ----------
+    spectrogram
+        (edges in seconds, periods, amplitudes): the tilt in degrees per root hertz, by period and
+        time (fig. 3).
+    coherence
+        Curves of squared coherence, by a description of the pair (fig. 4).
+    reduction
+        by channel, a curve of its amplitude before over that after.
+    total_field
+        A curve of the squared coherence of |B| (eq. 6) with tilt. A true fluxgate has none, and one
+        with an offset has much (Appendix A). None without a main field.
+    excerpt
+        Seconds, and by channel the series (before, after) where the swing is strong (fig. 6).
+    response
+        The `TiltResponse` (fig. 7 and Table 1).
+    calibration
+        The tiltmeter's lag, gain, misalignment and noise, and the fluxgate's offsets.
+    slips
+        Each move of the frame from one resting place to another.
     """
 
     spectrogram: tuple[Array, Array, Array] = field(repr=False)
@@ -66,7 +77,22 @@ class Diagnostics:
 
     def table(self) -> str:
         """Each channel's greatest gain from the correction, the main field, the tiltmeter and the
-        slips."""
+        slips.
+
+        Returns
+        -------
+        str
+            Several small tables.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey("motion", samples=2**15)
+        >>> site, remote = case.local, case.remotes[0]
+        >>> diagnostics = mtsift.motion.diagnose(site, mtsift.motion.correct(site, remote), remote)
+        >>> diagnostics.table().split()[:3]
+        ['channel', 'noise', 'falls']
+        """
         gains = text_table(
             {
                 "channel": list(self.reduction),
@@ -94,7 +120,27 @@ class Diagnostics:
         return "\n\n".join(parts)
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """A figure of all of it."""
+        """Draws the tilt's spectrogram, the coherences, the tilt response, and an excerpt before
+        and after.
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey("motion", samples=2**15)
+        >>> site, remote = case.local, case.remotes[0]
+        >>> diagnostics = mtsift.motion.diagnose(site, mtsift.motion.correct(site, remote), remote)
+        >>> figure = diagnostics.plot("motion.png")
+        """
         from .._plot.motion import plot_diagnostics
 
         return plot_diagnostics(self, path)
@@ -120,7 +166,33 @@ def diagnose(
     *,
     tiltmeter: Tiltmeter | None = None,
 ) -> Diagnostics:
-    """Compares a station with its corrected self; its longest deployment, if it had several."""
+    """Compares a station with its corrected self. Of several deployments, it takes the longest.
+
+    Parameters
+    ----------
+    rec
+        The station as it was recorded, with its tilt.
+    corrected
+        What `correct` made of it.
+    remote
+        A station with bx and by, which keeps the natural field out of the fits.
+    tiltmeter
+        How the tilt is reported; by default as dips in degrees.
+
+    Returns
+    -------
+    Diagnostics
+        With a `table` and a `plot`.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey("motion", samples=2**15)
+    >>> site, remote = case.local, case.remotes[0]
+    >>> diagnostics = mtsift.motion.diagnose(site, mtsift.motion.correct(site, remote), remote)
+    >>> diagnostics.slips
+    ()
+    """
     found = examine(rec, remote, tiltmeter, None)
     return diagnostics_of(found, require_recording(corrected, "the corrected station"))
 

@@ -19,10 +19,35 @@ from ._variations import azimuth_by_variations
 
 
 def heading(rec: Recording, declination: float = 0.0) -> float:
-    """The azimuth of the x sensor from the main field, in degrees; the longest run's if they
-    differ.
+    """The azimuth of the x sensor, from the main field. If the runs differ, it is the longest
+    one's.
 
-    It is from magnetic north, or from true north given the declination (positive to the east).
+    Parameters
+    ----------
+    rec
+        The station. It is not changed.
+    declination
+        In degrees, positive to the east. With 0, the azimuth is from magnetic north.
+
+    Returns
+    -------
+    float
+        In degrees clockwise from north.
+
+    Raises
+    ------
+    MtsiftError
+        If the data hold no main field.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> main_field = {"bx": 15_000, "by": 15_000, "bz": 40_000}
+    >>> noise = np.random.default_rng(0).normal(size=1000)
+    >>> site = mtsift.Recording({name: nt + noise for name, nt in main_field.items()}, 1)
+    >>> round(mtsift.motion.heading(site, declination=5)) % 360
+    320
     """
     levelled = _levelled(rec)
     return _heading(max(levelled.runs, key=len), declination, label_of(rec))
@@ -31,23 +56,38 @@ def heading(rec: Recording, declination: float = 0.0) -> float:
 def heading_from_remote(
     rec: Recording, remote: Recording, *, threads: int | None = None
 ) -> tuple[float, float]:
-    """The azimuth of the x sensor from the magnetic variations, for a station with no compass and
-    no main field.
+    """The azimuth of the x sensor from the magnetic variations, for data that hold no main field.
 
     It is the rotation that best turns the remote's variations into the station's, above all at the
     longest periods, where the sea and the earth distort them least.
 
-    Args:
-        rec: with its motion corrected, if it swings. Its own azimuths are not used.
-        remote: such as a land observatory. Its azimuths say where north is.
-        threads: all cores by default.
+    Parameters
+    ----------
+    rec
+        With its motion corrected, if it swings. Its own azimuths are not used.
+    remote
+        Such as a land observatory. Its azimuths say where north is.
+    threads
+        All cores by default.
 
-    Returns:
-        The azimuth and its standard error, in degrees. The error includes a twist of the field by
-        induction that is as large as the stretch which can be seen.
+    Returns
+    -------
+    azimuth, error : float
+        In degrees. The standard error includes a twist of the field by induction that is as large
+        as the stretch which can be seen.
 
-    Raises:
-        MtsiftError: if the two fields are not coherent, or one is the other's mirror image.
+    Raises
+    ------
+    MtsiftError
+        If the two fields are not coherent, or one is the other's mirror image.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey(samples=2**16)
+    >>> azimuth, error = mtsift.motion.heading_from_remote(case.local, case.remotes[0])
+    >>> abs((azimuth + 180) % 360 - 180) < 3 * error
+    True
     """
     require_channels(require_recording(remote, "the remote"), HORIZONTAL, "a heading")
     for run in remote.runs:
@@ -63,10 +103,35 @@ def orient(rec: Recording, declination: float = 0.0, remote: Recording | None = 
 
     The dipoles keep their angles to the magnetometer. For strike coordinates, rotate the result.
 
-    Args:
-        declination: in degrees, positive to the east.
-        remote: for data that hold no main field; see `heading_from_remote`. North is then the
-            remote's, and the declination is not used.
+    Parameters
+    ----------
+    rec
+        The station. It is not changed.
+    declination
+        In degrees, positive to the east.
+    remote
+        For data that hold no main field; see `heading_from_remote`. North is then the remote's, and
+        the declination is not used.
+
+    Returns
+    -------
+    Recording
+        A new one, which shares the samples.
+
+    Raises
+    ------
+    MtsiftError
+        If the data hold no main field, and there is no remote.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> main_field = {"bx": 15_000, "by": 15_000, "bz": 40_000}
+    >>> noise = np.random.default_rng(0).normal(size=1000)
+    >>> site = mtsift.Recording({name: nt + noise for name, nt in main_field.items()}, 1)
+    >>> round(mtsift.motion.orient(site).runs[0].channels["bx"].azimuth) % 360
+    315
     """
     finite(declination, "the declination")
     runs = _levelled(rec).runs

@@ -29,11 +29,21 @@ _FIELD_MOVE = 1500
 class Tiltmeter:
     """How tilt_x and tilt_y are reported.
 
-    Attributes:
-        kind: "dip", of each sensor axis below the horizontal; or "pitch-roll", the dip of x and
-            then the roll about x that takes y down.
-        units: of the tilts and of any heading channel: "degrees", "radians", "mrad", "arcmin"...
-        signs: -1 for a tilt that counts the other way.
+    Parameters
+    ----------
+    kind
+        "dip", of each sensor axis below the horizontal; or "pitch-roll", the dip of x and then the
+        roll about x that takes y down.
+    units
+        Of the tilts and of any heading channel: "degrees", "radians", "mrad", "arcmin"...
+    signs
+        -1 for a tilt that counts the other way.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> mtsift.motion.Tiltmeter("pitch-roll", "mrad", signs=(1, -1)).kind
+    'pitch-roll'
     """
 
     kind: str = "dip"

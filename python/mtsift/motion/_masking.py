@@ -42,10 +42,30 @@ def mask_out_of_range(
 ) -> Recording:
     """With gaps where a channel sits at the end of its range, or jumps far out of it.
 
-    Args:
-        tilt_limit, field_limit: how far tilt and B may be from their medians, in their own units.
-            By default, 200 times their ordinary scatter.
-        threads: all cores by default.
+    Parameters
+    ----------
+    rec
+        The station. It is not changed.
+    tilt_limit, field_limit
+        How far tilt and B may be from their medians, in their own units. By default, 200 times
+        their ordinary scatter.
+    threads
+        All cores by default.
+
+    Returns
+    -------
+    Recording
+        It is computed as it is read.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> values = np.random.default_rng(0).normal(size=5000)
+    >>> values[1000] = 1e6
+    >>> masked = mtsift.motion.mask_out_of_range(mtsift.Recording({"bx": values}, 1))
+    >>> bool(np.isnan(masked["bx"][1000]))
+    True
     """
     limits = {
         name: positive(limit, "a limit")

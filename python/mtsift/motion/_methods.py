@@ -46,24 +46,54 @@ def correct(
 ) -> Recording:
     """Removes motion noise and levels the station.
 
-    Args:
-        rec: with bx, by, bz, tilt_x and tilt_y. It is not changed.
-        remote: its B keeps the natural field out of the regression on tilt.
-        method: "rerotation" (section 3.1); "tilt-response" (section 3.2), which needs no main
-            field; or "combined". That calibrates the tiltmeter, re-rotates if there is a main
-            field, and then takes out of B and E, period by period, what still follows the tilt.
-            Where the tilt is mostly the tiltmeter's own noise, this takes the re-rotation back.
-        tiltmeter: how the tilt is reported.
-        by_period: for "tilt-response", the full response (eq. 13) in place of the constant (eq.
-            22).
-        mask: whether stretches out of range become gaps; see `mask_out_of_range`.
-        slips: whether to find where the frame slipped, correct each part by itself and turn it
-            into the first part's axes, and to leave out the descent and the ascent.
-        noise_references: further channels, such as a current meter; see `filters.cancel`.
-        threads: all cores by default.
+    Parameters
+    ----------
+    rec
+        With bx, by, bz, tilt_x and tilt_y. It is not changed.
+    remote
+        Its B keeps the natural field out of the regression on tilt.
+    method
+        "rerotation" (section 3.1); "tilt-response" (section 3.2), which needs no main field; or
+        "combined". That calibrates the tiltmeter, re-rotates if there is a main field, and then
+        takes out of B and E, period by period, what still follows the tilt. Where the tilt is
+        mostly the tiltmeter's own noise, this takes the re-rotation back.
+    tiltmeter
+        How the tilt is reported.
+    by_period
+        For "tilt-response", the full response (eq. 13) in place of the constant (eq. 22).
+    mask
+        Whether stretches out of range become gaps; see `mask_out_of_range`.
+    slips
+        Whether to find where the frame slipped, correct each part by itself and turn it into the
+        first part's axes, and to leave out the descent and the ascent.
+    noise_references
+        Further channels, such as a current meter; see `filters.cancel`.
+    threads
+        All cores by default.
 
-    Returns:
+    Returns
+    -------
+    Recording
         The station with the same runs and no tilt channels, computed as it is read.
+
+    Raises
+    ------
+    MtsiftError
+        If a channel that is needed is missing, or "rerotation" finds no main field in the data.
+
+    References
+    ----------
+    Neska et al. (2013), whose sections and equations are named above.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey("motion", samples=2**15)
+    >>> site, remote = case.local, case.remotes[0]
+    >>> corrected = mtsift.motion.correct(site, remote)
+    >>> bool(np.nanstd(np.diff(corrected["bx"])) < 0.1 * np.std(np.diff(site["bx"])))
+    True
     """
     corrected, _ = correct_quietly(
         rec,

@@ -23,15 +23,25 @@ from ._regression import Regression, regress_on_tilt
 class TiltResponse:
     """How the fields follow tilt_x and tilt_y, in the sensor's frame.
 
-    Attributes:
-        periods: (n,), in seconds.
-        response, response_var: (n, 3, 2), of bx, by and bz, in nT a degree (TRF in eq. 8).
-        electric, electric_var: (n, 2, 2), of ex and ey, in mV/km a degree; NaN without them.
-        selected_periods: (2,), where the response to each tilt is best determined.
-        constant: (3, 2), the real response that holds at all periods (eq. 22), or at the long ones
-            if the tiltmeter lags.
-        main_field, main_field_err: (3,), in nT: what the response implies (eqs. 18-21).
-        measured_field: (3,), what the fluxgate reads; None if the data hold no main field.
+    The equations that are named are those of Neska et al. (2013).
+
+    Parameters
+    ----------
+    periods
+        Shape (n,), in seconds.
+    response, response_var
+        Shape (n, 3, 2), of bx, by and bz, in nT a degree (TRF in eq. 8).
+    electric, electric_var
+        Shape (n, 2, 2), of ex and ey, in mV/km a degree; NaN without them.
+    selected_periods
+        Shape (2,), where the response to each tilt is best determined.
+    constant
+        Shape (3, 2), the real response that holds at all periods (eq. 22), or at the long ones if
+        the tiltmeter lags.
+    main_field, main_field_err
+        Shape (3,), in nT: what the response implies (eqs. 18-21).
+    measured_field
+        Shape (3,), what the fluxgate reads; None if the data hold no main field.
     """
 
     periods: Array = field(repr=False)
@@ -46,7 +56,21 @@ class TiltResponse:
     measured_field: Array | None
 
     def table(self) -> str:
-        """The main field by the fluxgate and by the response, as in the paper's Table 1."""
+        """The main field by the fluxgate and by the response, as in Table 1 of Neska et al. (2013).
+
+        Returns
+        -------
+        str
+            A line for each component.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey("motion", samples=2**15)
+        >>> site, remote = case.local, case.remotes[0]
+        >>> len(mtsift.motion.tilt_response(site, remote).table().splitlines())
+        4
+        """
         measured = (
             ["-"] * 3
             if self.measured_field is None
@@ -61,7 +85,25 @@ class TiltResponse:
         )
 
     def plot(self, path: PathLike | None = None) -> Any:
-        """A figure of the modulus and phase by period (fig. 7)."""
+        """Draws the modulus and phase by period, as in figure 7 of Neska et al. (2013).
+
+        Parameters
+        ----------
+        path
+            A .png, .pdf or .svg file to save it in, if any.
+
+        Returns
+        -------
+        matplotlib.figure.Figure
+            To show or to change further.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey("motion", samples=2**15)
+        >>> site, remote = case.local, case.remotes[0]
+        >>> figure = mtsift.motion.tilt_response(site, remote).plot("response.png")
+        """
         from .._plot.motion import plot_tilt_response
 
         return plot_tilt_response(self, path)
@@ -76,7 +118,40 @@ def tilt_response(
     bands: BandsLike = None,
     threads: int | None = None,
 ) -> TiltResponse:
-    """Regresses the fields on tilt and on the remote's B, if there is one (eqs. 8-12)."""
+    """Regresses the fields on the tilt.
+
+    Parameters
+    ----------
+    rec
+        The station. It is not changed.
+    remote
+        A station whose bx and by join the inputs, which keeps the natural field out.
+    tiltmeter
+        How the tilt is reported; by default as dips in degrees.
+    weights, bands
+        As for any `mtsift.Estimator`.
+    threads
+        All cores by default. The result does not depend on it.
+
+    Returns
+    -------
+    TiltResponse
+        With the main field that it implies.
+
+    References
+    ----------
+    Neska et al. (2013), equations 8 to 12.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey("motion", samples=2**15)
+    >>> site, remote = case.local, case.remotes[0]
+    >>> found = mtsift.motion.tilt_response(site, remote)
+    >>> bool(np.allclose(found.main_field, found.measured_field, atol=1000))
+    True
+    """
     first, *others = deployments(rec, tiltmeter)
     if others:
         raise MtsiftError(

@@ -34,10 +34,14 @@ _NEGLIGIBLE_TURN = 0.3
 class Slip:
     """A move of the frame from one resting place to another.
 
-    Attributes:
-        seconds: when, from the station's first sample.
-        tilt: by how many degrees tilt_x and tilt_y changed.
-        turn: by how many degrees it turned, clockwise; NaN if that cannot be told.
+    Parameters
+    ----------
+    seconds
+        When, from the station's first sample.
+    tilt
+        by how many degrees tilt_x and tilt_y changed.
+    turn
+        by how many degrees it turned, clockwise; NaN if that cannot be told.
     """
 
     seconds: float

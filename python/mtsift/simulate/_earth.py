@@ -17,10 +17,25 @@ _MU0 = 4e-7 * np.pi
 
 @dataclass(frozen=True)
 class Earth:
-    """Layers over a half-space, in ohm m and metres.
+    """Layers over a half-space.
 
-    Attributes:
-        across: other resistivities for currents across the `strike`, which makes Z a full tensor.
+    Parameters
+    ----------
+    resistivities
+        In ohm m, from the top down to the half-space.
+    thicknesses
+        In metres; one fewer.
+    across
+        Other resistivities for currents across the `strike`, which makes Z a full tensor.
+    strike
+        In degrees clockwise from north.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> earth = mtsift.simulate.Earth([10, 1000], [5000])
+    >>> mtsift.simulate.survey(samples=1024, earth=earth).truth([0.01]).rho[0, 0, 1].round().item()
+    10.0
     """
 
     resistivities: Sequence[float] = (200.0, 15.0, 500.0)
@@ -44,7 +59,24 @@ class Earth:
                 positive(value, "a resistivity or thickness")
 
     def impedance(self, periods: ArrayLike) -> Array:
-        """(n, 2, 2), in (mV/km)/nT."""
+        """The impedance at the surface.
+
+        Parameters
+        ----------
+        periods
+            Shape (n,), in seconds.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (n, 2, 2), complex, in (mV/km)/nT.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> mtsift.simulate.Earth([100], []).impedance([10])[0, 0, 1].round(3).item()
+        (5+5j)
+        """
         omega = 2 * np.pi / np.atleast_1d(np.asarray(periods, float))
         z = np.zeros((len(omega), 2, 2), complex)
         z[:, 0, 1] = self._surface_impedance(self.resistivities, omega)

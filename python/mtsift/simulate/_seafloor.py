@@ -26,22 +26,43 @@ _DISK_EVERY = 450
 class Instrument:
     """The faults of a seafloor deployment. By default there are none.
 
-    Attributes:
-        lag: the tiltmeter's time constant, in seconds.
-        arm: its height above the pivot, in metres, which makes it sense acceleration.
-        gain: what it reads for each degree.
-        misalignment: of its x axis from the magnetometer's towards y, in degrees.
-        resolution: its least step, in degrees.
-        tilt_every: it is read at every so many samples, and held; None if there is none.
-        yaw: the frame's unrecorded turning, as a share of its tilting.
-        slip: by how many degrees the frame tips, once, after 55 % of the record. It turns by one
-            and a half times that.
-        descent: the seconds for which the frame tumbles at each end of the record.
-        disk: the size in nT of a transient at each write to the disk, every 450 samples.
-        tides: the amplitude in nT of the strongest of six tidal and daily lines.
-        drift: the seconds that the clock gains over the record.
-        current: how far the water's eddies disturb E, in units of its other noise. They are then
-            recorded too, in a channel named "current".
+    Parameters
+    ----------
+    lag
+        The tiltmeter's time constant, in seconds.
+    arm
+        Its height above the pivot, in metres, which makes it sense acceleration.
+    gain
+        What it reads for each degree.
+    misalignment
+        Of its x axis from the magnetometer's towards y, in degrees.
+    resolution
+        Its least step, in degrees.
+    tilt_every
+        It is read at every so many samples, and held; None if there is none.
+    yaw
+        The frame's unrecorded turning, as a share of its tilting.
+    slip
+        by how many degrees the frame tips, once, after 55 % of the record. It turns by one and a
+        half times that.
+    descent
+        The seconds for which the frame tumbles at each end of the record.
+    disk
+        The size in nT of a transient at each write to the disk, every 450 samples.
+    tides
+        The amplitude in nT of the strongest of six tidal and daily lines.
+    drift
+        The seconds that the clock gains over the record.
+    current
+        How far the water's eddies disturb E, in units of its other noise. They are then recorded
+        too, in a channel named "current".
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> faulty = mtsift.simulate.Instrument(tilt_every=None)
+    >>> "tilt_x" in mtsift.simulate.survey("motion", samples=4096, instrument=faulty).local
+    False
     """
 
     lag: float = 0.0
@@ -71,7 +92,19 @@ class Instrument:
     @classmethod
     def realistic(cls) -> Instrument:
         """A good instrument with the ordinary faults of a deployment, all at once. Their sizes are
-        assumed, not measured."""
+        assumed, not measured.
+
+        Returns
+        -------
+        Instrument
+            To give to `survey`.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> mtsift.simulate.Instrument.realistic().lag > 0
+        True
+        """
         return cls(
             lag=0.3,
             arm=0.6,

@@ -29,7 +29,19 @@ _SEAFLOOR = Earth((2.0, 80.0, 8.0), (1.5e3, 40e3), across=(2.0, 400.0, 30.0), st
 
 @dataclass(frozen=True, eq=False)
 class Simulation:
-    """A station and its remotes. `natural` is the station without any noise."""
+    """What `survey` gives.
+
+    Parameters
+    ----------
+    local
+        The station, with its noise.
+    remotes
+        Its remotes.
+    natural
+        The station without any noise.
+    earth
+        What lies under it.
+    """
 
     local: Recording
     remotes: tuple[Recording, ...]
@@ -37,14 +49,51 @@ class Simulation:
     earth: Earth
 
     def truth(self, periods: ArrayLike) -> TransferFunction:
-        """The impedance and tipper that were put in."""
+        """The impedance and tipper that were put in.
+
+        Parameters
+        ----------
+        periods
+            Shape (n,), in seconds.
+
+        Returns
+        -------
+        TransferFunction
+            With errors of zero.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> case.truth([10, 100]).z.shape
+        (2, 2, 2)
+        """
         at = np.atleast_1d(np.asarray(periods, float))
         return TransferFunction(
             at, self.earth.impedance(at), tipper=_tipper(at * self.local.sample_rate), name="truth"
         )
 
     def separation(self, periods: ArrayLike) -> Array:
-        """(n, 2, 2): the local B from the remotes'."""
+        """The tensor that gives the local B from the remotes'.
+
+        Parameters
+        ----------
+        periods
+            Shape (n,), in seconds.
+
+        Returns
+        -------
+        numpy.ndarray
+            Shape (n, 2, 2), complex.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import mtsift
+        >>> case = mtsift.simulate.survey(samples=2**14)
+        >>> bool(np.allclose(case.separation([1e9]), np.eye(2)))
+        True
+        """
         return _separation(np.atleast_1d(np.asarray(periods, float)) * self.local.sample_rate)
 
 
@@ -72,15 +121,43 @@ def survey(
     remotes: int = 2,
     seed: int = 0,
 ) -> Simulation:
-    """A station over a layered earth. Every channel has Gaussian noise of a tenth of its signal.
+    """Simulates a station over a layered earth, and its remotes.
 
-    Args:
-        noise: what more the local station suffers: "spikes" and steps; a "railway" that never
-            stops; a "pipeline" whose voltage is switched; the "motion" of a seafloor instrument,
-            which then has a main field and tilt channels; or "none".
-        level: scales that noise. With "none", it scales the local Gaussian noise.
-        instrument: for "motion", the faults of the deployment; by default none. The answer is in
-            the axes in which the frame first came to rest.
+    Every channel has Gaussian noise of a tenth of its signal.
+
+    Parameters
+    ----------
+    noise
+        What more the local station suffers: "spikes" and steps; a "railway" that never stops; a
+        "pipeline" whose voltage is switched; the "motion" of a seafloor instrument, which then has
+        a main field and tilt channels; or "none".
+    level
+        Scales that noise. With "none", it scales the local Gaussian noise.
+    samples
+        In each channel; at least 1024.
+    sample_rate
+        In Hz. The noises keep their lengths in samples.
+    earth
+        By default a two-dimensional one that suits the land or the seafloor.
+    instrument
+        For "motion", the faults of the deployment; by default none. The answer is in the axes in
+        which the frame first came to rest.
+    remotes
+        How many.
+    seed
+        The same seed gives the same series.
+
+    Returns
+    -------
+    Simulation
+        The stations, and the truth.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> case = mtsift.simulate.survey("railway", samples=4096, remotes=1)
+    >>> case.local.channels, len(case.remotes)
+    (('ex', 'ey', 'bx', 'by', 'bz'), 1)
     """
     if instrument is not None and (noise != "motion" or not isinstance(instrument, Instrument)):
         raise MtsiftError("instrument must be a simulate.Instrument, and goes with noise='motion'")

@@ -42,11 +42,33 @@ def write_result(result: TransferFunction, path: PathLike) -> None:
 
 
 def read_result(path: PathLike) -> TransferFunction:
-    """A transfer function from an EDI, an EMTF Z-file or XML, a BIRRP j file or mtsift's JSON.
+    """Reads a transfer function that mtsift or another code wrote.
 
-    It comes in mtsift's units and sign convention, and in axes at right angles, whose azimuth is
-    its `rotation`. What the file leaves unknown is NaN. Its `steps` say what was converted or
-    assumed.
+    Parameters
+    ----------
+    path
+        An EDI, an EMTF Z-file or XML, a BIRRP j file, or mtsift's JSON.
+
+    Returns
+    -------
+    TransferFunction
+        In mtsift's units and sign convention, and in axes at right angles, whose azimuth is its
+        `rotation`. What the file leaves unknown is NaN. Its `steps` say what was converted or
+        assumed.
+
+    Raises
+    ------
+    MtsiftError
+        If the file cannot be read. The message names the file and the fault.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> periods = [10, 1000]
+    >>> tf = mtsift.TransferFunction(periods, mtsift.simulate.Earth([100], []).impedance(periods))
+    >>> tf.write("site.xml")
+    >>> mtsift.read_result("site.xml").rho[:, 0, 1].round()
+    array([100., 100.])
     """
     module = _result_module(path, "loads", "read")
     remarks = Remarks()

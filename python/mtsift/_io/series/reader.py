@@ -56,27 +56,60 @@ def read(
     """One station from a path, glob, folder or list of them, or from a pandas or xarray object.
 
     Formats are recognised, and files are joined into runs. Whatever a file states about units,
-    axes, time or calibration is used, or refused by name. The keywords give what it lacks,
-    and so does a file mtsift.toml in the station's folder.
+    axes, time or calibration is used, or refused by name. The keywords give what it lacks, and so
+    does a file mtsift.toml in the station's folder.
 
-    Args:
-        sample_rate, start: for files without times. Several such files follow one another by name.
-        channels: the columns' names, in order: "time" for a time and "-" for one to skip.
-        azimuths, units: by channel, in place of the file's.
-        responses: by channel, a `Response`, a gain or a calibration file's path.
-        station, run: which to take, where there are several ("survey/station" if need be).
-        calibration: a folder of the logger's and sensors' calibrations. By default they are sought
-            near the series, and in a folder such as cal/ at any level above.
-        date_order: "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
-        decimal: "." or ",", for numbers such as 1,234.
-        fill: the values that mark a gap, in place of the usual 99999, -9999 and so on.
-        names: new names for channels, such as {"e1": "ex"}. The other keywords take the new ones.
-        dipoles: by channel, the length in metres, for samples in volts or millivolts.
-        response_columns: the heading of response files that have none; see `Response.read`.
+    Parameters
+    ----------
+    source
+        A path, glob or folder, or a list of them; or a pandas or xarray object.
+    sample_rate, start
+        For files without times. Several such files follow one another by name.
+    name
+        The station's; by default from its files.
+    channels
+        The columns' names, in order: "time" for a time and "-" for one to skip.
+    position
+        A `Position`, or its two or three numbers.
+    azimuths, units
+        by channel, in place of the file's.
+    responses
+        by channel, a `Response`, a gain or a calibration file's path.
+    station, run
+        Which to take, where there are several ("survey/station" if need be).
+    calibration
+        A folder of the logger's and sensors' calibrations. By default they are sought near the
+        series, and in a folder such as cal/ at any level above.
+    date_order
+        "dmy", "mdy" or "ymd", for dates such as 01/02/2024.
+    decimal
+        "." or ",", for numbers such as 1,234.
+    fill
+        The values that mark a gap, in place of the usual 99999, -9999 and so on.
+    names
+        New names for channels, such as {"e1": "ex"}. The other keywords take the new ones.
+    dipoles
+        by channel, the length in metres, for samples in volts or millivolts.
+    response_columns
+        The heading of response files that have none; see `Response.read`.
 
-    Returns:
-        The station. Its `steps` say what was converted, and what was assumed where the files are
-        silent.
+    Returns
+    -------
+    Recording
+        Its `steps` say what was converted, and what was assumed where the files are silent.
+
+    Raises
+    ------
+    MtsiftError
+        If a file cannot be read, or leaves open what a keyword must say. The message names both.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import mtsift
+    >>> np.savetxt("bare.txt", np.random.default_rng(0).normal(size=(600, 2)))
+    >>> mtsift.read("bare.txt", sample_rate=10, channels="bx,by").duration
+    60.0
     """
     options = Options(
         sample_rate=sample_rate,
