@@ -25,7 +25,7 @@ MEASURED = """
 import sys, worker
 from mtsift._cli import main
 status = main(sys.argv[1:])
-print(worker.peak_megabytes())
+print(worker.peak_megabytes("VmPeak"), worker.peak_megabytes())
 sys.exit(status)
 """
 
@@ -58,7 +58,7 @@ def disturbed(station):
 
 
 def capped(*arguments):
-    """The seconds, the peak resident megabytes, and what the command printed."""
+    """The seconds, the peak megabytes resident and reserved, and what the command printed."""
     started = time.perf_counter()
     done = subprocess.run(
         [sys.executable, "-c", MEASURED, *arguments],
@@ -69,7 +69,8 @@ def capped(*arguments):
     )
     if done.returncode:
         sys.exit(f"mtsift {arguments[0]} failed:\n{done.stderr[-2000:]}")
-    return time.perf_counter() - started, float(done.stdout.split()[-1]), done.stdout
+    reserved, resident = map(float, done.stdout.split()[-2:])
+    return time.perf_counter() - started, f"{resident:.0f} ({reserved:.0f})", done.stdout
 
 
 def main():
@@ -101,7 +102,7 @@ def main():
                     days,
                     size,
                     f"{seconds:.1f}",
-                    f"{peak:.0f} MB",
+                    peak,
                     f"{error:.2%}",
                 )
             )
@@ -115,12 +116,13 @@ def main():
                     days,
                     size,
                     f"{seconds:.1f}",
-                    f"{peak:.0f} MB",
+                    peak,
                     "",
                 )
             )
     print_table(
-        ["Command", "Days", "Input", "Seconds", "Peak resident memory", "Misfit"], sorted(rows)
+        ["Command", "Days", "Input", "Seconds", "Peak MB resident (reserved)", "Misfit"],
+        sorted(rows),
     )
 
 

@@ -96,12 +96,12 @@ def _timed(estimate, folder, names):
     return work
 
 
-def peak_megabytes():
-    """getrusage would also count the parent's peak."""
+def peak_megabytes(key="VmHWM"):
+    """Resident, by default. getrusage would also count the parent's peak."""
     status = Path("/proc/self/status")
-    return (
-        int(status.read_text().split("VmHWM:")[1].split()[0]) / 1000 if status.exists() else np.nan
-    )
+    if not status.exists():
+        return np.nan
+    return int(status.read_text().split(f"{key}:")[1].split()[0]) / 1000
 
 
 if __name__ == "__main__":

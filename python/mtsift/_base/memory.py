@@ -14,6 +14,7 @@ DEFAULT_LIMIT = 512 * 10**6
 # Under a cap the default is at most this share of it. Python, the threads and the blocks in hand
 # need the rest, most of all where the cap is on address space.
 _SHARE_OF_CAP = 0.2
+_M_ARENA_MAX = -8  # from glibc's malloc.h
 
 
 def as_bytes(limit: float | str | None) -> int:
@@ -27,6 +28,21 @@ def as_bytes(limit: float | str | None) -> int:
             float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
         )
     raise MtsiftError(f"memory_limit must be bytes or a size such as '500MB', not {limit!r}")
+
+
+def spare_address_space() -> None:
+    """Under `ulimit -v`, makes all threads allocate from one heap.
+
+    glibc would reserve 64 MB for each thread's own, and what one has freed is of no use to another.
+    """
+    if sys.platform != "linux":
+        return
+    import ctypes
+    import resource
+
+    if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+        with suppress(AttributeError):  # another C library
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def _cap() -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, TILTS
 from .._base.errors import MtsiftError
-from .._base.memory import as_bytes
+from .._base.memory import as_bytes, spare_address_space
 from .._base.threads import meanwhile
 from .._estimators.adaptive import Adaptive
 from .._estimators.base import Estimator, channels_for, fit_quietly
@@ -68,6 +68,7 @@ class Plan:
         settings: dict[str, Any],
         shared: SharedSpectra | None,
     ) -> None:
+        spare_address_space()
         self.local, *self.remotes = stations
         self.estimator = estimator
         self.settings = settings
