@@ -13,6 +13,7 @@ from matplotlib.lines import Line2D
 
 from .._base.errors import MtsiftError
 from .._base.time import seconds_between
+from .._base.types import Array
 from .._series.envelope import envelope
 from .._series.recording import Recording
 from .._series.run import Run
@@ -31,21 +32,20 @@ from .canvas import (
 )
 
 
-def _draw_series(
-    axes: Any,
-    recording: Recording,
-    name: str,
-    place: Callable[[Run], float],
-    unit: float,
-    colour: str,
-) -> None:
-    """place(run) gives the second at which a run is drawn."""
+def _lines(recording: Recording, name: str, place: Callable[[Run], float]) -> Array:
+    """(2, points): seconds and values, with NaN between runs. place(run) says where one begins."""
+    pieces = []
     for run in recording.runs:
         if channel := run.channels.get(name):
             size = max(1, round(recording.duration * run.sample_rate / 2000))
             values = envelope([channel.samples], 0, len(run), size)[0].ravel()
             seconds = place(run) + np.arange(len(values)) // 2 * size / run.sample_rate
-            axes.plot(seconds / unit, values, lw=0.5, color=colour)
+            pieces += [np.array([seconds, values]), np.full((2, 1), np.nan)]
+    return np.hstack(pieces)
+
+
+def _level(values: Array) -> float:
+    return float(np.nanmedian(values)) if np.isfinite(values).any() else 0
 
 
 def _draw_spectrum(axes: Any, recording: Recording, name: str, colour: str) -> None:
@@ -78,18 +78,23 @@ def plot_recording(recording: Recording, path: Destination, before: Recording | 
         return drawn_at[index] + start - starts[index]
 
     for (series, spectrum), name in zip(axes, names, strict=True):
-        for station, colour in ((before, FAINT), (recording, COLOURS[0])):
-            if station is not None and name in station:
-                _draw_series(series, station, name, place, unit, colour)
-                _draw_spectrum(spectrum, station, name, colour)
+        seconds, values = _lines(recording, name, place)
+        if before is not None and name in before:
+            # A correction may move the level by far more than the noise that it removes.
+            times, old = _lines(before, name, place)
+            series.plot(times / unit, old - _level(old) + _level(values), lw=0.5, color=FAINT)
+            _draw_spectrum(spectrum, before, name, FAINT)
+        series.plot(seconds / unit, values, lw=0.5, color=COLOURS[0])
+        _draw_spectrum(spectrum, recording, name, COLOURS[0])
         for end in ends if packed else ():
             series.axvline(end / unit, color="black", lw=0.5)
         units = units_of(recording, name)
         series.ticklabel_format(axis="y", useOffset=False)
         dress(series, y=literal(f"{name}\n({units})" if units else name))
         dress(spectrum)
+        spectrum.tick_params(which="minor", labelbottom=False, labelleft=False)
     if before is not None:
-        keys = (("before", FAINT), ("after", COLOURS[0]))
+        keys = (("before, at the same level", FAINT), ("after", COLOURS[0]))
         legend_above(axes[0, 0], [Line2D([], [], color=own, label=text) for text, own in keys])
     axes[-1, 0].set_xlabel(f"{label}, runs end to end" if packed else label)
     axes[-1, 1].set_xlabel("Period (s)")

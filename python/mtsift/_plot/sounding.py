@@ -248,8 +248,6 @@ def plot_soundings(
         axes[0, 0].plot([], [], "^", color="grey", mfc="none", ms=5, label="off the scale")
     for panel in axes[0, : 2 if diagonal else 1]:
         legend_above(panel)
-    return finish(
-        figure,
-        path,
-        title or first.name + (f", x at {first.rotation:g}°" if first.rotation else ""),
-    )
+    station = first.name if {own.name for own in results.values()} <= {first.name, ""} else ""
+    turned = f"x at {first.rotation:g}°" if first.rotation else ""
+    return finish(figure, path, title or ", ".join(filter(None, [station, turned])))
