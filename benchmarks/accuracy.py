@@ -1,9 +1,11 @@
-"""Misfit and coverage over five seeds, on the independent simulations at ../shared.
+"""Misfit and coverage on simulated data, and results on field records.
 
-    accuracy.py [estimators] [field] [instruments] [records]
+    accuracy.py [simulated] [through_time] [ssa] [estimators] [field] [instruments] [records]
 
-The tables are of each estimator, of `process` on field noise, of what is found of a seafloor
-instrument's faults, and of `process` on field records.
+The first three tables need only mtsift: `process` on each noise of `mtsift.simulate`, `monitor` and
+`magnetic_tensor`, and SSA against a drifting tone. The others need the independent simulations and the records at ../shared:
+each estimator, `process` on field noise, what is found of a seafloor instrument's faults, and
+`process` on field records. By default it prints all that it can.
 """
 
 import re
@@ -11,7 +13,8 @@ import sys
 import warnings
 
 import numpy as np
-from common import independent_scenarios, print_table, stations_of
+import simulated as own
+from common import independent_scenarios, misfit, print_table, stations_of
 
 import mtsift
 from mtsift import filters, motion
@@ -58,8 +61,69 @@ def scores_of(scenarios, case, found):
 
 
 def cell(scores):
-    misfit, coverage = np.mean(scores, axis=0)
-    return f"{np.format_float_positional(misfit, 3, fractional=False, trim='-')} ({coverage:.0f})"
+    error, coverage = np.mean(scores, axis=0)
+    return f"{np.format_float_positional(error, 3, fractional=False, trim='-')} ({coverage:.0f})"
+
+
+def simulated(_):
+    rows = []
+    for noise, (what, rate) in own.CASES.items():
+        (plain, _), (processed, counts) = (own.scores(noise, fit) for fit in (RR, mtsift.process))
+        periods = " to ".join(
+            f"{period / rate:.4g}" if rate == 1 else f"{period / rate:.2g}" for period in own.SCORED
+        )
+        verdicts = "{} of {}".format(*counts), "{} of {}".format(*counts[2:])
+        rows.append((f"{what} (`{noise}`)", periods, cell([plain]), cell([processed]), *verdicts))
+    titles = "Reliable bands that mislead", "Good bands that are reliable"
+    print_table(["Noise", "Periods, s", "Remote reference", "`process`", *titles], rows)
+
+
+def through_time(_):
+    """Each record has 16 stretches, and is monitored as it is and with a step after the tenth."""
+    every = own.SAMPLES // 16
+    gain = np.where(np.arange(own.SAMPLES) < 10 * every, 1, np.sqrt(1.05))
+    rows = []
+    for noise in ("clean", "spikes", "railway", "marine"):
+        false, sizes, inside = 0, [], []
+        for seed in range(10):
+            case = mtsift.simulate.survey(noise, samples=own.SAMPLES, seed=seed)
+            local, remote = case.local, case.remotes[0]
+            false += mtsift.monitor(local, remote, every=every).change is not None
+            channels = {
+                name: local[name] * (gain if name[0] == "e" else 1) for name in local.channels
+            }
+            change = mtsift.monitor(
+                mtsift.Recording(channels, 1, local.start), remote, every=every
+            ).change
+            if change and (change.start, change.end // every) == (10 * every, 16):
+                sizes.append(100 * change.size)
+            tensor = mtsift.magnetic_tensor(local, *case.remotes)
+            errors = np.abs(tensor.tensor - case.separation(tensor.periods)) ** 2
+            inside.append(np.mean(errors <= -np.log(0.05) * tensor.tensor_var))
+        size = f"{min(sizes):.1f} to {max(sizes):.1f} %" if sizes else ""
+        rows.append((f"`{noise}`", false, len(sizes), size, f"{100 * np.mean(inside):.0f}"))
+    titles = "False changes", "Steps found, at the right time", "Their size"
+    print_table(["Noise", *titles, "Coverage of the magnetic tensor"], rows)
+
+
+def ssa(_):
+    """A tone whose frequency runs once through its range, in all local channels of one record."""
+    case = mtsift.simulate.survey(samples=own.SAMPLES, remotes=1)
+    remote = case.remotes[0]
+    rows = []
+    for period, drift, size in ((8, 0.05, 10), (20, 0.02, 30), (20, 0.1, 30), (100, 0.1, 10)):
+        phase = 2 * np.pi * np.cumsum(np.linspace(1 - drift, 1 + drift, own.SAMPLES)) / period
+        channels = {}
+        for number, name in enumerate(case.local.channels):
+            step = np.std(case.local[name][period // 2 :] - case.local[name][: -(period // 2)])
+            channels[name] = case.local[name] + size * step * np.sin(phase + number)
+        noisy = mtsift.Recording(channels, 1, case.local.start)
+        errors = (
+            misfit(case.earth.impedance, found.periods, found.z, period / 1.35, period * 1.35)
+            for found in (RR(noisy, remote), RR(filters.ssa(noisy, remote=remote), remote))
+        )
+        rows.append((f"{period} s", f"±{drift:.0%}", size, *(f"{error:.1%}" for error in errors)))
+    print_table(["Tone's period", "Drift", "Amplitude", "Before", "After"], rows)
 
 
 def estimators(scenarios):
@@ -176,15 +240,28 @@ def records(_):
         )
     observatories = map(reference.minute_values, ("ESK", "CLF"))
     found = mtsift.process(*(mtsift.Recording(x, 1 / 60, start) for start, x in observatories))
-    print(f"Eskdalemuir: {reference.birrp_difference(found.periods, found.z):.1f} % from BIRRP")
+    theirs = mtsift.read_result(reference.DATA / "eskdalemuir" / "EESKBESK_s.j")
+    found = found.keep((found.periods >= 300) & (found.periods <= 10_000))
+    logs = np.log(found.periods), np.log(theirs.periods)
+    there = np.transpose([np.interp(*logs, element) for element in theirs.z.reshape(-1, 4).T])
+    apart = np.linalg.norm(found.z.reshape(-1, 4) - there, axis=1) / np.linalg.norm(there, axis=1)
+    print(
+        f"Eskdalemuir against BIRRP: a median of {np.median(apart):.1%}, at most {apart.max():.1%}"
+    )
 
 
 def main():
-    scenarios = independent_scenarios() or sys.exit("the simulations are not at ../shared")
+    scenarios = independent_scenarios()
     warnings.simplefilter("ignore", mtsift.MtsiftWarning)
-    tables = {table.__name__: table for table in (estimators, field, instruments, records)}
-    for name in sys.argv[1:] or tables:
-        tables[name](scenarios)
+    tables = [simulated, through_time, ssa]
+    tables += [estimators, field, instruments, records] if scenarios else []
+    by_name = {table.__name__: table for table in tables}
+    if unknown := set(sys.argv[1:]) - set(by_name):
+        sys.exit(
+            f"{unknown.pop()} is none of the tables that can be made here: {', '.join(by_name)}"
+        )
+    for name in sys.argv[1:] or by_name:
+        by_name[name](scenarios)
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ import mtsift
 from mtsift._plot.canvas import COLOURS, MARKERS, dress
 
 LEVELS = 10.0 ** np.arange(-2, 1.1, 0.5)
+NOISES = ("none", "spikes", "railway", "pipeline", "motion")
 BANDS = mtsift.Bands(longest=500)
 ESTIMATORS = {
     "single site": mtsift.SingleSite(bands=BANDS),
@@ -35,7 +36,7 @@ def main(path):
     warnings.simplefilter("ignore", mtsift.MtsiftWarning)
     figure = Figure(figsize=(10, 6), layout="constrained")
     *panels, last = figure.subplots(2, 3, sharey=True).flat
-    for axes, noise in zip(panels, mtsift.simulate.NOISES, strict=True):
+    for axes, noise in zip(panels, NOISES, strict=True):
         curves = np.transpose([misfits(noise, level) for level in LEVELS])
         for style, (name, curve) in enumerate(zip([*ESTIMATORS, "process"], curves, strict=True)):
             axes.loglog(

@@ -11,19 +11,31 @@ from numpy.typing import ArrayLike
 from .._base.channels import FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError, one_of, positive, whole, within
 from .._base.types import Array
-from .._results.rotation import rotation_matrix
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
+from . import _land
 from ._earth import Earth
 from ._generator import Generator
 from ._seafloor import Instrument, deployed
 
-NOISES = ("none", "spikes", "railway", "pipeline", "motion")
+NOISES = (
+    "none",
+    "spikes",
+    "railway",
+    "pipeline",
+    "motion",
+    "trains",
+    "fence",
+    "mains",
+    "fluxgates",
+    "shared",
+)
 
 _START = "2024-01-01T00:00:00Z"
 
 
 _LAND = Earth(across=(200.0, 70.0, 1200.0), strike=30.0)
+_ELSEWHERE = Earth((60.0, 400.0, 40.0))
 _SEAFLOOR = Earth((2.0, 80.0, 8.0), (1.5e3, 40e3), across=(2.0, 400.0, 30.0), strike=30.0)
 
 
@@ -128,9 +140,20 @@ def survey(
     Parameters
     ----------
     noise
-        What more the local station suffers: "spikes" and steps; a "railway" that never stops; a
-        "pipeline" whose voltage is switched; the "motion" of a seafloor instrument, which then has
-        a main field and tilt channels; or "none".
+        What else the local station suffers:
+
+        - "none", or "clean": nothing.
+        - "spikes": spikes and steps in every channel.
+        - "railway": the near field of one source that never stops.
+        - "shared": the same, and it reaches the remotes too.
+        - "trains": four sources that move, and rest for a fifth of each 86,400 samples.
+        - "pipeline": a voltage that is switched on and off.
+        - "fence": the pulses of an electric fence.
+        - "mains": 50 Hz and its harmonics, at the remotes too. Under a sample rate of 200 Hz, it
+          has a period of 21 samples.
+        - "fluxgates": white noise in B at all stations. The remotes then have E too.
+        - "motion": the swing of a seafloor instrument, which has a main field and tilt channels.
+        - "marine": the same, by default with the faults of `Instrument.realistic`.
     level
         Scales that noise. With "none", it scales the local Gaussian noise.
     samples
@@ -159,9 +182,13 @@ def survey(
     >>> case.local.channels, len(case.remotes)
     (('ex', 'ey', 'bx', 'by', 'bz'), 1)
     """
+    one_of(noise, (*NOISES, "clean", "marine"), "noise")
+    if noise == "marine":
+        noise, instrument = "motion", instrument or Instrument.realistic()
+    elif noise == "clean":
+        noise = "none"
     if instrument is not None and (noise != "motion" or not isinstance(instrument, Instrument)):
         raise MtsiftError("instrument must be a simulate.Instrument, and goes with noise='motion'")
-    one_of(noise, NOISES, "noise")
     within(level, 0, 1e6, "level")
     positive(sample_rate, "sample_rate")
     make = Generator(whole(samples, "samples", 1024), whole(seed, "seed", 0, 2**63))
@@ -190,29 +217,40 @@ def survey(
     near_field = np.abs(earth.impedance(8 / sample_rate)).max() * np.array(
         [[0.4, 1.6], [-1.3, -0.2]]
     )
+    remote_channels: Sequence[str] = HORIZONTAL
     if noise == "spikes":
-        local += _spikes(make, local, level)
-    elif noise == "railway":
-        local += _dipole(
-            make.series(make.noise(2, 3 * level * make.natural, make.activity(2000, 0.4)))
-            * [[1], [0.3]],
-            near_field,
-        )
+        local += _land.spikes(make, local, level)
+    elif noise in ("railway", "shared"):
+        added = _land.railway(make, near_field, level)
+        local += added
+        far = [rows + 0.2 * added[2:4] for rows in far] if noise == "shared" else far
     elif noise == "pipeline":
-        switched = np.arange(samples) % 487.3 < 61
-        local += _dipole(
-            np.outer([200 * level * np.std(np.diff(local[2])), 0], switched), 10 * near_field
-        )
-    elif noise == "motion":
+        local += _land.pipeline(local, near_field, level)
+    elif noise == "trains":
+        local += _land.trains(make, near_field, level)
+    elif noise == "fence":
+        local += _land.fence(make, local, level)
+    elif noise == "mains":
+        phase = _land.mains_phase(make, sample_rate)
+        local += _land.mains(make, local, phase, 200 * level)
+        far = [rows + _land.mains(make, rows, phase, 20 * level) for rows in far]
+    elif noise == "fluxgates":
+        local[2:] += _land.fluxgate_floor(make, 3, level)
+        remote_channels = FIELDS[:4]
+        electric = np.einsum("fij,jf->if", _ELSEWHERE.impedance(lengths / sample_rate), source)
+        for number, rows in enumerate(far):
+            own = make.series(electric + make.noise(2, 0.1 * make.natural * gains[:2]))
+            far[number] = np.vstack([own, rows + _land.fluxgate_floor(make, 2, level)])
+    if noise == "motion":
         recorded = deployed(make, local, level, sample_rate, instrument or Instrument())
-    if noise != "motion":
+    else:
         recorded = dict(zip(FIELDS, local, strict=True))
 
     def station(name: str, keys: Sequence[str], rows: Array) -> Recording:
         return Recording(dict(zip(keys, rows, strict=True)), sample_rate, _START, name)
 
     others = tuple(
-        station(f"remote{number}", HORIZONTAL, rows) for number, rows in enumerate(far, 1)
+        station(f"remote{number}", remote_channels, rows) for number, rows in enumerate(far, 1)
     )
     return Simulation(
         Recording(recorded, sample_rate, _START, "simulated"),
@@ -220,21 +258,3 @@ def survey(
         station("simulated", FIELDS, make.series(natural)),
         earth,
     )
-
-
-def _spikes(make: Generator, local: Array, level: float) -> Array:
-    def kicks(rate: float) -> Array:
-        return (make.random.random(local.shape) < rate) * make.random.laplace(size=local.shape)
-
-    return (
-        150
-        * level
-        * np.diff(local).std(axis=1, keepdims=True)
-        * (kicks(2e-4) + kicks(2e-5).cumsum(axis=1))
-    )
-
-
-def _dipole(currents: Array, impedance: Array) -> Array:
-    """The near field of a grounded source whose main polarisation is at 60 degrees."""
-    field = rotation_matrix(-60) @ currents
-    return np.vstack([impedance @ field, field, -0.4 * currents[0]])
