@@ -81,7 +81,18 @@ def test_demo(case, limit, run, tmp_path):
         if "from the truth" in line
     )
     assert after < limit < before / 2
-    assert sorted(path.name for path in (tmp_path / "out").iterdir()) == ["demo.edi", "demo.png"]
+    series = ["m05.h5", "observatory.h5"] if case == "marine" else ["far.h5", "other.h5", "site.h5"]
+    written = sorted(path.name for path in (tmp_path / "out").iterdir())
+    assert written == ["demo.edi", "demo.png", *series]
+
+
+def test_the_demo_replaces_its_own_series_and_no_others(run, tmp_path, quiet):
+    run("demo clean")
+    first = mtsift.read("far.h5")["bx"]
+    quiet.local.write("site.h5")
+    run("demo clean --seed 1")
+    assert mtsift.read("site.h5").duration == quiet.local.duration
+    assert not np.array_equal(mtsift.read("far.h5")["bx"], first)
 
 
 def test_correct_writes_series_that_are_not_corrected_again(run, seafloor):

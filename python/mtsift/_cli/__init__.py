@@ -14,7 +14,7 @@ from typing import Any
 from .._base.errors import MtsiftError
 from .._base.progress import reporting_to
 from .._base.version import __version__
-from . import edit, estimate, inspect, series, view
+from . import demo, edit, estimate, inspect, series, view
 from .interrupts import Stopped, stoppable
 
 
@@ -65,7 +65,7 @@ def build_parser() -> argparse.ArgumentParser:
         own.set_defaults(function=function)
         return own
 
-    for module in (estimate, view, edit, series, inspect):
+    for module in (demo, estimate, view, edit, series, inspect):
         module.add_commands(command)
     return parser
 

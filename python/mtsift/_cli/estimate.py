@@ -1,31 +1,21 @@
-"""Commands that estimate: process, monitor, demo, compare, remotes and survey."""
+"""Commands that estimate: process, monitor, compare, remotes and survey."""
 
 from __future__ import annotations
 
-import time
 from argparse import Namespace
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from pathlib import Path
 
-import numpy as np
-
-from .. import filters, motion, simulate
-from .._base.channels import FIELDS, HORIZONTAL
+from .. import filters, motion
 from .._base.errors import MtsiftError, one_of, warn, warn_of
 from .._base.threads import meanwhile, serial_blas
-from .._estimators.base import fit_quietly
 from .._estimators.classic import RemoteReference
-from .._io.outputs import Inputs, check_outputs
 from .._results.masking import masked
 from .._results.separated import SeparatedTransferFunction
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
-from .._spectral.array import ArraySpectra
-from .._spectral.bands import Bands
-from .._workflow.compare import Comparison
 from .._workflow.compare import compare as compare_estimators
 from .._workflow.monitor import monitor as monitor_station
 from .._workflow.process import ESTIMATORS, Choices, Processed, process_quietly, warnings_of
@@ -58,14 +48,6 @@ def add_commands(command: Command) -> None:
     )
     parser.add_argument("--plot", metavar="FILE", help="the change against time")
     add_choices(parser)
-
-    parser = command(demo)
-    parser.add_argument("case", nargs="?", choices=_CASES, default="marine")
-    parser.add_argument(
-        "-o", "--output", default=".", metavar="FOLDER", help="for demo.edi and demo.png"
-    )
-    parser.add_argument("--report", metavar="FILE")
-    parser.add_argument("--seed", type=int, default=0)
 
     parser = command(compare)
     add_stations(parser)
@@ -107,13 +89,13 @@ def add_commands(command: Command) -> None:
     )
 
 
-def _processed(stations: Sequence[Recording], choices: Choices) -> Processed:
+def processed(stations: Sequence[Recording], choices: Choices) -> Processed:
     done = process_quietly(stations, choices)
     warn_of(done.result.warnings, known=warnings_of(stations))
     return done
 
 
-def _write_report(
+def write_report_of(
     result: TransferFunction, done: Processed, threads: int | None, path: str
 ) -> None:
     with serial_blas, meanwhile(done.diagnose or (lambda: None), threads) as diagnosed:
@@ -138,11 +120,11 @@ def process(arguments: Namespace) -> None:
         arguments.estimator = separation_estimator(arguments)
     choices = choices_of(arguments)
     local = options.prefilters(arguments).applied(local, others, arguments.threads)
-    done = _processed([local, *others], choices)
+    done = processed([local, *others], choices)
     result = masked(done.result, arguments.mask).rotate(arguments.rotate)
     warn_of(result.warnings, known=done.result.warnings)
     results.show_and_write(result, arguments)
-    write_all((arguments.report, partial(_write_report, result, done, choices.threads)))
+    write_all((arguments.report, partial(write_report_of, result, done, choices.threads)))
     if isinstance(result, SeparatedTransferFunction):
         write_all((arguments.plot_separation, result.plot_separation))
 
@@ -156,54 +138,6 @@ def monitor(arguments: Namespace) -> None:
     print_steps(found.whole.steps)
     print(f"\n{found.table()}\n\n{found.summary()}")
     write_all((arguments.plot, found.plot))
-
-
-_CASES = {
-    "marine": ("motion", "a swinging seafloor station", "raw", "motion corrected"),
-    "railway": ("railway", "a station beside a railway", "remote reference", "adaptive"),
-    "pipeline": ("pipeline", "a station beside a pipeline", "raw", "repaired"),
-    "clean": ("none", "a quiet station", "", "adaptive"),
-}
-
-
-def demo(arguments: Namespace) -> None:
-    """Simulate a survey, process it, and draw the result over the truth."""
-    from .._plot.sounding import plot_soundings
-
-    noise, what, before, after = _CASES[arguments.case]
-    folder = Path(arguments.output)
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise MtsiftError(f"cannot make the folder {folder}: {error.strerror}") from None
-    check_outputs([folder / "demo.edi", folder / "demo.png", arguments.report], Inputs([]))
-    print(f"Simulating {what}: 6 days at 1 Hz, with one remote.")
-    instrument = simulate.Instrument.realistic() if noise == "motion" else None
-    case = simulate.survey(
-        noise, samples=2**19, instrument=instrument, remotes=1, seed=arguments.seed
-    )
-    started = time.perf_counter()
-    bands = Bands(longest=5000)
-    done = _processed([case.local, *case.remotes], Choices(bands=bands))
-    result = done.result
-    print(f"Processed in {time.perf_counter() - started:.1f} s.\n")
-    results.print_result(result)
-    estimates = {after: result}
-    if before:
-        spectra = ArraySpectra([case.local, *case.remotes], [FIELDS, HORIZONTAL])
-        estimates = {before: fit_quietly(RemoteReference(bands=bands), spectra), after: result}
-    shown = Comparison(estimates, {}, np.nan, case.truth, (5, 1000))
-    for name, score in shown.scores.items():
-        print(f"{name}: {score.misfit:.1%} from the truth at 5 to 1000 s")
-    truth = case.truth(np.geomspace(result.periods[0], result.periods[-1], 100))
-    write_all(
-        (str(folder / "demo.edi"), result.write),
-        (
-            str(folder / "demo.png"),
-            lambda path: plot_soundings(shown, path, truth, f"Simulated data: {what}"),
-        ),
-        (arguments.report, partial(_write_report, result, done, None)),
-    )
 
 
 def compare(arguments: Namespace) -> None:
