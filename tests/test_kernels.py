@@ -115,8 +115,22 @@ def regression(seed, inputs, count, noise_in_inputs=0.0):
     return true @ source + 0.1 * complex_noise(random, 2, count), x, reference, true
 
 
+def numpy_leverage_weights(reference):
+    """The rows are whitened under their own weights, and scaled by their median power."""
+    rows, weights = len(reference), np.ones(reference.shape[1])
+    for _ in range(20):
+        covariance = (reference * weights) @ reference.conj().T
+        power = np.einsum("in,in->n", reference.conj(), np.linalg.solve(covariance, reference)).real
+        leverage = power / np.median(power) * (rows - 0.31) / rows
+        weights = 1 / (1 + (leverage / 10) ** 2)
+    return weights
+
+
 def numpy_irls(y, x, reference, weights):
+    prior = numpy_leverage_weights(reference) if weights == "bounded" else 1
+
     def solve(w):
+        w = prior * w
         return np.linalg.solve((reference.conj() * w) @ x.T, (reference.conj() * w) @ y)
 
     freedom, c = len(y) / (len(y) - len(x)), solve(1)
@@ -124,10 +138,10 @@ def numpy_irls(y, x, reference, weights):
         squares = np.abs(y - c @ x) ** 2
         variance = freedom * np.sort(squares)[len(y) // 2] / np.log(2)
         c = solve(np.minimum(1, 1.5 / np.sqrt(squares / variance)))
-    for _ in range(200 if weights == "bisquare" else 0):
+    for _ in range(200 if weights in ("bisquare", "bounded") else 0):
         squares = np.abs(y - c @ x) ** 2
         w = np.maximum(0, 1 - squares / variance / 18) ** 2
-        c, variance = solve(w), freedom * np.average(squares, weights=w) / (258 / 290)
+        c, variance = solve(w), freedom * np.average(squares, weights=prior * w) / (258 / 290)
     return c
 
 
@@ -144,6 +158,20 @@ def test_irls_equals_numpy(weights, inputs, referenced):
         [numpy_irls(row, x, reference if referenced else x, weights) for row in y],
         atol=1e-5,
     )
+
+
+@pytest.mark.parametrize("referenced", [False, True])
+def test_the_default_weights_equal_numpy(referenced):
+    y, x, reference, _ = regression(3, 2, 901, 0.1)
+    y[:, ::9] += 5 * complex_noise(np.random.default_rng(1), 2, 101)
+    reference[:, ::20] *= 5
+    x[:, 1::20] *= 5
+    fit = kernels.irls(y, x, reference if referenced else None, tolerance=1e-4)
+    twin, unbounded = (
+        np.array([numpy_irls(row, x, reference if referenced else x, weights) for row in y])
+        for weights in ("bounded", "bisquare")
+    )
+    assert np.abs(fit.coefficients - twin).max() < 0.05 * np.abs(unbounded - twin).max()
 
 
 def test_a_large_regression_ends_where_numpy_does():
