@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 from support import altered, gapped
 
-from mtsift import MtsiftError, MtsiftWarning, Recording, magnetic_tensor
+from mtsift import MtsiftError, MtsiftWarning, Recording, clock, magnetic_tensor
 
 
 def coverage(found, true):
@@ -75,3 +75,9 @@ def test_a_swinging_station_is_corrected_and_its_e_bounds_the_bias(seafloor):
     found = magnetic_tensor(seafloor.local, seafloor.remotes[0])
     assert coverage(found, seafloor.separation(found.periods)) > 0.9
     assert np.median(found.tensor_var) < 0.03**2
+
+
+def test_a_drifting_clock_is_corrected_and_what_is_left_is_in_the_errors(quiet):
+    found = magnetic_tensor(clock.correct(quiet.local, 4), *quiet.remotes)
+    assert coverage(found, quiet.separation(found.periods)) > 0.9
+    assert found.tensor_var[found.periods < 100].max() < 0.1**2

@@ -36,6 +36,7 @@ def magnetic_tensor(
     *remotes: Recording,
     lines: bool = True,
     pulses: bool = True,
+    clock: bool = True,
     weights: str = "bounded",
     bands: BandsLike = None,
     threads: int | None = None,
@@ -53,7 +54,7 @@ def magnetic_tensor(
         Stations with calibrated bx and by. One that has tilt is corrected for motion.
     *remotes
         Further stations, as references.
-    lines, pulses
+    lines, pulses, clock
         As for `process`. Loggers of one make may all tick at the same time.
     weights, bands, threads, memory_limit
         As for any `Estimator`.
@@ -87,6 +88,7 @@ def magnetic_tensor(
     plan = Plan(stations, None, settings, None)
     plan.correct_motion(None, None, None, ())
     plan.filter(flag(lines, "lines"), flag(pulses, "pulses"))
+    timing = _correct_drift(plan) if flag(clock, "clock") else 0
     local, base = plan.local, plan.remotes[0]
     spectra = ArraySpectra(
         [local, *plan.remotes],
@@ -112,6 +114,7 @@ def magnetic_tensor(
     periods = np.array([1 / band.frequency for band in found])
     tensor = np.array([own.coefficients for own in fits])
     variances = np.array([np.diag(own.covariance()).real.reshape(2, 2) for own in fits])
+    variances += np.abs(2 * np.pi * timing / periods[:, None, None] * tensor) ** 2
     coherence = np.array([[output.coherence for output in own.outputs] for own in fits])
     known = np.isfinite(tensor + variances).all(axis=(1, 2))
     if not known.any():
@@ -145,6 +148,17 @@ def magnetic_tensor(
         (*local.steps, *(f"{spectra.labels[1]}: {step}" for step in base.steps), method),
         tuple(dict.fromkeys(warnings)),
     )
+
+
+def _correct_drift(plan: Plan) -> float:
+    """The seconds by which the middle of the record may still be off. Unlike Z, M feels that."""
+    before = plan.local
+    plan.transform()
+    plan.measure_drifts()
+    plan.correct_drift()
+    del plan.spectra
+    left = plan.drifts.get(plan.remotes[0])
+    return np.hypot(left.seconds, left.error) / 2 if left and plan.local is not before else 0
 
 
 def _predicting(
