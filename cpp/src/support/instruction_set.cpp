@@ -30,13 +30,16 @@ const std::vector<Build>& builds() {
   static const std::vector<Build> supported = [] {
     std::vector<Build> found{{"baseline", &simd::baseline::table}};
 #ifdef MTSIFT_X86_64
-    if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
-      found.push_back({"avx2", &simd::avx2::table});
-      if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq") &&
-          __builtin_cpu_supports("avx512vl") && __builtin_cpu_supports("avx512bw")) {
-        found.push_back({"avx512", &simd::avx512::table});
-      }
-    }
+    const bool avx2 = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+    if (avx2) found.push_back({"avx2", &simd::avx2::table});
+#ifdef MTSIFT_EMULATE_AVX512
+    const bool avx512 = true;
+#else
+    const bool avx512 = avx2 && __builtin_cpu_supports("avx512f") &&
+                        __builtin_cpu_supports("avx512dq") && __builtin_cpu_supports("avx512vl") &&
+                        __builtin_cpu_supports("avx512bw");
+#endif
+    if (avx512) found.push_back({"avx512", &simd::avx512::table});
 #endif
     return found;
   }();
