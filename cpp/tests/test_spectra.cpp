@@ -144,8 +144,11 @@ TEST(SpillFolder, StaysEmptyAndIsNamedIfItIsMissing) {
   {
     const Spectra spectra({{1, 5000}}, 2, options);
     EXPECT_TRUE(spectra.spilled());
+#ifndef _WIN32  // where an open file keeps its name until it is closed
     EXPECT_TRUE(std::filesystem::is_empty(folder));
+#endif
   }
+  EXPECT_TRUE(std::filesystem::is_empty(folder));
   std::filesystem::remove(folder);
   try {
     const Spectra spectra({{1, 5000}}, 2, options);

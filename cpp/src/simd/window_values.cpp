@@ -89,7 +89,8 @@ void student(const StudentPass& given, std::size_t count) {
     const Floats lowered = usual + pass.own_share * (logs - predicted);
     const auto has_own = (usual > quiet) & (logs < predicted);
     const Floats log_level = has_own ? greatest(lowered, quiet) : usual;
-    const Floats level_slope = has_own & (lowered > quiet) ? Floats{} + pass.own_share : Floats{};
+    const auto follows = has_own & (lowered > quiet);
+    const Floats level_slope = follows ? Floats{} + pass.own_share : Floats{};
     const Floats level = exponential(log_level);
     const Floats own =
         pass.independent * exponential(least(logs - log_level, Floats{} + kLargestExcess));
