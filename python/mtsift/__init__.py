@@ -1,5 +1,7 @@
 """Impedances and tippers from noisy magnetotelluric time series.
 
+::
+
     site, remote = mtsift.read("site.h5"), mtsift.read("observatory/*.sec")
     tf = mtsift.process(site, remote)
     tf.write("site.edi")

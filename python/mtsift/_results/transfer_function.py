@@ -190,7 +190,7 @@ class TransferFunction:
 
     @property
     def rho(self) -> Array:
-        """Apparent resistivity, 0.2 T |Z|^2, in ohm m."""
+        """Apparent resistivity, ``0.2 T |Z|**2``, in ohm m."""
         return 0.2 * self.periods[:, None, None] * np.abs(self._impedance()) ** 2
 
     @property

@@ -34,8 +34,8 @@ class Recording:
     Parameters
     ----------
     channels
-        Samples or `Channel`s by name: ex, ey (mV/km), bx, by, bz (nT), tilt_x, tilt_y and heading
-        (degrees). Other names are carried along.
+        Samples or `Channel` objects by name: ex, ey (mV/km), bx, by, bz (nT), tilt_x, tilt_y and
+        heading (degrees). Other names are carried along.
     sample_rate
         In Hz.
     start

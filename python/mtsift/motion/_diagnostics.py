@@ -54,8 +54,8 @@ class Diagnostics:
     reduction
         by channel, a curve of its amplitude before over that after.
     total_field
-        A curve of the squared coherence of |B| (eq. 6) with tilt. A true fluxgate has none, and one
-        with an offset has much (Appendix A). None without a main field.
+        A curve of the squared coherence of ``|B|`` (eq. 6) with tilt. A true fluxgate has none, and
+        one with an offset has much (Appendix A). None without a main field.
     excerpt
         Seconds, and by channel the series (before, after) where the swing is strong (fig. 6).
     response
