@@ -1,19 +1,21 @@
 """The manual's examples run, and its links lead somewhere."""
 
 import re
-import shlex
 import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+import simulated
+from pictures import examples, follow
 
 import mtsift
 from mtsift._cli import main
 
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXAMPLE = re.compile(r"(?<!<!-- not run -->\n)^```(python|console|toml)\n(.*?)^```", re.M | re.S)
+GUIDES = sorted((ROOT / "docs").glob("*.md"))
+TUTORIALS = sorted((ROOT / "docs" / "tutorials").glob("*.md"))
+PAGES = [*sorted(ROOT.glob("*.md")), *GUIDES, *TUTORIALS]
 
 
 @pytest.fixture(scope="module")
@@ -30,22 +32,42 @@ def files(tmp_path_factory):
 
 
 @pytest.mark.filterwarnings("ignore::mtsift.MtsiftWarning")
-@pytest.mark.parametrize(
-    "page",
-    [page for page in PAGES if EXAMPLE.search(page.read_text("utf-8"))],
-    ids=lambda p: p.stem,
-)
+@pytest.mark.parametrize("page", list(filter(examples, GUIDES)), ids=lambda page: page.stem)
 def test_examples(page, files, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(files, tmp_path / "work"))
-    names = {}
-    for language, code in EXAMPLE.findall(page.read_text("utf-8")):
-        if language == "python":
-            exec(compile(code, str(page), "exec"), names)
-        elif language == "toml":
-            Path("survey.toml").write_text(code)
-        else:
-            for line in code.splitlines():
-                assert main(shlex.split(line.removeprefix("$ mtsift "))) == 0, line
+    follow(page)
+
+
+@pytest.mark.filterwarnings("ignore::mtsift.MtsiftWarning")
+@pytest.mark.parametrize("page", TUTORIALS, ids=lambda page: page.stem)
+def test_a_tutorial_needs_no_files_and_draws_its_pictures(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    follow(page)
+    shown = set(re.findall(r"\.\./img/([\w.-]+)", page.read_text("utf-8")))
+    assert shown == {path.name for path in tmp_path.glob(f"{page.stem}-*.png")}
+
+
+def test_the_readme_needs_only_what_the_demo_writes(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert main(["demo"]) == 0
+    follow(ROOT / "README.md")
+    assert mtsift.read_result("m05.edi").reliable.sum() > 15
+
+
+CLAIMS = re.findall(
+    r"^\|.*\(`(\w+)`\) \|[^|]*\|[^|]*\| ([\d.]+) % \| (\d+) % \|$",
+    (ROOT / "README.md").read_text("utf-8"),
+    re.M,
+)
+
+
+@pytest.mark.filterwarnings("ignore::mtsift.MtsiftWarning")
+@pytest.mark.parametrize("row", range(5))
+def test_the_readmes_accuracy_is_what_is_measured(row):
+    noise, misfit, coverage = CLAIMS[row]
+    (measured, covered), _ = simulated.scores(noise, mtsift.process)
+    assert float(f"{measured:.2g}") == pytest.approx(float(misfit), rel=0.03)
+    assert covered == pytest.approx(float(coverage), abs=1)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
