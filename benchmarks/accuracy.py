@@ -3,9 +3,9 @@
     accuracy.py [simulated] [through_time] [ssa] [estimators] [field] [instruments] [records]
 
 The first three tables need only mtsift: `process` on each noise of `mtsift.simulate`, `monitor` and
-`magnetic_tensor`, and SSA against a drifting tone. The others need the independent simulations and the records at ../shared:
-each estimator, `process` on field noise, what is found of a seafloor instrument's faults, and
-`process` on field records. By default it prints all that it can.
+`magnetic_tensor`, and SSA against a drifting tone. The others need the independent simulations and
+the records at ../shared: each estimator, `process` on field noise, what is found of a seafloor
+instrument's faults, and `process` on field records. By default it prints all that it can.
 """
 
 import re
@@ -95,7 +95,7 @@ def through_time(_):
             change = mtsift.monitor(
                 mtsift.Recording(channels, 1, local.start), remote, every=every
             ).change
-            if change and (change.start, change.end // every) == (10 * every, 16):
+            if change and (change.start / every, round(change.end / every)) == (10, 16):
                 sizes.append(100 * change.size)
             tensor = mtsift.magnetic_tensor(local, *case.remotes)
             errors = np.abs(tensor.tensor - case.separation(tensor.periods)) ** 2
@@ -247,6 +247,20 @@ def records(_):
     apart = np.linalg.norm(found.z.reshape(-1, 4) - there, axis=1) / np.linalg.norm(there, axis=1)
     print(
         f"Eskdalemuir against BIRRP: a median of {np.median(apart):.1%}, at most {apart.max():.1%}"
+    )
+
+    folder = reference.DATA / "emtf-halfspace"
+    stations = [
+        mtsift.read(folder / name, channels="bx by bz ex ey", sample_rate=1)
+        for name in ("test1.asc", "test2.asc")
+    ]
+    found = RR(*(station.orient(ex=180, ey=270) for station in stations))
+    rho, phase = reference.halfspace_misfit(found.periods, found.z)
+    ours = mtsift.RemoteReference(bands=folder / "bs_test.cfg").fit(*stations).z
+    there = mtsift.read_result(folder / "test2r1.zrr").z
+    apart = np.linalg.norm(ours - there, axis=(1, 2)) / np.linalg.norm(there, axis=(1, 2))
+    print(
+        f"EMTF's half-space: {rho:.1f} ohm m, {phase:.1f} degrees; {np.median(apart):.1%} from EMTF"
     )
 
 
