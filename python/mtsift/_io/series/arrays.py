@@ -40,7 +40,8 @@ def read_npy(source: Source, options: Options) -> Content:
 
 
 def read_npz(source: Source, options: Options) -> Content:
-    with np.load(source.path) as archive:
+    # Given a path, NumPy would leave a damaged archive open.
+    with source.path.open("rb") as file, np.load(file) as archive:
         if sum(member.file_size for member in archive.zip.infolist()) > max(
             2**25, HIGHEST_PACKING * source.path.stat().st_size
         ):
