@@ -9,7 +9,7 @@ import numpy as np
 import phoenix_folder
 import writers
 from phoenix_folder import GPS_START, LENGTHS, TAGS, coil, recorded
-from writers import START
+from writers import SECOND, START
 
 NAMES = ("ex", "ey", "bx", "by", "bz")
 TURN = 25
@@ -142,7 +142,8 @@ def earth_data(survey):
         series = recorded(rate, 3 * count, in_millivolts(after=lambda f: 1000), turn=TURN)
         for name, microvolts in series.items():
             for number, part in enumerate(microvolts.reshape(3, -1)):
-                stamp = (START + seconds + number * count // rate).item().strftime("%y%m%d%H%M%S")
+                moment = START + (seconds + number * count // rate) * SECOND
+                stamp = moment.item().strftime("%y%m%d%H%M%S")
                 np.savetxt(made(folder / day) / f"BP02_{stamp}.{name.upper()}", part, "%.7e")
     writers.table(survey / "coil.txt", "Hz mV/nT deg", F, POLAR, " ")
     (folder / "mtsift.toml").write_text(
@@ -239,7 +240,7 @@ def nims(survey, lost=(), twice=(), seconds=1500):
     blocks[:, 9:81] = int24(b, ">").reshape(seconds, -1)
     blocks[:, 82:130] = int24(-e, ">").reshape(seconds, -1)
     for lock in range(20, seconds - 160, 300):
-        clock = (START + lock).item().strftime("%H%M%S")
+        clock = (START + lock * SECOND).item().strftime("%H%M%S")
         place = "3015.0000,S,13830.0000,E"
         text = f"$GPRMC,{clock},A,{place},000.0,000.0,150324,012.5,E*".ljust(72, "\xd9")
         text += f"$GPGGA,{clock},{place},1,06,1.1,120.0,M,1.0,M,,*"
@@ -262,7 +263,8 @@ def usgs_ascii(survey):
         series = recorded(rate, 2**13, dict.fromkeys(NAMES, lambda f: 1), turn=TURN)
         titles = [name.replace("b", "h").capitalize() for name in series]
         heading = (
-            f"SurveyID: s\nSiteID: a1\nAcqStartTime: {START + seconds} UTC\nAcqSmpFreq: {rate}\n"
+            f"SurveyID: s\nSiteID: a1\nAcqStartTime: {START + seconds * SECOND} UTC\n"
+            f"AcqSmpFreq: {rate}\n"
         )
         heading += "ChnNum ChnID Azimuth\n"
         heading += "".join(f"1 {title} {TURN + 90 * (title[1] == 'y')}\n" for title in titles)

@@ -12,7 +12,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from phoenix_folder import GPS_START, TRUE, impedance
 from support import quietly
-from writers import START, table
+from writers import SECOND, START, table
 
 from mtsift import MtsiftError, MtsiftWarning, SingleSite, read, read_result
 from mtsift._base.time import from_gps
@@ -68,7 +68,7 @@ def test_one_command_gives_z(logger, tmp_path, capsys):
     assert np.diff(np.log10(result.periods)).max() < 0.13
     station = pickle.loads(pickle.dumps(read(folder)))
     assert {run.sample_rate for run in station.runs} == rates
-    assert START <= station.start <= START + 2
+    assert START <= station.start <= START + 2 * SECOND
     assert any("field notes.txt" in step and "photo.tif" in step for step in station.steps)
     if logger not in ("earth_data", "usgs_ascii") and "metronix" not in logger:
         place = station.position
@@ -304,7 +304,7 @@ def test_text_is_converted_in_parts(clock, tmp_path, monkeypatch):
     monkeypatch.setattr("mtsift._io.series.spill._PART_BYTES", 2**12)
     values = np.random.default_rng(0).normal(size=(2, 3000))
     kept = np.delete(np.arange(3000), range(1000, 1020) if clock else [])
-    firsts = {"": kept, "seconds": 50 + kept, "stamps": (START + kept).astype(str)}[clock]
+    firsts = {"": kept, "seconds": 50 + kept, "stamps": (START + kept * SECOND).astype(str)}[clock]
     heading = f"# sample_rate: 1\n# start: {START}Z\n{'time' if clock else 'n'},ex,ey"
     path = table(tmp_path / "a.csv", heading, firsts, values[:, kept])
     assert main(["convert", str(path), "-o", str(tmp_path / "a.h5")]) == 0

@@ -164,7 +164,7 @@ def test_a_remote_needs_no_calibration():
 
 
 def test_a_sample_rate_that_the_end_contradicts(tmp_path):
-    end = {"time_period.end": str(START + COUNT // 8)}
+    end = {"time_period.end": str(START + np.timedelta64(COUNT // 8, "s"))}
     run = {name: (x, own | end, []) for name, (x, own, _) in channels().items()}
     path = mth5(tmp_path / "a.h5", [(0, run)])
     with pytest.warns(MtsiftWarning, match="give 7.99"):

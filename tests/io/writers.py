@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 
 START = np.datetime64("2024-03-15T12:00:00")
+SECOND = np.timedelta64(1, "s")
 
 
 def mth5(path, runs, station=None):
@@ -27,7 +28,7 @@ def mth5(path, runs, station=None):
                     {
                         "mth5_type": kind,
                         "sample_rate": 1,
-                        "time_period.start": str(START + seconds),
+                        "time_period.start": str(START + seconds * SECOND),
                         "filters": json.dumps(entries),
                         **attributes,
                     }
@@ -71,4 +72,4 @@ def table(path, heading, firsts, columns, separator=","):
 
 
 def stamps(count, hours=0.0):
-    return (START + round(3600 * hours) + np.arange(count)).astype(str)
+    return (START + (round(3600 * hours) + np.arange(count)) * SECOND).astype(str)
