@@ -315,3 +315,11 @@ def test_text_is_converted_in_parts(clock, tmp_path, monkeypatch):
     path.write_text("\n".join([*lines[:2500], "oops,1", *lines[2500:]]))
     with pytest.raises(MtsiftError, match="line 2501 "):
         read_quietly(path, Options(scratch=tmp_path))
+
+
+def test_a_metronix_runs_xml_is_safe_wherever_the_calibrations_are(tmp_path, capsys):
+    folder = logger_files.metronix_with_xml(tmp_path)
+    elsewhere = logger_files.made(tmp_path / "elsewhere")
+    xml = next(folder.glob("*/run.xml"))
+    assert main(["process", str(folder), "--calibration", str(elsewhere), "-o", str(xml)]) == 2
+    assert "is an input" in capsys.readouterr().err

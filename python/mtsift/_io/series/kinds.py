@@ -16,6 +16,7 @@ from .loggers import (
     lemi423,
     lemi424,
     metronix,
+    metronix_coils,
     miniseed,
     nims,
     phoenix,
@@ -46,8 +47,13 @@ def _named_alike(*endings: str) -> Callable[[Path], list[Path]]:
 
 
 PHOENIX = Logger(phoenix.read, (".json",), phoenix_recording.metadata_files)
-ATS = Logger(metronix.read_ats, (".txt", ".xml"))
-ATSS = Logger(metronix.read_atss, (".txt", ".xml"), _named_alike(".json"), by_name=True)
+ATS = Logger(metronix.read_ats, (".txt", ".xml"), metronix_coils.run_descriptions)
+ATSS = Logger(
+    metronix.read_atss,
+    (".txt", ".xml"),
+    lambda path: _named_alike(".json")(path) + metronix_coils.run_descriptions(path),
+    by_name=True,
+)
 MINISEED = Logger(miniseed.read, (".xml",))
 _BY_NAME = {
     r".*\.ats": ATS,

@@ -59,6 +59,10 @@ def given_coil(name: str, coil: Coil, options: Options, content: Content) -> Res
     return response
 
 
+def run_descriptions(path: Path) -> list[Path]:
+    return sorted(path.parent.glob("*.[xX][mM][lL]"))
+
+
 def found_coil(path: Path, coil: Coil, options: Options, content: Content) -> Response | None:
     """From a file named for it, such as MFS06e560.txt, or else from the XML beside the series."""
     state = "on" if coil.chopper else "off"
@@ -69,7 +73,7 @@ def found_coil(path: Path, coil: Coil, options: Options, content: Content) -> Re
             content.heeded = [*content.heeded, "calibration"]
             read = partial(response_from, file, coil.chopper, None, content.remarks)
             return options.once((file, coil.chopper), read)
-    for file in sorted(path.parent.glob("*.[xX][mM][lL]")):
+    for file in run_descriptions(path):
         with reading(file):
             response = _in_xml(options.once(file, partial(_sensors, file)), coil)
         if response:
