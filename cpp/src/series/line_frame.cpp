@@ -4,7 +4,6 @@
 #include <cmath>
 #include <numbers>
 
-#include "mtsift/resample.hpp"
 #include "support/order.hpp"
 
 namespace mtsift {
@@ -27,6 +26,10 @@ constexpr double kLeastSearchBins = 8;
 // It reaches no further than this, which bounds its cost.
 constexpr double kMostSearchBins = 128;
 constexpr int kTrialsPerBin = 2;
+// It sums the frame in parts, of which the furthest trial has at least so many to a cycle.
+constexpr int kPartsPerCycle = 8;
+// The kernels take whole vectors, of up to so many values. The padding has no weight.
+constexpr std::size_t kPadding = 8;
 
 // Where a frequency appears, from 0 to 1/2.
 double folded(double frequency) { return std::abs(frequency - std::round(frequency)); }
@@ -36,8 +39,7 @@ double hann(std::size_t index, std::size_t count) {
   return sine * sine;
 }
 
-std::array<double, 5> moments_of(const std::vector<double>& weights,
-                                 const std::vector<double>& time) {
+std::array<double, 5> moments_of(std::span<const double> weights, std::span<const double> time) {
   std::array<double, 5> moments{};
   for (std::size_t i = 0; i < weights.size(); ++i) {
     double term = weights[i];
@@ -49,42 +51,58 @@ std::array<double, 5> moments_of(const std::vector<double>& weights,
   return moments;
 }
 
-// The turns from one part of a frame to the next, for the trials from -reach to reach.
-struct Trials {
-  Trials(int reach, std::size_t parts)
-      : count(2 * reach + 1), re((count + 7) / 8 * 8), im(re.size()) {
-    Complex step = std::polar(1.0, kTurn * reach / kTrialsPerBin / parts);
-    const Complex next = std::polar(1.0, -kTurn / kTrialsPerBin / parts);
-    for (std::size_t i = 0; i < count; ++i, step *= next) {
-      re[i] = step.real();
-      im[i] = step.imag();
-    }
+std::size_t padded(std::size_t count) { return (count + kPadding - 1) / kPadding * kPadding; }
+
+// The search for a line's frequency, in the trials from -reach to reach about the carrier's.
+class Search {
+ public:
+  Search(int reach, std::size_t count)
+      : reach_(reach),
+        cosines_(padded(reach + 1)),
+        sines_(cosines_.size()),
+        forward_(cosines_.size()),
+        backward_(cosines_.size()),
+        sorted_(2 * reach + 1) {
+    each_ = std::max<std::size_t>(1, padded(count) * kTrialsPerBin / (kPartsPerCycle * reach));
+    if (each_ > kPadding) each_ -= each_ % kPadding;
+    parts_.resize(2 * ((padded(count) + each_ - 1) / each_));
+    const Complex turn = std::polar(1.0, kTurn / kTrialsPerBin * each_ / count);
+    simd::kernels().tune(turn.real(), turn.imag(), cosines_.data(), sines_.data(), sines_.size());
   }
 
-  std::size_t count;
-  std::vector<double> re, im;
-};
+  // Adds a share of the power at each trial, in units of its median.
+  void add(simd::Carrier carrier, const double* values, const double* weights, double share,
+           std::vector<double>& power) {
+    simd::kernels().baseband(carrier, values, weights, each_, parts_.data());
+    simd::kernels().periodogram(parts_.data(), parts_.size() / 2, cosines_.data(), sines_.data(),
+                                forward_.data(), backward_.data(), cosines_.size());
+    const auto at = [&](int i) {
+      return i < reach_ ? forward_[reach_ - i] : backward_[i - reach_];
+    };
+    for (int i = 0; i <= 2 * reach_; ++i) sorted_[i] = at(i);
+    const double median = nth_smallest(std::span(sorted_), reach_);
+    if (!(median > 0)) return;
+    for (int i = 0; i <= 2 * reach_; ++i) power[i] += share / median * at(i);
+  }
 
-// The power at each trial, in units of its median.
-std::vector<double> periodogram(const std::vector<Complex>& parts, const Trials& trials) {
-  std::vector<double> power(trials.re.size());
-  simd::kernels().periodogram(reinterpret_cast<const double*>(parts.data()), parts.size(),
-                              trials.re.data(), trials.im.data(), power.data(), power.size());
-  power.resize(trials.count);
-  std::vector<double> sorted = power;
-  const double median = nth_smallest(std::span(sorted), trials.count / 2);
-  for (double& value : power) value = median > 0 ? value / median : 0;
-  return power;
-}
+ private:
+  int reach_;
+  std::size_t each_;  // increments in a part
+  std::vector<double> parts_, cosines_, sines_, forward_, backward_, sorted_;
+};
 
 }  // namespace
 
 LineFrame::LineFrame(std::size_t length, std::size_t channels)
-    : count_(length - 1), taper_(length), values_(length), channels_(channels) {
-  // The kernels take whole vectors. The padding has no weight.
-  const std::size_t padded = (count_ + 7) / 8 * 8;
-  ones_.assign(padded, 1);
-  for (auto* values : {&time_, &hann_, &cosine_, &sine_}) values->resize(padded);
+    : count_(length - 1), channels_(channels) {
+  const std::size_t size = padded(count_);
+  for (auto* values : {&time_, &hann_, &cosine_, &sine_}) values->resize(size);
+  taper_.resize(size + kPadding);
+  steps_.resize(size + 2 * kPadding);
+  for (Channel& channel : channels_) {
+    for (auto* values : {&channel.increments, &channel.residual}) values->resize(size);
+    for (auto* sums : {&channel.lines, &channel.tapers}) sums->resize(length + taper_.size());
+  }
   for (std::size_t i = 0; i < count_; ++i) {
     time_[i] = (2.0 * i + 1) / count_ - 1;
     hann_[i] = hann(i, count_);
@@ -111,72 +129,36 @@ void LineFrame::fit(std::span<const std::span<const double>> channels, std::size
 }
 
 void LineFrame::load(const double* samples, Channel& channel) const {
-  if (channel.known != count_) channel.weights = hann_;
-  channel.increments.resize(hann_.size());
+  double* increments = channel.increments.data();
+  double sum = simd::kernels().increments(samples, hann_.data(), increments, count_);
   channel.known = count_;
-  const std::span increments(channel.increments.data(), count_);
-  for (std::size_t i = 0; i < count_; ++i) increments[i] = samples[i + 1] - samples[i];
-  const bool has_gaps = !all_finite(increments);
-  for (std::size_t i = 0; has_gaps && i < count_; ++i) {
-    if (std::isfinite(increments[i])) continue;
-    increments[i] = 0;
-    channel.weights[i] = 0;
-    --channel.known;
+  channel.weights = hann_.data();
+  channel.moments = hann_moments_;
+  if (!std::isfinite(sum)) {
+    channel.gappy_weights = hann_;
+    channel.weights = channel.gappy_weights.data();
+    sum = 0;
+    for (std::size_t i = 0; i < count_; ++i) {
+      if (!std::isfinite(increments[i])) {
+        increments[i] = channel.gappy_weights[i] = 0;
+        --channel.known;
+      }
+      sum += increments[i] * hann_[i];
+    }
+    channel.moments = moments_of(channel.gappy_weights, time_);
   }
-  channel.moments = channel.known == count_ ? hann_moments_ : moments_of(channel.weights, time_);
-  if (channel.known > 0) {
-    const double sum = simd::kernels().weighted_dot(increments.data(), ones_.data(),
-                                                    channel.weights.data(), count_);
-    const double trend = sum / channel.moments[0];
-    for (double& increment : increments) increment -= trend;
-  }
-  channel.residual = channel.increments;
+  channel.trend = channel.known > 0 ? sum / channel.moments[0] : 0;
+  simd::kernels().less_constant(increments, channel.trend, channel.residual.data(), hann_.size());
   channel.envelopes.clear();
 }
 
-// By the addition theorems from a short table, which is far cheaper than a sine a sample.
 void LineFrame::tune(double frequency) {
-  const std::size_t size = cosine_.size();
-  const std::size_t table = std::min<std::size_t>(128, size);
-  const Complex step = std::polar(1.0, kTurn * frequency);
-  Complex phasor = 1;
-  for (std::size_t i = 0; i < table; ++i) {
-    cosine_[i] = phasor.real();
-    sine_[i] = phasor.imag();
-    phasor *= step;
-  }
-  const Complex stride = phasor;
-  for (std::size_t first = table; first < size; first += table) {
-    const std::size_t count = std::min(table, size - first);
-    for (std::size_t i = 0; i < count; ++i) {
-      const double cosine = cosine_[i];
-      const double sine = sine_[i];
-      cosine_[first + i] = cosine * phasor.real() - sine * phasor.imag();
-      sine_[first + i] = sine * phasor.real() + cosine * phasor.imag();
-    }
-    phasor *= stride;
-  }
+  const Complex turn = std::polar(1.0, kTurn * frequency);
+  simd::kernels().tune(turn.real(), turn.imag(), cosine_.data(), sine_.data(), cosine_.size());
 }
 
 simd::Carrier LineFrame::carrier() const {
   return {cosine_.data(), sine_.data(), time_.data(), time_.size()};
-}
-
-// The weighted residual, shifted down by the carrier and summed over equal parts of the frame.
-std::vector<Complex> LineFrame::baseband(const Channel& channel, std::size_t parts) const {
-  std::vector<Complex> sums(parts);
-  const auto count = static_cast<double>(count_);
-  for (std::size_t part = 0, i = 0; part < parts; ++part) {
-    const auto end = static_cast<std::size_t>((part + 1) * count / parts);
-    double re = 0, im = 0;
-    for (; i < end; ++i) {
-      const double value = channel.residual[i] * channel.weights[i];
-      re += value * cosine_[i];
-      im -= value * sine_[i];
-    }
-    sums[part] = {re, im};
-  }
-  return sums;
 }
 
 // The fundamental in this frame. Where its strongest line does not stand out, it is the given one:
@@ -187,14 +169,11 @@ double LineFrame::follow(const LineFamily& family) {
   const double bins = std::min(multiple * family.wander * count_, kMostSearchBins);
   const int allowed = static_cast<int>(std::ceil(bins * kTrialsPerBin));
   const int reach = std::max<int>(allowed + 1, kLeastSearchBins * kTrialsPerBin);
-  const std::size_t parts = std::min<std::size_t>(count_, 8 * reach / kTrialsPerBin);
   tune(multiple * family.fundamental);
-  const Trials trials(reach, parts);
-  std::vector<double> power(trials.count);
-  for (const Channel& channel : channels_) {
-    const auto own = periodogram(baseband(channel, parts), trials);
-    for (std::size_t i = 0; i < power.size(); ++i) power[i] += own[i] / channels_.size();
-  }
+  Search search(reach, count_);
+  std::vector<double> power(2 * reach + 1);
+  for (const Channel& channel : channels_)
+    search.add(carrier(), channel.residual.data(), channel.weights, 1.0 / channels_.size(), power);
   const auto centre = power.begin() + reach;
   const auto peak = std::max_element(centre - allowed, centre + allowed + 1);
   if (!(*peak > kStandsOut)) return family.fundamental;
@@ -208,7 +187,7 @@ double LineFrame::follow(const LineFamily& family) {
 
 NormalEquations LineFrame::equations(const Channel& channel) const {
   double with_cosine[5][2];
-  simd::kernels().carrier_moments(carrier(), cosine_.data(), channel.weights.data(), true,
+  simd::kernels().carrier_moments(carrier(), cosine_.data(), channel.weights, true,
                                   &with_cosine[0][0]);
   // Keeps the sine of a line at the Nyquist frequency, which no sample sees, from being fitted.
   const double ridge = 1e-12 * channel.moments[0];
@@ -237,8 +216,8 @@ void LineFrame::fit_line(std::size_t line) {
     if (!(intact && for_intact)) normal = equations(channel);
     for_intact = intact;
     Envelope change;
-    simd::kernels().carrier_moments(carrier(), channel.residual.data(), channel.weights.data(),
-                                    false, change.data());
+    simd::kernels().carrier_moments(carrier(), channel.residual.data(), channel.weights, false,
+                                    change.data());
     normal.solve(change);
     simd::kernels().subtract_carrier(carrier(), change.data(), channel.residual.data());
     for (std::size_t i = 0; i < change.size(); ++i) channel.envelopes[line][i] += change[i];
@@ -268,26 +247,34 @@ Complex LineFrame::amplitude(const Channel& channel, std::size_t line, std::size
   const auto p = [&](int power) { return Complex(envelope[2 * power], -envelope[2 * power + 1]); };
   const Complex z = std::polar(1.0, kTurn * frequencies_[line]);
   const double step = 2.0 / count_;
-  const Complex q2 = p(2) / (z - 1.0);
-  const Complex q1 = (p(1) - 2 * step * z * q2) / (z - 1.0);
-  const Complex q0 = (p(0) - step * z * (q1 + step * q2)) / (z - 1.0);
+  const Complex undo = std::conj(z - 1.0) / std::norm(z - 1.0);
+  const Complex q2 = p(2) * undo;
+  const Complex q1 = (p(1) - 2 * step * z * q2) * undo;
+  const Complex q0 = (p(0) - step * z * (q1 + step * q2)) * undo;
   const double t = time_[0] + step * at;
   return q0 + t * (q1 + t * q2);
 }
 
-void LineFrame::add_to(std::size_t index, double* lines, double* tapers) {
-  const Channel& channel = channels_[index];
-  // A frame that is mostly a gap gives way to its neighbour.
-  const double trust = std::pow(channel.moments[0] / hann_moments_[0], 4);
-  double value = 0;
-  for (std::size_t line = 0; line < frequencies_.size(); ++line) {
-    value += amplitude(channel, line, 0).real();
+void LineFrame::blend(std::size_t shift) {
+  for (Channel& channel : channels_) {
+    // A frame that is mostly a gap gives way to its neighbour.
+    const double share = channel.moments[0] / hann_moments_[0];
+    const double trust = share * share * share * share;
+    double first = 0;
+    for (std::size_t line = 0; line < frequencies_.size(); ++line)
+      first += amplitude(channel, line, 0).real();
+    simd::kernels().blend({channel.increments.data(), channel.residual.data(), channel.trend, first,
+                           steps_.data() + kPadding - 1, taper_.data(), trust, channel.lines.data(),
+                           channel.tapers.data(), shift},
+                          hann_.size());
   }
-  const double *increments = channel.increments.data(), *residual = channel.residual.data();
-  values_[0] = value;
-  double* values = values_.data();
-  for (std::size_t i = 0; i < count_; ++i) values[i + 1] = value += increments[i] - residual[i];
-  simd::kernels().add_tapered(values, taper_.data(), trust, lines, tapers, values_.size());
+}
+
+void LineFrame::subtract(std::size_t channel, std::size_t first, const double* samples,
+                         std::span<double> out) const {
+  const Channel& own = channels_[channel];
+  simd::kernels().subtract_blend(samples, &own.lines[first], &own.tapers[first], out.data(),
+                                 out.size());
 }
 
 void LineFrame::add_continuation(std::size_t channel, std::span<double> out) const {

@@ -9,6 +9,7 @@
 #include "mtsift/lines.hpp"
 #include "series/normal_equations.hpp"
 #include "simd/kernels.hpp"
+#include "support/buffer.hpp"
 
 namespace mtsift {
 
@@ -22,8 +23,13 @@ class LineFrame {
   void fit(std::span<const std::span<const double>> channels, std::size_t first,
            std::span<const LineFamily> families);
 
-  // Adds the channel's lines, tapered, to `lines`, and the taper to `tapers`.
-  void add_to(std::size_t channel, double* lines, double* tapers);
+  // Blends the lines with those of the frames before, of which the last began `shift` samples
+  // earlier. A shift of a whole frame starts afresh.
+  void blend(std::size_t shift);
+
+  // The frame's samples from `first` on, less the blended lines.
+  void subtract(std::size_t channel, std::size_t first, const double* samples,
+                std::span<double> out) const;
 
   // Adds the channel's lines from the frame's last sample on, with their envelopes held.
   void add_continuation(std::size_t channel, std::span<double> out) const;
@@ -32,26 +38,28 @@ class LineFrame {
   using Envelope = std::array<double, 6>;  // of the cosine and the sine, by power of t
 
   struct Channel {
-    std::vector<double> increments, residual;
-    std::vector<double> weights;      // zero in gaps
+    AlignedVector<double> increments, residual;
+    double trend = 0;  // the increments' weighted mean
+    AlignedVector<double> gappy_weights;
+    const double* weights = nullptr;  // zero in gaps
     std::array<double, 5> moments{};  // the sums of weights * t^k
     std::size_t known = 0;
-    std::vector<Envelope> envelopes;  // of the increments, by line
+    std::vector<Envelope> envelopes;      // of the increments, by line
+    AlignedVector<double> lines, tapers;  // summed over the frames so far, from this one's start
   };
 
   void load(const double* samples, Channel& channel) const;
   void tune(double frequency);
   simd::Carrier carrier() const;
   double follow(const LineFamily& family);
-  std::vector<std::complex<double>> baseband(const Channel& channel, std::size_t parts) const;
   NormalEquations equations(const Channel& channel) const;
   void fit_line(std::size_t line);
   int sweeps() const;
   std::complex<double> amplitude(const Channel& channel, std::size_t line, std::size_t at) const;
 
   std::size_t count_;  // of increments
-  std::vector<double> time_, hann_, ones_, taper_, cosine_, sine_;
-  std::vector<double> values_;  // room for one channel's lines
+  AlignedVector<double> time_, hann_, taper_, cosine_, sine_;
+  AlignedVector<double> steps_;  // room for one channel's lines
   std::array<double, 5> hann_moments_;
   std::vector<Channel> channels_;
   std::vector<double> frequencies_;

@@ -12,7 +12,6 @@ namespace {
 
 // A frame needs more increments than the six unknowns of a line.
 constexpr std::size_t kShortestFrame = 8;
-constexpr double kLeastTaper = 1e-300;
 // A task takes at least so many frames and samples, and fits the frames at its ends for itself.
 constexpr std::size_t kFramesInTask = 8;
 constexpr std::size_t kSamplesInTask = 1 << 14;
@@ -64,18 +63,14 @@ void remove_lines(std::span<const std::span<const double>> channels,
     const auto begin = std::ranges::partition_point(
         starts, [&](std::size_t start) { return start + frame <= first; });
     const auto end = std::ranges::lower_bound(starts, last);
-    const std::size_t origin = *begin, span = end[-1] + frame - origin;
-    std::vector<double> lines(channels.size() * span), tapers(lines.size());
-    for (const std::size_t start : std::span(begin, end)) {
+    for (auto start = begin; start != end; ++start) {
       workers.checkpoint();
-      fit->fit(channels, start, families);
-      for (std::size_t i = 0; i < channels.size(); ++i)
-        fit->add_to(i, &lines[i * span + start - origin], &tapers[i * span + start - origin]);
-    }
-    for (std::size_t i = 0; i < channels.size(); ++i) {
-      // Where no frame has a taper, none has a line.
-      for (std::size_t n = first, at = i * span + first - origin; n < last; ++n, ++at)
-        out[i][n] = channels[i][n] - lines[at] / (tapers[at] + kLeastTaper);
+      fit->fit(channels, *start, families);
+      fit->blend(start == begin ? frame : *start - start[-1]);
+      // No later frame reaches these samples.
+      const std::size_t from = std::max(first, *start), to = start + 1 == end ? last : start[1];
+      for (std::size_t i = 0; i < channels.size() && from < to; ++i)
+        fit->subtract(i, from - *start, &channels[i][from], out[i].subspan(from, to - from));
     }
   });
 }

@@ -86,6 +86,19 @@ struct Carrier {
   std::size_t count;  // a multiple of 8
 };
 
+// A frame's lines, and the tapered sums over the frames that overlap it.
+struct Blend {
+  // From one sample to the next, the lines change by increments - trend - residual.
+  const double *increments, *residual;
+  double trend, first;
+  double* steps;  // scratch, with zeros at [-7, 0] and room for 8 more than the increments
+  const double* taper;
+  double trust;  // scales the taper
+  // The sums move down by `shift`, to begin with this frame. There are zeros beyond them.
+  double *lines, *tapers;
+  std::size_t shift;
+};
+
 // out[kPhases * i + p] = the sum over t of weights[kPhases * t + p] * samples[advance * i + t],
 // where phase p has weights only for `taps` values of t, from offsets[p] on.
 struct Polyphase {
@@ -143,18 +156,30 @@ struct Kernels {
   // Cholesky's method on `size` rows [A | B] of `width` values, a multiple of 8. With A = U^T U
   // they become [U | U^-T B], and hold anything below the diagonal. False unless A is positive.
   bool (*eliminate)(double* rows, int size, int width);
+  // out[i] = samples[i + 1] - samples[i]. Returns their weighted sum.
+  double (*increments)(const double* samples, const double* weights, double* out,
+                       std::size_t count);
+  // `count` is a multiple of 8, here and in `periodogram` and `blend`.
+  void (*less_constant)(const double* values, double constant, double* out, std::size_t count);
+  // The powers of a turn.
+  void (*tune)(double turn_re, double turn_im, double* cosine, double* sine, std::size_t count);
+  // The sums of values * weights * (cosine, -sine) over `each` samples at a time.
+  void (*baseband)(Carrier, const double* values, const double* weights, std::size_t each,
+                   double* out);
   // The sums of values * weights * time^k * (cosine, sine), for k up to 2, or 4 if `quartic`.
   void (*carrier_moments)(Carrier, const double* values, const double* weights, bool quartic,
                           double* out);
   // values -= the sum of time^k * (envelope[2k] * cosine + envelope[2k + 1] * sine), for k up to 2
   void (*subtract_carrier)(Carrier, const double* envelope, double* values);
-  // |the sum over k of values[k] * steps[i]^k|^2 for each i, where `values` are (re, im). `count`
-  // is a multiple of 8.
-  void (*periodogram)(const double* values, std::size_t length, const double* steps_re,
-                      const double* steps_im, double* powers, std::size_t count);
-  // sums += scale * taper * values, and tapers += scale * taper
-  void (*add_tapered)(const double* values, const double* taper, double scale, double* sums,
-                      double* tapers, std::size_t count);
+  // |the sum over k of values[k] * exp(i k angle)|^2 for each angle, and for its negative, where
+  // `values` are (re, im).
+  void (*periodogram)(const double* values, std::size_t length, const double* cosines,
+                      const double* sines, double* forward, double* backward, std::size_t count);
+  // Adds a frame of `count` increments, with their padding.
+  void (*blend)(const Blend&, std::size_t count);
+  // out = samples - lines / tapers
+  void (*subtract_blend)(const double* samples, const double* lines, const double* tapers,
+                         double* out, std::size_t count);
   double (*weighted_dot)(const double* first, const double* second, const double* weights,
                          std::size_t count);
 };

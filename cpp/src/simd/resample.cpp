@@ -55,6 +55,18 @@ double sum(const double* values, std::size_t count) {
   return all;
 }
 
+double weighted_dot(const double* first, const double* second, const double* weights,
+                    std::size_t count) {
+  Doubles sums{};
+  std::size_t i = 0;
+  for (; i + kDoubleLanes <= count; i += kDoubleLanes) {
+    sums += load(first + i) * load(second + i) * load(weights + i);
+  }
+  double sum = total(sums);
+  for (; i < count; ++i) sum += first[i] * second[i] * weights[i];
+  return sum;
+}
+
 double largest_step(const double* values, std::size_t count) {
   Doubles squares{};
   std::size_t i = 1;

@@ -10,6 +10,7 @@ constexpr int kDoubleLanes = MTSIFT_VECTOR_BYTES / 8;
 
 using Floats = float __attribute__((vector_size(MTSIFT_VECTOR_BYTES)));
 using Doubles = double __attribute__((vector_size(MTSIFT_VECTOR_BYTES)));
+using TwoDoubles = double __attribute__((vector_size(16)));
 using FourFloats = float __attribute__((vector_size(16)));
 
 template <class Vector>
@@ -36,9 +37,9 @@ inline double total(Floats value) {
 }
 
 inline double total(Doubles value) {
-  double sum = 0;
-  for (int i = 0; i < kDoubleLanes; ++i) sum += value[i];
-  return sum;
+  TwoDoubles sum{value[0], value[1]};
+  for (int i = 2; i < kDoubleLanes; i += 2) sum += TwoDoubles{value[i], value[i + 1]};
+  return sum[0] + sum[1];
 }
 
 inline Floats root(Floats value) {
@@ -124,10 +125,16 @@ void logarithms(float*, std::size_t);
 void exponentials(float*, std::size_t);
 void student(const StudentPass&, std::size_t);
 bool eliminate(double*, int, int);
+double increments(const double*, const double*, double*, std::size_t);
+void less_constant(const double*, double, double*, std::size_t);
+void tune(double, double, double*, double*, std::size_t);
+void baseband(Carrier, const double*, const double*, std::size_t, double*);
 void carrier_moments(Carrier, const double*, const double*, bool, double*);
 void subtract_carrier(Carrier, const double*, double*);
-void periodogram(const double*, std::size_t, const double*, const double*, double*, std::size_t);
-void add_tapered(const double*, const double*, double, double*, double*, std::size_t);
+void periodogram(const double*, std::size_t, const double*, const double*, double*, double*,
+                 std::size_t);
+void blend(const Blend&, std::size_t);
+void subtract_blend(const double*, const double*, const double*, double*, std::size_t);
 double weighted_dot(const double*, const double*, const double*, std::size_t);
 
 }  // namespace mtsift::simd::MTSIFT_ISA
