@@ -21,7 +21,7 @@ void prewhiten(const FftTile& tile, int length, float* out) {
 }
 
 template <int... kPlaces>
-FourFloats shuffle(FourFloats a, FourFloats b) {
+Floats permute(Floats a, Floats b) {
 #ifdef __clang__
   return __builtin_shufflevector(a, b, kPlaces...);
 #else
@@ -29,31 +29,56 @@ FourFloats shuffle(FourFloats a, FourFloats b) {
 #endif
 }
 
-// out[i][lane] = series[lane * hop + i], by 4 x 4 blocks.
-void transpose(const float* series, int hop, int length, float* out) {
-  for (int lane = 0; lane < kLanes; lane += 4) {
-    const float* from = series + lane * hop;
-    for (int i = 0; i < length; i += 4) {
-      const auto a = load_as<FourFloats>(from + i), b = load_as<FourFloats>(from + hop + i);
-      const auto c = load_as<FourFloats>(from + 2 * hop + i);
-      const auto d = load_as<FourFloats>(from + 3 * hop + i);
-      const FourFloats ab0 = shuffle<0, 4, 1, 5>(a, b), ab1 = shuffle<2, 6, 3, 7>(a, b);
-      const FourFloats cd0 = shuffle<0, 4, 1, 5>(c, d), cd1 = shuffle<2, 6, 3, 7>(c, d);
-      float* to = out + i * kLanes + lane;
-      store(to, shuffle<0, 1, 4, 5>(ab0, cd0));
-      store(to + kLanes, shuffle<2, 3, 6, 7>(ab0, cd0));
-      store(to + 2 * kLanes, shuffle<0, 1, 4, 5>(ab1, cd1));
-      store(to + 3 * kLanes, shuffle<2, 3, 6, 7>(ab1, cd1));
-    }
+// Within each quartet of lanes, the places 0 to 3 of `a` and 4 to 7 of `b`.
+template <int... kPlaces>
+Floats shuffle(Floats a, Floats b) {
+  constexpr auto lane = [](int place) { return place < 4 ? place : place - 4 + kLanes; };
+#if MTSIFT_VECTOR_BYTES == 16
+  return permute<lane(kPlaces)...>(a, b);
+#elif MTSIFT_VECTOR_BYTES == 32
+  return permute<lane(kPlaces)..., 4 + lane(kPlaces)...>(a, b);
+#else
+  return permute<lane(kPlaces)..., 4 + lane(kPlaces)..., 8 + lane(kPlaces)...,
+                 12 + lane(kPlaces)...>(a, b);
+#endif
+}
+
+// Quartets of values that lie `stride` apart.
+Floats quartets(const float* from, [[maybe_unused]] std::ptrdiff_t stride) {
+#if MTSIFT_VECTOR_BYTES == 16
+  return load(from);
+#elif MTSIFT_VECTOR_BYTES == 32
+  return permute<0, 1, 2, 3, 12, 13, 14, 15>(load(from), load(from + stride - 4));
+#else
+  const auto pair = [&](const float* first, const float* second) {
+    return permute<0, 1, 2, 3, 20, 21, 22, 23, 8, 9, 10, 11, 28, 29, 30, 31>(load(first),
+                                                                             load(second));
+  };
+  return permute<0, 1, 2, 3, 4, 5, 6, 7, 24, 25, 26, 27, 28, 29, 30, 31>(
+      pair(from, from + stride - 4), pair(from + 2 * stride - 8, from + 3 * stride - 12));
+#endif
+}
+
+// out[i][lane] = series[lane * hop + i], by 4 x 4 blocks side by side.
+void transpose(const float* series, std::ptrdiff_t hop, int length, float* out) {
+  for (int i = 0; i < length; i += 4, out += 4 * kLanes) {
+    const auto row = [&](int k) { return quartets(series + k * hop + i, 4 * hop); };
+    const Floats a = row(0), b = row(1), c = row(2), d = row(3);
+    const Floats ab0 = shuffle<0, 4, 1, 5>(a, b), ab1 = shuffle<2, 6, 3, 7>(a, b);
+    const Floats cd0 = shuffle<0, 4, 1, 5>(c, d), cd1 = shuffle<2, 6, 3, 7>(c, d);
+    store(out, shuffle<0, 1, 4, 5>(ab0, cd0));
+    store(out + kLanes, shuffle<2, 3, 6, 7>(ab0, cd0));
+    store(out + 2 * kLanes, shuffle<0, 1, 4, 5>(ab1, cd1));
+    store(out + 3 * kLanes, shuffle<2, 3, 6, 7>(ab1, cd1));
   }
 }
 
 // Even and odd samples are the real and imaginary parts of a series of half the length.
-Complex get(const float* work, int i) {
+Complex get(const float* work, std::ptrdiff_t i) {
   return {load(work + 2 * i * kLanes), load(work + (2 * i + 1) * kLanes)};
 }
 
-void put(float* work, int i, Complex value) {
+void put(float* work, std::ptrdiff_t i, Complex value) {
   store(work + 2 * i * kLanes, value.re);
   store(work + (2 * i + 1) * kLanes, value.im);
 }
@@ -79,8 +104,8 @@ Floats mean_difference(const FftTile& tile, int first_window, int length) {
 
 // One radix-4 step of decimation in frequency, on the points i + (0, 1, 2, 3) * quarter.
 template <bool kTwiddled, class Read>
-inline void butterfly(float* work, int i, int quarter, const float* twiddles, int twiddle_step,
-                      Read read) {
+inline void butterfly(float* __restrict work, std::ptrdiff_t i, std::ptrdiff_t quarter,
+                      const float* twiddles, std::ptrdiff_t twiddle_step, Read read) {
   const Complex a = read(i), b = read(i + quarter);
   const Complex c = read(i + 2 * quarter), d = read(i + 3 * quarter);
   const Complex sum = a + c, other_sum = b + d, gap = a - c, other_gap = b - d;
@@ -97,28 +122,30 @@ inline void butterfly(float* work, int i, int quarter, const float* twiddles, in
 }
 
 // Detrends and tapers on the way into the first step. Returns the windows' energy. Meanwhile the
-// samples at the address `ahead`, which the next tile will need, come into the cache.
-Floats transform(const FftPlan& plan, Floats mean, float* work, std::uintptr_t ahead) {
-  const int half = plan.length / 2;
+// place of each bin's output, `stride` apart from `ahead` on, comes into the cache.
+Floats transform(const FftPlan& plan, Floats mean, float* work, const float* ahead,
+                 std::size_t stride, int bins) {
+  const int length = plan.length, half = length / 2;
   const float *taper = plan.taper, *twiddles = plan.twiddles;
   Complex energy{};
-  const auto tapered = [&](int i) {
-    for (int line = 0; line < kLanes * 8; line += 64) {
-      __builtin_prefetch(reinterpret_cast<const void*>(ahead + i * kLanes * 8 + line));
+  const auto tapered = [&](std::ptrdiff_t i) {
+    if (i < bins) {
+      __builtin_prefetch(ahead + i * stride, 1);
+      __builtin_prefetch(ahead + i * stride + kTile, 1);
     }
     const Complex raw = get(work, i);
     const Complex value{(raw.re - mean) * taper[2 * i], (raw.im - mean) * taper[2 * i + 1]};
     energy = {energy.re + value.re * value.re, energy.im + value.im * value.im};
     return value;
   };
-  const auto plain = [&](int i) { return get(work, i); };
+  const auto plain = [&](std::ptrdiff_t i) { return get(work, i); };
 
   for (int i = 0; i < half / 4; ++i) butterfly<true>(work, i, half / 4, twiddles, 2 * i, tapered);
   int size = half / 4;
   for (; size > 4; size /= 4) {
     for (int i = 0; i < size / 4; ++i) {
       for (int first = 0; first < half; first += size) {
-        butterfly<true>(work, first + i, size / 4, twiddles, i * (plan.length / size), plain);
+        butterfly<true>(work, first + i, size / 4, twiddles, i * (length / size), plain);
       }
     }
   }
@@ -147,9 +174,8 @@ void windowed_fft(const FftPlan plan, const FftTile tile) {
     transpose(series + lane * tile.hop, tile.hop, plan.length, work);
     const Floats mean =
         tile.differenced ? mean_difference(tile, lane, plan.length) : mean_of(work, plan.length);
-    const Floats energy = transform(plan, mean, work,
-                                    reinterpret_cast<std::uintptr_t>(tile.samples) +
-                                        sizeof(double) * (kTile + lane) * tile.hop);
+    const Floats energy =
+        transform(plan, mean, work, tile.out, tile.bin_stride, lane == 0 ? tile.bins : 0);
     // A straight line is as stuck as a constant: it is how gaps are often filled.
     const auto finite = energy < 1e26F, good = finite & (energy > 1e-10F * mean * mean);
     for (int i = 0; i < kLanes; ++i) {
@@ -160,14 +186,15 @@ void windowed_fft(const FftPlan plan, const FftTile tile) {
     const auto kept = good & (used < static_cast<float>(tile.windows));
 
     // Untangles the even and the odd samples' transforms, for the wanted bins only.
-    for (int k = 0; k < tile.bins; ++k) {
-      const int bin = tile.first_bin + k;
+    for (std::ptrdiff_t k = 0; k < tile.bins; ++k) {
+      const std::ptrdiff_t bin = tile.first_bin + k;
       const Complex a = get(work, plan.positions[bin & (half - 1)]);
       const Complex b = get(work, plan.positions[(half - bin) & (half - 1)]);
       const Complex even{a.re + b.re, a.im - b.im}, odd{a.im + b.im, b.re - a.re};
       const Complex twice =
           add_times(even, odd, plan.twiddles[2 * bin], plan.twiddles[2 * bin + 1]);
-      const Complex value = times(twice, 0.5F * tile.gains[2 * k], 0.5F * tile.gains[2 * k + 1]);
+      const Complex value =
+          times(twice, tile.gains[2 * k], tile.gains[2 * k + 1]) * (Floats{} + 0.5F);
       store_row(tile.out + k * tile.bin_stride + lane,
                 {kept ? value.re : Floats{}, kept ? value.im : Floats{}});
     }
