@@ -41,6 +41,9 @@ struct SpectraOptions {
 inline constexpr double kUsualHighestBin = 0.29;
 inline constexpr double kUpperHighestBin = 0.43;
 
+// So many consecutive tiles are stored together, with all their bins.
+inline constexpr std::size_t kGroupTiles = 16;
+
 // The windows of all segments of one sample rate, decimated `depth` times.
 struct Level {
   // One segment's windows. They begin on a new tile.
@@ -55,12 +58,19 @@ struct Level {
   std::size_t tiles = 0;
   std::vector<Part> parts;
   std::vector<std::uint8_t> valid;  // by channel, then window
-  std::shared_ptr<Store> store;     // by bin, then tile, then channel; in units per root hertz
+  // By group, then bin, tile and channel; in units per root hertz.
+  std::shared_ptr<Store> store;
 
   std::size_t windows() const { return tiles * kTileWindows; }
   std::size_t tile_floats() const { return static_cast<std::size_t>(channels) * kRowFloats; }
 
-  // Consecutive tiles of one bin: in place if they are in memory, else read into `scratch`.
+  // In floats: the store's size, a tile's place in it, and from there to the next bin's.
+  std::size_t stored_floats() const;
+  std::size_t place(int bin, std::size_t tile) const;
+  std::size_t bin_stride(std::size_t tile) const;
+
+  // Consecutive tiles of one bin: in place if they are in memory and in one group, else copied to
+  // `scratch`.
   const float* read(int bin, std::size_t first_tile, std::size_t count,
                     std::vector<float>& scratch) const;
 };

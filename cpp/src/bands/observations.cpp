@@ -19,9 +19,9 @@ Observations::Observations(const Eigen::MatrixXcf& values) : level_(std::make_un
   level.parts[0].usable.setConstant(level.channels, 1, true);
   level.valid.assign(level.channels * level.windows(), 1);
 
-  std::vector<float> tiles(level.tiles * level.tile_floats());
+  std::vector<float> tiles(level.stored_floats());
   for (std::size_t i = 0; i < count; ++i) {
-    float* at = tiles.data() + i / kTileWindows * level.tile_floats() + i % kTileWindows;
+    float* at = tiles.data() + level.place(0, i / kTileWindows) + i % kTileWindows;
     for (const std::complex<float> value : values.col(static_cast<Eigen::Index>(i))) {
       at[0] = value.real();
       at[kTileWindows] = value.imag();

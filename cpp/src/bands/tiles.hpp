@@ -11,7 +11,7 @@
 
 namespace mtsift {
 
-inline constexpr std::size_t kChunkTiles = 16;
+inline constexpr std::size_t kChunkTiles = kGroupTiles;
 inline constexpr std::size_t kChunkWindows = kChunkTiles * kTileWindows;
 
 class TileBuffer {

@@ -171,16 +171,14 @@ void decimate(std::span<const double> samples, std::size_t first, std::span<doub
   if (out.empty()) return;
   const std::size_t last = first + kDecimation * (out.size() - 1) + kDecimationTaps;
   require(last <= samples.size(), "decimate needs more samples for that many outputs");
-  static const PhaseTable filter(kDecimationTaps, kDecimation * simd::kPhases,
-                                 [](int phase, std::span<double> taps) {
-                                   std::ranges::copy(decimation_taps(), taps.begin());
-                                   return kDecimation * phase;
-                                 });
-  filter.apply(samples.data() + first, out);
+  const auto filter = [&](const double* from) {
+    simd::kernels().decimate(from, decimation_taps().data(), kDecimationTaps, out.data(),
+                             out.size());
+  };
+  filter(samples.data() + first);
   if (all_finite(out)) return;
 
-  const auto filled = bridged(samples, first, last, kDecimationTaps);
-  filter.apply(filled.data(), out);
+  filter(bridged(samples, first, last, kDecimationTaps).data());
   for (std::size_t j = 0; j < out.size(); ++j) {
     const auto central = samples.subspan(first + kDecimation * j + kDecimationTaps / 2 - 2, 4);
     if (std::ranges::none_of(central, [](double x) { return std::isfinite(x); })) out[j] = kNan;

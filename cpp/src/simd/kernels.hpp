@@ -122,6 +122,9 @@ struct StudentPass {
 
 struct Kernels {
   void (*polyphase)(const double* samples, const Polyphase&, double* out, std::size_t count);
+  // out[i] = the sum of taps[k] * samples[4 * i + k], where `length` is a multiple of 4.
+  void (*decimate)(const double* samples, const double* taps, int length, double* out,
+                   std::size_t count);
   double (*sum)(const double* values, std::size_t count);
   // Between neighbours, of which neither is NaN.
   double (*largest_step)(const double* values, std::size_t count);

@@ -21,7 +21,49 @@ inline void filter_some(const double* samples, const Polyphase& filter, double* 
   }
 }
 
+#if MTSIFT_VECTOR_BYTES > 16
+using Narrow = double __attribute__((vector_size(32)));
+#else
+using Narrow = Doubles;
+#endif
+constexpr int kNarrowLanes = sizeof(Narrow) / sizeof(double);
+
+// Each output's taps lie along the lanes. Neighbours share their loads if the length is known.
+template <int kOutputs, int kLength>
+inline void decimate_some(const double* samples, const double* taps, int length, double* out) {
+  Narrow sums[kOutputs] = {};
+#pragma GCC unroll 9
+  for (int k = 0; k < (kLength ? kLength : length); k += kNarrowLanes) {
+    const auto weights = load_as<Narrow>(taps + k);
+    for (int i = 0; i < kOutputs; ++i) sums[i] += weights * load_as<Narrow>(samples + 4 * i + k);
+  }
+  for (int i = 0; i < kOutputs; ++i) {
+    TwoDoubles sum{sums[i][0], sums[i][1]};
+    if (kNarrowLanes > 2) sum += TwoDoubles{sums[i][kNarrowLanes - 2], sums[i][kNarrowLanes - 1]};
+    out[i] = sum[0] + sum[1];
+  }
+}
+
+template <int kLength>
+void decimate_by(const double* samples, const double* taps, int length, double* __restrict out,
+                 std::size_t count) {
+  constexpr int kAtOnce = 8, kBytesAhead = 2048;
+  std::size_t i = 0;
+  for (; i + kAtOnce <= count; i += kAtOnce) {
+    const auto ahead = reinterpret_cast<std::uintptr_t>(samples + 4 * i + length) + kBytesAhead;
+    for (int line = 0; line < 4 * kAtOnce * 8; line += 64)
+      __builtin_prefetch(reinterpret_cast<const void*>(ahead + line));
+    decimate_some<kAtOnce, kLength>(samples + 4 * i, taps, length, out + i);
+  }
+  for (; i < count; ++i) decimate_some<1, kLength>(samples + 4 * i, taps, length, out + i);
+}
+
 }  // namespace
+
+void decimate(const double* samples, const double* taps, int length, double* out,
+              std::size_t count) {
+  (length == 36 ? decimate_by<36> : decimate_by<0>)(samples, taps, length, out, count);
+}
 
 void polyphase(const double* samples, const Polyphase& filter, double* out, std::size_t count) {
   constexpr int kAtOnce = 8;

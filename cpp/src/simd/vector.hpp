@@ -107,6 +107,7 @@ inline void for_each_sum(std::size_t tiles, Visit visit) {
 }
 
 void polyphase(const double*, const Polyphase&, double*, std::size_t);
+void decimate(const double*, const double*, int, double*, std::size_t);
 double sum(const double*, std::size_t);
 double largest_step(const double*, std::size_t);
 void interpolate(const double*, double, double, const double*, int, int, double*, std::size_t);

@@ -62,6 +62,18 @@ void copy_rows(const Level& source, int channel, std::size_t first_tile, std::si
   }
 }
 
+// A whole group goes in one write, which costs a file system far less than one for each bin.
+void spill(const Level& level, std::size_t first_tile, std::size_t count,
+           std::span<const float> tiles) {
+  if (count == kGroupTiles)
+    return level.store->write(level.place(level.first_bin, first_tile), tiles);
+  for (int bin = 0; bin < level.bins; ++bin) {
+    level.store->write(
+        level.place(level.first_bin + bin, first_tile),
+        tiles.subspan(bin * level.bin_stride(first_tile), count * level.tile_floats()));
+  }
+}
+
 }  // namespace
 
 struct SegmentWriter::Cascade {
@@ -84,7 +96,8 @@ struct SegmentWriter::Cascade {
   };
 
   struct Scratch {
-    std::vector<float> fft, tiles, copied;
+    std::vector<float> fft, copied;
+    AlignedVector<float> tiles;
     std::vector<WindowState> states;
   };
 
@@ -156,12 +169,9 @@ struct SegmentWriter::Cascade {
     return {stages[depth + 1].at(channel, from), to - from};
   }
 
-  void decimate_tiles(std::size_t depth, int channel, std::span<const double> samples,
-                      std::size_t origin, std::size_t first, std::size_t last,
-                      std::span<const WindowState> states) const {
-    const std::span out = decimated(depth, channel, first, last);
-    decimate(samples, decimated_start(depth, first) * kDecimation - origin, out);
-    // A stuck stretch becomes a gap, or it would pass for data in the longer windows.
+  // A stuck stretch becomes a gap, or it would pass for data in the longer windows.
+  void drop_stuck(std::size_t depth, std::span<const WindowState> states,
+                  std::span<double> out) const {
     const std::size_t each = stages[depth].level->hop / kDecimation;
     for (std::size_t window = 0; window < states.size(); ++window) {
       if (states[window] != WindowState::stuck) continue;
@@ -171,23 +181,32 @@ struct SegmentWriter::Cascade {
     }
   }
 
+  // The tiles [first, last) lie in one group.
   void run_tiles(std::size_t depth, Block block, std::size_t origin, std::size_t first,
                  std::size_t last, Scratch& scratch) const {
     const Stage& stage = stages[depth];
     Level& level = *stage.level;
     const std::size_t count = last - first, windows = count * kTileWindows;
-    const std::size_t bin_floats = count * level.tile_floats();
-    const std::size_t bin_stride = bin_floats + 16;  // so that bins fall in different cache sets
     const std::size_t first_tile = stage.part->first_tile + first;
-    scratch.tiles.resize(std::max(scratch.tiles.size(), level.bins * bin_stride));
+    const std::size_t bin_stride = level.bin_stride(first_tile);
+    const std::size_t place = level.place(level.first_bin, first_tile);
+    if (level.store->on_disk()) scratch.tiles.resize(level.bins * bin_stride);
+    float* const tiles =
+        level.store->on_disk() ? scratch.tiles.data() : level.store->memory() + place;
     scratch.states.resize(windows);
     const auto row = [&](std::size_t tile, int channel) {
-      return scratch.tiles.data() + tile * level.tile_floats() + channel * kRowFloats;
+      return tiles + tile * level.tile_floats() + channel * kRowFloats;
     };
     const auto valid = [&](int channel) {
       return level.valid.data() + channel * level.windows() + first_tile * kTileWindows;
     };
     const auto transform = [&](int channel, std::span<const double> samples, std::size_t start) {
+      // First, since it has the most to compute while the samples come from memory.
+      std::span<double> slower;
+      if (depth + 1 < stages.size()) {
+        slower = decimated(depth, channel, first, last);
+        decimate(samples, decimated_start(depth, first) * kDecimation - start, slower);
+      }
       for (std::size_t tile = first; tile < last; ++tile) {
         const auto left =
             std::min<std::size_t>(kTileWindows, stage.part->windows - tile * kTileWindows);
@@ -201,9 +220,7 @@ struct SegmentWriter::Cascade {
       }
       std::ranges::transform(scratch.states, valid(channel),
                              [](WindowState state) { return state == WindowState::good; });
-      if (depth + 1 < stages.size()) {
-        decimate_tiles(depth, channel, samples, start, first, last, scratch.states);
-      }
+      drop_stuck(depth, scratch.states, slower);
     };
 
     for (int channel = 0; channel < level.channels; ++channel) {
@@ -236,10 +253,7 @@ struct SegmentWriter::Cascade {
         }
       }
     }
-    for (int bin = 0; bin < level.bins; ++bin) {
-      level.store->write((bin * level.tiles + first_tile) * level.tile_floats(),
-                         {scratch.tiles.data() + bin * bin_stride, bin_floats});
-    }
+    if (level.store->on_disk()) spill(level, first_tile, count, scratch.tiles);
   }
 
   // Does the stage's tiles up to `last`, then whatever that makes ready on the levels below.
@@ -247,10 +261,19 @@ struct SegmentWriter::Cascade {
                const Workers& workers) {
     Stage& stage = stages[depth];
     const std::size_t first = stage.next_tile;
-    const std::size_t each = stage.level->store->on_disk() ? 16 : 8;  // a file wants larger writes
-    workers.run_ranges(last - first, each, [&](std::size_t from, std::size_t to, int worker) {
-      run_tiles(depth, block, origin, first + from, first + to, scratches[worker]);
-    });
+    const Level& level = *stage.level;
+    const std::size_t each = level.store->on_disk() ? kGroupTiles : kGroupTiles / 2;
+    // Tasks begin on the level's multiples of `each`, so that none reaches into another group.
+    const std::size_t late = (stage.part->first_tile + first) % each;
+    workers.run_ranges(
+        late + last - first, each, [&](std::size_t from, std::size_t to, int worker) {
+          const std::size_t end = first + to - late;
+          level.store->claim_ahead(
+              level.place(level.first_bin + level.bins, stage.part->first_tile + end - 1),
+              workers.threads());
+          run_tiles(depth, block, origin, first + std::max(from, late) - late, end,
+                    scratches[worker]);
+        });
     stage.next_tile = last;
     if (depth + 1 == stages.size()) return;
 
@@ -366,7 +389,6 @@ void SegmentWriter::push(Block samples, const Workers& workers) {
   cascade_->scratches.resize(workers.threads());
   // As one task, so that the same threads serve all the levels.
   workers.run(1, [&, origin = first](std::size_t, int) {
-    for (const auto& stage : cascade_->stages) stage.level->store->claim_memory(workers);
     cascade_->advance(0, samples, origin, cascade_->block_end(), workers);
   });
 }

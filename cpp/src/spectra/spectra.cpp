@@ -12,6 +12,8 @@ namespace {
 
 // Levels with fewer windows than this keep their lowest bins too, for the longest periods.
 constexpr std::size_t kManyWindows = 8192;
+// After each bin of a group, so that the bins fall in different sets of the cache.
+constexpr std::size_t kSpacerFloats = kCacheLine / sizeof(float);
 
 Level& level_for(std::vector<Level>& levels, double rate, int depth, int window, int channels) {
   for (Level& level : levels) {
@@ -27,9 +29,7 @@ Level& level_for(std::vector<Level>& levels, double rate, int depth, int window,
   return level;
 }
 
-std::size_t bytes(const Level* level) {
-  return level->bins * level->tiles * level->tile_floats() * sizeof(float);
-}
+std::size_t bytes(const Level* level) { return level->stored_floats() * sizeof(float); }
 
 // The small levels have first call on memory. If the large ones go to disk anyway, filling the rest
 // of it gains little time, and the estimators need room too.
@@ -49,10 +49,30 @@ void make_stores(std::vector<Level>& levels, const SpectraOptions& options) {
 
 }  // namespace
 
+std::size_t Level::stored_floats() const {
+  const std::size_t groups = (tiles + kGroupTiles - 1) / kGroupTiles;
+  return bins * (tiles * tile_floats() + groups * kSpacerFloats);
+}
+
+std::size_t Level::bin_stride(std::size_t tile) const {
+  const std::size_t first = tile - tile % kGroupTiles;
+  return std::min(kGroupTiles, tiles - first) * tile_floats() + kSpacerFloats;
+}
+
+std::size_t Level::place(int bin, std::size_t tile) const {
+  return tile / kGroupTiles * bins * bin_stride(0) + (bin - first_bin) * bin_stride(tile) +
+         tile % kGroupTiles * tile_floats();
+}
+
 const float* Level::read(int bin, std::size_t first_tile, std::size_t count,
                          std::vector<float>& scratch) const {
-  return store->read(((bin - first_bin) * tiles + first_tile) * tile_floats(),
-                     count * tile_floats(), scratch);
+  if (first_tile % kGroupTiles + count <= kGroupTiles)
+    return store->read(place(bin, first_tile), count * tile_floats(), scratch);
+  std::vector<float> one;
+  scratch.resize(count * tile_floats());
+  for (std::size_t i = 0; i < count; ++i)
+    std::copy_n(read(bin, first_tile + i, 1, one), tile_floats(), &scratch[i * tile_floats()]);
+  return scratch.data();
 }
 
 Spectra::Spectra(std::vector<Segment> segments, int channels, const SpectraOptions& options)

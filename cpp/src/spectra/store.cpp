@@ -5,7 +5,6 @@
 #include <filesystem>
 #include <random>
 #include <system_error>
-#include <utility>
 
 #ifndef _WIN32
 #include <unistd.h>
@@ -59,9 +58,16 @@ void Store::transfer(bool writing, std::size_t first, std::size_t count, float* 
 #endif
 }
 
-void Store::claim_memory(const Workers& workers) {
-  workers.run_ranges(std::exchange(unclaimed_, 0), kHugePage / sizeof(float),
-                     [&](std::size_t first, std::size_t, int) { memory_.data()[first] = 0; });
+void Store::claim_ahead([[maybe_unused]] std::size_t last, [[maybe_unused]] int threads) {
+#ifdef __linux__
+  constexpr int kPopulateWrite = 23;  // MADV_POPULATE_WRITE, which Linux before 5.14 refuses
+  constexpr std::size_t kPage = kHugePage / sizeof(float);
+  const std::size_t wanted = std::min(last + threads * kPage, count_ - count_ % kPage);
+  while (claimed_ < wanted) {
+    const std::size_t first = claimed_.fetch_add(kPage);
+    if (first + kPage <= count_) madvise(memory_.data() + first, kHugePage, kPopulateWrite);
+  }
+#endif
 }
 
 void Store::write(std::size_t first, std::span<const float> values) {

@@ -1,28 +1,29 @@
 // An array of floats in memory or in a temporary file, which threads may use at once.
 #pragma once
 
+#include <atomic>
 #include <cstdio>
 #include <mutex>
 #include <span>
 #include <string>
 #include <vector>
 
-#include "mtsift/workers.hpp"
 #include "support/buffer.hpp"
 
 namespace mtsift {
 
 class Store {
  public:
-  explicit Store(std::size_t count) : memory_(count), unclaimed_(count) {}
+  explicit Store(std::size_t count) : memory_(count), count_(count) {}
   // The file has no name, so it goes with the process however that ends.
   explicit Store(const std::string& folder);
 
-  // Threads that fault in the same huge page each clear one, so they share the pages out
-  // beforehand.
-  void claim_memory(const Workers& workers);
+  // Threads that fault in the same huge page each clear one. So each that is about to write up to
+  // `last` takes its turn with the pages a little further on.
+  void claim_ahead(std::size_t last, int threads);
 
   bool on_disk() const { return file_ != nullptr; }
+  float* memory() const { return memory_.data(); }  // null on disk
   void write(std::size_t first, std::span<const float> values);
   const float* read(std::size_t first, std::size_t count, std::vector<float>& scratch) const;
 
@@ -34,7 +35,8 @@ class Store {
   [[noreturn]] void fail() const;
 
   Buffer<float> memory_;
-  std::size_t unclaimed_ = 0;
+  std::size_t count_ = 0;
+  std::atomic<std::size_t> claimed_ = 0;
   std::unique_ptr<std::FILE, Close> file_;
   std::string folder_;
 #ifdef _WIN32
