@@ -97,6 +97,29 @@ def test_resampling_follows_a_sine(seed, step, first):
     )
 
 
+@given(
+    seeds,
+    st.sampled_from([(0.25, False, 0.37), (4, False, 0.37), (4, True, 0.25)]),
+    st.integers(-9, 9),
+    st.integers(1, 70),
+)
+def test_steps_of_four_follow_a_sine_in_their_passband(seed, case, skipped, count):
+    step, narrow, passband = case
+    frequency = np.random.default_rng(seed).uniform(0, passband) / max(1, step)
+    sine = np.sin(2 * np.pi * frequency * np.arange(800))
+    out = _core.resample(sine, 200 + step * skipped, step, count, 1, narrow)
+    places = 200 + step * (skipped + np.arange(count))
+    assert_allclose(out, np.sin(2 * np.pi * frequency * places), atol=1e-4, rtol=0)
+    whole = _core.resample(sine, 200 - 9 * step, step, 90, 1, narrow)
+    assert np.array_equal(out, whole[9 + skipped :][:count])
+
+
+@given(st.floats(0.75, 2))
+def test_a_narrow_passband_gets_no_alias(frequency):
+    sine = np.cos(2 * np.pi * frequency / 4 * np.arange(800))
+    assert np.abs(_core.resample(sine, 200, 4, 100, 1, True)).max() < 1e-4
+
+
 @given(seeds, st.integers(1, 9000), st.integers(1, 40))
 def test_short_filters(seed, count, length):
     random = np.random.default_rng(seed)

@@ -19,11 +19,13 @@ Array<double> decimated(const Array<double>& samples, int threads) {
 }
 
 Array<double> resampled(const Array<double>& samples, double first, double step, std::size_t count,
-                        int threads) {
+                        int threads, bool narrow) {
   Array<double> result(count);
   const auto in = view(samples);
   const auto out = writable(result);
-  released(threads, [&](const Workers& workers) { resample(in, first, step, out, workers); });
+  released(threads, [&](const Workers& workers) {
+    resample(in, first, step, out, workers, narrow ? Passband::narrow : Passband::wide);
+  });
   return result;
 }
 
@@ -138,7 +140,8 @@ void bind_series(py::module_& module) {
   module.def("taper", make_taper, "taper"_a, "length"_a);
   module.def("decimation_taps", decimation_taps);
   module.def("decimate", decimated, "samples"_a, "threads"_a);
-  module.def("resample", resampled, "samples"_a, "first"_a, "step"_a, "count"_a, "threads"_a);
+  module.def("resample", resampled, "samples"_a, "first"_a, "step"_a, "count"_a, "threads"_a,
+             "narrow"_a = false);
   module.def("add_filtered", filtered, "series"_a, "taps"_a, "count"_a, "threads"_a,
              "constant"_a = 0.0);
   module.def("rerotate", rerotated, "series"_a, "dips"_a, "scales"_a, "mean_heading"_a,

@@ -27,10 +27,13 @@ void decimate(std::span<const double> samples, std::size_t first, std::span<doub
 // The same for a whole series.
 void decimate(std::span<const double> samples, std::span<double> out, const Workers& workers);
 
+// Up to 0.37 of the slower rate, or in half the time up to 0.25 of it.
+enum class Passband { wide, narrow };
+
 // out[i] is the series at the position first + i * step, by a windowed sinc that is exact to 1e-4
-// up to 0.37 of the slower rate. It is NaN where the nearest sample is a gap or out of range.
+// in the passband. It is NaN where the nearest sample is a gap or out of range.
 void resample(std::span<const double> samples, double first, double step, std::span<double> out,
-              const Workers& workers);
+              const Workers& workers, Passband passband = Passband::wide);
 
 // Whether a series has no gap.
 bool all_finite(std::span<const double> values);

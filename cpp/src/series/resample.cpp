@@ -6,6 +6,7 @@
 #include <limits>
 #include <numbers>
 #include <numeric>
+#include <utility>
 #include <vector>
 
 #include "mtsift/error.hpp"
@@ -20,8 +21,6 @@ constexpr double kNan = std::numeric_limits<double>::quiet_NaN();
 constexpr Index kLongestBridge = 16;
 // Past this step a PhaseTable would not fit into the first-level cache.
 constexpr double kLargestPhasedStep = 16;
-// The outputs of `add_filtered` stay in that cache while each series is added to so many.
-constexpr std::size_t kCachedOutputs = 1024;
 
 // libc++ has no std::cyl_bessel_i.
 double bessel_i0(double x) {
@@ -75,19 +74,24 @@ std::vector<double> bridged(std::span<const double> samples, Index first, Index 
   return out;
 }
 
-int resample_taps(double step) {
-  return 8 * static_cast<int>(std::ceil(3 * std::max(1.0, step) - 0.01));
+int resample_taps(double step, Passband passband = Passband::wide) {
+  const double eights = simd::kUpTaps / (passband == Passband::narrow ? 16.0 : 8.0);
+  return 8 * static_cast<int>(std::ceil(eights * std::max(1.0, step) - 0.01));
 }
 
 // The taps for each of `phases + 1` fractions of a sample. They take longer to make than a short
-// block takes to resample, so the last ones for going up and for going down in rate are kept.
-const std::vector<double>& interpolation_table(double stretch, int taps, int phases) {
-  thread_local std::array<std::pair<double, std::vector<double>>, 2> kept{};
-  auto& [kept_stretch, table] = kept[stretch > 1];
+// block takes to resample, so the last ones are kept: for going up in rate, and for going down with
+// each passband.
+const std::vector<double>& interpolation_table(double stretch, Passband passband, int phases) {
+  const bool narrow = passband == Passband::narrow;
+  const int taps = resample_taps(stretch, passband);
+  thread_local std::array<std::pair<double, std::vector<double>>, 3> kept{};
+  auto& [kept_stretch, table] = kept[narrow ? 2 : stretch > 1];
   if (kept_stretch == stretch) return table;
   table.resize(static_cast<std::size_t>(phases + 1) * taps);
   for (int phase = 0; phase <= phases; ++phase) {
-    low_pass(taps / 2 - 1 + static_cast<double>(phase) / phases, taps / 2.0, 0.5 / stretch, 9.5,
+    low_pass(taps / 2 - 1 + static_cast<double>(phase) / phases, taps / 2.0, 0.5 / stretch,
+             narrow ? 9 : 9.5,
              std::span(table).subspan(static_cast<std::size_t>(phase) * taps, taps));
   }
   kept_stretch = stretch;
@@ -120,9 +124,34 @@ class PhaseTable {
   simd::Polyphase filter_;
 };
 
+// At the positions (skipped + i) / 4.
+void quadruple(const double* samples, std::size_t skipped, const double* quarter,
+               const double* half, std::span<double> out) {
+  while (!out.empty()) {
+    if (const std::size_t whole = out.size() / 4; whole > 0 && skipped == 0) {
+      simd::kernels().quadruple(samples, quarter, half, out.data(), whole);
+      samples += whole;
+      out = out.subspan(4 * whole);
+      continue;
+    }
+    std::array<double, 4> four;
+    simd::kernels().quadruple(samples++, quarter, half, four.data(), 1);
+    const std::size_t count = std::min(out.size(), 4 - skipped);
+    std::copy_n(four.begin() + std::exchange(skipped, 0), count, out.begin());
+    out = out.subspan(count);
+  }
+}
+
 // At the positions first + i * step, where `first` is under one.
 void interpolate(const double* samples, double first, double step, const std::vector<double>& table,
                  int taps, int phases, std::span<double> out) {
+  // A cascade's steps, up and down by four, have kernels of their own.
+  if (step == 0.25 && 4 * first == std::round(4 * first)) {
+    return quadruple(samples, static_cast<std::size_t>(4 * first), &table[phases / 4 * taps],
+                     &table[phases / 2 * taps], out);
+  }
+  if (step == 4 && first == 0)
+    return simd::kernels().decimate(samples, table.data(), taps, out.data(), out.size());
   const double advance = simd::kPhases * step;
   if (advance != std::round(advance) || step > kLargestPhasedStep) {
     simd::kernels().interpolate(samples, first, step, table.data(), taps, phases, out.data(),
@@ -195,33 +224,29 @@ void add_filtered(std::span<const std::span<const double>> series,
                   std::span<const std::span<const double>> taps, std::span<double> out,
                   const Workers& workers, double constant) {
   require(series.size() == taps.size(), "each series needs its taps");
+  std::vector<simd::Filter> filters;
   for (std::size_t j = 0; j < series.size(); ++j) {
     require(series[j].size() + 1 == out.size() + taps[j].size(),
             "a series must reach as far as its taps");
+    filters.push_back({series[j].data(), taps[j].data(), static_cast<int>(taps[j].size())});
   }
   workers.run_ranges(out.size(), 8192, [&](std::size_t first, std::size_t last, int) {
-    for (; first < last; first += kCachedOutputs) {
-      const auto part = out.subspan(first, std::min(kCachedOutputs, last - first));
-      std::ranges::fill(part, constant);
-      for (std::size_t j = 0; j < series.size(); ++j) {
-        simd::kernels().add_filtered(series[j].data() + first, taps[j].data(),
-                                     static_cast<int>(taps[j].size()), part.data(), part.size());
-      }
-    }
+    simd::kernels().add_filtered(filters.data(), filters.size(), constant, out.data(), first, last);
   });
 }
 
 std::size_t resample_reach(double step) { return 2 * resample_taps(step) + 2 * kLongestBridge; }
 
 void resample(std::span<const double> samples, double first, double step, std::span<double> out,
-              const Workers& workers) {
+              const Workers& workers, Passband passband) {
   require(step > 0 && step < 1e7 && std::abs(first) < 1e15,
           "resample needs a finite position and a step between 0 and 1e7");
+  require(step > 1 || passband == Passband::wide, "a narrow passband is for going down in rate");
   const double stretch = std::max(1.0, step);
-  const int taps = resample_taps(step);
+  const int taps = resample_taps(step, passband);
   const int phases = static_cast<int>(std::ceil(256 / stretch));
   const int lead = taps / 2 - 1;
-  const std::vector<double>& table = interpolation_table(stretch, taps, phases);
+  const std::vector<double>& table = interpolation_table(stretch, passband, phases);
 
   const auto chunk = static_cast<std::size_t>(std::ceil(8192 / stretch));
   workers.run_ranges(out.size(), chunk, [&](std::size_t begin, std::size_t end, int) {

@@ -12,6 +12,7 @@ namespace mtsift::simd {
 constexpr int kTile = 16;        // windows
 constexpr int kRow = 2 * kTile;  // floats
 constexpr int kPhases = 8;       // outputs of a Polyphase filter at each advance
+constexpr int kUpTaps = 24;      // of a filter that raises the rate
 
 struct FftPlan {
   int length;
@@ -107,6 +108,11 @@ struct Polyphase {
   int taps, advance;
 };
 
+struct Filter {
+  const double *samples, *taps;
+  int length;
+};
+
 // Student's weights for windows, from their log powers and from what their neighbours predict.
 struct StudentPass {
   const float *logs, *predicted;
@@ -125,15 +131,20 @@ struct Kernels {
   // out[i] = the sum of taps[k] * samples[4 * i + k], where `length` is a multiple of 4.
   void (*decimate)(const double* samples, const double* taps, int length, double* out,
                    std::size_t count);
+  // out[4 * i + p] is the series at the place i + kUpTaps / 2 - 1 + p / 4, given the taps for a
+  // quarter and for a half.
+  void (*quadruple)(const double* samples, const double* quarter, const double* half, double* out,
+                    std::size_t count);
   double (*sum)(const double* values, std::size_t count);
   // Between neighbours, of which neither is NaN.
   double (*largest_step)(const double* values, std::size_t count);
   // Row p of `table` holds `taps` weights for the fraction p / phases; taps is a multiple of 8.
   void (*interpolate)(const double* samples, double first, double step, const double* table,
                       int taps, int phases, double* out, std::size_t count);
-  // out[i] += sum of taps[k] * samples[i + k]
-  void (*add_filtered)(const double* samples, const double* taps, int length, double* out,
-                       std::size_t count);
+  // out[i] = the constant + the sum over filters of taps[k] * samples[i + k], for i in [first,
+  // last)
+  void (*add_filtered)(const Filter*, std::size_t filters, double constant, double* out,
+                       std::size_t first, std::size_t last);
   void (*rotate)(Rotation, std::size_t first, std::size_t last);
   void (*windowed_fft)(FftPlan, FftTile);
   // Writes one row of each tile at `out`, whose tiles have `out_rows` rows.

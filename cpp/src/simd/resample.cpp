@@ -32,7 +32,7 @@ constexpr int kNarrowLanes = sizeof(Narrow) / sizeof(double);
 template <int kOutputs, int kLength>
 inline void decimate_some(const double* samples, const double* taps, int length, double* out) {
   Narrow sums[kOutputs] = {};
-#pragma GCC unroll 9
+#pragma GCC unroll 12
   for (int k = 0; k < (kLength ? kLength : length); k += kNarrowLanes) {
     const auto weights = load_as<Narrow>(taps + k);
     for (int i = 0; i < kOutputs; ++i) sums[i] += weights * load_as<Narrow>(samples + 4 * i + k);
@@ -58,11 +58,83 @@ void decimate_by(const double* samples, const double* taps, int length, double* 
   for (; i < count; ++i) decimate_some<1, kLength>(samples + 4 * i, taps, length, out + i);
 }
 
+// The taps for three quarters mirror those for one, and those for a half mirror themselves. So
+// pairs of samples are added and subtracted first.
+inline void quadruple_some(const double* samples, const double (&taps)[kUpTaps / 2][3],
+                           double* out) {
+  Doubles even{}, odd{}, half{};
+#pragma GCC unroll 12
+  for (int k = 0; k < kUpTaps / 2; ++k) {
+    const Doubles early = load(samples + k), late = load(samples + kUpTaps - 1 - k);
+    even += taps[k][0] * (early + late);
+    odd += taps[k][1] * (early - late);
+    half += taps[k][2] * (early + late);
+  }
+  const Doubles own = load(samples + kUpTaps / 2 - 1), first = even + odd, third = even - odd;
+  for (int i = 0; i < kDoubleLanes; ++i) {
+    store(out + 4 * i, TwoDoubles{own[i], first[i]});
+    store(out + 4 * i + 2, TwoDoubles{half[i], third[i]});
+  }
+}
+
+// So many vectors of outputs, or one output. Taps that lie a vector apart share their loads.
+template <class Vector, int kVectors>
+inline void add_some(const Filter* filters, std::size_t count, double constant, double* out,
+                     std::size_t at) {
+  constexpr int kShared = 4, kRound = kShared * kDoubleLanes;
+  Vector sums[kVectors];
+  for (Vector& sum : sums) sum = Vector{} + constant;
+  for (const Filter* filter = filters; filter != filters + count; ++filter) {
+    const double *samples = filter->samples + at, *taps = filter->taps;
+    const double* const end = taps + filter->length;
+    for (; end - taps >= kRound; taps += kRound, samples += kRound) {
+#pragma GCC unroll 1
+      for (int lane = 0; lane < kDoubleLanes; ++lane) {
+#pragma GCC unroll 16
+        for (int place = 0; place < kVectors + kShared - 1; ++place) {
+          const auto values = load_as<Vector>(samples + lane + place * kDoubleLanes);
+#pragma GCC unroll 4
+          for (int k = 0; k < kShared; ++k) {
+            if (place >= k && place - k < kVectors)
+              sums[place - k] += taps[lane + k * kDoubleLanes] * values;
+          }
+        }
+      }
+    }
+#pragma GCC unroll 1
+    for (; taps != end; ++taps, ++samples) {
+      for (int v = 0; v < kVectors; ++v)
+        sums[v] += *taps * load_as<Vector>(samples + v * kDoubleLanes);
+    }
+  }
+  for (int v = 0; v < kVectors; ++v) store(out + at + v * kDoubleLanes, sums[v]);
+}
+
 }  // namespace
+
+void quadruple(const double* samples, const double* quarter, const double* half, double* out,
+               std::size_t count) {
+  double taps[kUpTaps / 2][3];
+  for (int k = 0; k < kUpTaps / 2; ++k) {
+    taps[k][0] = (quarter[k] + quarter[kUpTaps - 1 - k]) / 2;
+    taps[k][1] = (quarter[k] - quarter[kUpTaps - 1 - k]) / 2;
+    taps[k][2] = half[k];
+  }
+  std::size_t i = 0;
+  for (; i + kDoubleLanes <= count; i += kDoubleLanes)
+    quadruple_some(samples + i, taps, out + 4 * i);
+  if (i == count) return;
+  double rest[kUpTaps + kDoubleLanes] = {}, found[4 * kDoubleLanes];
+  __builtin_memcpy(rest, samples + i, (count - i + kUpTaps - 1) * sizeof(double));
+  quadruple_some(rest, taps, found);
+  __builtin_memcpy(out + 4 * i, found, 4 * (count - i) * sizeof(double));
+}
 
 void decimate(const double* samples, const double* taps, int length, double* out,
               std::size_t count) {
-  (length == 36 ? decimate_by<36> : decimate_by<0>)(samples, taps, length, out, count);
+  (length == 36   ? decimate_by<36>
+   : length == 48 ? decimate_by<48>
+                  : decimate_by<0>)(samples, taps, length, out, count);
 }
 
 void polyphase(const double* samples, const Polyphase& filter, double* out, std::size_t count) {
@@ -126,23 +198,12 @@ double largest_step(const double* values, std::size_t count) {
   return __builtin_sqrt(square);
 }
 
-void add_filtered(const double* samples, const double* taps, int length, double* out,
-                  std::size_t count) {
+void add_filtered(const Filter* filters, std::size_t count, double constant, double* out,
+                  std::size_t first, std::size_t last) {
   constexpr int kVectors = 8, kAtOnce = kVectors * kDoubleLanes;
-  std::size_t i = 0;
-  for (; i + kAtOnce <= count; i += kAtOnce) {
-    Doubles sums[kVectors];
-    for (int v = 0; v < kVectors; ++v) sums[v] = load(out + i + v * kDoubleLanes);
-#pragma GCC unroll 1
-    for (int tap = 0; tap < length; ++tap) {
-      for (int v = 0; v < kVectors; ++v)
-        sums[v] += taps[tap] * load(samples + i + tap + v * kDoubleLanes);
-    }
-    for (int v = 0; v < kVectors; ++v) store(out + i + v * kDoubleLanes, sums[v]);
-  }
-  for (; i < count; ++i) {
-    for (int tap = 0; tap < length; ++tap) out[i] += taps[tap] * samples[i + tap];
-  }
+  for (; first + kAtOnce <= last; first += kAtOnce)
+    add_some<Doubles, kVectors>(filters, count, constant, out, first);
+  for (; first < last; ++first) add_some<double, 1>(filters, count, constant, out, first);
 }
 
 void interpolate(const double* samples, double first, double step, const double* table, int taps,

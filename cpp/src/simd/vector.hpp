@@ -108,10 +108,11 @@ inline void for_each_sum(std::size_t tiles, Visit visit) {
 
 void polyphase(const double*, const Polyphase&, double*, std::size_t);
 void decimate(const double*, const double*, int, double*, std::size_t);
+void quadruple(const double*, const double*, const double*, double*, std::size_t);
 double sum(const double*, std::size_t);
 double largest_step(const double*, std::size_t);
 void interpolate(const double*, double, double, const double*, int, int, double*, std::size_t);
-void add_filtered(const double*, const double*, int, double*, std::size_t);
+void add_filtered(const Filter*, std::size_t, double, double*, std::size_t, std::size_t);
 void rotate(Rotation, std::size_t, std::size_t);
 void windowed_fft(FftPlan, FftTile);
 void mix(Tiles, const Term*, int, float*, int);

@@ -95,12 +95,17 @@ def cut(samples: Samples, start: int, stop: int) -> Samples:
 
 @dataclass(eq=False)
 class Resampled(Lazy):
-    """Sample i is the source at the position first + i * step."""
+    """Sample i is the source at the position first + i * step.
+
+    Attributes:
+        narrow: it need be exact only up to a quarter of its own rate, which is the slower one.
+    """
 
     source: Samples
     first: float
     step: float
     length: int
+    narrow: bool = False
 
     def __len__(self) -> int:
         return self.length
@@ -117,7 +122,7 @@ class Resampled(Lazy):
         return parts[0] if len(parts) == 1 else np.concatenate([np.empty(0), *parts])
 
     def _interpolated(self, source: Array, first: float, count: int, threads: int | None) -> Array:
-        return _core.resample(source, first, self.step, count, thread_count(threads))
+        return _core.resample(source, first, self.step, count, thread_count(threads), self.narrow)
 
 
 class ResampledHeading(Resampled):

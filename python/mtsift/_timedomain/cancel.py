@@ -144,7 +144,9 @@ class _Group:
             return {}
         while self._reaches(len(self._series)):
             depth, above = len(self._series), self._series[-1]
-            self._series.append([slower(s, depth, self._total, self._threads) for s in above])
+            self._series.append(
+                [slower(s, self.references, depth, self._total, self._threads) for s in above]
+            )
         by_depth = in_parallel(self._moments, range(len(self._series)), self._threads)
         found: dict[str, list[Moments]] = {name: [] for name in by_depth[0]}
         for depth, level in enumerate(by_depth):

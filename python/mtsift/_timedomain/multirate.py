@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -20,13 +20,19 @@ Taps = Mapping[str, Mapping[str, Array]]
 
 
 def slower(
-    series: Mapping[str, Samples], depth: int, total: int, threads: int | None
+    series: Mapping[str, Samples],
+    inputs: Collection[str],
+    depth: int,
+    total: int,
+    threads: int | None,
 ) -> Mapping[str, Samples]:
-    """The level `depth` from the one above it. All runs together have `total` samples at depth
-    0."""
+    """The level `depth` from the one above it. All runs together have `total` samples at depth 0.
+
+    Series other than the filters' `inputs` hold only the level's own frequencies.
+    """
     # Each faster sample needs a slower one within half a step.
     lazy = {
-        name: Resampled(samples, 0, FACTOR, (len(samples) + 1) // FACTOR + 1)
+        name: Resampled(samples, 0, FACTOR, (len(samples) + 1) // FACTOR + 1, name not in inputs)
         for name, samples in series.items()
     }
     return _kept(lazy, depth, total, threads)
