@@ -24,8 +24,9 @@ std::span<const T> view(const Array<T>& array) {
   return {array.data(), static_cast<std::size_t>(array.size())};
 }
 
-inline std::vector<std::span<const double>> views(const std::vector<Array<double>>& arrays) {
-  std::vector<std::span<const double>> spans;
+template <class T>
+std::vector<std::span<const T>> views(const std::vector<Array<T>>& arrays) {
+  std::vector<std::span<const T>> spans;
   for (const auto& array : arrays) spans.push_back(view(array));
   return spans;
 }

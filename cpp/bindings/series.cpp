@@ -5,6 +5,7 @@
 #include "mtsift/pulses.hpp"
 #include "mtsift/resample.hpp"
 #include "mtsift/rotation.hpp"
+#include "mtsift/wiener.hpp"
 #include "mtsift/windowed_fft.hpp"
 
 namespace mtsift::python {
@@ -133,6 +134,19 @@ Array<double> without_pulses(const Array<double>& samples, const Array<std::int6
   return result;
 }
 
+using Coefficients = std::vector<Array<std::complex<float>>>;
+
+py::tuple summed_for_wiener(const Coefficients& references, const Coefficients& remote,
+                            const Coefficients& outputs, const Array<std::int64_t>& windows,
+                            const Array<std::int64_t>& edges) {
+  require(!outputs.empty() && outputs[0].ndim() == 2, "coefficients must be (windows, bins)");
+  const auto bins = static_cast<std::size_t>(outputs[0].shape(1));
+  const WienerData data{views(references), views(remote), views(outputs), bins,
+                        view(windows),     view(edges)};
+  const WienerSums sums = released(1, [&](const Workers&) { return wiener_sums(data); });
+  return py::make_tuple(to_array(sums.partial), to_array(sums.powers), to_array(sums.left));
+}
+
 }  // namespace
 
 void bind_series(py::module_& module) {
@@ -160,6 +174,8 @@ void bind_series(py::module_& module) {
         return all_finite(given);
       },
       "values"_a);
+  module.def("wiener_sums", summed_for_wiener, "references"_a, "remote"_a, "outputs"_a, "windows"_a,
+             "edges"_a);
   module.def("resample_reach", resample_reach, "step"_a);
   module.def("windowed_fft", windowed_fft, "samples"_a, "length"_a, "hop"_a, "first_bin"_a,
              "bins"_a, "taper"_a, "threads"_a);

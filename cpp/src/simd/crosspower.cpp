@@ -63,6 +63,33 @@ void crosspower(Tiles tiles, const float* weights, double* sums) {
   });
 }
 
+void split_crosspower(const double* const* rows, std::size_t count, const double* weights,
+                      std::size_t width, double* sums) {
+  for (std::size_t j = 0; j < count; ++j) {
+    // As above, two rows at a time.
+    for (std::size_t i = j; i < count; i += 2) {
+      const std::size_t own[2] = {i, i + 1 < count ? i + 1 : i};
+      Doubles parts[2][4] = {};
+      for (std::size_t at = 0; at < width; at += kDoubleLanes) {
+        const Doubles re = load(weights + at) * load(rows[j] + at);
+        const Doubles im = load(weights + at) * load(rows[j] + width + at);
+        for (int k = 0; k < 2; ++k) {
+          parts[k][0] += re * load(rows[own[k]] + at);
+          parts[k][1] += im * load(rows[own[k]] + width + at);
+          parts[k][2] += re * load(rows[own[k]] + width + at);
+          parts[k][3] += im * load(rows[own[k]] + at);
+        }
+      }
+      for (int k = 0; k < 2; ++k) {
+        double *above = sums + 2 * (j * count + own[k]), *below = sums + 2 * (own[k] * count + j);
+        above[0] = below[0] = total(parts[k][0] + parts[k][1]);
+        above[1] = own[k] == j ? 0 : total(parts[k][2] - parts[k][3]);
+        below[1] = -above[1];
+      }
+    }
+  }
+}
+
 void add_products(Tiles tiles, int references, float weight, float* out) {
   for_each_vector(tiles, 0, tiles.count, [&](const float* data, std::size_t tile, int lane) {
     float* own = out + tile * tiles.rows * references * kRow + lane;

@@ -155,6 +155,10 @@ struct Kernels {
   void (*weigh)(const float* powers, float scale, Shape, float* weights, std::size_t count);
   // Adds to the lower triangle of a column-major complex matrix.
   void (*crosspower)(Tiles, const float* weights, double* sums);
+  // In float64, the weighted sums of conj(row) * column, as a complex matrix by row. Each of `rows`
+  // has `width` real parts, a multiple of 8, and then the imaginary ones.
+  void (*split_crosspower)(const double* const* rows, std::size_t count, const double* weights,
+                           std::size_t width, double* sums);
   // Adds weight * row * conj(each of the last `references` rows) to `out`, by tile, row and then
   // reference.
   void (*add_products)(Tiles, int references, float weight, float* out);

@@ -4,12 +4,37 @@
 namespace mtsift::simd::MTSIFT_ISA {
 
 extern const Kernels table;
-const Kernels table{
-    polyphase,    decimate,        quadruple,        sum,         largest_step,  interpolate,
-    add_filtered, rotate,          windowed_fft,     mix,         power,         weigh,
-    crosspower,   add_products,    sum_rows,         regress,     dot,           logarithms,
-    exponentials, student,         eliminate,        increments,  less_constant, tune,
-    baseband,     carrier_moments, subtract_carrier, periodogram, blend,         subtract_blend,
-    weighted_dot};
+const Kernels table{polyphase,
+                    decimate,
+                    quadruple,
+                    sum,
+                    largest_step,
+                    interpolate,
+                    add_filtered,
+                    rotate,
+                    windowed_fft,
+                    mix,
+                    power,
+                    weigh,
+                    crosspower,
+                    split_crosspower,
+                    add_products,
+                    sum_rows,
+                    regress,
+                    dot,
+                    logarithms,
+                    exponentials,
+                    student,
+                    eliminate,
+                    increments,
+                    less_constant,
+                    tune,
+                    baseband,
+                    carrier_moments,
+                    subtract_carrier,
+                    periodogram,
+                    blend,
+                    subtract_blend,
+                    weighted_dot};
 
 }  // namespace mtsift::simd::MTSIFT_ISA

@@ -119,6 +119,7 @@ void mix(Tiles, const Term*, int, float*, int);
 void power(Tiles, int, int, float*);
 void weigh(const float*, float, Shape, float*, std::size_t);
 void crosspower(Tiles, const float*, double*);
+void split_crosspower(const double* const*, std::size_t, const double*, std::size_t, double*);
 void add_products(Tiles, int, float, float*);
 void sum_rows(Tiles, int, int, const float*, double*);
 void regress(Tiles, const RegressionPass&, RegressionSums&);

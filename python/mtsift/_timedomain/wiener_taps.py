@@ -13,7 +13,7 @@ import numpy as np
 
 from .._base.types import Array
 from .multirate import FACTOR
-from .wiener_moments import LOWEST_BIN, Moments, solved
+from .wiener_moments import LOWEST_BIN, Moments
 
 # In cycles a sample, a slower level answers for these frequencies. The fastest goes on up to a
 # half, and the slowest down to its lowest bin.
@@ -30,6 +30,8 @@ _LEAST_GAIN = 0.02
 _SAMPLES_A_TAP = 6
 # The weight of the bins that a slower level answers for. They only keep the filter in bounds.
 _BELOW = 0.1
+# Lets references be collinear or dead.
+_RIDGE = 1e-10
 
 
 @dataclass(frozen=True)
@@ -187,3 +189,23 @@ def _shortest(
         if cost_without < cost + _LEAST_GAIN / 2:
             cost, taps, kept = cost_without, taps_without, others
     return taps if cost < 0 else np.zeros((count, 1))
+
+
+def solved(matrices: Array, right: Array) -> Array:
+    """For Hermitian matrices whose rows may be in any units, collinear or zero."""
+    diagonal = np.einsum("...ii->...i", matrices).real
+    scales = 1 / np.sqrt(np.where(diagonal > 0, diagonal, 1))[..., None]
+    scaled = matrices * scales * np.swapaxes(scales, -1, -2)
+    solve = np.linalg.solve if scaled.ndim == 2 else _eliminated
+    return scales * solve(scaled + _RIDGE * np.eye(scaled.shape[-1]), scales * right)
+
+
+def _eliminated(matrices: Array, right: Array) -> Array:
+    """By Gauss and Jordan, for all the matrices at once: LAPACK would spend its time on the calls.
+    They are positive, and so need no pivots."""
+    system = np.moveaxis(np.concatenate([matrices, right], axis=-1), (-2, -1), (0, 1)).copy()
+    for row in range(len(system)):
+        pivot = system[row, row:] * (1 / system[row, row].real)
+        system[:, row:] -= system[:, row, None] * pivot
+        system[row, row:] = pivot
+    return np.moveaxis(system[:, len(system) :], (0, 1), (-2, -1))
