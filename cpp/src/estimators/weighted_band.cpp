@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 #include <numeric>
 
 #include "bands/tiles.hpp"
@@ -17,12 +18,14 @@ using Eigen::MatrixXcd;
 
 // The tensor's remote must cover this share of the windows, since the rest are then left out.
 constexpr double kLeastRemoteCover = 0.8;
+// An output with less than this share of the band is sparse.
+constexpr double kLeastCover = 0.5;
 // At the start, a window loses weight past this many times the usual ratio of E to B. Empirical.
 constexpr double kStartingRatio = 4;
 // With no references, the quietest tenth of the windows has its full weight at the start.
 constexpr double kLeadingQuantile = 0.9;
-// The first mix of the references only starts the fit, and needs no more windows than this.
-constexpr double kStartingWindows = 8192;
+// So many windows are enough to start the fit, and to mix and compare the references.
+constexpr double kAmpleWindows = 16384;
 // The weights have settled once a step changes the residuals' power by less than this share, or is
 // shorter than this many standard errors. Both are empirical.
 constexpr double kSettledPower = 0.02;
@@ -105,20 +108,20 @@ std::vector<const WindowValues*> weights_of(const std::vector<RowFit>& outputs) 
 
 // Every window counts alike in B, so that loud ones cannot take the start. A quiet E earns
 // nothing, since a dead dipole is the quietest of all.
-void set_starting_weights(const ArrayRows& design, Weights scheme, std::vector<RowFit>& outputs,
-                          const Workers& workers) {
+void set_starting_weights(const ArrayRows& design, const BandData& band, Weights scheme,
+                          std::vector<RowFit>& outputs, const Workers& workers) {
   for (RowFit& output : outputs) output.weights.values = output.kept;
   if (scheme == Weights::none) return;
   std::vector<Mix> groups;
   for (const RowFit& output : outputs) groups.push_back(design.outputs.row(output.index));
   groups.push_back(product(inverse(design.field_whitening), design.field));
   groups.insert(groups.end(), design.pairs.begin(), design.pairs.end());
-  const WindowValues kept = kept_windows(design.band);
-  const auto powers = group_powers(design.band, groups, {groups.size(), &kept}, workers);
+  const WindowValues kept = kept_windows(band);
+  const auto powers = group_powers(band, groups, {groups.size(), &kept}, workers);
 
   const WindowValues& field = powers[outputs.size()].by_window;
   const WindowValues inverse_field =
-      weigh_by_noise(design.band, field, {}, kept, Weights::bisquare, false).values;
+      weigh_by_noise(band, field, {}, kept, Weights::bisquare, false).values;
   WindowValues shared = inverse_field;
   if (design.pairs.empty()) {
     // Coherent noise would then be a solution too, so the quietest windows must lead.
@@ -126,7 +129,7 @@ void set_starting_weights(const ArrayRows& design, Weights scheme, std::vector<R
     for (float& weight : shared) weight *= std::min(1.0F, weight / most);
   }
   for (std::size_t i = outputs.size() + 1; i < groups.size(); ++i)
-    screen_spikes(design.band, powers[i].by_window, shared);
+    screen_spikes(band, powers[i].by_window, shared);
   workers.run(outputs.size(), [&](std::size_t i, int) {
     WindowValues& weights = outputs[i].weights.values;
     WindowValues ratios = powers[i].by_window;
@@ -229,7 +232,7 @@ double signal_offset(const BandData& band, const Powers& references) {
 
 // With every so many of its stretches that have weight, where the weights are worth this share.
 BandData thinned(BandData band, const WindowValues& weights, double share) {
-  const auto every = static_cast<std::size_t>(share * band.windows() / kStartingWindows);
+  const auto every = static_cast<std::size_t>(share * band.windows() / kAmpleWindows);
   std::size_t before = 0, seen = 0;
   for (auto& piece : band.pieces) {
     for (std::size_t first = 0; every > 1 && first < piece.keep.size(); first += kChunkWindows) {
@@ -253,14 +256,14 @@ class Iteration {
         outputs_(std::move(outputs)),
         scheme_(scheme),
         workers_(workers) {
-    set_starting_weights(design_, scheme_, outputs_, workers_);
+    start();
   }
 
   // Fits under the present weights. Returns the longest step that matters, in standard errors.
   double fit() {
     common_ = common_weights(design_, outputs_);
     const double share = effective_share(common_);
-    const BandData summed = power_ ? band_ : thinned(band_, common_, share);
+    const BandData summed = thinned(band_, common_, share);
     power_.emplace(crosspower(summed, array_, common_, workers_), design_.leading,
                    summed.independent_count() * share);
     references_ = product(power_->references(), array_);
@@ -362,6 +365,24 @@ class Iteration {
   }
 
  private:
+  // On a part of a large band, unless the quietest windows must be found or an output is sparse.
+  void start() {
+    std::vector<RowFit> whole = outputs_;
+    const auto is_sparse = [&](const RowFit& output) {
+      return output.count < kLeastCover * band_.independent_count();
+    };
+    if (!design_.pairs.empty() && std::ranges::none_of(outputs_, is_sparse)) {
+      band_ = thinned(band_, kept_windows(band_), 1);
+      const WindowValues part = kept_windows(band_);
+      for (RowFit& output : outputs_)
+        std::ranges::transform(output.kept, part, output.kept.begin(), std::multiplies());
+    }
+    set_starting_weights(design_, band_, scheme_, outputs_, workers_);
+    fit();
+    band_ = design_.band;
+    for (std::size_t i = 0; i < outputs_.size(); ++i) outputs_[i].kept = std::move(whole[i].kept);
+  }
+
   ArrayRows design_;
   BandData band_;  // with the present weights of the bins
   Blocks blocks_;
@@ -396,7 +417,6 @@ WeightedBand weigh_band(const BandData& band, const Roles& roles, std::optional<
   }
 
   Iteration iteration(std::move(design), std::move(outputs), options.weights, workers);
-  iteration.fit();
   for (int round = 0; round < std::clamp(options.max_iterations, 1, kMostRounds); ++round) {
     iteration.reweigh();
     if (iteration.fit() < kSettledErrors) break;
