@@ -147,6 +147,18 @@ py::tuple summed_for_wiener(const Coefficients& references, const Coefficients& 
   return py::make_tuple(to_array(sums.partial), to_array(sums.powers), to_array(sums.left));
 }
 
+// A level is its equations among the references and with the output, and its windows.
+using LevelTuple =
+    std::tuple<Array<std::complex<double>>, Array<std::complex<double>>, std::size_t>;
+
+std::vector<WienerTaps> taps_for_wiener(const std::vector<LevelTuple>& given, std::size_t window,
+                                        double lowest, const std::vector<double>& limits) {
+  std::vector<WienerLevel> levels;
+  for (const auto& [among, cross, windows] : given)
+    levels.push_back({view(among), view(cross), windows});
+  return released(1, [&](const Workers&) { return wiener_taps(levels, {window, lowest, limits}); });
+}
+
 }  // namespace
 
 void bind_series(py::module_& module) {
@@ -176,6 +188,10 @@ void bind_series(py::module_& module) {
       "values"_a);
   module.def("wiener_sums", summed_for_wiener, "references"_a, "remote"_a, "outputs"_a, "windows"_a,
              "edges"_a);
+  module.def("wiener_taps", taps_for_wiener, "levels"_a, "window"_a, "lowest"_a, "limits"_a);
+  module.attr("WIENER_LOWEST_BIN") = kWienerLowestBin;
+  module.attr("WIENER_LOWEST") = kWienerLowest;
+  module.attr("WIENER_HIGHEST") = kWienerHighest;
   module.def("resample_reach", resample_reach, "step"_a);
   module.def("windowed_fft", windowed_fft, "samples"_a, "length"_a, "hop"_a, "first_bin"_a,
              "bins"_a, "taper"_a, "threads"_a);

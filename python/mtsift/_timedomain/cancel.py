@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import _core
 from .._base.blocks import Samples
 from .._base.channels import FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError
@@ -20,7 +21,6 @@ from .._series.samples import Bridged, sampled
 from .._series.station import label_of, require_channels, with_runs
 from .multirate import FACTOR, less_filtered, slower
 from .wiener_moments import LOWEST_BIN, Moments, coefficients, fewest_windows, moments
-from .wiener_taps import OWN_HIGHEST, OWN_LOWEST, fit_taps
 
 # The longer window is used if the record holds this many of them.
 _WINDOWS = (512, 128)
@@ -156,7 +156,7 @@ class _Group:
         return found
 
     def _moments(self, depth: int) -> dict[str, Moments]:
-        highest = OWN_HIGHEST if depth else 0.5
+        highest = _core.WIENER_HIGHEST if depth else 0.5
         threads = threads_each(self._threads, len(self._series))
         bins = coefficients(self._series[depth], self._window, highest, threads)
         return moments(
@@ -169,7 +169,7 @@ class _Group:
         windows = sum(
             max(0, 2 * len(run) // FACTOR**depth // self._window - 1) for run in self._runs
         )
-        above_tides = self._lowest * FACTOR**depth < 2 * OWN_LOWEST
+        above_tides = self._lowest * FACTOR**depth < 2 * _core.WIENER_LOWEST
         return above_tides and windows >= fewest_windows(len(self.references))
 
     def sensing_the_field(
@@ -178,7 +178,7 @@ class _Group:
         found = set()
         deepest = max(levels.values(), key=len) if levels else []
         for depth, level in enumerate(deepest):
-            lowest = max(self._lowest * FACTOR**depth, OWN_LOWEST / 2)
+            lowest = max(self._lowest * FACTOR**depth, _core.WIENER_LOWEST / 2)
             shares = level.natural_share[round(lowest * self._window) - LOWEST_BIN :].mean(axis=0)
             # Chance gives 2 / windows, and more under weights and overlap.
             beyond = shares > _NATURAL_SHARE + 4 / level.windows
@@ -189,7 +189,9 @@ class _Group:
         run = self._runs[0]
         limits = np.array([band_limit(run.channels[name].response) for name in self.references])
         limits *= 0.5 / RESAMPLED_BAND / run.sample_rate
-        return fit_taps(levels, self._window, self._lowest, limits)
+        equations = [(level.among, level.cross, level.windows) for level in levels]
+        found = _core.wiener_taps(equations, self._window, self._lowest, limits.tolist())
+        return [np.array(taps) for taps in found]
 
     def filtered(self, index: int, taps: Mapping[str, Sequence[Array]]) -> Run:
         """That run less its noise. The fields keep their means, and a reference's gaps cost none

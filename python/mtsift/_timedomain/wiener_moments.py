@@ -15,8 +15,7 @@ from .._base.types import Array
 # A level is judged on so many stretches of so many windows, which overlap by a half.
 _STRETCHES = 16
 _WINDOWS_IN_A_STRETCH = 8
-# Lower bins hear the trend through the taper.
-LOWEST_BIN = 3
+LOWEST_BIN = _core.WIENER_LOWEST_BIN
 # The residual's power is averaged over this many bins.
 _SMOOTHED_BINS = 5
 # As a share of an output's power, the least that is taken to be left of it.

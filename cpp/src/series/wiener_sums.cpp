@@ -1,10 +1,10 @@
-#include "mtsift/wiener.hpp"
-
 #include <algorithm>
 #include <cmath>
 #include <numeric>
 
 #include "mtsift/error.hpp"
+#include "mtsift/wiener.hpp"
+#include "series/power_matrix.hpp"
 #include "simd/kernels.hpp"
 #include "support/buffer.hpp"
 #include "support/order.hpp"
@@ -16,8 +16,6 @@ constexpr int kWeightingRounds = 3;
 // At first a window counts up to this many times the reference's power in the strongest tenth, so
 // that a spike in a reference cannot set the fit.
 constexpr double kLargestLeverage = 10;
-// As a share of each power. It lets references be collinear or dead.
-constexpr double kPowerRidge = 1e-10;
 
 // The median, or the mean where most are zero.
 double usual_power(std::span<const double> powers, std::vector<double>& scratch) {
@@ -25,37 +23,6 @@ double usual_power(std::span<const double> powers, std::vector<double>& scratch)
   const double median = nth_smallest(std::span(scratch), powers.size() / 2);
   return median > 0 ? median : std::reduce(powers.begin(), powers.end()) / powers.size() + 1e-300;
 }
-
-// A small Hermitian matrix, by row.
-class PowerMatrix {
- public:
-  explicit PowerMatrix(std::size_t size) : size_(size), values_(size * size) {}
-  std::complex<double>& operator()(std::size_t row, std::size_t column) {
-    return values_[row * size_ + column];
-  }
-
-  // Gauss and Jordan's steps on the channels [first, last). In the other channels' columns, their
-  // rows are then the regression on them, and the other rows what that leaves.
-  void regress_on(std::size_t first, std::size_t last) {
-    PowerMatrix& self = *this;
-    for (std::size_t k = first; k < last; ++k)
-      self(k, k) += kPowerRidge * (self(k, k).real() > 0 ? self(k, k).real() : 1);
-    for (std::size_t k = first; k < last; ++k) {
-      const double scale = 1 / self(k, k).real();
-      for (std::size_t column = 0; column < size_; ++column) {
-        if (column >= first && column <= k) continue;
-        const std::complex<double> share = self(k, column) *= scale;
-        for (std::size_t row = 0; row < size_; ++row) {
-          if (row != k) self(row, column) -= self(row, k) * share;
-        }
-      }
-    }
-  }
-
- private:
-  std::size_t size_;
-  std::vector<std::complex<double>> values_;
-};
 
 // Fits one group of bins at a time. Channels are numbered references, remote and outputs.
 class WienerFit {

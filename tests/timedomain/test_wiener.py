@@ -1,4 +1,4 @@
-"""The parts of the Wiener filter that stand in for plain NumPy, against that."""
+"""The kernels of the Wiener filter, against plain NumPy and known answers."""
 
 import numpy as np
 from hypothesis import given, settings
@@ -6,7 +6,6 @@ from hypothesis import strategies as st
 
 from mtsift import _core
 from mtsift._timedomain.wiener_moments import moments
-from mtsift._timedomain.wiener_taps import solved
 
 
 def complex_noise(random, *shape):
@@ -14,13 +13,22 @@ def complex_noise(random, *shape):
 
 
 @settings(max_examples=20, deadline=None, derandomize=True)
-@given(st.integers(1, 8), st.integers(0, 2**32))
-def test_many_systems_in_any_units_are_solved_as_lapack_solves_them(size, seed):
+@given(st.sampled_from([0, 2, 8]), st.integers(0, 2**32))
+def test_taps_are_found_from_their_response_in_any_units_and_no_more_of_them(reach, seed):
     random = np.random.default_rng(seed)
-    rows = complex_noise(random, 3, 2, size, 40) * 10 ** random.uniform(-9, 9, (size, 1))
-    matrices = rows @ rows.conj().swapaxes(-1, -2)
-    right = rows @ complex_noise(random, 3, 2, 40, 2)
-    np.testing.assert_allclose(solved(matrices, right), np.linalg.solve(matrices, right), 1e-6)
+    units = 10 ** random.uniform(-9, 9, 3)
+    taps = random.choice([-1, 1], (3, 2 * reach + 1)) / units[:, None]
+    taps[1] = 0
+    frequencies = np.arange(3, 257) / 512
+    response = np.exp(-2j * np.pi * np.outer(frequencies, np.arange(-reach, reach + 1))) @ taps.T
+    rows = complex_noise(random, len(frequencies), 3, 40) * units[:, None]
+    among = rows @ rows.conj().swapaxes(1, 2)
+    # The response is held below the lowest octave, which a weak one there makes harmless.
+    among[:3] *= 1e-6
+    cross = (among @ response[..., None])[..., 0]
+    (found,) = _core.wiener_taps([(among, cross, 128)], 512, 0, [np.inf] * 3)
+    np.testing.assert_allclose(found * units[:, None], taps * units[:, None], atol=1e-4)
+    assert not any(found[1])
 
 
 def test_outputs_that_are_fitted_together_keep_their_own_gaps_and_responses():
