@@ -12,6 +12,7 @@ import numpy as np
 from .._base.blocks import blocks, read_block, spread_blocks
 from .._base.channels import HORIZONTAL
 from .._base.errors import positive, within
+from .._base.order import quantile
 from .._base.time import seconds_between
 from .._base.types import Array
 from .._series.alignment import Segment, align
@@ -191,7 +192,7 @@ def _search(
         offset=float((lag + centre) / rate - per_second * middle),
         drift=float(per_second * span_of(rec)),
         drift_err=float(span_of(rec) / span / rate / np.sqrt(information)),
-        coherence=float(np.quantile(coherence, 0.95)),
+        coherence=float(quantile(coherence, 0.95)),
     )
 
 

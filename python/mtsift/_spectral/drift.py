@@ -9,6 +9,7 @@ import numpy as np
 
 from .. import _core
 from .._base.channels import ELECTRIC, HORIZONTAL
+from .._base.order import median
 from .._base.threads import in_parallel
 from .._base.types import Array
 from .._series.station import span_of
@@ -116,7 +117,7 @@ def _chunks(band: _core.BandData, mix: Array, span: float) -> _Band | None:
     size = len(mix)
     powers = band.grouped_crosspowers(index, mix, groups).T.reshape(-1, size, size).conj()
     own = np.einsum("wii->wi", powers).real
-    own = own / np.maximum(np.median(own, axis=0), 1e-300)
+    own = own / np.maximum(median(own, axis=0), 1e-300)
     weights = 1 / np.maximum(1, own.max(axis=1))
     sums = np.tensordot(weights * (chunk[chosen] == np.arange(_CHUNKS)[:, None]), powers, 1)
     total = sums.sum(axis=0)

@@ -106,7 +106,7 @@ def find_stretches(
             if predictions:
                 values = values - read_block(predictions[name], origin, end, each)
             traces[name] = _Trace(np.diff(values))
-        strong = np.unique(np.concatenate([trace.above(threshold) for trace in traces.values()]))
+        strong = np.sort(np.concatenate([trace.above(threshold) for trace in traces.values()]))
         found = {}
         for name, trace in traces.items():
             own = trace.stretches(strong, interpolate=not predictions)

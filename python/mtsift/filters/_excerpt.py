@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.blocks import read_block
+from .._base.order import upper_median
 from .._base.types import Array
 from .._series.recording import Recording
 from .._series.run import Run
@@ -64,17 +65,12 @@ def stretches(
     return np.array(found).reshape(-1, len(names), size)
 
 
-def median(values: Array) -> Array:
-    """Along the last axis: the upper median, several times faster than NumPy's on short rows."""
-    return np.sort(values, axis=-1)[..., values.shape[-1] // 2]
-
-
 def block_medians(values: Array, size: int) -> Array:
     """Each value's block's median, along the last axis. The last block takes in what is left."""
     length = values.shape[-1]
     size = min(size, length)
     count = length // size
-    medians = median(values[..., : count * size].reshape(*values.shape[:-1], count, size))
+    medians = upper_median(values[..., : count * size].reshape(*values.shape[:-1], count, size))
     return medians[..., np.minimum(np.arange(length) // size, count - 1)]
 
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
+from .._base.order import upper_median
 from .._base.threads import thread_count
 from .._base.types import Array
 from .._series.run import Run
-from ._excerpt import block_medians, local_maxima, median, stretches
+from ._excerpt import block_medians, local_maxima, stretches
 
 # The band whose power goes with a line, in units of 1 / frame: the integral of 1 - response**2.
 NOTCH_BINS = 3.5
@@ -147,7 +148,11 @@ def _flanks(power: Array, index: int, reach: int) -> Array:
     """The background at a bin: the higher of the medians on its two sides."""
     below = power[..., max(0, index - 3 * reach) : max(1, index - reach + 1)]
     above = power[..., index + reach : index + 3 * reach + 1]
-    return np.maximum(median(below), median(above)) if above.shape[-1] else median(below)
+    return (
+        np.maximum(upper_median(below), upper_median(above))
+        if above.shape[-1]
+        else upper_median(below)
+    )
 
 
 class _Spectrum:

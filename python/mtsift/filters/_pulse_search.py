@@ -8,9 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _core
+from .._base.order import upper_median
 from .._base.types import Array
 from .._series.run import Run
-from ._excerpt import median, stretches
+from ._excerpt import stretches
 from ._line_search import COMB_SPACING
 from ._lines import lost_lines
 from ._pulse_model import Kind, Pulses, Train
@@ -119,7 +120,7 @@ def _polished(
     for kind, train in zip(pulses.kinds, trains, strict=True):
         if len(train.starts) < FEWEST_PULSES:
             return None
-        if median(np.diff(train.starts)) < _CROWDED * kind.interval:
+        if upper_median(np.diff(train.starts)) < _CROWDED * kind.interval:
             return None
     kinds = list(pulses.kinds)
     residual = _less(increments, kinds, trains)
@@ -146,7 +147,7 @@ def _with_steps_shared_out(
         boxes.append(_increments_of(each_alone, train, residual.shape[1]))
     known = np.isfinite(residual).all(axis=0)
     design = np.vstack(boxes)[:, known]
-    limit = OUTLIER * MAD_TO_SIGMA * median(np.abs(residual[:, known]))[:, None]
+    limit = OUTLIER * MAD_TO_SIGMA * upper_median(np.abs(residual[:, known]))[:, None]
     clipped = np.clip(residual[:, known], -limit, limit)
     constants = np.linalg.lstsq(design @ design.T, design @ clipped.T, rcond=None)[0]
     by_kind = np.split(constants, np.cumsum([len(box) for box in boxes])[:-1])
@@ -176,7 +177,7 @@ def _explained(before: Array, after: Array, events: Array) -> bool:
     lags = np.arange(-4, 9)
 
     def power(white: Array) -> float:
-        return float(median(np.nansum(windows(white, events, lags) ** 2, axis=(1, 2))))
+        return float(upper_median(np.nansum(windows(white, events, lags) ** 2, axis=(1, 2))))
 
     background = len(before) * len(lags)
     return power(after) - 2 * background < _MOST_LEFT * power(before)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
+from .._base.order import upper_median
 from .._base.types import Array
-from ._excerpt import median
 from ._pulse_model import Kind, Train, noise_limit
 from ._pulse_timing import FEWEST_PULSES
 from ._whitening import MAD_TO_SIGMA
@@ -51,7 +51,7 @@ def learn_kind(
         return None
     lags = _extent(white, events, interval)
     stack = windows(white, events, lags)
-    power = (median(np.nan_to_num(stack).T) ** 2).sum(axis=1)
+    power = (upper_median(np.nan_to_num(stack).T) ** 2).sum(axis=1)
     # Amplitudes come from where the pulse is strong, for few foreign pulses fall there.
     strong = np.convolve(power > 0.01 * power.max(), np.ones(5))[2:-2] > 0
     cores = stack[..., strong].reshape(len(events), -1)
@@ -91,7 +91,7 @@ def _extent(white: Array, events: Array, interval: float) -> Array:
     """The lags over which the stack of pulses differs from zero, with room for a weaker tail."""
     earliest = int(interval / 3)
     lags = np.arange(-earliest, int(_LONGEST * interval))
-    stack = median(np.nan_to_num(windows(white, events, lags)).T)
+    stack = upper_median(np.nan_to_num(windows(white, events, lags)).T)
     # A median has pi / 2 times the variance of a mean.
     stack = stack * np.sqrt(len(events) * 2 / np.pi)
     limit = noise_limit(len(white))
@@ -117,7 +117,7 @@ def _typical(cores: Array) -> Array:
     units = _unit_rows(cores[whole])
     squares = np.sort(2 - 2 * units @ units.T, axis=1)[:, max(3, len(units) // 20)]
     # Empirical: three times the usual distance, and no less than 2 % of a pulse.
-    return whole[squares <= max(3**2 * median(squares), 0.02**2)]
+    return whole[squares <= max(3**2 * upper_median(squares), 0.02**2)]
 
 
 def _amplitudes(cores: Array) -> Array:
@@ -126,9 +126,9 @@ def _amplitudes(cores: Array) -> Array:
     scores = (left * values)[:, : min(_MOST_SHAPES, max(1, len(cores) // 4))]
     # The greatest component of unit noise, after Marchenko and Pastur. Empirical: twice that.
     noise = 1 + np.sqrt(cores.shape[1] / len(cores))
-    needed = MAD_TO_SIGMA * median(np.abs(scores.T)) > 2 * noise
+    needed = MAD_TO_SIGMA * upper_median(np.abs(scores.T)) > 2 * noise
     needed[0] = True
-    return scores[:, needed] / median(scores[:, 0])
+    return scores[:, needed] / upper_median(scores[:, 0])
 
 
 def refined(kind: Kind, residual: Array, train: Train) -> Kind:
@@ -150,13 +150,13 @@ def refined(kind: Kind, residual: Array, train: Train) -> Kind:
         normal = (weights @ products).reshape(*stack.shape[:2], rank, rank) + ridge
         change = np.linalg.solve(normal, ((weights * stack) @ amplitudes)[..., None])[..., 0]
         left = (stack - change @ amplitudes.T) * known
-        scale = MAD_TO_SIGMA * median(np.abs(left))
+        scale = MAD_TO_SIGMA * upper_median(np.abs(left))
         # No lag is quieter than the background. The channels share weights, so Z is not touched.
-        scale = np.maximum(scale, median(scale)[:, None])[..., None]
+        scale = np.maximum(scale, upper_median(scale)[:, None])[..., None]
         weights = known & (np.abs(left) <= OUTLIER * scale).all(axis=0)
     shapes = kind.shapes + change.transpose(2, 0, 1)
     # A net step adds up over the record, so it is kept only if it is three times its error.
-    scatter = MAD_TO_SIGMA * median(np.abs(left.sum(axis=1)))
+    scatter = MAD_TO_SIGMA * upper_median(np.abs(left.sum(axis=1)))
     errors = np.sqrt(np.linalg.inv(gram + ridge).diagonal())[:, None] * scatter
     steps = shapes.sum(axis=2)
     shapes -= np.where(np.abs(steps) < 3 * errors, steps, 0)[..., None] / width

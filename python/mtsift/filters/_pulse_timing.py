@@ -6,8 +6,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from .._base.order import upper_median
 from .._base.types import Array
-from ._excerpt import block_medians, local_maxima, median
+from ._excerpt import block_medians, local_maxima
 from ._pulse_model import noise_limit
 
 # Empirical: fewer pulses than this do not tell a rhythm from chance, nor give a shape.
@@ -49,7 +50,7 @@ def rhythms(white: Array, longest: float, expected: float | None) -> Iterator[tu
             members = chosen[_in_step(chosen, np.array([interval]))[0]]
             members = _without_echoes(members, power[members], interval)
             following = chosen[np.searchsorted(chosen, members + interval - _slack(interval))]
-            yield float(median(following - members)), members
+            yield float(upper_median(following - members)), members
 
 
 def _slack(interval: Array | float) -> Array:
@@ -71,7 +72,7 @@ def _interval(events: Array, shortest: float, longest: float) -> float | None:
     steps = np.arange(-reach, np.log(longest / shortest) / (_TOLERANCE / 2) + reach + 1)
     intervals = shortest * np.exp(steps * _TOLERANCE / 2)
     counts = _in_step(events, intervals).sum(axis=1)
-    chance = median(np.lib.stride_tricks.sliding_window_view(counts, 2 * reach + 1))
+    chance = upper_median(np.lib.stride_tricks.sliding_window_view(counts, 2 * reach + 1))
     counts = counts[reach:-reach]
     excess = np.where(counts >= _OVER_CHANCE * chance, counts - chance, 0)
     if excess.max() < FEWEST_PULSES:
@@ -79,7 +80,7 @@ def _interval(events: Array, shortest: float, longest: float) -> float | None:
     # Multiples of an interval do nearly as well as it does, and with jitter a little better.
     first = int(np.argmax(excess >= max(FEWEST_PULSES, excess.max() / 2)))
     near = excess[first : first + 8]
-    return float(intervals[reach + first + int(median(np.flatnonzero(near == near.max())))])
+    return float(intervals[reach + first + int(upper_median(np.flatnonzero(near == near.max())))])
 
 
 def _without_echoes(events: Array, powers: Array, interval: float) -> Array:

@@ -11,11 +11,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.blocks import Lazy, Samples, read_block
+from .._base.order import upper_median
 from .._base.types import Array
 from .._series.recording import Recording
 from .._series.run import Channel, Run
 from .._series.station import with_channels
-from ._excerpt import median, runs_by_rate, stretches
+from ._excerpt import runs_by_rate, stretches
 from ._whitening import MAD_TO_SIGMA
 
 # The search looks at so many stretches of this many samples, for these intervals in samples.
@@ -75,7 +76,7 @@ def _clipped(values: Array) -> Array:
     values = _filled(values)
     sizes = np.abs(values)
     # The mean stands in where most increments are zero, as in a coarsely digitised channel.
-    usual = median(sizes)
+    usual = upper_median(sizes)
     limit = _CLIP * np.where(usual > 0, usual, sizes.mean(axis=-1))[..., None]
     return np.clip(values, -limit, limit)
 
@@ -89,18 +90,18 @@ def _tick_interval(runs: Sequence[Run], names: Sequence[str], threads: int | Non
     if not len(excerpt) or size < 8 * _FIRST_LAG or longest < _SHORTEST:
         return None
     increments = np.diff(excerpt).astype(np.float32)
-    increments = _clipped(increments - median(_filled(increments))[..., None])
+    increments = _clipped(increments - upper_median(_filled(increments))[..., None])
     power = np.abs(np.fft.rfft(increments, size)) ** 2
     bins = power.shape[-1]
     whole = bins // _BACKGROUND_BINS * _BACKGROUND_BINS
     centres = np.arange(_BACKGROUND_BINS / 2, whole, _BACKGROUND_BINS)
     rows = power.reshape(-1, bins)
     for row, levels in zip(
-        rows, median(rows[:, :whole].reshape(len(rows), -1, _BACKGROUND_BINS)), strict=True
+        rows, upper_median(rows[:, :whole].reshape(len(rows), -1, _BACKGROUND_BINS)), strict=True
     ):
         row /= np.maximum(np.interp(np.arange(bins), centres, levels), 1e-30)
     correlation = np.fft.irfft(np.minimum(power, _TALLEST_TOOTH).mean(axis=0), size)[:, : size // 2]
-    scatter = MAD_TO_SIGMA * median(np.abs(correlation[:, _FIRST_LAG:]))
+    scatter = MAD_TO_SIGMA * upper_median(np.abs(correlation[:, _FIRST_LAG:]))
 
     intervals = np.arange(_SHORTEST, longest + 1)
     first = -(-_FIRST_LAG // intervals)
@@ -140,9 +141,9 @@ class _WithoutTicks(Lazy):
 
 def _shapes(increments: Array) -> Array:
     """By group, the tick that its neighbours show, with no net step and no mean."""
-    increments = increments - median(_filled(increments))[..., None]
+    increments = increments - upper_median(_filled(increments))[..., None]
     counts = np.isfinite(increments).sum(axis=1)
-    centres = median(_filled(increments).transpose(0, 2, 1))
+    centres = upper_median(_filled(increments).transpose(0, 2, 1))
     deviations = _clipped((increments - centres[:, None]).reshape(len(increments), -1))
     sums = counts * centres + deviations.reshape(increments.shape).sum(axis=1)
     sums, counts = (

@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
+from .._base.order import upper_median
 from .._base.threads import thread_count
 from .._base.types import Array
-from ._excerpt import median
 
 # Empirical: the samples of the past that predict the next.
 ORDER = 8
@@ -43,8 +43,8 @@ class Whitening:
         unknowns = (ORDER + 1) * channels
         if len(lagged) < 4 * unknowns:
             return None
-        deviations = np.abs(lagged - median(lagged[:, 0].T))
-        scale = MAD_TO_SIGMA * median(deviations[:, 0].T)
+        deviations = np.abs(lagged - upper_median(lagged[:, 0].T))
+        scale = MAD_TO_SIGMA * upper_median(deviations[:, 0].T)
         # Most increments of a coarsely digitised channel are zero.
         scale = np.where(scale > 0, scale, np.inf)
         lagged = lagged[(deviations / scale).max(axis=(1, 2)) < _OUTLIER]

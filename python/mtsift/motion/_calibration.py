@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base.errors import MtsiftError
+from .._base.order import quantile
 from .._base.text import text_table
 from .._base.types import Array
 from .._results.rotation import rotation_matrix
@@ -299,9 +300,8 @@ def _noise_floor(regression: Regression) -> tuple[Array, Array]:
     short = regression.periods <= 10 * regression.periods.min(initial=np.inf)
     if not short.any():
         return np.zeros(2), np.full(2, np.inf)
-    low, middle, high = np.quantile(
-        np.sqrt(regression.tilt_noise[short]), [0.16, 0.5, 0.84], axis=0
-    )
+    floors = np.sqrt(regression.tilt_noise[short])
+    low, middle, high = (quantile(floors, share, axis=0) for share in (0.16, 0.5, 0.84))
     return middle, (high - low) / 2
 
 

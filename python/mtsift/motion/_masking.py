@@ -9,6 +9,7 @@ import numpy as np
 from .._base.blocks import Lazy, Samples, blocks, read_block
 from .._base.channels import FIELDS, MAGNETIC, TILTS
 from .._base.errors import positive
+from .._base.order import median
 from .._base.threads import in_parallel
 from .._base.types import Array
 from .._series.recording import Recording, require_recording
@@ -99,10 +100,10 @@ def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> t
     some = some[np.isfinite(some)]
     if not (steps > 0).any():
         return samples, 0
-    median = np.median(some)
+    middle = median(some)
     held = np.isfinite(steps).sum() / np.count_nonzero(steps > 0)  # samples for each reading
     quantum = steps[steps > 0].min()
-    scatter = max(1.48 * np.median(np.abs(some - median)), quantum)
+    scatter = max(1.48 * median(np.abs(some - middle)), quantum)
     limit = limit or (200 * scatter if has_default_limit else np.inf)
     spans = list(blocks(len(samples), _BLOCK))
     ranges = np.array(
@@ -112,12 +113,11 @@ def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> t
         ]
     )
 
-    bounds = [median - limit, median + limit]
+    bounds = [middle - limit, middle + limit]
     for side, extreme in enumerate((np.nanmin(ranges), np.nanmax(ranges))):
         # A coarsely digitised channel repeats its extreme without being at the end of its range.
-        if (abs(extreme - median) > 4 * scatter or scatter > 300 * quantum) and abs(
-            extreme - median
-        ) < limit:
+        distance = abs(extreme - middle)
+        if (distance > 4 * scatter or scatter > 300 * quantum) and distance < limit:
             touching = (
                 read_block(samples, *spans[i], threads=1)
                 for i in np.flatnonzero(ranges[:, side] == extreme)

@@ -12,6 +12,7 @@ import numpy as np
 from .._base.blocks import SMALL_BLOCK, map_blocks, read_block
 from .._base.channels import MAGNETIC, TILTS, unit_scale
 from .._base.levelling import levelled
+from .._base.order import median
 from .._base.types import Array
 from .._series.run import Run
 from .._series.samples import Scaled, Strided, sampled
@@ -71,7 +72,7 @@ class _Poses:
         """The levels before and after these chunks."""
         before = self.levels[:, max(0, first - 3) : max(1, first)]
         after = self.levels[:, min(last, len(self.chunks) - 1) : last + 3]
-        return np.median(before, axis=1), np.median(after, axis=1)
+        return median(before, axis=1), median(after, axis=1)
 
 
 def find_rests(run: Run, tiltmeter: Tiltmeter, threads: int | None) -> list[tuple[int, int]]:
@@ -89,8 +90,8 @@ def find_rests(run: Run, tiltmeter: Tiltmeter, threads: int | None) -> list[tupl
     )
     changes = np.abs(medians[:, 4:] - medians[:, :-4])
     least = np.where(poses.is_tilt, _LEAST_TILT_MOVE, _LEAST_FIELD_MOVE)
-    limits = np.maximum(least, _TIMES_USUAL * np.median(changes, axis=1))
-    rocking = np.maximum(_ROCKING, _TIMES_USUAL * np.median(poses.spreads, axis=1))
+    limits = np.maximum(least, _TIMES_USUAL * median(changes, axis=1))
+    rocking = np.maximum(_ROCKING, _TIMES_USUAL * median(poses.spreads, axis=1))
     restless = (poses.spreads > rocking[:, None]).any(axis=0)
     moving = np.flatnonzero(restless | (changes > limits[:, None]).any(axis=0))
     groups = np.split(moving, np.flatnonzero(np.diff(moving) > _LEAST_STILL_CHUNKS) + 1)
@@ -179,8 +180,8 @@ def _lasts(poses: _Poses, first: int, last: int, limits: Array) -> bool:
     """Whether the frame stays where a move between these chunks left it."""
     before = poses.levels[:, max(0, first - _LASTING_CHUNKS) : max(1, first)]
     after = poses.levels[:, min(last, len(poses.chunks) - 1) : last + _LASTING_CHUNKS]
-    centres = [np.median(side, axis=1, keepdims=True) for side in (before, after)]
-    scatter = np.median(np.abs(np.hstack([before - centres[0], after - centres[1]])), axis=1)
+    centres = [median(side)[:, None] for side in (before, after)]
+    scatter = median(np.abs(np.hstack([before - centres[0], after - centres[1]])), axis=1)
     change = np.abs(centres[1] - centres[0])[:, 0]
     return bool((change > np.maximum(limits, _TIMES_SCATTER * scatter)).any())
 
@@ -222,7 +223,7 @@ def _within(poses: _Poses, start: int, stop: int) -> Array:
 
 def _has_fallen(poses: _Poses, start: int, stop: int) -> bool:
     tilt = poses.levels[poses.is_tilt][:, _within(poses, start, stop)]
-    return bool(tilt.size) and has_fallen(np.median(tilt, axis=1))
+    return bool(tilt.size) and has_fallen(median(tilt, axis=1))
 
 
 def _cut_at_turns(
@@ -234,14 +235,15 @@ def _cut_at_turns(
         return [(start, stop)]
     north, east, _ = levelled(list(poses.levels[:, inside]), tiltmeter.kind, threads=1)
     headings = np.degrees(np.unwrap(np.nan_to_num(np.arctan2(east, north))))
-    days, firsts = np.unique((poses.chunks[inside] * poses.size - start) // day, return_index=True)
-    daily = [np.median(part) for part in np.split(headings, firsts[1:])]
+    days = (poses.chunks[inside] * poses.size - start) // day
+    firsts = np.flatnonzero(np.diff(days, prepend=-1))
+    daily = [median(part) for part in np.split(headings, firsts[1:])]
     edges = [start]
-    held = np.median(daily[:3])
+    held = median(daily[:3])
     for index in range(1, len(daily) - 2):
         # A magnetic storm is over within three days.
         apart = np.array(daily[index : index + 3]) - held
         if (apart > _SLOW_TURN).all() or (apart < -_SLOW_TURN).all():
-            edges.append(start + int(days[index]) * day)
+            edges.append(start + int(days[firsts[index]]) * day)
             held = daily[index]
     return [(a + _MARGIN * (a > start), b) for a, b in itertools.pairwise([*edges, stop])]

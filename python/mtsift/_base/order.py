@@ -1,0 +1,32 @@
+"""Medians and quantiles by sorting.
+
+NumPy's own take several times as long on short rows, and their first call imports numpy.ma.
+"""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .types import Array
+
+
+def quantile(values: ArrayLike, share: float, axis: int = -1) -> Any:
+    """As `np.quantile` along one axis, which must not be empty."""
+    ordered = np.sort(values, axis)
+    place = share * (ordered.shape[axis] - 1)
+    found = ordered.take(int(place), axis)
+    if fraction := place % 1:
+        found = (1 - fraction) * found + fraction * ordered.take(int(place) + 1, axis)
+    return np.where(np.isnan(ordered.take(-1, axis)), np.nan, found)[()]
+
+
+def median(values: ArrayLike, axis: int = -1) -> Any:
+    return quantile(values, 0.5, axis)
+
+
+def upper_median(values: Array) -> Array:
+    """Along the last axis. It is one of the values, and NaN counts as the greatest."""
+    return np.sort(values, axis=-1)[..., values.shape[-1] // 2]
