@@ -216,11 +216,12 @@ def _fit_response(regression: Regression, tilt_share: float) -> tuple[Array, Arr
         slip = size * FREQUENCY_ERROR * np.abs(sensed - 1)
         weights = 1 / np.sqrt(variances + slip**2)
 
-        def misfits(trial: Array, weights: Array = weights) -> Array:
+        def misfits(trials: Array, weights: Array = weights) -> Array:
             # In this form the fit is nearly linear, and needs no starting point.
-            left = found * (1 + trial[1] * omega**2 / GRAVITY)
-            right = trial[2:].reshape(3, 2) * (1 + 1j * omega * trial[0])
-            return ((left - right) * weights).ravel().view(float)
+            lag, arm = trials.T[:2, :, None, None, None]
+            left = found * (1 + arm * omega**2 / GRAVITY)
+            right = trials[:, 2:].reshape(-1, 1, 3, 2) * (1 + 1j * omega * lag)
+            return ((left - right) * weights).reshape(len(trials), -1).view(float)
 
         weights /= np.maximum(np.abs(1 + values[1] * omega**2 / GRAVITY), LEAST_PASSED)
         values, errors = _least_squares(misfits, np.zeros(8), ranges)
@@ -247,12 +248,15 @@ def _fit_geometry(deployment: Deployment, constant: Array, errors: Array) -> tup
     along = measured / max(np.linalg.norm(measured), 1e-300)
     across = np.eye(3) - np.outer(along, along) * deployment.has_main_field
 
-    def misfits(trial: Array) -> Array:
-        main = measured - across @ trial[4:]
-        turning = np.radians(1) * np.cross(main, down)
-        to_true = slopes @ main + np.outer(turning, trial[2:4])
-        to_recorded = to_true @ rotation_matrix(-trial[1]) / trial[0]
-        return ((to_recorded - constant) / errors).ravel()
+    turning = np.radians(1) * np.cross(np.eye(3), down)
+
+    def misfits(trials: Array) -> Array:
+        main = measured - trials[:, 4:] @ across
+        to_true = np.einsum("ijk,tk->tij", slopes, main)
+        to_true += (main @ turning)[:, :, None] * trials[:, None, 2:4]
+        rotations = np.array([rotation_matrix(-angle) for angle in trials[:, 1]])
+        to_recorded = to_true @ rotations / trials[:, :1, None]
+        return ((to_recorded - constant) / errors).reshape(len(trials), -1)
 
     ranges = np.array([gain_range, _MISALIGNMENT_RANGE, *[_YAW_RANGE] * 2, *[offset_range] * 3])
     outputs = np.block([[np.eye(4), np.zeros((4, 3))], [np.zeros((3, 4)), across]])
@@ -268,19 +272,20 @@ def _least_squares(
 ) -> tuple[Array, Array]:
     """By Gauss and Newton; SciPy's solver takes longer to import than these small fits take.
 
-    Gives outputs @ parameters and their errors, which are infinite where the data add little to
-    the prior, and grow with any misfit.
+    `misfits` takes a row of parameters for each trial. Gives outputs @ parameters and their errors,
+    which are infinite where the data add little to the prior, and grow with any misfit.
     """
 
     def residuals(scaled: Array) -> Array:
-        return np.concatenate([misfits(prior + scaled * ranges), scaled])
+        trials = np.atleast_2d(scaled)
+        return np.hstack([misfits(prior + trials * ranges), trials])
 
     scaled = np.zeros(len(prior))
+    nudges = np.eye(len(prior) + 1, len(prior), -1) * 1e-7
     for _ in range(30):
-        now = residuals(scaled)
-        jacobian = (
-            np.transpose([residuals(scaled + 1e-7 * e) - now for e in np.eye(len(prior))]) / 1e-7
-        )
+        nudged = residuals(scaled + nudges)
+        now = nudged[0]
+        jacobian = (nudged[1:] - now).T / 1e-7
         step = np.linalg.lstsq(jacobian, -now, rcond=None)[0]
         while np.sum(residuals(scaled + step) ** 2) > now @ now and np.abs(step).max() > 1e-12:
             step /= 2
