@@ -78,7 +78,7 @@ def within(value: object, low: float, high: float, what: str) -> float:
 
 
 def whole(value: object, what: str, least: int = 1, most: int = 2**31 - 1) -> int:
-    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+    if isinstance(value, bool) or not isinstance(value, (int, numbers.Integral)):
         raise MtsiftError(f"{what} must be a whole number, not {value!r}")
     if not least <= int(value) <= most:
         bounds = f"at least {least}" if int(value) < least else f"at most {most}"

@@ -164,7 +164,7 @@ def _placed(source: Run, grid: Run, names: Sequence[str]) -> dict[str, Channel]:
     return {
         name: on_grid(
             name,
-            replace(channel, response=replace(channel.response, delay=0.0)),
+            _undelayed(channel),
             offset - channel.response.delay,
             source.sample_rate,
             grid.sample_rate,
@@ -173,6 +173,12 @@ def _placed(source: Run, grid: Run, names: Sequence[str]) -> dict[str, Channel]:
         for name in names
         if (channel := source.channels.get(name))
     }
+
+
+def _undelayed(channel: Channel) -> Channel:
+    if not channel.response.delay:
+        return channel
+    return replace(channel, response=replace(channel.response, delay=0.0))
 
 
 def _cover(grid: Run, runs: Sequence[Run], names: Sequence[str]) -> list[_Stretch]:

@@ -239,6 +239,8 @@ def _checked(name: str, given: Channel | Samples) -> Channel:
     if units and (scale := unit_scale(name, units)):
         samples = samples if scale == 1 else Scaled(samples, scale)
         units = None
+    if samples is channel.samples and units is channel.units:
+        return channel
     return replace(channel, samples=samples, units=units)
 
 
@@ -267,17 +269,17 @@ def on_grid(
     if same_rate(rate, grid_rate, len(channel.samples)):
         shift = round(offset * grid_rate)
         samples = joined([(shift, channel.samples)], length)
-        change = Response(delay=round(shift / grid_rate - offset, 9))
+        delay = round(shift / grid_rate - offset, 9)
+        response = channel.response * Response(delay=delay) if delay else channel.response
     else:
         if not 1e-6 < rate / grid_rate < 1e6:
             raise MtsiftError(
                 f"cannot resample from {rate:g} to {grid_rate:g} Hz: check the sample rates"
             )
         samples = resampled(name, channel.samples, -offset * rate, rate / grid_rate, length)
-        change = Response(stages=(BandLimit(RESAMPLED_BAND * min(rate, grid_rate)),))
-    return replace(
-        channel, samples=samples, response=channel.response * change, sample_rate=None, start=None
-    )
+        limit = BandLimit(RESAMPLED_BAND * min(rate, grid_rate))
+        response = channel.response * Response(stages=(limit,))
+    return replace(channel, samples=samples, response=response, sample_rate=None, start=None)
 
 
 def azimuth_of(name: str, channel: Channel) -> float:

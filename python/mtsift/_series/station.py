@@ -131,6 +131,8 @@ def with_channels(
 
 def along_sensors(station: AnyStation) -> AnyStation:
     """Without azimuths, so that spectra stay in the sensors' own axes."""
+    if all(c.azimuth is None for run in station.runs for c in run.channels.values()):
+        return station
     return with_channels(
         station, lambda run: {name: replace(c, azimuth=None) for name, c in run.channels.items()}
     )

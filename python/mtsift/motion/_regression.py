@@ -54,11 +54,11 @@ class Regression:
 
 def regress_excerpt(rec: Recording, remote: Recording | None, threads: int | None) -> Regression:
     """In narrow bands, since a swing is narrow and a tiltmeter's response changes across it."""
-    part = excerpt_of(rec, _BLOCK_LENGTH, _BLOCKS)
+    part = excerpt_of(along_sensors(rec.keep(*MAGNETIC, *TILTS)), _BLOCK_LENGTH, _BLOCKS)
     if remote is not None and not shared_seconds(part, remote):
         remote = None
     bands = Bands(12, longest=2000 / part.sample_rate)
-    return regress_on_tilt(part.keep(*MAGNETIC, *TILTS), remote, "bisquare", threads, bands)
+    return regress_on_tilt(part, remote, "bisquare", threads, bands)
 
 
 def regress_on_tilt(
