@@ -114,6 +114,12 @@ def test_steps_of_four_follow_a_sine_in_their_passband(seed, case, skipped, coun
     assert np.array_equal(out, whole[9 + skipped :][:count])
 
 
+@given(st.lists(st.floats(), max_size=50))
+def test_extremes_leave_out_gaps(values):
+    known = [value for value in values if not np.isnan(value)]
+    assert _core.extremes(values) == (min(known, default=np.inf), max(known, default=-np.inf))
+
+
 @given(st.floats(0.75, 2))
 def test_a_narrow_passband_gets_no_alias(frequency):
     sine = np.cos(2 * np.pi * frequency / 4 * np.arange(800))

@@ -186,6 +186,14 @@ void bind_series(py::module_& module) {
         return all_finite(given);
       },
       "values"_a);
+  module.def(
+      "extremes",
+      [](const Array<double>& values) {
+        const auto given = view(values);
+        const py::gil_scoped_release release;
+        return extremes(given);
+      },
+      "values"_a);
   module.def("wiener_sums", summed_for_wiener, "references"_a, "remote"_a, "outputs"_a, "windows"_a,
              "edges"_a);
   module.def("wiener_taps", taps_for_wiener, "levels"_a, "window"_a, "lowest"_a, "limits"_a);

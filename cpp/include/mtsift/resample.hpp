@@ -4,6 +4,7 @@
 #include <array>
 #include <cstddef>
 #include <span>
+#include <utility>
 
 #include "mtsift/workers.hpp"
 
@@ -37,6 +38,9 @@ void resample(std::span<const double> samples, double first, double step, std::s
 
 // Whether a series has no gap.
 bool all_finite(std::span<const double> values);
+
+// The least and the greatest value, leaving out NaN. With none they are plus and minus infinity.
+std::pair<double, double> extremes(std::span<const double> values);
 
 // out[i] is the constant plus the sum over j and k of taps[j][k] * series[j][i + k].
 void add_filtered(std::span<const std::span<const double>> series,

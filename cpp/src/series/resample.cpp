@@ -175,6 +175,12 @@ bool all_finite(std::span<const double> values) {
   return std::isfinite(simd::kernels().sum(values.data(), values.size()));
 }
 
+std::pair<double, double> extremes(std::span<const double> values) {
+  std::pair<double, double> found;
+  simd::kernels().extremes(values.data(), values.size(), found.first, found.second);
+  return found;
+}
+
 const std::array<double, kDecimationTaps>& decimation_taps() {
   static const auto taps = [] {
     std::array<double, kDecimationTaps> designed{};

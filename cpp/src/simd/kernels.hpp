@@ -136,6 +136,8 @@ struct Kernels {
   void (*quadruple)(const double* samples, const double* quarter, const double* half, double* out,
                     std::size_t count);
   double (*sum)(const double* values, std::size_t count);
+  // The least and the greatest that is not NaN.
+  void (*extremes)(const double* values, std::size_t count, double& least, double& greatest);
   // Between neighbours, of which neither is NaN.
   double (*largest_step)(const double* values, std::size_t count);
   // Row p of `table` holds `taps` weights for the fraction p / phases; taps is a multiple of 8.

@@ -181,6 +181,30 @@ double weighted_dot(const double* first, const double* second, const double* wei
   return sum;
 }
 
+void extremes(const double* values, std::size_t count, double& least, double& greatest) {
+  constexpr int kVectors = 2, kAtOnce = kVectors * kDoubleLanes;
+  least = __builtin_inf();
+  greatest = -least;
+  Doubles lows[kVectors] = {Doubles{} + least, Doubles{} + least};
+  Doubles highs[kVectors] = {-lows[0], -lows[0]};
+  std::size_t i = 0;
+  for (; i + kAtOnce <= count; i += kAtOnce) {
+    for (int v = 0; v < kVectors; ++v) {
+      const Doubles own = load(values + i + v * kDoubleLanes);
+      lows[v] = own < lows[v] ? own : lows[v];
+      highs[v] = own > highs[v] ? own : highs[v];
+    }
+  }
+  const auto widen = [&](double low, double high) {
+    least = low < least ? low : least;
+    greatest = high > greatest ? high : greatest;
+  };
+  for (; i < count; ++i) widen(values[i], values[i]);
+  for (int v = 0; v < kVectors; ++v) {
+    for (int lane = 0; lane < kDoubleLanes; ++lane) widen(lows[v][lane], highs[v][lane]);
+  }
+}
+
 double largest_step(const double* values, std::size_t count) {
   Doubles squares{};
   std::size_t i = 1;

@@ -110,6 +110,7 @@ void polyphase(const double*, const Polyphase&, double*, std::size_t);
 void decimate(const double*, const double*, int, double*, std::size_t);
 void quadruple(const double*, const double*, const double*, double*, std::size_t);
 double sum(const double*, std::size_t);
+void extremes(const double*, std::size_t, double&, double&);
 double largest_step(const double*, std::size_t);
 void interpolate(const double*, double, double, const double*, int, int, double*, std::size_t);
 void add_filtered(const Filter*, std::size_t, double, double*, std::size_t, std::size_t);

@@ -20,6 +20,7 @@ SMALL_BLOCK = 2**16
 # Blocks of this length are read ahead of their use, by up to so many threads.
 AHEAD_BLOCK = 2**17
 MOST_READERS = 8
+_FLOAT = np.dtype(float)
 # A user's own series may share a file or a buffer, so they are read by one thread at a time.
 _FOREIGN = threading.RLock()
 
@@ -50,10 +51,16 @@ def checked_samples(samples: Any, what: str) -> Samples:
     return samples
 
 
+def is_plain_array(samples: Samples) -> bool:
+    return type(samples) is np.ndarray and samples.dtype == _FLOAT and samples.flags.c_contiguous
+
+
 def read_block(samples: Samples, start: int, stop: int, threads: int | None = None) -> Array:
     """Samples [start, stop) as float64, with NaN outside the series. It may be the user's own
     memory, so it is never written to. A lazy series is computed on `threads` threads."""
     checkpoint()
+    if is_plain_array(samples) and 0 <= start < stop <= len(samples):
+        return samples[start:stop]
     first = max(start, 0)
     last = min(stop, len(samples))
     if last <= first:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import bisect
 import math
 import threading
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -14,11 +14,13 @@ import numpy as np
 
 from .. import _core
 from .._base.blocks import (
+    AHEAD_BLOCK,
     BLOCK,
     SMALL_BLOCK,
     Lazy,
     Samples,
     blocks,
+    is_plain_array,
     map_blocks,
     read_block,
     spread_blocks,
@@ -86,7 +88,13 @@ def is_plain(samples: Samples) -> bool:
     """Whether a block of it is there to be looked at, with nothing to read or compute."""
     if isinstance(samples, Joined):
         return len(samples._parts) == 1 and is_plain(samples._parts[0][1])
-    return type(samples) is np.ndarray and samples.dtype == float and samples.flags.c_contiguous
+    return is_plain_array(samples)
+
+
+def scan_block(series: Iterable[Samples]) -> int:
+    """The samples for a thread to take at a time in a pass that does little with them. Threads
+    wait for the GIL after each step, so the steps are long where that takes no memory."""
+    return BLOCK if all(map(is_plain, series)) else AHEAD_BLOCK
 
 
 def cut(samples: Samples, start: int, stop: int) -> Samples:
@@ -166,7 +174,7 @@ class Strided(Lazy):
     def block(self, start: int, stop: int, threads: int | None) -> Array:
         origin = self.first + start * self.step
         parts = []
-        for low, high in blocks(stop - start, max(1, SMALL_BLOCK // self.step)):
+        for low, high in blocks(stop - start, max(1, scan_block([self.source]) // self.step)):
             span = origin + low * self.step, origin + (high - 1) * self.step + 1
             parts.append(read_block(self.source, *span, threads)[:: self.step].copy())
         return np.concatenate(parts)
@@ -308,10 +316,11 @@ class _Output(Lazy):
 
 def sampled(samples: Samples, size: int = 2048, count: int = 16) -> Array:
     """Blocks from all over a series, end to end with a NaN between them."""
-    parts = [
-        read_block(samples, *span, threads=1) for span in spread_blocks(len(samples), size, count)
-    ]
-    return np.concatenate([np.append(part, np.nan) for part in parts])
+    gap = np.full(1, np.nan)
+    parts = []
+    for span in spread_blocks(len(samples), size, count):
+        parts += [read_block(samples, *span, threads=1), gap]
+    return np.concatenate(parts)
 
 
 def bridged(values: Array) -> Array:

@@ -8,9 +8,10 @@ from functools import lru_cache, partial
 
 import numpy as np
 
-from .._base.blocks import SMALL_BLOCK, Lazy, Samples, map_blocks, read_block
+from .._base.blocks import Lazy, Samples, map_blocks, read_block
 from .._base.order import median
 from .._base.types import Array
+from .samples import scan_block
 
 _HOUR = 3600
 # Periods in hours. S1 to S8 are the harmonics of the solar day.
@@ -73,7 +74,7 @@ def changes_of(
     for offset, series in runs:
         count = len(series[0]) // size
         parts = map_blocks(
-            partial(_means_of, series, size), count, threads, max(1, SMALL_BLOCK // size)
+            partial(_means_of, series, size), count, threads, max(1, scan_block(series) // size)
         )
         means = np.hstack([np.empty((len(series), 0)), *parts])
         seconds.append(offset + (np.arange(1, count) * size - 0.5) / sample_rate)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .. import _core
 from .._base.blocks import Lazy, Samples, blocks, read_block
 from .._base.channels import FIELDS, MAGNETIC, TILTS
 from .._base.errors import positive
@@ -14,10 +15,8 @@ from .._base.threads import in_parallel
 from .._base.types import Array
 from .._series.recording import Recording, require_recording
 from .._series.run import Channel, Run
-from .._series.samples import sampled
+from .._series.samples import sampled, scan_block
 from .._series.station import with_runs
-
-_BLOCK = 2**16
 
 
 @dataclass(eq=False)
@@ -105,16 +104,11 @@ def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> t
     quantum = steps[steps > 0].min()
     scatter = max(1.48 * median(np.abs(some - middle)), quantum)
     limit = limit or (200 * scatter if has_default_limit else np.inf)
-    spans = list(blocks(len(samples), _BLOCK))
-    ranges = np.array(
-        [
-            (np.fmin.reduce(values), np.fmax.reduce(values))
-            for values in (read_block(samples, *span, threads=1) for span in spans)
-        ]
-    )
+    spans = list(blocks(len(samples), scan_block([samples])))
+    ranges = np.array([_core.extremes(read_block(samples, *span, threads=1)) for span in spans])
 
     bounds = [middle - limit, middle + limit]
-    for side, extreme in enumerate((np.nanmin(ranges), np.nanmax(ranges))):
+    for side, extreme in enumerate((ranges[:, 0].min(), ranges[:, 1].max())):
         # A coarsely digitised channel repeats its extreme without being at the end of its range.
         distance = abs(extreme - middle)
         if (distance > 4 * scatter or scatter > 300 * quantum) and distance < limit:

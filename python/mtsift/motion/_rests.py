@@ -9,13 +9,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._base.blocks import SMALL_BLOCK, map_blocks, read_block
+from .. import _core
+from .._base.blocks import map_blocks, read_block
 from .._base.channels import MAGNETIC, TILTS, unit_scale
 from .._base.levelling import levelled
 from .._base.order import median
 from .._base.types import Array
 from .._series.run import Run
-from .._series.samples import Scaled, Strided, sampled
+from .._series.samples import Scaled, Strided, sampled, scan_block
 from ._instrument import Tiltmeter, centre, constant_gain, has_fallen, is_main_field
 
 # The pose is judged in chunks of at least these seconds and samples, by so many samples of each.
@@ -151,22 +152,25 @@ def _poses(run: Run, tiltmeter: Tiltmeter, threads: int | None) -> _Poses | None
     if count < 4 * _LEAST_STILL_CHUNKS or not (series := _in_degrees(run, tiltmeter)):
         return None
 
-    def ordered_picks(first: int, last: int, own_threads: int) -> Array:
+    def quantiles(first: int, last: int, own_threads: int) -> Array:
+        """(4, channels, chunks): how many picks are known, and their 10, 50 and 90 % points."""
         start, wanted = first * _PICKS * stride, (last - first) * _PICKS
-        own = np.array([_picked(s, start, stride, wanted, own_threads) for s in series.values()])
-        return np.sort(np.where(np.isfinite(own), own, np.nan).reshape(len(series), -1, _PICKS))
+        picks = np.array([_picked(s, start, stride, wanted, own_threads) for s in series.values()])
+        picks = picks.reshape(len(series), -1, _PICKS)
+        known = np.full(picks.shape[:2], _PICKS)
+        if not _core.all_finite(picks):
+            picks[np.isinf(picks)] = np.nan
+            known -= np.isnan(picks).sum(axis=2)
+        picks.sort()
+        places = (np.array([0.1, 0.5, 0.9]) * (known[..., None] - 1)).round().astype(int)
+        return np.array([known, *np.take_along_axis(picks, places, axis=2).transpose(2, 0, 1)])
 
-    each = max(1, SMALL_BLOCK // (stride * _PICKS))
-    picks = np.hstack(map_blocks(ordered_picks, count, threads, each))
-    known = np.isfinite(picks).sum(axis=2, keepdims=True)
-    low, levels, high = (
-        np.take_along_axis(picks, (share * (known - 1)).round().astype(int), axis=2)[..., 0]
-        for share in (0.1, 0.5, 0.9)
-    )
+    each = max(1, scan_block(s.source for s in series.values()) // (stride * _PICKS))
+    known, low, levels, high = np.concatenate(map_blocks(quantiles, count, threads, each), axis=2)
     # A channel that sticks far out, and moves elsewhere, is at the end of its range.
     stuck = (low == high) & (np.mean(low == high, axis=1, keepdims=True) < 0.5)
     stuck &= np.abs(levels) >= _LEAST_RANGE
-    chunks = np.flatnonzero(((known[..., 0] >= _PICKS // 2) & ~stuck).all(axis=0))
+    chunks = np.flatnonzero(((known >= _PICKS // 2) & ~stuck).all(axis=0))
     if len(chunks) < 4 * _LEAST_STILL_CHUNKS:
         return None
     return _Poses(series, stride * _PICKS, chunks, levels[:, chunks], (high - low)[:, chunks])
