@@ -60,13 +60,22 @@ inline void for_each_value(std::size_t count, Visit visit) {
 
 double dot(const float* first, const float* second, std::size_t count) {
   constexpr std::size_t kEach = kTilesPerSum * kTile;
+  constexpr int kVectors = 4;
   double all = 0;
   for (std::size_t start = 0; start < count; start += kEach) {
-    Floats sum{};
-    for_each_value(count - start < kEach ? count - start : kEach, [&](auto read, auto) {
-      sum += second ? read(first + start) * read(second + start) : read(first + start);
+    const std::size_t end = count - start < kEach ? count : start + kEach;
+    Floats sums[kVectors] = {};
+    std::size_t i = start;
+    for (; i + kVectors * kLanes <= end; i += kVectors * kLanes) {
+      for (int v = 0; v < kVectors; ++v) {
+        const Floats value = load(first + i + v * kLanes);
+        sums[v] += second ? value * load(second + i + v * kLanes) : value;
+      }
+    }
+    for_each_value(end - i, [&](auto read, auto) {
+      sums[0] += second ? read(first + i) * read(second + i) : read(first + i);
     });
-    all += total(sum);
+    all += total((sums[0] + sums[1]) + (sums[2] + sums[3]));
   }
   return all;
 }
