@@ -225,6 +225,15 @@ def test_a_wrong_tilt_is_named(change, cause, local):
         assert motion.correct(altered(local, tilt_x=x, tilt_y=y), method="rerotation").warnings
 
 
+def test_one_channels_gaps_leave_the_other_diagnostic_curves_as_they_are(local, remote):
+    gappy = altered(local, ex=np.where(np.arange(len(local["ex"])) < 9000, local["ex"], np.nan))
+    whole, found = (motion.diagnose(own, motion.level(own), remote) for own in (local, gappy))
+    assert len(found.reduction["ex"][0]) < len(whole.reduction["ex"][0])
+    np.testing.assert_allclose(found.reduction["ey"], whole.reduction["ey"], 1e-4)
+    for name in ("bx with tilt", "raw by with the remote"):
+        np.testing.assert_allclose(found.coherence[name], whole.coherence[name], atol=1e-4)
+
+
 def test_diagnostics(local, remote, tmp_path):
     found = motion.diagnose(local, motion.correct(local, remote), remote)
     periods, gains = found.reduction["bx"]

@@ -35,6 +35,8 @@ Curve = tuple[Array, Array]
 # A curve is drawn from at least so many of a band's windows, which are read so many at a time.
 _AMPLE_WINDOWS = 8192
 _STRETCH_WINDOWS = 256
+# One pass serves all the curves if this share of the fullest channel's windows has every channel.
+_COMMON_SHARE = 0.9
 
 
 @dataclass(frozen=True, eq=False)
@@ -228,18 +230,17 @@ def diagnostics_of(
         name for name in FIELDS if name in raw and name in corrected and not spectra.is_dead(name)
     ]
 
-    coherence = {
-        f"{name} with tilt": _coherence(spectra, spectra.row(name), tilts) for name in fields
-    }
+    powers = _Crosspowers(spectra)
+    coherence = {f"{name} with tilt": powers.coherence(spectra.row(name), tilts) for name in fields}
     for name in HORIZONTAL if remotes else ():
         for station, state in enumerate(("raw", "corrected")):
-            coherence[f"{state} {name} with the remote"] = _coherence(
-                spectra, spectra.row(name, station), spectra.rows(HORIZONTAL, 2)
+            coherence[f"{state} {name} with the remote"] = powers.coherence(
+                spectra.row(name, station), spectra.rows(HORIZONTAL, 2)
             )
     reduction = {}
     for name in fields:
-        periods, powers = _crosspowers(spectra, [spectra.row(name), spectra.row(name, 1)])
-        reduction[name] = periods, np.sqrt(powers[:, 0, 0].real / powers[:, 1, 1].real)
+        periods, pair = powers.of([spectra.row(name), spectra.row(name, 1)])
+        reduction[name] = periods, np.sqrt(pair[:, 0, 0].real / pair[:, 1, 1].real)
     regression = regress_spectra(spectra, 2 if remotes else None, "bisquare")
     levelled = [less_response(own, found.calibration.constant) for own in found.recorded]
     slips = find_slips(found, levelled, threads)
@@ -248,7 +249,7 @@ def diagnostics_of(
         coherence=coherence,
         reduction=reduction,
         total_field=(
-            _coherence(spectra, spectra.row("total"), tilts)
+            powers.coherence(spectra.row("total"), tilts)
             if deployment.has_main_field and not spectra.is_dead("total")
             else None
         ),
@@ -257,6 +258,32 @@ def diagnostics_of(
         calibration=found.calibration,
         slips=tuple(filter(None, slips)),
     )
+
+
+class _Crosspowers:
+    """By period, of any rows."""
+
+    def __init__(self, spectra: ArraySpectra) -> None:
+        self._spectra = spectra
+        rows = list(range(len(spectra.places)))
+        every, some = (
+            [band.windows() for band in spectra.supported(Bands(), [groups], [])]
+            for groups in ([rows], [[row] for row in rows])
+        )
+        is_whole = len(every) == len(some) and np.all(every >= _COMMON_SHARE * np.array(some))
+        self._of_all = _crosspowers(spectra, rows) if is_whole else None
+
+    def of(self, rows: list[int]) -> Curve:
+        if self._of_all is None:
+            return _crosspowers(self._spectra, rows)
+        periods, powers = self._of_all
+        return periods, powers[:, rows][:, :, rows]
+
+    def coherence(self, output: int, inputs: list[int]) -> Curve:
+        periods, powers = self.of([output, *inputs])
+        solve = np.linalg.pinv(powers[:, 1:, 1:], hermitian=True)
+        explained = powers[:, :1, 1:] @ solve @ powers[:, 1:, :1]
+        return periods, explained[:, 0, 0].real / powers[:, 0, 0].real
 
 
 def _crosspowers(spectra: ArraySpectra, rows: list[int]) -> Curve:
@@ -277,14 +304,6 @@ def _thinned(band: _core.BandData) -> _core.BandData:
         stretches = (np.cumsum(piece.keep, dtype=int) - 1) // _STRETCH_WINDOWS
         band.restrict(index, stretches % every == 0)
     return band
-
-
-def _coherence(spectra: ArraySpectra, output: int, inputs: list[int]) -> Curve:
-    periods, powers = _crosspowers(spectra, [output, *inputs])
-    explained = (
-        powers[:, :1, 1:] @ np.linalg.pinv(powers[:, 1:, 1:], hermitian=True) @ powers[:, 1:, :1]
-    )
-    return periods, explained[:, 0, 0].real / powers[:, 0, 0].real
 
 
 def _spectrogram(
