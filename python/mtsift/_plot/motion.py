@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,10 +10,13 @@ from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
 from .._base.channels import field_unit
+from .._base.types import Array
 from ..motion import Diagnostics, TiltResponse
 from .canvas import COLOURS, FAINT, Destination, Margins, dress, finish, new_figure
 from .quality import draw_map
 from .sounding import mark_beyond, points
+
+_STRIP_SHARE = 0.9
 
 
 def _draw_response(modulus: Any, phase: Any, found: TiltResponse) -> None:
@@ -45,12 +49,24 @@ def plot_tilt_response(found: TiltResponse, path: Destination) -> Figure:
     return finish(figure, path)
 
 
+def _draw_traces(axes: Any, seconds: Array, traces: Mapping[str, Array], colour: str) -> None:
+    """One below the other. Each fills its own strip, and its label gives its range."""
+    labels = []
+    for place, (name, values) in enumerate(traces.items()):
+        low, high = np.fmin.reduce(values), np.fmax.reduce(values)
+        shares = (values - (low + high) / 2) / ((high - low) or 1)
+        axes.plot(seconds, _STRIP_SHARE * shares - place, lw=0.7, color=colour)
+        labels.append(f"{name}\n{high - low:.2g} {field_unit(name)}")
+    axes.set_yticks(-np.arange(len(traces)), labels, fontsize="small")
+    dress(axes, "Time (s)")
+
+
 def plot_diagnostics(found: Diagnostics, path: Destination) -> Figure:
     seconds, series = found.excerpt
     figure = new_figure(
-        11, 7.5 + 0.9 * len(series), path, Margins(left=1, right=0.3, top=0.7, down=0.25)
+        11, 7.5 + 0.7 * len(series), path, Margins(left=1, right=0.3, top=0.7, down=0.25)
     )
-    halves = figure.add_gridspec(2, height_ratios=[6, 0.9 * len(series) + 0.3])
+    halves = figure.add_gridspec(2, height_ratios=[6, 0.7 * len(series) + 0.3])
     upper: Any = halves[0]
     lower: Any = halves[1]
     (spectrogram, coherence), (reduction, response) = upper.subgridspec(
@@ -85,14 +101,9 @@ def plot_diagnostics(found: Diagnostics, path: Destination) -> Figure:
     _draw_response(response, None, found.response)
     response.set_xlabel("Period (s)")
 
-    panels = lower.subgridspec(len(series), 2).subplots(sharex=True, squeeze=False)
-    for row, (name, pair) in zip(panels, series.items(), strict=True):
-        for axes, values, colour in zip(row, pair, (COLOURS[1], COLOURS[0]), strict=True):
-            axes.plot(seconds, values - np.median(np.nan_to_num(values)), lw=0.7, color=colour)
-            axes.locator_params(nbins=4)
-            dress(axes, y=f"{name}\n({field_unit(name)})" if axes is row[0] else "")
-    for column, title in zip(panels.T, ("Raw", "Corrected, on its own scale"), strict=True):
-        column[0].set_title(title, fontsize="medium")
-        column[-1].set_xlabel("Time (s)")
-    figure.align_ylabels(panels[:, 0])
+    titles = "Raw, with each channel's range", "Corrected, with its own ranges"
+    for state, axes in enumerate(lower.subgridspec(1, 2).subplots()):
+        traces = {name: pair[state] for name, pair in series.items()}
+        _draw_traces(axes, seconds, traces, COLOURS[1 - state])
+        axes.set_title(titles[state], fontsize="medium")
     return finish(figure, path)
