@@ -80,7 +80,7 @@ class DatasetSamples(Lazy):
         with reading(self.path):
             if self.offset is not None:
                 stored = np.empty(stop - start, self.stored)
-                with self.path.open("rb") as raw:
+                with open(self.path, "rb", buffering=0) as raw:
                     raw.seek(self.offset + start * stored.itemsize)
                     is_whole = raw.readinto(stored.data) == stored.nbytes
                     if is_whole and _identity(os.fstat(raw.fileno())) == self.identity:
