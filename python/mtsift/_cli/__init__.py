@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import argparse
+import atexit
+import gc
 import os
 import signal
 import sys
@@ -72,6 +74,8 @@ def build_parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 if a station of a survey failed, 2 for bad input, and 130 after Ctrl-C."""
+    if argv is None:
+        atexit.register(gc.freeze)  # or Python would search all objects for cycles on its way out
     arguments = build_parser().parse_args(argv)
     progress = _Progress()
 

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import gc
+import sys
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import partial
 
 from .. import filters, motion
 from .._base.errors import MtsiftError, one_of, warn, warn_of
-from .._base.threads import meanwhile, serial_blas
+from .._base.threads import meanwhile, serial_blas, threads_each
 from .._estimators.classic import RemoteReference
 from .._results.masking import masked
 from .._results.separated import SeparatedTransferFunction
@@ -25,6 +28,8 @@ from . import options, results
 from .choices import add_choices, choices_of, separation_estimator
 from .options import Command, check_pictures, print_steps, write_all
 from .stations import add_stations, read_stations
+
+_SWITCH_SECONDS = 2e-4
 
 
 def add_commands(command: Command) -> None:
@@ -95,10 +100,29 @@ def processed(stations: Sequence[Recording], choices: Choices) -> Processed:
     return done
 
 
+@contextmanager
+def _tuned_for_drawing() -> Iterator[None]:
+    """Matplotlib makes a million objects, which Python would search for cycles again and again. It
+    also holds the GIL, for which other threads would wait 5 ms after each kernel."""
+    was_collecting, interval = gc.isenabled(), sys.getswitchinterval()
+    gc.disable()
+    sys.setswitchinterval(_SWITCH_SECONDS)
+    try:
+        yield
+    finally:
+        sys.setswitchinterval(interval)
+        if was_collecting:
+            gc.enable()
+
+
 def write_report_of(
     result: TransferFunction, done: Processed, threads: int | None, path: str
 ) -> None:
-    with serial_blas, meanwhile(done.diagnose or (lambda: None), threads) as diagnosed:
+    def diagnose() -> motion.Diagnostics | None:
+        # Drawing takes longer, and keeps a core to itself.
+        return done.diagnose(max(1, threads_each(threads) - 1)) if done.diagnose else None
+
+    with serial_blas, _tuned_for_drawing(), meanwhile(diagnose, threads) as diagnosed:
         from .._plot.report import write_report
 
         def diagnostics() -> motion.Diagnostics | None:

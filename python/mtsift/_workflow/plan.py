@@ -80,7 +80,7 @@ class Plan:
         self.warnings: list[str] = []
         self.swung = False
         self.repaired = False
-        self.diagnose: Callable[[], Diagnostics] | None = None  # of the motion, for a report
+        self.diagnose: Callable[[int], Diagnostics] | None = None  # of the motion, by threads
         self.drifts: dict[Recording, Drift] = {}
         self.lags: dict[Recording, Lag | None] = {}
 
@@ -134,11 +134,7 @@ class Plan:
             self.local = self._kept(self.local)
         if examination:
             self.diagnose = partial(
-                diagnostics_of,
-                examination,
-                self.local,
-                self.threads,
-                self._room,
+                diagnostics_of, examination, self.local, memory_limit=self._room
             )
         if declination is not None:
             self.local = orient(self.local, declination, remote)

@@ -173,11 +173,11 @@ class Choices:
 
 @dataclass(frozen=True)
 class Processed:
-    """The result; if motion was corrected, what gives its diagnostics from the work done; and how
-    the station compares with each remote."""
+    """The result; if motion was corrected, what gives its diagnostics from the work done, on so
+    many threads; and how the station compares with each remote."""
 
     result: TransferFunction
-    diagnose: Callable[[], motion_module.Diagnostics] | None
+    diagnose: Callable[[int], motion_module.Diagnostics] | None
     pairings: Sequence[Pairing]
 
 
