@@ -1,4 +1,6 @@
 // The estimators, over all bands.
+#include <algorithm>
+
 #include "bindings.hpp"
 #include "mtsift/adaptive.hpp"
 #include "mtsift/estimate.hpp"
@@ -92,6 +94,12 @@ void bind_estimators(py::module_& module) {
       .def_readonly("response", &Estimate::response)
       .def_readonly("covariance", &Estimate::covariance)
       .def_readonly("outputs", &Estimate::outputs)
+      .def(
+          "has_status",
+          [](const Estimate& estimate, Status status) {
+            return std::ranges::count(estimate.outputs, status, &Fit::Output::status) > 0;
+          },
+          "status"_a)
       .def_readonly("sources", &Estimate::sources)
       .def_readonly("eigenvalues", &Estimate::eigenvalues)
       .def_readonly("reference_coherence", &Estimate::reference_coherence);

@@ -98,7 +98,7 @@ def result_arguments(
         "counts": {name: [output.count for output in row] for name, row in outputs.items()},
         "converged": ~has_status(estimates, _core.Status.not_converged),
         "notes": band_notes(estimates, roles, list(itertools.compress(fit.evidence, kept))),
-        "usage": usage_of(local, fit.windows, estimates, roles.leading),
+        "usage": usage_of(local, fit.windows, estimates, roles),
     }
 
 

@@ -15,12 +15,22 @@ from .roles import OUTPUTS, Roles
 
 def has_status(estimates: Sequence[_core.Estimate], status: _core.Status) -> Array:
     """By band, whether any output ended so."""
-    return np.array([any(output.status == status for output in e.outputs) for e in estimates])
+    return np.array([estimate.has_status(status) for estimate in estimates])
+
+
+def leading_outputs(estimates: Sequence[_core.Estimate], roles: Roles) -> list[list[_core.Output]]:
+    """By band, those of E, or else that of bz."""
+    rows = roles.leading
+    return [[outputs[row] for row in rows] for outputs in (own.outputs for own in estimates)]
+
+
+def _responses(estimates: Sequence[_core.Estimate]) -> Array:
+    return np.array([estimate.response for estimate in estimates]).reshape(-1, 3, 2)
 
 
 def has_value(estimates: Sequence[_core.Estimate], roles: Roles) -> Array:
     """By band, whether it belongs in the result."""
-    return np.array([np.isfinite(e.response[roles.leading, 0]).any() for e in estimates])
+    return np.isfinite(_responses(estimates)[:, roles.leading, 0]).sum(axis=1) > 0
 
 
 def band_warnings(estimates: Sequence[_core.Estimate], roles: Roles, label: str) -> list[str]:
@@ -47,9 +57,9 @@ def band_warnings(estimates: Sequence[_core.Estimate], roles: Roles, label: str)
             f"the robust fit of {label} did not converge at {period_list(periods[unsettled])}:"
             " try --weights huber or --select auto"
         )
+    missing = np.isnan(_responses(estimates)[..., 0])
     for name in roles.outputs:
-        values = np.array([estimate.response[OUTPUTS.index(name), 0] for estimate in estimates])
-        if (lacking := kept & np.isnan(values)).any():
+        if (lacking := kept & missing[:, OUTPUTS.index(name)]).any():
             warnings.append(
                 f"{name} of {label} has too many gaps for {period_list(periods[lacking])},"
                 " where its values are NaN: leave those out with --periods"

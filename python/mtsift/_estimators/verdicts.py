@@ -9,6 +9,7 @@ import numpy as np
 from .. import _core
 from .._base.types import Array
 from .._results.curves import STRONG_PEAK, Sounding, peaks
+from .outcomes import leading_outputs
 from .roles import Roles
 
 LARGE_ERRORS = "large errors"
@@ -52,8 +53,8 @@ def band_notes(
     """For each band the grounds against it, or "" if there are none."""
     periods = np.array([estimate.period for estimate in estimates])
     values = np.array([estimate.response for estimate in estimates])
-    variances = np.array([np.diag(e.covariance).real for e in estimates]).reshape(-1, 3, 2)
-    outputs = [[estimate.outputs[row] for row in roles.leading] for estimate in estimates]
+    variances = np.array([e.covariance.diagonal() for e in estimates]).real.reshape(-1, 3, 2)
+    outputs = leading_outputs(estimates, roles)
     coherence = np.array([min(o.coherence for o in row if o.count) for row in outputs])
     has_z = roles.leading != [2]
     size = np.sqrt(np.nansum(np.abs(values[:, :2]) ** 2, axis=(1, 2))) if has_z else 1
@@ -63,7 +64,7 @@ def band_notes(
     grounds[NOT_CONVERGED] = np.array(
         [any(o.status == _core.Status.not_converged for o in row) for row in outputs]
     )
-    remote_coherence = np.array([estimate.reference_coherence.min() for estimate in estimates])
+    remote_coherence = np.min([estimate.reference_coherence for estimate in estimates], axis=1)
     if not roles.references:
         grounds[LOW_COHERENCE] = (coherence < _LEAST_COHERENCE) & has_z
         remote_coherence[:] = 1

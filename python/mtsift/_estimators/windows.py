@@ -17,6 +17,7 @@ from .._series.station import span_of
 from .._spectral.array import ArraySpectra, Needs
 from .._spectral.bands import BandsLike, as_bands
 from .._spectral.selection import Selection, idle_ranges, select_windows
+from .outcomes import leading_outputs
 from .roles import Roles
 
 _TIME_COLUMNS = 120
@@ -71,15 +72,13 @@ def choose_windows(
 
 
 def usage_of(
-    local: Recording, windows: Windows, estimates: Sequence[_core.Estimate], rows: Sequence[int]
+    local: Recording, windows: Windows, estimates: Sequence[_core.Estimate], roles: Roles
 ) -> Usage:
-    """With the robust weights of these rows of the response."""
+    """With the robust weights of the leading rows of the response."""
     edges = _time_edges(local)
-    times, weights = [], []
-    for estimate in estimates:
-        outputs = estimate.outputs
-        times.append(np.concatenate([outputs[row].block_times for row in rows]))
-        weights.append(np.concatenate([outputs[row].block_weights for row in rows]))
+    by_band = leading_outputs(estimates, roles)
+    times = [np.concatenate([output.block_times for output in own]) for own in by_band]
+    weights = [np.concatenate([output.block_weights for output in own]) for own in by_band]
     means = _column_means(times, weights, edges)
     kept = np.where(np.isnan(means), np.nan, 1.0)
     for row, estimate in zip(kept, estimates, strict=True):
@@ -106,13 +105,15 @@ def _seconds_covered(band: _core.BandData, columns: Array) -> Array:
 
 def _column_means(times: Sequence[Array], values: Sequence[Array], edges: Array) -> Array:
     """By band. A column without a value takes its neighbour's if that reaches it."""
-    columns = np.minimum((np.concatenate(times) / edges[1]).astype(int), _TIME_COLUMNS - 1)
-    cells = columns + _TIME_COLUMNS * np.repeat(range(len(times)), [len(own) for own in times])
+    moments = np.concatenate(times)
+    lengths = np.array([len(own) for own in times])
+    columns = np.minimum((moments / edges[1]).astype(int), _TIME_COLUMNS - 1)
+    cells = columns + np.repeat(_TIME_COLUMNS * np.arange(len(times)), lengths)
     counts = np.bincount(cells, minlength=_TIME_COLUMNS * len(times))
     sums = np.bincount(cells, np.concatenate(values), len(counts))
     means = (sums / np.where(counts, counts, np.nan)).reshape(-1, _TIME_COLUMNS)
-    for band in np.flatnonzero(np.isnan(means).any(axis=1)).tolist():
-        steps = np.diff(times[band])
-        reach = steps[steps > 0].min(initial=edges[-1]) / edges[1]
-        means[band] = spread_over_columns(means[band], reach)
-    return means
+    steps = np.diff(moments, prepend=np.inf)
+    firsts = np.cumsum(lengths) - lengths
+    steps[firsts] = 0
+    reaches = np.minimum.reduceat(np.where(steps > 0, steps, edges[-1]), firsts)
+    return spread_over_columns(means, reaches / edges[1])

@@ -102,8 +102,8 @@ def plot_diagnostics(found: Diagnostics, path: Destination) -> Figure:
     response.set_xlabel("Period (s)")
 
     titles = "Raw, with each channel's range", "Corrected, with its own ranges"
-    for state, axes in enumerate(lower.subgridspec(1, 2).subplots()):
-        traces = {name: pair[state] for name, pair in series.items()}
-        _draw_traces(axes, seconds, traces, COLOURS[1 - state])
-        axes.set_title(titles[state], fontsize="medium")
+    for side, axes in enumerate(lower.subgridspec(1, 2).subplots()):
+        traces = {name: pair[side] for name, pair in series.items()}
+        _draw_traces(axes, seconds, traces, COLOURS[1 - side])
+        axes.set_title(titles[side], fontsize="medium")
     return finish(figure, path)

@@ -28,11 +28,14 @@ class Usage:
     weights: Array = field(repr=False)
 
 
-def spread_over_columns(values: Array, reach: float) -> Array:
-    """Each NaN takes the nearest value within `reach` columns, as a long window covers several."""
-    known = np.flatnonzero(np.isfinite(values))
-    columns = np.arange(len(values))
-    if len(known) in (0, len(values)):
-        return values
-    nearest = known[np.searchsorted((known[1:] + known[:-1]) / 2, columns)]
-    return np.where(np.abs(nearest - columns) <= reach, values[nearest], np.nan)
+def spread_over_columns(values: Array, reaches: Array) -> Array:
+    """Each NaN takes the nearest value of its row, within that row's reach in columns, as a long
+    window covers several."""
+    count = values.shape[1]
+    columns = np.arange(count)
+    known = np.isfinite(values)
+    before = np.maximum.accumulate(np.where(known, columns, -count), axis=1)
+    after = np.minimum.accumulate(np.where(known, columns, 2 * count)[:, ::-1], axis=1)[:, ::-1]
+    nearest = np.where(columns - before <= after - columns, before, after)
+    found = np.take_along_axis(values, nearest % count, axis=1)
+    return np.where(np.abs(nearest - columns) <= reaches[:, None], found, np.nan)

@@ -126,7 +126,7 @@ class Transformation:
             for segment in self.segments
         ]
         is_lazy = not all(s is None or is_plain(s) for own in series for s in own)
-        size = min(BLOCK, 2 * AHEAD_BLOCK) if is_lazy else BLOCK
+        size = min(BLOCK, 2 * AHEAD_BLOCK) if is_lazy else 2 * BLOCK
         spans = [spectra.blocks(index, size) for index in range(len(self.segments))]
         readers = min(threads_each(self.threads), MOST_READERS) if is_lazy else 1
         each = threads_each(self.threads, min(readers, sum(map(len, spans))))

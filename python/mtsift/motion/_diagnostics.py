@@ -324,10 +324,12 @@ def _spectrogram(
         )
         row = np.full(columns, np.nan)
         row[np.flatnonzero(counts)] = np.sqrt(powers)
-        return spread_over_columns(row, piece.hop_seconds / edges[1])
+        return row
 
     rows = in_parallel(amplitudes, bands, spectra.threads)
-    return edges, np.array([1 / band.frequency for band in bands]), np.array(rows)
+    reaches = np.array([band.pieces[0].hop_seconds for band in bands]) / edges[1]
+    periods = np.array([1 / band.frequency for band in bands])
+    return edges, periods, spread_over_columns(np.array(rows), reaches)
 
 
 def _excerpt(
