@@ -130,9 +130,9 @@ def test_a_narrow_passband_gets_no_alias(frequency):
 def test_short_filters(seed, count, length):
     random = np.random.default_rng(seed)
     series, taps = random.normal(size=(2, count + length - 1)), random.normal(size=(2, length))
-    assert_allclose(
-        _core.add_filtered(series, taps, count, 2), sum(map(np.correlate, series, taps)), atol=1e-12
-    )
+    found = np.empty(count)
+    _core.add_filtered(series, taps, found, 2, 7)
+    assert_allclose(found, 7 + sum(map(np.correlate, series, taps)), atol=1e-12)
 
 
 def regression(seed, inputs, count, noise_in_inputs=0.0):

@@ -43,15 +43,12 @@ Array<std::complex<float>> windowed_fft(const Array<double>& samples, int length
   return result;
 }
 
-Array<double> filtered(const std::vector<Array<double>>& series,
-                       const std::vector<Array<double>>& taps, std::size_t count, int threads,
-                       double constant) {
-  Array<double> result(count);
-  const auto out = writable(result);
+void filtered(const std::vector<Array<double>>& series, const std::vector<Array<double>>& taps,
+              Array<double> into, int threads, double constant) {
+  const auto out = writable(into);
   released(threads, [&, inputs = views(series), weights = views(taps)](const Workers& workers) {
     add_filtered(inputs, weights, out, workers, constant);
   });
-  return result;
 }
 
 // `series` are bx, by, bz, tilt_x, tilt_y and the heading, which may be empty.
@@ -168,7 +165,7 @@ void bind_series(py::module_& module) {
   module.def("decimate", decimated, "samples"_a, "threads"_a);
   module.def("resample", resampled, "samples"_a, "first"_a, "step"_a, "count"_a, "threads"_a,
              "narrow"_a = false);
-  module.def("add_filtered", filtered, "series"_a, "taps"_a, "count"_a, "threads"_a,
+  module.def("add_filtered", filtered, "series"_a, "taps"_a, "into"_a.noconvert(), "threads"_a,
              "constant"_a = 0.0);
   module.def("rerotate", rerotated, "series"_a, "dips"_a, "scales"_a, "mean_heading"_a,
              "residual"_a, "threads"_a);

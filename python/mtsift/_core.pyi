@@ -69,10 +69,10 @@ def extremes(values: ArrayLike) -> tuple[float, float]: ...
 def add_filtered(
     series: Sequence[ArrayLike],
     taps: Sequence[ArrayLike],
-    count: int,
+    into: Array,
     threads: int,
     constant: float = 0.0,
-) -> Array: ...
+) -> None: ...
 def rerotate(
     series: Sequence[ArrayLike],
     dips: bool,
@@ -222,6 +222,7 @@ class Estimate:
     reference_coherence: Array
     sources: int
     eigenvalues: Array
+    def has_status(self, status: Status) -> bool: ...
 
 def remote_reference(
     bands: Sequence[BandData], roles: Roles, weights: Weights, threads: int

@@ -34,6 +34,11 @@ class LinearFilter(Transform):
         self._reach = max(len(taps) for row in self.taps.values() for taps in row.values()) // 2
 
     def compute(self, start: int, stop: int, threads: int | None) -> Mapping[str, Array]:
+        outputs = {name: np.empty(stop - start) for name in self.taps}
+        self.fill(outputs, start, stop, threads)
+        return outputs
+
+    def fill(self, into: Mapping[str, Array], start: int, stop: int, threads: int | None) -> None:
         reach = self._reach
         raw = {
             name: read_block(samples, start - reach, stop + reach, threads)
@@ -42,41 +47,38 @@ class LinearFilter(Transform):
         convolve = self._direct if 2 * reach < _LONGEST_DIRECT else self._by_fft
         # Gaps are rare, and quicker to see in the outputs, which are few and still in the cache.
         if 2 * reach < _LONGEST_DIRECT and reach <= start <= stop <= self.length - reach:
-            outputs = convolve(raw, stop - start, threads)
-            if all(map(_core.all_finite, outputs.values())):
-                return outputs
+            convolve(raw, into, threads)
+            if all(map(_core.all_finite, into.values())):
+                return
         gappy = [name for name, values in raw.items() if not _core.all_finite(values)]
-        outputs = convolve(
-            raw | {name: bridged(raw[name]) for name in gappy}, stop - start, threads
-        )
+        convolve(raw | {name: bridged(raw[name]) for name in gappy}, into, threads)
         for name in gappy:
             gaps = np.flatnonzero(~np.isfinite(raw[name][reach : reach + stop - start]))
-            for output, values in outputs.items():
+            for output, values in into.items():
                 if name in self.taps[output]:
                     values[gaps] = np.nan
-        return outputs
 
     def _direct(
-        self, series: Mapping[str, Array], count: int, threads: int | None
-    ) -> dict[str, Array]:
-        def needed(name: str, taps: Array) -> Array:
+        self, series: Mapping[str, Array], into: Mapping[str, Array], threads: int | None
+    ) -> None:
+        def needed(name: str, taps: Array, count: int) -> Array:
             return series[name][self._reach - len(taps) // 2 :][: count + len(taps) - 1]
 
-        return {
-            output: _core.add_filtered(
-                [needed(*term) for term in row.items()],
+        for output, values in into.items():
+            row = self.taps[output]
+            _core.add_filtered(
+                [needed(name, taps, len(values)) for name, taps in row.items()],
                 [taps[::-1] for taps in row.values()],
-                count,
+                values,
                 thread_count(threads),
                 self.constants.get(output, 0.0),
             )
-            for output, row in self.taps.items()
-        }
 
     def _by_fft(
-        self, series: Mapping[str, Array], count: int, threads: int | None
-    ) -> dict[str, Array]:
+        self, series: Mapping[str, Array], into: Mapping[str, Array], threads: int | None
+    ) -> None:
         reach = self._reach
+        count = len(next(iter(into.values())))
         size = 1 << (min(max(8 * reach, 4096), count + 2 * reach) - 1).bit_length()
         step = size - 2 * reach
         spectra = {}
@@ -85,16 +87,13 @@ class LinearFilter(Transform):
             spectra[name] = np.fft.rfft(
                 np.lib.stride_tricks.sliding_window_view(padded, size)[::step]
             )
-        outputs = {}
-        for output, row in self.taps.items():
+        for output, values in into.items():
             total = sum(
                 spectra[name] * np.fft.rfft(np.pad(taps, reach - len(taps) // 2), size)
-                for name, taps in row.items()
+                for name, taps in self.taps[output].items()
             )
-            outputs[output] = np.fft.irfft(total, size)[:, 2 * reach :].ravel()[:count]
-            if output in self.constants:
-                outputs[output] += self.constants[output]
-        return outputs
+            filtered = np.fft.irfft(total, size)[:, 2 * reach :].ravel()[:count]
+            np.add(filtered, self.constants.get(output, 0.0), out=values)
 
 
 def design(response: Callable[[Array], Array], sample_rate: float, reach: int) -> Array:

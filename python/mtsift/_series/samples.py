@@ -25,7 +25,7 @@ from .._base.blocks import (
     read_block,
     spread_blocks,
 )
-from .._base.threads import in_parallel, thread_count
+from .._base.threads import checkpoint, in_parallel, thread_count
 from .._base.types import Array
 
 # In radians, degrees, milliradians and minutes of arc.
@@ -229,8 +229,14 @@ def in_memory(
     arrays = {name: np.empty(length) for name in series}
 
     def fill(start: int, stop: int, own_threads: int) -> None:
+        parts: dict[Transform, dict[str, Array]] = {}
         for name, samples in series.items():
-            arrays[name][start:stop] = read_block(samples, start, stop, own_threads)
+            if isinstance(samples, _Output) and samples.name == name:
+                parts.setdefault(samples.transform, {})[name] = arrays[name][start:stop]
+            else:
+                arrays[name][start:stop] = read_block(samples, start, stop, own_threads)
+        for transform, own in parts.items():
+            transform.fill(own, start, stop, own_threads)
 
     if length > block:
         # Threads that fault in the same huge page each clear one, so each claims whole arrays.
@@ -259,6 +265,12 @@ class Transform:
 
     def compute(self, start: int, stop: int, threads: int | None) -> Mapping[str, Array]:
         raise NotImplementedError
+
+    def fill(self, into: Mapping[str, Array], start: int, stop: int, threads: int | None) -> None:
+        """Writes some channels to these arrays."""
+        checkpoint()
+        for name, values in into.items():
+            values[:] = self.block(name, start, stop, threads)
 
     def channel(self, name: str) -> Lazy:
         return _Output(self, name)

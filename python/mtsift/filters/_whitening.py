@@ -82,10 +82,7 @@ class Whitening:
         return np.array([self._filtered(shape, 1).T for shape in padded])
 
     def _filtered(self, padded: Array, threads: int | None) -> Array:
-        count = padded.shape[1] - ORDER
-        return np.array(
-            [
-                _core.add_filtered(list(padded), list(taps), count, thread_count(threads))
-                for taps in self._taps()
-            ]
-        )
+        white = np.empty((len(padded), padded.shape[1] - ORDER))
+        for row, taps in zip(white, self._taps(), strict=True):
+            _core.add_filtered(list(padded), list(taps), row, thread_count(threads))
+        return white
