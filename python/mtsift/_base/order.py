@@ -1,4 +1,4 @@
-"""Medians and quantiles by sorting.
+"""Medians and quantiles.
 
 NumPy's own take several times as long on short rows, and their first call imports numpy.ma.
 """
@@ -29,4 +29,5 @@ def median(values: ArrayLike, axis: int = -1) -> Any:
 
 def upper_median(values: Array) -> Array:
     """Along the last axis. It is one of the values, and NaN counts as the greatest."""
-    return np.sort(values, axis=-1)[..., values.shape[-1] // 2]
+    middle = values.shape[-1] // 2
+    return np.partition(values, middle)[..., middle]

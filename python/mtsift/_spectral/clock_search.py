@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from itertools import groupby, islice
+from itertools import groupby
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._base.blocks import blocks, read_block, spread_blocks
 from .._base.channels import HORIZONTAL
 from .._base.errors import positive, within
-from .._base.order import quantile
+from .._base.order import quantile, upper_median
 from .._base.time import seconds_between
 from .._base.types import Array
 from .._series.alignment import Segment, align
@@ -23,7 +24,7 @@ from .._series.station import span_of
 _CHUNKS = 24
 _WINDOWS = 768
 _BINS = 150
-# Windows and bins are taken so many at a time, which keeps them in the cache.
+# Windows, bins and drifts are taken so many at a time, which keeps them in the cache.
 _BATCH = 32
 _READ_TOGETHER = 2**16  # samples
 
@@ -93,26 +94,28 @@ def _places(segments: list[Segment], length: int) -> list[tuple[Segment, int]]:
     ]
 
 
-def _windows(
-    places: list[tuple[Segment, int]], length: int, lag: int, threads: int | None
-) -> Iterator[Array]:
-    """Each (4, length + 1). Neighbours are read together."""
+def _coefficients(
+    places: list[tuple[Segment, int]], length: int, lag: int, bins: range, threads: int | None
+) -> Array:
+    """(bins, 4, places), of the increments. NaN for a window with a gap or a stuck channel."""
+    found = np.empty((len(bins), 4, len(places)), complex)
+    taper = np.hanning(length)
+    done = 0
     for _, group in groupby(places, lambda place: (id(place[0]), place[1] // _READ_TOGETHER)):
         segments, firsts = zip(*group, strict=True)
-        fields = _fields(segments[0], firsts[0], firsts[-1] - firsts[0] + length, lag, threads)
-        for offset in (first - firsts[0] for first in firsts):
-            yield np.array([values[offset : offset + length + 1] for values in fields])
-
-
-def _coefficients(windows: Iterator[Array], count: int, bins: range) -> Array:
-    """(bins, 4, count), of the increments. NaN for a window with a gap or a stuck channel."""
-    found = np.empty((len(bins), 4, count), complex)
-    for first, last in blocks(count, _BATCH):
-        increments = np.diff(list(islice(windows, _BATCH)))
-        ranges = np.ptp(increments, axis=2)
-        increments[~(np.isfinite(ranges) & (ranges > 0)).all(axis=1)] = np.nan
-        increments *= np.hanning(increments.shape[2])
-        found[..., first:last] = np.fft.rfft(increments)[..., bins.start : bins.stop].T
+        offsets = np.subtract(firsts, firsts[0])
+        fields = _fields(segments[0], firsts[0], offsets[-1] + length, lag, threads)
+        increments = np.empty((4, offsets[-1] + length))
+        for row, values in zip(increments, fields, strict=True):
+            np.subtract(values[1:], values[:-1], out=row)
+        for first, last in blocks(len(offsets), _BATCH):
+            windows = sliding_window_view(increments, length, axis=1)[:, offsets[first:last]]
+            ranges = np.ptp(windows, axis=2)
+            windows[:, ~(np.isfinite(ranges) & (ranges > 0)).all(axis=0)] = np.nan
+            windows *= taper
+            spectra = np.fft.rfft(windows)[..., bins.start : bins.stop]
+            found[..., done + first : done + last] = spectra.transpose(2, 0, 1)
+        done += len(offsets)
     return found
 
 
@@ -132,20 +135,20 @@ def _search(
     length = 4 * reach
     places = _places(segments, length)
     bins = range(2, min(_BINS, length * 3 // 10))
-    spectra = _coefficients(_windows(places, length, lag, threads), len(places), bins)
+    spectra = _coefficients(places, length, lag, bins, threads)
     whole = np.isfinite(spectra[0, 0])
     if whole.sum() < 16:
         return None
     rate = segments[0].sample_rate
-    times = np.array(
-        [seconds_between(rec.start, s.start) + (first + length / 2) / rate for s, first in places]
-    )[whole]
+    starts = {id(segment): seconds_between(rec.start, segment.start) for segment in segments}
+    times = np.array([starts[id(s)] + (first + length / 2) / rate for s, first in places])[whole]
     turns = 2 * np.pi * np.array(bins) / length
     first = 0
     for _, group in groupby(places, lambda place: id(place[0])):
         own, *others = (segment for segment, _ in group)
         phases = _response_phases(own, turns * rate / (2 * np.pi))
-        spectra[..., first : first + 1 + len(others)] *= phases.T.conj()[..., None]
+        if (phases != 1).any():
+            spectra[..., first : first + 1 + len(others)] *= phases.T.conj()[..., None]
         first += 1 + len(others)
 
     # Each chunk's cross-spectra: (frequency, chunk, 4). A drift turns their phases with time.
@@ -161,17 +164,16 @@ def _search(
     moments = (np.add.reduceat(times, firsts) / np.diff([*firsts, len(times)]) - middle) / span
 
     def stacked(drifts: Array) -> Array:
-        lags = drifts[:, None] * moments
-        parts = [slice(*span) for span in blocks(len(bins), _BATCH)]
-        return np.concatenate([phasors(turns[part], lags) @ chunks[part] for part in parts])
+        parts = (drifts[slice(*span), None] for span in blocks(len(drifts), _BATCH))
+        return np.hstack([phasors(turns, part * moments) @ chunks for part in parts])
 
     drift = _peak(
-        lambda drifts: _broadband((np.abs(stacked(drifts)) ** 2).sum(axis=2)).sum(axis=0),
+        lambda drifts: _broadband(_squared_norms(stacked(drifts))).sum(axis=0),
         reach,
         3 / turns[-1],
     )
     cross = stacked(np.array([drift]))[:, 0]
-    coherence = np.clip(_broadband((np.abs(cross) ** 2).sum(axis=1)) / 2, 0, 0.9999)
+    coherence = np.clip(_broadband(_squared_norms(cross)) / 2, 0, 0.9999)
     # Unrelated stations give 2 / windows.
     if np.sort(coherence)[-max(3, len(bins) // 20) :].mean() < 10 / len(times):
         return None
@@ -198,10 +200,15 @@ def _search(
 
 def phasors(evenly: Array, others: Array) -> Array:
     """exp(i a b) by a, which is evenly spaced so that products can stand for sines, and b."""
-    fine = math.isqrt(len(evenly))
-    coarse = np.exp(1j * np.multiply.outer(evenly[::fine], others))
-    within = np.exp(1j * np.multiply.outer(evenly[:fine] - evenly[0], others))
-    return (coarse[:, None] * within).reshape(-1, *others.shape)[: len(evenly)]
+    found = np.empty((len(evenly), *others.shape), complex)
+    found[0] = np.exp(1j * evenly[0] * others)
+    step = np.exp(1j * (evenly[-1] - evenly[0]) / max(1, len(evenly) - 1) * others)
+    done = 1
+    while (count := min(done, len(evenly) - done)) > 0:
+        np.multiply(found[:count], step, out=found[done : done + count])
+        step *= step
+        done += count
+    return found
 
 
 def _response_phases(segment: Segment, frequencies: Array) -> Array:
@@ -211,11 +218,16 @@ def _response_phases(segment: Segment, frequencies: Array) -> Array:
     return np.exp(1j * np.nan_to_num(np.angle(values)))
 
 
+def _squared_norms(values: Array) -> Array:
+    parts = values.view(float)
+    return np.einsum("...i,...i", parts, parts)
+
+
 def _broadband(values: Array) -> Array:
     """Without narrow lines along the first axis. Loggers of one make share those, on their own
     clocks."""
     padded = np.pad(values, [(4, 4)] + [(0, 0)] * (values.ndim - 1), mode="reflect")
-    medians = np.sort(np.lib.stride_tricks.sliding_window_view(padded, 9, axis=0))[..., 4]
+    medians = np.sort(sliding_window_view(padded, 9, axis=0))[..., 4]
     return np.minimum(values, 2 * medians)
 
 
@@ -226,8 +238,8 @@ def _whitened(pair: Array) -> Array:
         scaled = axes / np.sqrt(np.maximum(powers, 1e-12 * powers[:, 1:]))[:, None]
         pair = scaled @ axes.conj().transpose(0, 2, 1) @ pair
         if limit:
-            sizes = np.sqrt((np.abs(pair) ** 2).sum(axis=1, keepdims=True))
-            pair *= 1 / np.maximum(sizes, np.sort(sizes)[..., [pair.shape[2] // 2]])
+            powers = (pair.real**2 + pair.imag**2).sum(axis=1, keepdims=True)
+            pair *= 1 / np.sqrt(np.maximum(powers, upper_median(powers)[..., None]))
     return pair
 
 

@@ -105,27 +105,28 @@ def _chunks(band: _core.BandData, mix: Array, span: float) -> _Band | None:
     piece = band.pieces[index]
     keep = piece.keep.view(bool)
     kept = np.flatnonzero(keep)
-    chunk = np.clip((piece.times[kept] / span * _CHUNKS).astype(int), 0, _CHUNKS - 1)
-    sizes = np.bincount(chunk, minlength=_CHUNKS)
+    firsts = np.searchsorted(piece.times[kept], np.arange(1, _CHUNKS) * span / _CHUNKS)
+    sizes = np.diff([0, *firsts, len(kept)])
     if np.count_nonzero(sizes >= _LEAST_WINDOWS) < _CHUNKS // 2:
         return None
     # The windows in the middle of each chunk, one by one, so that each can have its own weight.
-    middles = np.cumsum(sizes) - sizes / 2
-    chosen = np.abs(np.arange(len(kept)) + 0.5 - middles[chunk]) <= _MOST_WINDOWS / 2
+    counts = np.minimum(sizes, _MOST_WINDOWS)
+    chunk = np.repeat(np.arange(_CHUNKS), counts)
+    chosen = np.arange(len(chunk)) + (np.cumsum(sizes - counts) - (sizes - counts + 1) // 2)[chunk]
     groups = np.full(len(keep), -1)
-    groups[kept[chosen]] = np.arange(chosen.sum())
+    groups[kept[chosen]] = np.arange(len(chosen))
     size = len(mix)
-    powers = band.grouped_crosspowers(index, mix, groups).T.reshape(-1, size, size).conj()
-    own = np.einsum("wii->wi", powers).real
-    own = own / np.maximum(median(own, axis=0), 1e-300)
-    weights = 1 / np.maximum(1, own.max(axis=1))
-    sums = np.tensordot(weights * (chunk[chosen] == np.arange(_CHUNKS)[:, None]), powers, 1)
+    powers = band.grouped_crosspowers(index, mix, groups).T
+    own = powers[:, :: size + 1].real.T.copy()
+    own /= np.maximum(median(own), 1e-300)[:, None]
+    weights = (chunk == np.arange(_CHUNKS)[:, None]) / np.maximum(1, own.max(axis=0))
+    sums = (weights @ powers.view(float)).view(complex).reshape(-1, size, size).conj()
     total = sums.sum(axis=0)
     white = np.zeros((size, size), complex)
     for part in (slice(0, -2), slice(-2, None)):
         white[part, part] = _whitening(total[part, part])
     sums = white @ sums @ white.conj().T
-    count = band.independent_count() * chosen.sum() / band.windows()
+    count = band.independent_count() * len(chosen) / band.windows()
     omega = 2 * np.pi * band.frequency
     return _Band(omega, sums[:, :-2, -2:], sums[:, -2:, -2:], count)
 
@@ -141,29 +142,28 @@ def _search(bands: list[_Band], moments: Array, largest: float) -> float:
     shorter one, since alone it cannot tell whole cycles apart."""
     drift = 0.0
     ordered = sorted(bands, key=lambda band: band.omega)
+    turns = np.multiply.outer([band.omega for band in ordered], moments)
+    crosses = np.array([band.count**0.5 * band.cross.reshape(_CHUNKS, -1) for band in ordered])
     for count, band in enumerate(ordered, 1):
         trials = drift + np.linspace(-1, 1, 129) * min(largest, 32 / band.omega)
-        score = np.zeros(len(trials))
-        for own in ordered[:count]:
-            turns = phasors(trials, own.omega * moments)
-            explained = np.sum(np.abs(turns @ own.cross.reshape(_CHUNKS, -1)) ** 2, axis=1)
-            score += own.count * explained
-        drift = trials[score.argmax()]
+        stacks = (phasors(trials, turns[:count]).transpose(1, 0, 2) @ crosses[:count]).view(float)
+        drift = trials[np.einsum("bti,bti->t", stacks, stacks).argmax()]
     return float(drift)
 
 
 def _delays(bands: list[_Band], removed: Array) -> tuple[Array, Array]:
     """By chunk, how much later the local fields are than in the mean once `removed` is undone,
     and the inverse of its variance."""
-    pulls, weights = np.zeros((2, _CHUNKS))
-    for band in bands:
-        cross = band.cross * np.exp(1j * band.omega * removed)[:, None, None]
-        tensor = cross.sum(axis=0)
-        if band.count * np.sum(np.abs(tensor) ** 2) < _TIMES_CHANCE * tensor.size:
-            continue
-        noise = (1 + 1 / _CLEAREST) * np.eye(len(tensor)) - tensor @ tensor.conj().T
-        probe = np.linalg.solve(noise, tensor)
-        pulls -= 2 * band.count * band.omega * np.einsum("ij,cij->c", probe.conj(), cross).imag
-        signal = np.einsum("ij,cij->c", probe.conj(), tensor @ band.remote).real
-        weights += 2 * band.count * band.omega**2 * signal
+    omegas, counts = np.array([(band.omega, band.count) for band in bands]).T
+    turns = np.exp(1j * np.multiply.outer(omegas, removed))
+    crosses = np.array([band.cross for band in bands]) * turns[..., None, None]
+    tensors = crosses.sum(axis=1)
+    counts *= counts * np.sum(np.abs(tensors) ** 2, axis=(1, 2)) >= _TIMES_CHANCE * tensors[0].size
+    explained = tensors @ tensors.conj().transpose(0, 2, 1)
+    noises = (1 + 1 / _CLEAREST) * np.eye(tensors.shape[1]) - explained
+    probes = np.linalg.solve(noises, tensors).conj()
+    pulls = -2 * counts * omegas @ np.einsum("bij,bcij->bc", probes, crosses).imag
+    remotes = np.array([band.remote for band in bands])
+    signals = np.einsum("bij,bcij->bc", probes, tensors[:, None] @ remotes).real
+    weights = 2 * counts * omegas**2 @ signals
     return pulls / np.where(weights > 0, weights, 1), weights

@@ -161,7 +161,7 @@ class _Trace:
             scales = np.maximum(scales, moves.min() if moves.size > 64 else 1e-30)
         # The louder neighbour counts, so that the onset of a storm or of a long burst is no
         # outlier.
-        padded = np.pad(scales, 1, mode="edge")
+        padded = np.concatenate([scales[:1], scales, scales[-1:]])
         self.scales = np.fmax(np.fmax(padded[:-2], padded[2:]), scales)
         self.increments = rows.ravel()
         self.sizes = (sizes / self.scales[:, None]).ravel()

@@ -28,7 +28,7 @@ from .._spectral.clock_search import Lag
 from .._spectral.drift import Drift, drift_of
 from .._spectral.transformation import SharedSpectra
 from .._timedomain.cancel import checked_references
-from .._timedomain.outliers import despiked
+from .._timedomain.outliers import find_stretches
 from .._timedomain.repair import repair as repaired
 from ..clock import correct as correct_clock
 from ..filters._automatic import afresh, without_lines, without_pulses
@@ -322,6 +322,8 @@ def channels_to_transform(
 
 def _has_disturbances(local: Recording) -> bool:
     excerpt = excerpt_of(local, _EXCERPT_LENGTH, _EXCERPT_BLOCKS)
-    found = despiked(excerpt, [name for name in FIELDS if name in excerpt], threads=1).replaced
-    count = sum(map(len, found.values())) - sum(map(len, excerpt.replaced.values()))
+    count = 0
+    for run in excerpt.runs:
+        if fields := {name: run.channels[name].samples for name in FIELDS if name in run}:
+            count += sum(map(len, find_stretches(fields, threads=1).values()))
     return count >= _LEAST_DISTURBANCES
