@@ -13,7 +13,6 @@
 namespace mtsift {
 namespace {
 
-constexpr std::size_t kLineFloats = 16;
 // A slice is about a millisecond of work.
 constexpr std::size_t kSliceTiles = 32 * kChunkTiles;
 
@@ -45,13 +44,15 @@ Eigen::MatrixXcd inverse_root(Eigen::MatrixXcd crosspower) {
 
 }  // namespace
 
-Mixer::Mixer(const Mix& mix) : rows_(mix.rows()) {
+Mixer::Mixer(const Mix& mix) {
+  terms_.reserve(mix.size());
+  firsts_.reserve(mix.rows() + 1);
   for (int row = 0; row < mix.rows(); ++row) {
     for (int source = 0; source < mix.cols(); ++source) {
       const std::complex<float> factor(mix(row, source));
-      if (factor != 0.0F) rows_[row].push_back({source, factor.real(), factor.imag()});
+      if (factor != 0.0F) terms_.push_back({source, factor.real(), factor.imag()});
     }
-    if (rows_[row].empty()) rows_[row].push_back({0, 0, 0});
+    firsts_.push_back(static_cast<int>(terms_.size()));
   }
 }
 
@@ -59,37 +60,28 @@ Mixer::Mixer(const Mix& mix, const BandData& band, const BandData::Piece& piece,
     : Mixer(with_gains(mix, band, piece, bin)) {}
 
 simd::Tiles Mixer::apply(simd::Tiles source, float* out, simd::Tiles ahead) const {
-  const int rows = static_cast<int>(rows_.size());
-  const std::size_t floats_ahead = ahead.count * ahead.rows * kRowFloats;
-  std::size_t fetched = 0;
-  for (std::size_t first = 0; first < source.count; first += kChunkTiles) {
-    const simd::Tiles chunk{source.data + first * source.rows * kRowFloats, source.rows,
-                            std::min(kChunkTiles, source.count - first)};
-    for (int row = 0; row < rows; ++row) {
-      for (; fetched * rows < floats_ahead * (row + 1); fetched += kLineFloats)
-        __builtin_prefetch(ahead.data + fetched, 0, 2);
-      simd::kernels().mix(chunk, rows_[row].data(), static_cast<int>(rows_[row].size()),
-                          out + (first * rows + row) * kRowFloats, rows);
-    }
-  }
-  return {out, rows, source.count};
+  simd::kernels().mix(source, rows(), out, ahead);
+  return {out, rows().rows, source.count};
 }
 
-simd::Tiles Chunk::after(int bin) const {
+simd::Tiles Chunk::stored(int bin, int bins) {
   const Level& level = *piece_->level;
-  const bool last = bin + 1 == piece_->bins();
+  const std::size_t first = level.place(piece_->first_bin + bin, first_tile);
+  const std::size_t floats = (bins - 1) * bin_stride() + tiles() * level.tile_floats();
+  return {level.store->read(first, floats, from_disk_), level.channels, tiles()};
+}
+
+simd::Tiles Chunk::after(int bin, int bins) const {
+  const Level& level = *piece_->level;
+  const bool last = bin + bins == piece_->bins();
   const std::size_t tile = last ? first_tile + stride_ : first_tile;
   if (tile >= level.tiles || level.store->on_disk()) return {};
-  const std::size_t count = std::min(kChunkTiles, level.tiles - tile);
-  std::vector<float> unused;
-  return {level.read(piece_->first_bin + (last ? 0 : bin + 1), tile, count, unused), level.channels,
-          count};
+  return {level.store->memory() + level.place(piece_->first_bin + (last ? 0 : bin + bins), tile),
+          level.channels, bins * std::min(kChunkTiles, level.tiles - tile)};
 }
 
 simd::Tiles Chunk::read(int bin, simd::Tiles ahead) {
-  const Level& level = *piece_->level;
-  const float* stored = level.read(piece_->first_bin + bin, first_tile, tiles(), from_disk_);
-  return mixers_[bin].apply({stored, level.channels, tiles()}, mixed_.data(), ahead);
+  return mixers_[bin].apply(stored(bin), mixed_.data(), ahead);
 }
 
 float* Chunk::scratch(std::size_t floats) {

@@ -33,9 +33,12 @@ class Mixer {
   explicit Mixer(const Mix& mix);
   Mixer(const Mix& mix, const BandData& band, const BandData::Piece& piece, int bin);
   simd::Tiles apply(simd::Tiles source, float* out, simd::Tiles ahead = {}) const;
+  simd::Mixing rows(int first, int count) const { return {terms_.data(), &firsts_[first], count}; }
+  simd::Mixing rows() const { return rows(0, static_cast<int>(firsts_.size()) - 1); }
 
  private:
-  std::vector<std::vector<simd::Term>> rows_;
+  std::vector<simd::Term> terms_;
+  std::vector<int> firsts_{0};
 };
 
 // A stretch of one piece's windows, and the reader of its bins.
@@ -54,8 +57,12 @@ class Chunk {
   auto within(const Values& values) const {
     return std::span(values).subspan(first_tile * kTileWindows, tiles() * kTileWindows);
   }
-  // The stored tiles that will be read after this bin; none if they are on disk or past the end.
-  simd::Tiles after(int bin) const;
+  // A bin's stored tiles. Those of any further bins follow, `bin_stride` floats apart.
+  simd::Tiles stored(int bin, int bins = 1);
+  std::size_t bin_stride() const { return piece_->level->bin_stride(first_tile); }
+  // Those that will be read after them; none if they are on disk or past the end.
+  simd::Tiles after(int bin, int bins = 1) const;
+  const Mixer& mixer(int bin) const { return mixers_[bin]; }
   // One bin, mixed into rows. Meanwhile the tiles `ahead` come into the cache.
   simd::Tiles read(int bin, simd::Tiles ahead);
   simd::Tiles read(int bin) { return read(bin, after(bin)); }
@@ -72,6 +79,14 @@ class Chunk {
   Buffer<float> scratch_;
   std::vector<float> from_disk_;
 };
+
+// Takes an even share of the tiles, of which so many are left to give out.
+inline simd::Tiles take_share(simd::Tiles& tiles, std::size_t shares) {
+  const simd::Tiles share{tiles.data, tiles.rows, tiles.count / shares};
+  tiles.data += share.count * tiles.rows * kRowFloats;
+  tiles.count -= share.count;
+  return share;
+}
 
 // Visits one in `every` of the chunks, if it holds a kept window. Threads share a large band by
 // slices, and the chunks of one slice come in order. So sums that are kept by slice, and added up

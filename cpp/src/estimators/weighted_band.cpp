@@ -179,11 +179,14 @@ std::optional<WeightedOutput> project(const ArrayRows& design, const Blocks& blo
       (overlap / std::max(kLeastUnabsorbed, 1 - absorbed)).sqrt() * output.weights.feedback;
   MatrixXcd less_fitted(rows, rows + 2);
   less_fitted << unit_matrix(rows), -value;
-  const Projection all{
-      value, product(kronecker(less_fitted, solve.transpose()), products) * scales.asDiagonal()};
-  found.output = all.left(unit_matrix(rows).topRows(1));
-  found.field = all.left(unit_matrix(rows).middleRows(1, 2));
-  if (design.remote.rows() > 0) found.remote = all.left(unit_matrix(rows).bottomRows(2));
+  const MatrixXcd influence =
+      product(kronecker(less_fitted, solve.transpose()), products) * scales.asDiagonal();
+  const auto part = [&](Eigen::Index first, Eigen::Index count) {
+    return Projection{value.middleRows(first, count), influence.middleRows(2 * first, 2 * count)};
+  };
+  found.output = part(0, 1);
+  found.field = part(1, 2);
+  if (design.remote.rows() > 0) found.remote = part(3, 2);
   return found;
 }
 

@@ -65,10 +65,7 @@ void add_chunk(Chunk& chunk, const Design& design, const std::vector<OutputFit*>
       for (std::size_t k = 0; k < mask.size(); ++k) prior[k] = shared[k] * mask[k];
       simd::RegressionPass pass = outputs[i]->state.next_pass(prior.data());
       // Each output fetches its share, so that the memory is busy throughout.
-      pass.ahead = ahead;
-      pass.ahead.count = ahead.count / (outputs.size() - i);
-      ahead.data += pass.ahead.count * ahead.rows * kRowFloats;
-      ahead.count -= pass.ahead.count;
+      pass.ahead = take_share(ahead, outputs.size() - i);
       if (by_block) pass.by_window = by_window + i * floats;
       simd::kernels().regress(tiles, pass, sums[i].by_bin[chunk.first_bin + bin].sums);
     }

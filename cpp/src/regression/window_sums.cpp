@@ -1,7 +1,6 @@
 #include "regression/window_sums.hpp"
 
 #include <algorithm>
-#include <array>
 #include <numeric>
 
 #include "bands/tiles.hpp"
@@ -27,21 +26,20 @@ std::vector<Powers> group_powers(const BandData& band, const std::vector<Mix>& g
   std::vector<std::vector<double>> by_slice(slice_count(band),
                                             std::vector<double>(groups.size() * first_bins.back()));
   for_each_chunk(band, rows, workers, [&](Chunk& chunk) {
-    alignas(64) std::array<float, kChunkWindows> powers;
     const auto& piece = chunk.piece();
     const double total = std::reduce(piece.weights.begin(), piece.weights.end());
-    const std::size_t count = chunk.tiles() * kTileWindows;
     for (int bin = 0; bin < piece.bins(); ++bin) {
-      const simd::Tiles tiles = chunk.read(bin);
+      const simd::Tiles tiles = chunk.stored(bin);
+      simd::Tiles ahead = chunk.after(bin);
       const auto share = static_cast<float>(piece.weights[bin] / total);
       int row = 0;
       for (std::size_t i = 0; i < groups.size(); ++i) {
-        simd::kernels().power(tiles, row, static_cast<int>(groups[i].rows()), powers.data());
-        row += static_cast<int>(groups[i].rows());
-        float* by_window = found[i].by_window.data() + chunk.place;
-        for (std::size_t k = 0; k < count; ++k) by_window[k] += share * powers[k];
+        const simd::Mixing group = chunk.mixer(bin).rows(row, static_cast<int>(groups[i].rows()));
+        row += group.rows;
         by_slice[chunk.slice][i * first_bins.back() + chunk.first_bin + bin] +=
-            simd::kernels().dot(powers.data(), weights[i]->data() + chunk.place, count);
+            simd::kernels().mixed_power(tiles, group, share, &found[i].by_window[chunk.place],
+                                        weights[i]->data() + chunk.place,
+                                        take_share(ahead, groups.size() - i));
       }
     }
   });
@@ -74,11 +72,14 @@ std::vector<Eigen::MatrixXcd> block_products(const BandData& band, const Blocks&
   const std::size_t tile_floats = 2 * rows.rows() * kRowFloats;
   for_each_chunk(band, rows, workers, [&](Chunk& chunk) {
     const auto& piece = chunk.piece();
-    float* products = chunk.scratch(kChunkTiles * tile_floats);
-    std::fill_n(products, chunk.tiles() * tile_floats, 0.0F);
-    for (int bin = 0; bin < piece.bins(); ++bin)
-      simd::kernels().add_products(chunk.read(bin), 2, static_cast<float>(piece.weights[bin]),
-                                   products);
+    float* mixed = chunk.scratch((kChunkTiles + 2) * tile_floats);
+    float* products = mixed + 2 * tile_floats;
+    std::vector<simd::Mixing> mixings(piece.bins());
+    for (int bin = 0; bin < piece.bins(); ++bin) mixings[bin] = chunk.mixer(bin).rows();
+    simd::kernels().mixed_products(
+        chunk.stored(0, piece.bins()),
+        {piece.bins(), chunk.bin_stride(), mixings.data(), piece.weights.data(), mixed, products},
+        chunk.after(0, piece.bins()));
     Eigen::MatrixXcd& sums = by_slice[chunk.slice];
     if (sums.size() == 0) sums.setZero(height * outputs.rows(), blocks.count());
     const simd::Tiles tiles{products, own_rows + shared_rows, chunk.tiles()};

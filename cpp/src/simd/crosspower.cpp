@@ -4,34 +4,145 @@
 namespace mtsift::simd::MTSIFT_ISA {
 namespace {
 
-template <int kTerms, bool kAdd>
-void mix_terms(Tiles tiles, const Term* given, float* out, int out_rows) {
-  Term terms[kTerms];
-  for (int i = 0; i < kTerms; ++i) terms[i] = given[i];
-  for_each_vector(tiles, 0, tiles.count, [&](const float* data, std::size_t tile, int lane) {
-    float* row = out + tile * out_rows * kRow + lane;
-    Complex sum = kAdd ? load_row(row) : Complex{};
-    for (const Term& term : terms) {
-      sum = add_times(sum, load_row(data + term.source * kRow), term.re, term.im);
-    }
-    store_row(row, sum);
-  });
+constexpr int kRowVectors = kTile / kLanes;
+// So many tiles share each term's factors, and their sums still fit in registers.
+constexpr int kTilesAtOnce = 4 / kRowVectors;
+
+template <int kTiles>
+struct Rows {
+  Complex parts[kTiles][kRowVectors];
+};
+
+template <int kTiles>
+struct Count {};
+
+// Calls visit(the first tile, Count<how many>).
+template <class Visit>
+inline void for_each_few(std::size_t tiles, Visit visit) {
+  std::size_t tile = 0;
+  for (; tile + kTilesAtOnce <= tiles; tile += kTilesAtOnce) visit(tile, Count<kTilesAtOnce>{});
+  for (; tile < tiles; ++tile) visit(tile, Count<1>{});
 }
 
-void scale_row(Tiles tiles, Term term, float* out, int out_rows) {
-  for_each_vector(tiles, 0, tiles.count, [&](const float* data, std::size_t tile, int lane) {
-    store_row(out + tile * out_rows * kRow + lane,
-              load_row(data + term.source * kRow) * (Floats{} + term.re));
-  });
+// One mixed row of the tiles from `data` on, which lie `stride` floats apart.
+template <int kTiles>
+[[gnu::always_inline]] inline Rows<kTiles> mixed_row(const float* data, std::size_t stride,
+                                                     Mixing mixing, int row) {
+  Rows<kTiles> sum{};
+  const Term* const end = mixing.terms + mixing.firsts[row + 1];
+  for (const Term* term = mixing.terms + mixing.firsts[row]; term != end; ++term) {
+    const float* source = data + std::ptrdiff_t{term->source} * kRow;
+    for (int t = 0; t < kTiles; ++t, source += stride) {
+      for (int v = 0; v < kRowVectors; ++v) {
+        sum.parts[t][v] =
+            add_times(sum.parts[t][v], load_row(source + v * kLanes), term->re, term->im);
+      }
+    }
+  }
+  return sum;
 }
+
+template <int kTiles>
+[[gnu::always_inline]] inline void mix_tiles(const float* data, std::size_t stride, Mixing mixing,
+                                             float* out) {
+  const std::size_t out_stride = static_cast<std::size_t>(mixing.rows) * kRow;
+  for (int row = 0; row < mixing.rows; ++row, out += kRow) {
+    const auto mixed = mixed_row<kTiles>(data, stride, mixing, row);
+    for (int t = 0; t < kTiles; ++t) {
+      for (int v = 0; v < kRowVectors; ++v)
+        store_row(out + t * out_stride + v * kLanes, mixed.parts[t][v]);
+    }
+  }
+}
+
+// Of one tile. They start afresh unless `add`.
+inline void add_products(const float* tile, int rows, float weight, bool add, float* out) {
+  for (int lane = 0; lane < kTile; lane += kLanes) {
+    const float* const pair = tile + (rows - 2) * kRow + lane;
+    const Complex first = load_row(pair) * (Floats{} + weight);
+    const Complex second = load_row(pair + kRow) * (Floats{} + weight);
+    float* at = out + lane;
+    for (const float* own = tile + lane; own <= pair + kRow; own += kRow, at += 2 * kRow) {
+      const Complex row = load_row(own);
+      store_row(at, add_times_conjugate(add ? load_row(at) : Complex{}, row, first));
+      store_row(at + kRow, add_times_conjugate(add ? load_row(at + kRow) : Complex{}, row, second));
+    }
+  }
+}
+
+// Fetches tiles in so many even steps. Asked for at once, they would hold up the arithmetic.
+class Prefetch {
+ public:
+  Prefetch(Tiles ahead, std::size_t steps)
+      : next_(ahead.data),
+        rows_left_(ahead.count * ahead.rows),
+        each_(steps ? (rows_left_ + steps - 1) / steps : 0) {}
+
+  void step(std::size_t steps) {
+    const std::size_t rows = steps * each_ < rows_left_ ? steps * each_ : rows_left_;
+    rows_left_ -= rows;
+    for (const float* const end = next_ + rows * kRow; next_ != end; next_ += kRow) {
+      __builtin_prefetch(next_, 0, 2);
+      __builtin_prefetch(next_ + kTile, 0, 2);
+    }
+  }
+
+ private:
+  const float* next_;
+  std::size_t rows_left_, each_;
+};
 
 }  // namespace
 
-void mix(Tiles tiles, const Term* terms, int count, float* out, int out_rows) {
-  if (count == 1 && terms[0].im == 0) return scale_row(tiles, terms[0], out, out_rows);
-  int done = 2 - count % 2;
-  (done == 1 ? mix_terms<1, false> : mix_terms<2, false>)(tiles, terms, out, out_rows);
-  for (; done < count; done += 2) mix_terms<2, true>(tiles, terms + done, out, out_rows);
+void mix(Tiles tiles, Mixing mixing, float* out, Tiles ahead) {
+  Prefetch prefetch(ahead, tiles.count);
+  const std::size_t stride = static_cast<std::size_t>(tiles.rows) * kRow;
+  for_each_few(tiles.count, [&]<int kTiles>(std::size_t tile, Count<kTiles>) {
+    prefetch.step(kTiles);
+    mix_tiles<kTiles>(tiles.data + tile * stride, stride, mixing, out + tile * mixing.rows * kRow);
+  });
+}
+
+double mixed_power(Tiles tiles, Mixing mixing, float share, float* by_window, const float* weights,
+                   Tiles ahead) {
+  Prefetch prefetch(ahead, tiles.count * mixing.rows);
+  const std::size_t stride = static_cast<std::size_t>(tiles.rows) * kRow;
+  Floats sum{};
+  for (int row = 0; row < mixing.rows; ++row) {
+    for_each_few(tiles.count, [&]<int kTiles>(std::size_t tile, Count<kTiles>) {
+      prefetch.step(kTiles);
+      const auto mixed = mixed_row<kTiles>(tiles.data + tile * stride, stride, mixing, row);
+      Floats weighted{};
+      for (int t = 0; t < kTiles; ++t) {
+        for (int v = 0; v < kRowVectors; ++v) {
+          const std::size_t at = (tile + t) * kTile + v * kLanes;
+          const Floats own = norm(mixed.parts[t][v]);
+          store(by_window + at, load(by_window + at) + share * own);
+          weighted += own * load(weights + at);
+        }
+      }
+      sum += weighted;
+    });
+  }
+  return total(sum);
+}
+
+// A few tiles at a time, so that their sums stay in the first-level cache from bin to bin.
+void mixed_products(Tiles tiles, ProductsPass pass, Tiles ahead) {
+  Prefetch prefetch(ahead, tiles.count * pass.bins);
+  const std::size_t stride = static_cast<std::size_t>(tiles.rows) * kRow;
+  const int rows = pass.mixings[0].rows;
+  for_each_few(tiles.count, [&]<int kTiles>(std::size_t tile, Count<kTiles>) {
+    for (int bin = 0; bin < pass.bins; ++bin) {
+      prefetch.step(kTiles);
+      mix_tiles<kTiles>(tiles.data + bin * pass.bin_stride + tile * stride, stride,
+                        pass.mixings[bin], pass.mixed);
+      for (int t = 0; t < kTiles; ++t) {
+        add_products(pass.mixed + t * rows * kRow, rows, static_cast<float>(pass.weights[bin]),
+                     bin > 0, pass.out + (tile + t) * 2 * rows * kRow);
+      }
+    }
+  });
 }
 
 void power(Tiles tiles, int first_row, int rows, float* out) {
@@ -88,20 +199,6 @@ void split_crosspower(const double* const* rows, std::size_t count, const double
       }
     }
   }
-}
-
-void add_products(Tiles tiles, int references, float weight, float* out) {
-  for_each_vector(tiles, 0, tiles.count, [&](const float* data, std::size_t tile, int lane) {
-    float* own = out + tile * tiles.rows * references * kRow + lane;
-    for (int j = 0; j < references; ++j) {
-      const Complex reference =
-          load_row(data + (tiles.rows - references + j) * kRow) * (Floats{} + weight);
-      for (int row = 0; row < tiles.rows; ++row) {
-        float* at = own + (row * references + j) * kRow;
-        store_row(at, add_times_conjugate(load_row(at), load_row(data + row * kRow), reference));
-      }
-    }
-  });
 }
 
 void sum_rows(Tiles tiles, int first_row, int rows, const float* weights, double* sums) {

@@ -45,6 +45,23 @@ struct Term {
   float re, im;
 };
 
+// Rows as sums of terms. Those of row i are terms[firsts[i]] up to terms[firsts[i + 1]].
+struct Mixing {
+  const Term* terms;
+  const int* firsts;
+  int rows;
+};
+
+// The sums, over some bins, of weight * row * conj(each of the last two rows).
+struct ProductsPass {
+  int bins;
+  std::size_t bin_stride;  // from one bin's tiles to the next's
+  const Mixing* mixings;   // by bin
+  const double* weights;   // by bin
+  float* mixed;            // scratch, for four tiles
+  float* out;              // by tile, row and then which of the two
+};
+
 // Weights as functions of u, a power in units of its ordinary value.
 enum class Shape { flat, huber, bisquare, leverage };
 constexpr float kHuberLimit = 2.25F;     // 1.5 standard deviations
@@ -149,8 +166,12 @@ struct Kernels {
                        std::size_t first, std::size_t last);
   void (*rotate)(Rotation, std::size_t first, std::size_t last);
   void (*windowed_fft)(FftPlan, FftTile);
-  // Writes one row of each tile at `out`, whose tiles have `out_rows` rows.
-  void (*mix)(Tiles, const Term* terms, int count, float* out, int out_rows);
+  // These three bring the tiles `ahead` into the cache as they go.
+  void (*mix)(Tiles, Mixing, float* out, Tiles ahead);
+  // Adds `share` times the mixed rows' power to `by_window`. Returns the weighted sum of the power.
+  double (*mixed_power)(Tiles, Mixing, float share, float* by_window, const float* weights,
+                        Tiles ahead);
+  void (*mixed_products)(Tiles, ProductsPass, Tiles ahead);
   // The summed power of some rows, by window.
   void (*power)(Tiles, int first_row, int rows, float* out);
   // weights *= shape(powers * scale)
@@ -161,9 +182,6 @@ struct Kernels {
   // has `width` real parts, a multiple of 8, and then the imaginary ones.
   void (*split_crosspower)(const double* const* rows, std::size_t count, const double* weights,
                            std::size_t width, double* sums);
-  // Adds weight * row * conj(each of the last `references` rows) to `out`, by tile, row and then
-  // reference.
-  void (*add_products)(Tiles, int references, float weight, float* out);
   // Adds the sums of some rows, under weights by window, to as many complex values.
   void (*sum_rows)(Tiles, int first_row, int rows, const float* weights, double* sums);
   void (*regress)(Tiles, const RegressionPass&, RegressionSums&);

@@ -116,12 +116,13 @@ void interpolate(const double*, double, double, const double*, int, int, double*
 void add_filtered(const Filter*, std::size_t, double, double*, std::size_t, std::size_t);
 void rotate(Rotation, std::size_t, std::size_t);
 void windowed_fft(FftPlan, FftTile);
-void mix(Tiles, const Term*, int, float*, int);
+void mix(Tiles, Mixing, float*, Tiles);
+double mixed_power(Tiles, Mixing, float, float*, const float*, Tiles);
+void mixed_products(Tiles, ProductsPass, Tiles);
 void power(Tiles, int, int, float*);
 void weigh(const float*, float, Shape, float*, std::size_t);
 void crosspower(Tiles, const float*, double*);
 void split_crosspower(const double* const*, std::size_t, const double*, std::size_t, double*);
-void add_products(Tiles, int, float, float*);
 void sum_rows(Tiles, int, int, const float*, double*);
 void regress(Tiles, const RegressionPass&, RegressionSums&);
 double dot(const float*, const float*, std::size_t);
