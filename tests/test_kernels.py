@@ -130,9 +130,13 @@ def test_a_narrow_passband_gets_no_alias(frequency):
 def test_short_filters(seed, count, length):
     random = np.random.default_rng(seed)
     series, taps = random.normal(size=(2, count + length - 1)), random.normal(size=(2, length))
-    found = np.empty(count)
-    _core.add_filtered(series, taps, found, 2, 7)
-    assert_allclose(found, 7 + sum(map(np.correlate, series, taps)), atol=1e-12)
+    found = np.empty((2, count))
+    centre = np.ones(2 - length % 2)
+    assert _core.add_filtered(series, [taps, [[], centre]], list(found), 2, [7, 0])
+    assert_allclose(found[0], 7 + sum(map(np.correlate, series, taps)), atol=1e-12)
+    assert_allclose(found[1], np.correlate(series[1], centre)[(length - 1) // 2 :][:count])
+    series[0, -1] = np.nan
+    assert not _core.add_filtered(series, [taps, [[], centre]], list(found), 2, [7, 0])
 
 
 def regression(seed, inputs, count, noise_in_inputs=0.0):

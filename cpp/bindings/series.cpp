@@ -43,11 +43,36 @@ Array<std::complex<float>> windowed_fft(const Array<double>& samples, int length
   return result;
 }
 
-void filtered(const std::vector<Array<double>>& series, const std::vector<Array<double>>& taps,
-              Array<double> into, int threads, double constant) {
-  const auto out = writable(into);
-  released(threads, [&, inputs = views(series), weights = views(taps)](const Workers& workers) {
-    add_filtered(inputs, weights, out, workers, constant);
+// Taps go by output and series. They are centred on the series, or empty. Tells whether all the
+// outputs are finite. It is one call, since a thread may have to wait for the GIL after each.
+bool filtered(const std::vector<Array<double>>& series,
+              const std::vector<std::vector<Array<double>>>& taps, std::vector<Array<double>> into,
+              int threads, const std::vector<double>& constants) {
+  require(taps.size() == into.size() && constants.size() == into.size(),
+          "each output needs its taps and its constant");
+  struct Sum {
+    std::span<double> out;
+    std::vector<std::span<const double>> series{}, taps{};
+  };
+  std::vector<Sum> sums;
+  for (std::size_t i = 0; i < into.size(); ++i) {
+    Sum& sum = sums.emplace_back(Sum{writable(into[i])});
+    for (std::size_t j = 0; j < taps[i].size(); ++j) {
+      if (taps[i][j].size() == 0) continue;
+      const auto samples = view(series.at(j));
+      const std::size_t needed = sum.out.size() + taps[i][j].size() - 1;
+      require(needed <= samples.size(), "a series must reach as far as its taps");
+      sum.series.push_back(samples.subspan((samples.size() - needed) / 2, needed));
+      sum.taps.push_back(view(taps[i][j]));
+    }
+  }
+  return released(threads, [&](const Workers& workers) {
+    bool finite = true;
+    for (std::size_t i = 0; i < sums.size(); ++i) {
+      add_filtered(sums[i].series, sums[i].taps, sums[i].out, workers, constants[i]);
+      finite = finite && all_finite(sums[i].out);
+    }
+    return finite;
   });
 }
 
@@ -166,7 +191,7 @@ void bind_series(py::module_& module) {
   module.def("resample", resampled, "samples"_a, "first"_a, "step"_a, "count"_a, "threads"_a,
              "narrow"_a = false);
   module.def("add_filtered", filtered, "series"_a, "taps"_a, "into"_a.noconvert(), "threads"_a,
-             "constant"_a = 0.0);
+             "constants"_a);
   module.def("rerotate", rerotated, "series"_a, "dips"_a, "scales"_a, "mean_heading"_a,
              "residual"_a, "threads"_a);
   module.def("remove_lines", without_lines, "series"_a, "families"_a, "frame"_a, "threads"_a);

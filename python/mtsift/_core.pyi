@@ -68,11 +68,11 @@ def all_finite(values: ArrayLike) -> bool: ...
 def extremes(values: ArrayLike) -> tuple[float, float]: ...
 def add_filtered(
     series: Sequence[ArrayLike],
-    taps: Sequence[ArrayLike],
-    into: Array,
+    taps: Sequence[Sequence[ArrayLike]],
+    into: Sequence[Array],
     threads: int,
-    constant: float = 0.0,
-) -> None: ...
+    constants: Sequence[float],
+) -> bool: ...
 def rerotate(
     series: Sequence[ArrayLike],
     dips: bool,

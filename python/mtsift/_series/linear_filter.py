@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -44,39 +45,43 @@ class LinearFilter(Transform):
             name: read_block(samples, start - reach, stop + reach, threads)
             for name, samples in self.inputs.items()
         }
-        convolve = self._direct if 2 * reach < _LONGEST_DIRECT else self._by_fft
+        is_short = 2 * reach < _LONGEST_DIRECT
+        is_inside = reach <= start <= stop <= self.length - reach
         # Gaps are rare, and quicker to see in the outputs, which are few and still in the cache.
-        if 2 * reach < _LONGEST_DIRECT and reach <= start <= stop <= self.length - reach:
-            convolve(raw, into, threads)
-            if all(map(_core.all_finite, into.values())):
-                return
+        if is_short and is_inside and self._direct(raw, into, threads):
+            return
         gappy = [name for name, values in raw.items() if not _core.all_finite(values)]
-        convolve(raw | {name: bridged(raw[name]) for name in gappy}, into, threads)
+        filled = raw | {name: bridged(raw[name]) for name in gappy}
+        if is_short:
+            self._direct(filled, into, threads)
+        else:
+            self._by_fft(filled, into)
         for name in gappy:
             gaps = np.flatnonzero(~np.isfinite(raw[name][reach : reach + stop - start]))
             for output, values in into.items():
                 if name in self.taps[output]:
                     values[gaps] = np.nan
 
+    @cached_property
+    def _reversed_taps(self) -> dict[str, list[Array]]:
+        return {
+            output: [np.array(row.get(name, ())[::-1], float) for name in self.inputs]
+            for output, row in self.taps.items()
+        }
+
     def _direct(
         self, series: Mapping[str, Array], into: Mapping[str, Array], threads: int | None
-    ) -> None:
-        def needed(name: str, taps: Array, count: int) -> Array:
-            return series[name][self._reach - len(taps) // 2 :][: count + len(taps) - 1]
+    ) -> bool:
+        """Tells whether the outputs have no gaps."""
+        return _core.add_filtered(
+            [series[name] for name in self.inputs],
+            [self._reversed_taps[output] for output in into],
+            list(into.values()),
+            thread_count(threads),
+            [self.constants.get(output, 0.0) for output in into],
+        )
 
-        for output, values in into.items():
-            row = self.taps[output]
-            _core.add_filtered(
-                [needed(name, taps, len(values)) for name, taps in row.items()],
-                [taps[::-1] for taps in row.values()],
-                values,
-                thread_count(threads),
-                self.constants.get(output, 0.0),
-            )
-
-    def _by_fft(
-        self, series: Mapping[str, Array], into: Mapping[str, Array], threads: int | None
-    ) -> None:
+    def _by_fft(self, series: Mapping[str, Array], into: Mapping[str, Array]) -> None:
         reach = self._reach
         count = len(next(iter(into.values())))
         size = 1 << (min(max(8 * reach, 4096), count + 2 * reach) - 1).bit_length()

@@ -83,6 +83,6 @@ class Whitening:
 
     def _filtered(self, padded: Array, threads: int | None) -> Array:
         white = np.empty((len(padded), padded.shape[1] - ORDER))
-        for row, taps in zip(white, self._taps(), strict=True):
-            _core.add_filtered(list(padded), list(taps), row, thread_count(threads))
+        taps = [list(row) for row in self._taps()]
+        _core.add_filtered(list(padded), taps, list(white), thread_count(threads), [0] * len(taps))
         return white
