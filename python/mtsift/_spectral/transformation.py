@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import tempfile
 import threading
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Generator, Hashable, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
+from itertools import accumulate
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -125,30 +126,58 @@ class Transformation:
             ]
             for segment in self.segments
         ]
+
+        def writer_of(index: int, block: int) -> _core.SegmentWriter:
+            segment = self.segments[index]
+            gains = self._gains(segment, places, spectra.depths(index))
+            turns = self._turns(segment, places, copied)
+            return spectra.writer(index, list(gains), turns, may_rest, copies, block)
+
+        total = sum(segment.length for segment in self.segments)
+        with closing(self._written(spectra, series, writer_of)) as steps:
+            for done in accumulate(steps):
+                report_progress("spectra", done / total)
+        return spectra
+
+    def _written(
+        self,
+        spectra: _core.Spectra,
+        series: Sequence[Sequence[Samples | None]],
+        writer_of: Callable[[int, int], _core.SegmentWriter],
+    ) -> Generator[int, None, None]:
+        """Writes the segments, and counts the samples of each step."""
         is_lazy = not all(s is None or is_plain(s) for own in series for s in own)
         size = min(BLOCK, 2 * AHEAD_BLOCK) if is_lazy else 2 * BLOCK
         spans = [spectra.blocks(index, size) for index in range(len(self.segments))]
-        readers = min(threads_each(self.threads), MOST_READERS) if is_lazy else 1
+        threads = min(threads_each(self.threads), MOST_READERS)
+        readers = threads if is_lazy else 1
         each = threads_each(self.threads, min(readers, sum(map(len, spans))))
 
         def read(part: tuple[int, tuple[int, int]]) -> list[Array]:
             index, span = part
             return [np.empty(0) if s is None else read_block(s, *span, each) for s in series[index]]
 
+        def write_short(task: tuple[int, _core.SegmentWriter]) -> int:
+            index, writer = task
+            writer.push(read((index, spans[index][0])), 1)
+            return self.segments[index].length
+
         keep_freed_blocks()
-        parts = ((index, span) for index, own in enumerate(spans) for span in own)
-        total = sum(segment.length for segment in self.segments)
-        done = 0
+        # One short segment cannot keep several threads busy, so those go side by side.
+        short = [i for i, own in enumerate(spans) if len(own) == 1 and own[0][1] <= AHEAD_BLOCK]
+        short = short if len(short) > 1 else []
+        yield from ahead(write_short, ((i, writer_of(i, size)) for i in short), threads)
+
+        long = sorted(set(range(len(spans))) - set(short))
+        parts = ((index, span) for index in long for span in spans[index])
         with closing(ahead(read, parts, readers)) as read_blocks:
-            for index, segment in enumerate(self.segments):
-                gains = self._gains(segment, places, spectra.depths(index))
-                turns = self._turns(segment, places, copied)
-                writer = spectra.writer(index, list(gains), turns, may_rest, copies, size)
+            for index in long:
+                writer, done = writer_of(index, size), 0
                 for _, stop in spans[index]:
                     writer.push(next(read_blocks), thread_count(self.threads))
-                    report_progress("spectra", (done + stop) / total)
-                done += segment.length
-        return spectra
+                    yield stop - done
+                    done = stop
+                yield self.segments[index].length - done
 
     def _gains(self, segment: Segment, places: Sequence[Place], depths: int) -> Array:
         gains = np.ones((depths, len(places), self.window // 2 + 1), complex)
