@@ -15,12 +15,15 @@ from .types import Array
 
 def quantile(values: ArrayLike, share: float, axis: int = -1) -> Any:
     """As `np.quantile` along one axis, which must not be empty."""
-    ordered = np.sort(values, axis)
-    place = share * (ordered.shape[axis] - 1)
-    found = ordered.take(int(place), axis)
+    given = np.asarray(values)
+    last = given.shape[axis] - 1
+    place = share * last
+    below = int(place)
+    parted = np.partition(np.moveaxis(given, axis, 0), below, axis=0)
+    found, following = parted[below], parted[min(below + 1, last) :].min(axis=0)
     if fraction := place % 1:
-        found = (1 - fraction) * found + fraction * ordered.take(int(place) + 1, axis)
-    return np.where(np.isnan(ordered.take(-1, axis)), np.nan, found)[()]
+        found = (1 - fraction) * found + fraction * following
+    return np.where(np.isnan(following), np.nan, found)[()]
 
 
 def median(values: ArrayLike, axis: int = -1) -> Any:

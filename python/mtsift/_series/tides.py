@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from .._base.blocks import Lazy, Samples, map_blocks, read_block
-from .._base.order import median
+from .._base.order import median, upper_median
 from .._base.types import Array
 from .samples import scan_block
 
@@ -123,7 +123,7 @@ def standing_out(changes: Changes) -> set[str]:
     for name, place in zip(CONSTITUENTS, FREQUENCIES * changes.interval * size, strict=True):
         reach = max(_NEIGHBOURHOOD * place, _LEAST_NEIGHBOURS * size / len(grid))
         around = power[max(1, round(place - reach)) : round(place + reach)]
-        if power[round(place)] > _STANDS_OUT * np.sort(around)[len(around) // 2]:
+        if power[round(place)] > _STANDS_OUT * upper_median(around):
             found.add(name)
     return found
 

@@ -4,9 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 from .._base.errors import MtsiftError
-from .._base.threads import thread_count
+from .._base.threads import meanwhile, thread_count
 from .._base.time import seconds_between
 from .._series.recording import Recording
 from .._series.run import Run
@@ -98,10 +99,12 @@ def without_tides(
         )
 
     found = [groups_of(stations[0])]
-    if found[0]:
-        found += map(groups_of, stations[1:])
-    if not any(_lines(groups) for groups in found):
+    if not found[0]:
         return list(stations)
+    with meanwhile(partial(_has_lines, found[0]), threads) as has_own_lines:
+        found += map(groups_of, stations[1:])
+        if not (any(map(_has_lines, found[1:])) or has_own_lines()):
+            return list(stations)
     return list(map(cleaned, stations, found))
 
 
@@ -132,8 +135,8 @@ def _groups(rec: Recording, names: Sequence[str], threads: int | None) -> list[_
     return groups
 
 
-def _lines(groups: Sequence[_Group]) -> set[str]:
-    return {name for _, own in groups for changes in own.values() for name in standing_out(changes)}
+def _has_lines(groups: Sequence[_Group]) -> bool:
+    return any(standing_out(changes) for _, own in groups for changes in own.values())
 
 
 def _subtracted(rec: Recording, groups: Sequence[_Group]) -> Recording:
