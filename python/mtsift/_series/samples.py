@@ -221,12 +221,32 @@ class Bridged(Lazy):
         return np.concatenate(places), np.concatenate(values)
 
 
+def claimed(length: int) -> Array:
+    """An empty array whose pages the system has already handed over, which is slow."""
+    array = np.empty(length)
+    for start, stop in blocks(length, 4 * BLOCK):
+        checkpoint()
+        array[start:stop:_PAGE].fill(0)
+    return array
+
+
 def in_memory(
-    series: Mapping[str, Samples], threads: int | None, block: int = SMALL_BLOCK
+    series: Mapping[str, Samples],
+    threads: int | None,
+    block: int = SMALL_BLOCK,
+    room: Array | None = None,
 ) -> dict[str, Array]:
-    """Series of one length as arrays. They are read side by side, as a `Transform` wants."""
+    """Series of one length as arrays. They are read side by side, as a `Transform` wants.
+
+    They are the first rows of `room`, if that is given.
+    """
     length = len(next(iter(series.values())))
-    arrays = {name: np.empty(length) for name in series}
+    if room is None:
+        # Threads that fault in the same huge page each clear one, so each claims whole arrays.
+        rows = in_parallel(claimed, [length] * len(series), threads if length > block else 1)
+    else:
+        rows = list(room[: len(series) * length].reshape(-1, length))
+    arrays = dict(zip(series, rows, strict=True))
 
     def fill(start: int, stop: int, own_threads: int) -> None:
         parts: dict[Transform, dict[str, Array]] = {}
@@ -238,9 +258,6 @@ def in_memory(
         for transform, own in parts.items():
             transform.fill(own, start, stop, own_threads)
 
-    if length > block:
-        # Threads that fault in the same huge page each clear one, so each claims whole arrays.
-        in_parallel(lambda array: array[::_PAGE].fill(0), arrays.values(), threads)
     map_blocks(fill, length, threads, block)
     return arrays
 

@@ -187,12 +187,18 @@ def size_of_fields(station: Station) -> int:
     return sum(8 * len(run) * len(set(FIELDS) & set(run.channels)) for run in station.runs)
 
 
-def with_fields_in_memory(station: AnyStation, threads: int | None) -> AnyStation:
-    """With its fields computed once and for all."""
+def with_fields_in_memory(
+    station: AnyStation, threads: int | None, room: Array | None = None
+) -> AnyStation:
+    """With its fields computed once and for all, into `room` if that is given."""
+    used = 0
 
     def change(run: Run) -> Mapping[str, Channel]:
+        nonlocal used
         fields = {name: c.samples for name, c in run.channels.items() if name in FIELDS}
-        arrays = in_memory(fields, threads) if fields else {}
+        left = None if room is None else room[used:]
+        used += len(fields) * len(run)
+        arrays = in_memory(fields, threads, room=left) if fields else {}
         return {
             name: replace(c, samples=arrays.get(name, c.samples))
             for name, c in run.channels.items()

@@ -13,6 +13,7 @@ from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, TILTS
 from .._base.errors import MtsiftError
 from .._base.memory import as_bytes, spare_address_space
 from .._base.threads import meanwhile
+from .._base.types import Array
 from .._estimators.adaptive import Adaptive
 from .._estimators.base import Estimator, channels_for, fit_quietly
 from .._estimators.classic import RemoteReference, SingleSite
@@ -21,6 +22,7 @@ from .._estimators.roles import reference_pair
 from .._results.scores import error_ratio
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
+from .._series.samples import claimed
 from .._series.station import excerpt_of, label_of, size_of_fields, with_fields_in_memory
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import as_bands
@@ -95,13 +97,16 @@ class Plan:
         declination: float | None,
         noise_references: Sequence[str] | str,
     ) -> None:
+        def has_motion(station: Recording, demanded: bool) -> bool:
+            return motion is not False and (demanded or any(name in station for name in TILTS))
+
         def corrected(
             station: Recording,
             remote: Recording | None,
             demanded: bool,
             references: Sequence[str] = (),
         ) -> tuple[Recording, Examination | None]:
-            if motion is False or not (demanded or any(name in station for name in TILTS)):
+            if not has_motion(station, demanded):
                 return station, None
             try:
                 return correct_quietly(
@@ -126,12 +131,16 @@ class Plan:
         raw = self.local
         remote = next(iter(self._magnetic_remotes()), None)
         references = checked_references(raw, noise_references)
-        self.local, examination = corrected(raw, remote, bool(motion), references)
-        self.swung = self.local is not raw
-        if references and not self.swung:
-            self.local = cancel_quietly(raw, references, remote, self.threads)
-        if self.local is not raw:
-            self.local = self._kept(self.local)
+        will_change = bool(references) or has_motion(raw, bool(motion))
+        samples = size_of_fields(raw) // 8 if will_change and self._fits(raw) else 0
+        # Much of the examination is Python's, which leaves a core free to claim the memory.
+        with meanwhile(partial(claimed, samples), self.threads if samples else 1) as room:
+            self.local, examination = corrected(raw, remote, bool(motion), references)
+            self.swung = self.local is not raw
+            if references and not self.swung:
+                self.local = cancel_quietly(raw, references, remote, self.threads)
+            if self.local is not raw:
+                self.local = self._kept(self.local, room() if samples else None)
         if examination:
             self.diagnose = partial(
                 diagnostics_of, examination, self.local, memory_limit=self._room
@@ -157,15 +166,15 @@ class Plan:
         if had_lines:
             self.local, *self.remotes = map(self._kept, [self.local, *self.remotes])
 
-    def _kept(self, station: Recording) -> Recording:
-        """In memory if there is room, since each later step reads it again."""
-        size = size_of_fields(station)
-        if self._held + size > _MEMORY_SHARE * self._limit or (
-            self.shared and self.shared.holds(station)
-        ):
+    def _fits(self, station: Recording) -> bool:
+        return self._held + size_of_fields(station) <= _MEMORY_SHARE * self._limit
+
+    def _kept(self, station: Recording, room: Array | None = None) -> Recording:
+        """In memory if it fits, since each later step reads it again."""
+        if not self._fits(station) or (self.shared and self.shared.holds(station)):
             return station
-        self._held += size
-        return with_fields_in_memory(station, self.threads)
+        self._held += size_of_fields(station)
+        return with_fields_in_memory(station, self.threads, room)
 
     def estimate(self, repair: bool | None, choose_remotes: bool, check: bool) -> TransferFunction:
         local = self.local
