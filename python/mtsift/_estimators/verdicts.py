@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Sequence
 
 import numpy as np
@@ -91,9 +92,8 @@ def band_notes(
         signal = noise * coherence / np.maximum(1 - coherence, 1e-12) * remote_coherence
         grounds |= _curve_grounds(curve, peaks(periods, signal))
         grounds |= _near_field_grounds(curve, roles, evidence, remote_coherence)
-    return [
-        ", ".join(why for why, found in grounds.items() if found[i]) for i in range(len(periods))
-    ]
+    by_band = np.transpose(list(grounds.values())).tolist()
+    return [", ".join(itertools.compress(grounds, found)) for found in by_band]
 
 
 def _curve_grounds(curve: Sounding, heights: Array) -> dict[str, Array]:

@@ -147,7 +147,7 @@ class Transformation:
     ) -> Generator[int, None, None]:
         """Writes the segments, and counts the samples of each step."""
         is_lazy = not all(s is None or is_plain(s) for own in series for s in own)
-        size = min(BLOCK, 2 * AHEAD_BLOCK) if is_lazy else 2 * BLOCK
+        size = min(BLOCK, 2 * AHEAD_BLOCK) if is_lazy else 3 * BLOCK
         spans = [spectra.blocks(index, size) for index in range(len(self.segments))]
         threads = min(threads_each(self.threads), MOST_READERS)
         readers = threads if is_lazy else 1
