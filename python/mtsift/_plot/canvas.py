@@ -10,7 +10,13 @@ from typing import Any, NamedTuple, TypeAlias
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.dates import ConciseDateFormatter
 from matplotlib.figure import Figure
-from matplotlib.ticker import LogFormatterSciNotation, NullLocator
+from matplotlib.ticker import (
+    FixedLocator,
+    LogFormatterSciNotation,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+)
 
 from .._base.errors import MtsiftError
 from .._base.types import PathLike
@@ -22,6 +28,8 @@ MARKERS = "osD^vPX"
 FAINT = "#999999"
 # A logarithmic axis that spans this factor can be read by its decades.
 _WIDE_RANGE = 100
+# A tick this far past a limit, as a share of it, is on it but for rounding.
+_SLACK = 1e-9
 # The room that a legend's entry takes: for its symbol, and for each letter.
 _KEY_INCHES = 0.35
 _LETTER_INCHES = 0.06
@@ -130,14 +138,20 @@ def picture_format(path: PathLike) -> str:
 
 
 def _simplify(figure: Figure) -> None:
-    """Minor ticks and powers of ten, which are set as mathematics, are slow to draw."""
+    """Minor ticks and powers of ten, which are set as mathematics, are slow to draw. Matplotlib
+    would also make the ticks beyond the limits, several times over."""
     for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
         low, high = sorted(axis.get_view_interval())
-        if axis.get_scale() != "log" or high < _WIDE_RANGE * low:
-            continue
-        axis.set_minor_locator(NullLocator())
-        if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
-            axis.set_major_formatter("{x:g}")
+        if axis.get_scale() == "log":
+            if high < _WIDE_RANGE * low:
+                continue
+            axis.set_minor_locator(NullLocator())
+            if isinstance(axis.get_major_formatter(), LogFormatterSciNotation):
+                axis.set_major_formatter("{x:g}")
+        if isinstance(axis.get_major_locator(), (LogLocator, MaxNLocator)):
+            ticks = axis.get_majorticklocs()
+            inside = (ticks >= low - _SLACK * abs(low)) & (ticks <= high + _SLACK * abs(high))
+            axis.set_major_locator(FixedLocator(list(ticks[inside])))
 
 
 def finish(figure: Figure, path: Destination, title: str = "") -> Figure:
