@@ -132,7 +132,7 @@ def write_report_of(
                 warn(f"the report has no motion diagnostics: {error}")
                 return None
 
-        write_report(result, path, diagnostics)
+        write_report(result, path, diagnostics, threads)
 
 
 def process(arguments: Namespace) -> None:

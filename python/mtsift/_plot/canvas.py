@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Sequence
-from io import BytesIO
 from typing import Any, NamedTuple, TypeAlias
 
 from matplotlib.backend_bases import FigureCanvasBase
@@ -34,8 +33,13 @@ _SLACK = 1e-9
 _KEY_INCHES = 0.35
 _LETTER_INCHES = 0.06
 
-# A figure is saved to a file, or to memory as a PNG for the report, or else only returned.
-Destination: TypeAlias = PathLike | BytesIO | None
+
+class ForPage:
+    """Marks a figure as a picture in an HTML page."""
+
+
+# A figure is saved to a file, or made for a page, or else only returned.
+Destination: TypeAlias = PathLike | ForPage | None
 
 
 class Margins(NamedTuple):
@@ -60,7 +64,7 @@ def new_figure(
         return sys.modules["matplotlib.pyplot"].figure(
             figsize=(width, height), layout="constrained"
         )
-    if margins is None or not isinstance(path, BytesIO):
+    if margins is None or not isinstance(path, ForPage):
         return Figure(figsize=(width, height), layout="constrained")
     figure = Figure(figsize=(width, height))
     figure.set_layout_engine("none")
@@ -157,9 +161,8 @@ def _simplify(figure: Figure) -> None:
 def finish(figure: Figure, path: Destination, title: str = "") -> Figure:
     if title:
         figure.suptitle(literal(title))
-    if isinstance(path, BytesIO):
+    if isinstance(path, ForPage):
         _simplify(figure)
-        figure.savefig(path, format="png", dpi=125, pil_kwargs={"compress_level": 3})
     elif path is not None:
         ending = picture_format(path)
         with atomic(path) as temporary:

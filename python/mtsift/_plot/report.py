@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from functools import partial
 from html import escape
+from typing import NamedTuple
 
 import numpy as np
 
+from .._base.threads import ahead, threads_each
 from .._base.time import iso
 from .._base.types import PathLike
 from .._base.version import __version__
@@ -16,47 +18,54 @@ from .._results.separated import SeparatedTransferFunction
 from .._results.transfer_function import TransferFunction
 from ..motion import Diagnostics
 from .directions import has_phase_tensor, plot_arrows, plot_phase_tensor
-from .html import items, page, picture, section
+from .html import Picture, items, page, section
 from .motion import plot_diagnostics
 from .quality import plot_coherence, plot_usage
 from .separation import plot_separation
 from .sounding import plot_soundings
 
 
+class _Figure(NamedTuple):
+    title: str
+    picture: Picture
+    after: str = ""
+
+    def html(self) -> str:
+        return section(self.title, self.picture.html(), self.after)
+
+
 def _figures(
     result: TransferFunction, diagnostics: Callable[[], Diagnostics | None]
-) -> Iterator[str]:
-    yield section(
-        "Sounding curves and tipper",
-        picture(
-            partial(plot_soundings, diagonal=True),
-            {result.name: result},
-            "The bars are one standard error. Hollow bands are not reliable.",
-        ),
-    )
+) -> Iterator[_Figure]:
+    caption = "The bars are one standard error. Hollow bands are not reliable."
+    curves = Picture(partial(plot_soundings, diagonal=True), {result.name: result}, caption)
+    yield _Figure("Sounding curves and tipper", curves)
     if has_phase_tensor(result):
         caption = "Circles mean a layered earth, and skew a three-dimensional one."
-        yield section("Phase tensor", picture(plot_phase_tensor, result, caption))
+        yield _Figure("Phase tensor", Picture(plot_phase_tensor, result, caption))
     if result.tipper is not None and np.isfinite(result.tipper).all(axis=1).any():
         caption = "The circles are one standard error."
-        yield section("Induction arrows", picture(plot_arrows, result, caption))
+        yield _Figure("Induction arrows", Picture(plot_arrows, result, caption))
     if result.coherence:
-        yield section("Coherence", picture(plot_coherence, result, "Under the robust weights."))
+        yield _Figure("Coherence", Picture(plot_coherence, result, "Under the robust weights."))
     if result.usage:
         caption = "White is where there were no data."
-        yield section("Data kept", picture(plot_usage, result, caption))
+        yield _Figure("Data kept", Picture(plot_usage, result, caption))
     if motion := diagnostics():
-        drawn = picture(plot_diagnostics, motion, "The tilt, and what correcting for it did.")
-        yield section("Motion", drawn, f"<pre>{escape(motion.table())}</pre>")
+        drawn = Picture(plot_diagnostics, motion, "The tilt, and what correcting for it did.")
+        yield _Figure("Motion", drawn, f"<pre>{escape(motion.table())}</pre>")
     if isinstance(result, SeparatedTransferFunction):
         caption = (
             "Half-filled symbols are the correlated noise. T gives the local B from the remote's."
         )
-        yield section("Signal and noise", picture(plot_separation, result, caption))
+        yield _Figure("Signal and noise", Picture(plot_separation, result, caption))
 
 
 def write_report(
-    result: TransferFunction, path: PathLike, diagnostics: Callable[[], Diagnostics | None]
+    result: TransferFunction,
+    path: PathLike,
+    diagnostics: Callable[[], Diagnostics | None],
+    threads: int | None = None,
 ) -> None:
     """The diagnostics of motion are asked for last, so they can be worked out meanwhile."""
     facts = [f"{len(result)} periods from {result.periods[0]:.4g} to {result.periods[-1]:.5g} s"]
@@ -78,7 +87,7 @@ def write_report(
         ),
         section("Steps", items("ol", result.steps)),
     ]
-    sections += _figures(result, diagnostics)
+    sections += ahead(_Figure.html, _figures(result, diagnostics), threads_each(threads))
     sections.append(section("Values", f"<pre>{escape(result.table())}</pre>"))
     with atomic(path) as temporary:
         temporary.write_text(page(result.name or "Station", facts, sections), "utf-8", "replace")
