@@ -1,5 +1,9 @@
-// Delimited text.
+// Delimited text, and plain binary files.
 #include "mtsift/table.hpp"
+
+#include <pybind11/stl/filesystem.h>
+
+#include <fstream>
 
 #include "bindings.hpp"
 
@@ -34,6 +38,17 @@ py::bytes formatted(const Array<std::int64_t>& times, const std::vector<Array<do
                   });
 }
 
+// Whether the file filled `into`. Python would let go of the GIL, and wait for it, six times.
+bool read_bytes(const std::filesystem::path& path, std::streamoff offset,
+                Array<std::uint8_t> into) {
+  const auto bytes = writable(into);
+  const py::gil_scoped_release release;
+  std::ifstream file;
+  file.rdbuf()->pubsetbuf(nullptr, 0);
+  file.open(path, std::ios::binary);
+  return file.seekg(offset).read(reinterpret_cast<char*>(bytes.data()), std::ssize(bytes)).good();
+}
+
 }  // namespace
 
 void bind_table(py::module_& module) {
@@ -49,6 +64,7 @@ void bind_table(py::module_& module) {
   module.def("parse_time", parse_time, "text"_a, "order"_a);
   module.def("parse_table", parsed, "text"_a, "format"_a, "values"_a.noconvert(),
              "times"_a.noconvert(), "first_row"_a, "threads"_a);
+  module.def("read_bytes", read_bytes, "path"_a, "offset"_a, "into"_a.noconvert());
   module.def("count_lines", count_lines, "text"_a);
   module.def("format_table", formatted, "times"_a, "columns"_a, "separator"_a, "threads"_a);
 }

@@ -1,9 +1,12 @@
 """Samples that lie in an HDF5 file as they are do not go through HDF5, and must equal its own."""
 
+import os
+
 import h5py
 import numpy as np
 import pytest
 
+from mtsift import MtsiftError
 from mtsift._io.series.mth5 import DatasetSamples
 
 VALUES = np.arange(-500, 4500)
@@ -57,3 +60,12 @@ def test_a_file_that_was_replaced_is_not_read_at_the_old_place(tmp_path):
     samples = opened(written(tmp_path / "a.h5"))
     written(tmp_path / "b.h5", userblock=512).replace(tmp_path / "a.h5")
     np.testing.assert_array_equal(samples[:], VALUES)
+
+
+@pytest.mark.parametrize("harm", [lambda path: os.truncate(path, 20_000), os.remove])
+def test_a_file_that_was_cut_or_removed_since_it_was_opened_is_named(tmp_path, harm):
+    samples = opened(written(tmp_path / "målepunkt.h5"))
+    np.testing.assert_array_equal(samples[:], VALUES)
+    harm(tmp_path / "målepunkt.h5")
+    with pytest.raises(MtsiftError, match="målepunkt.h5"):
+        samples[:]

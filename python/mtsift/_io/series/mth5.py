@@ -6,6 +6,7 @@ import json
 import math
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from typing import Any
 import h5py
 import numpy as np
 
+from ... import _core
 from ..._base.blocks import Lazy
 from ..._base.channels import FIELDS, channel_name
 from ..._base.errors import MtsiftError, positive
@@ -77,18 +79,17 @@ class DatasetSamples(Lazy):
         return self.length
 
     def block(self, start: int, stop: int, threads: int | None) -> Array:
-        with reading(self.path):
-            if self.offset is not None:
-                stored = np.empty(stop - start, self.stored)
-                with open(self.path, "rb", buffering=0) as raw:
-                    raw.seek(self.offset + start * stored.itemsize)
-                    is_whole = raw.readinto(stored.data) == stored.nbytes
-                    if is_whole and _identity(os.fstat(raw.fileno())) == self.identity:
-                        return stored.astype(float, copy=False)
-            values = np.empty(stop - start)
-            with _open(self.path) as file:
-                file[self.dataset].read_direct(values, np.s_[start:stop])
-            return values
+        if self.offset is not None:
+            stored, name = np.empty(stop - start, self.stored), str(self.path)
+            first = self.offset + start * stored.itemsize
+            with suppress(OSError):  # HDF5 will name it
+                is_whole = _core.read_bytes(name, first, stored.view(np.uint8))
+                if is_whole and _identity(os.stat(name)) == self.identity:
+                    return stored.astype(float, copy=False)
+        values = np.empty(stop - start)
+        with reading(self.path), _open(self.path) as file:
+            file[self.dataset].read_direct(values, np.s_[start:stop])
+        return values
 
 
 def _text(value: Any) -> str:
