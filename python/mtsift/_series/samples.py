@@ -221,12 +221,16 @@ class Bridged(Lazy):
         return np.concatenate(places), np.concatenate(values)
 
 
-def claimed(length: int) -> Array:
+def claimed(length: int, threads: int | None = 1) -> Array:
     """An empty array whose pages the system has already handed over, which is slow."""
     array = np.empty(length)
-    for start, stop in blocks(length, 4 * BLOCK):
+
+    def claim(span: tuple[int, int]) -> None:
         checkpoint()
-        array[start:stop:_PAGE].fill(0)
+        array[slice(*span, _PAGE)].fill(0)
+
+    # Threads that fault in the same huge page each clear one, so each takes several.
+    in_parallel(claim, blocks(length, 2 * BLOCK), threads)
     return array
 
 
@@ -241,11 +245,8 @@ def in_memory(
     They are the first rows of `room`, if that is given.
     """
     length = len(next(iter(series.values())))
-    if room is None:
-        # Threads that fault in the same huge page each clear one, so each claims whole arrays.
-        rows = in_parallel(claimed, [length] * len(series), threads if length > block else 1)
-    else:
-        rows = list(room[: len(series) * length].reshape(-1, length))
+    size = len(series) * length
+    rows = (claimed(size, threads) if room is None else room[:size]).reshape(len(series), length)
     arrays = dict(zip(series, rows, strict=True))
 
     def fill(start: int, stop: int, own_threads: int) -> None:
