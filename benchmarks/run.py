@@ -3,6 +3,7 @@
 import argparse
 import json
 import os
+import shutil
 import subprocess
 import sys
 import tempfile
@@ -10,6 +11,7 @@ import time
 from dataclasses import dataclass
 from pathlib import Path
 
+import h5py
 import numpy as np
 import worker
 from common import broadband_day, marine, misfit, print_table
@@ -26,6 +28,7 @@ ROUNDS = 3
 WARM_CALLS = 15
 COIL_CORNER = 0.25  # Hz
 COMMAND = ("process", "local.h5", "-r", "remote.h5", "-o", "site.edi")
+MTH5_DEFAULTS = {"compression": "gzip", "compression_opts": 4, "shuffle": True, "fletcher32": True}
 
 
 @dataclass
@@ -33,6 +36,10 @@ class Row:
     label: str
     target: float | None  # in times the speed of the peer
     runs: list[dict]
+
+    @property
+    def is_peer(self):
+        return self.label.startswith(tuple(PEERS))
 
     @property
     def seconds(self):
@@ -57,6 +64,22 @@ def write_case(folder, local, remote, corner=None):
         worker.recording(folder, name).write(folder / f"{name}.h5")
     worker.recording(folder, "local", worker.FOUR).write(folder / "four.h5")
     os.sync()  # or the disk would take its time from the first runs
+
+
+def compressed_copy(folder):
+    """A folder with the two stations, packed as the library mth5 packs them."""
+    packed = folder / "compressed"
+    packed.mkdir()
+    for name in ("local.h5", "remote.h5"):
+        with h5py.File(shutil.copy(folder / name, packed), "r+") as file:
+            keys = []
+            file.visit(keys.append)
+            for key in (key for key in keys if "component" in file[key].attrs):
+                samples, attributes = file[key][:], dict(file[key].attrs)
+                del file[key]
+                file.create_dataset(key, data=samples, **MTH5_DEFAULTS).attrs.update(attributes)
+    os.sync()
+    return packed
 
 
 def run(arguments, folder, **options):
@@ -95,7 +118,7 @@ def beside_peers(folder, python, ours, rounds):
 def show(rows, peer, truth, periods):
     def cells(row):
         ratio = peer.seconds[0] / np.median(row.seconds)
-        spread = f" ({row.seconds.min():.3g} to {row.seconds.max():.3g})" if row.target else ""
+        spread = "" if row.is_peer else f" ({row.seconds.min():.3g} to {row.seconds.max():.3g})"
         verdict = (
             f"{row.target}×, {'met' if ratio >= row.target else 'missed'}" if row.target else ""
         )
@@ -113,11 +136,13 @@ def show(rows, peer, truth, periods):
 
 
 def on_marine(folder, python, truth):
+    packed = compressed_copy(folder)
     ours = {
         ("`RemoteReference().fit`", 150): lambda: in_own_process("fit", folder),
         ("`mtsift.process`", 35): lambda: in_own_process("process", folder),
         ("`mtsift process`, MTH5 to EDI", 18): lambda: as_command(folder),
         ("the same with `--report`", 6): lambda: as_command(folder, "--report", "site.html"),
+        ("compressed MTH5 to EDI", None): lambda: as_command(packed),
     }
     rows = beside_peers(folder, python, ours, ROUNDS)
     show(rows, rows[0], truth, (30, 5000))
@@ -160,7 +185,7 @@ def plot(rows, path):
     bars = axes.barh(
         [row.label.replace("`", "") for row in rows],
         seconds,
-        color=["#0072B2" if row.target else "#999999" for row in rows],
+        color=["#999999" if row.is_peer else "#0072B2" for row in rows],
         log=True,
     )
     axes.bar_label(bars, [f"{own:.3g} s" for own in seconds], padding=4, fontsize="small")

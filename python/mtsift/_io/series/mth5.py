@@ -4,92 +4,26 @@ from __future__ import annotations
 
 import json
 import math
-import os
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
-from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
-import h5py
 import numpy as np
 
-from ... import _core
-from ..._base.blocks import Lazy
 from ..._base.channels import FIELDS, channel_name
 from ..._base.errors import MtsiftError, positive
 from ..._base.time import as_time, seconds_between
-from ..._base.types import Array
 from ..._series.run import Channel
-from ..files import Source, reading
+from ..files import Source
 from ..position import position_or_none
 from ..remarks import Remarks
 from ..sensors import Sensor, field_names
 from .chain import Filter, calibrated
+from .hdf5_samples import DatasetSamples, Unpacked, open_hdf5
 from .traces import Content, Options, Trace
 
 _FILTER_GROUPS = ("coefficient", "zpk", "fap", "time_delay", "fir")
 # Archives round their end times, by up to about this share of a run.
 _END_TOLERANCE = 2e-4
-
-
-def _open(path: Path) -> h5py.File:
-    try:
-        return h5py.File(path, "r", locking=False)  # an archive may allow no locks
-    except OSError:
-        # This process may have it open already, with locks. Any other fault comes again.
-        return h5py.File(path, "r")
-
-
-def _identity(status: os.stat_result) -> tuple[int, ...]:
-    return status.st_ino, status.st_size, status.st_mtime_ns
-
-
-@dataclass(eq=False)
-class DatasetSamples(Lazy):
-    """It opens the file for each block, so it holds nothing and can be pickled.
-
-    Attributes:
-        offset: the byte at which the samples lie as they are, if they do. They are then read
-            without HDF5, which is slow to open and takes one thread at a time.
-        identity: of the file for which that holds.
-    """
-
-    path: Path
-    dataset: str
-    length: int
-    stored: str
-    offset: int | None = None
-    identity: tuple[int, ...] = ()
-
-    @classmethod
-    def of(cls, path: Path, dataset: h5py.Dataset) -> DatasetSamples:
-        is_plain = (
-            dataset.file.mode == "r"  # or some may still be in HDF5's buffers
-            and dataset.file.filename == str(path)  # or it is a link to another
-            and dataset.dtype.kind in "fiu"
-            and dataset.id.get_type() == h5py.h5t.py_create(dataset.dtype)
-            and dataset.id.get_storage_size() == dataset.nbytes
-        )
-        offset = dataset.id.get_offset() if is_plain else None
-        identity = _identity(path.stat())
-        return cls(path.absolute(), dataset.name, len(dataset), dataset.dtype.str, offset, identity)
-
-    def __len__(self) -> int:
-        return self.length
-
-    def block(self, start: int, stop: int, threads: int | None) -> Array:
-        if self.offset is not None:
-            stored, name = np.empty(stop - start, self.stored), str(self.path)
-            first = self.offset + start * stored.itemsize
-            with suppress(OSError):  # HDF5 will name it
-                is_whole = _core.read_bytes(name, first, stored.view(np.uint8))
-                if is_whole and _identity(os.stat(name)) == self.identity:
-                    return stored.astype(float, copy=False)
-        values = np.empty(stop - start)
-        with reading(self.path), _open(self.path) as file:
-            file[self.dataset].read_direct(values, np.s_[start:stop])
-        return values
 
 
 def _text(value: Any) -> str:
@@ -105,7 +39,7 @@ def _members(group: Any, *kinds: str) -> Iterator[tuple[str, Any]]:
 
 
 def read(source: Source, options: Options) -> list[Content]:
-    with _open(source.path) as file:
+    with open_hdf5(source.path) as file:
         surveys = (
             {"": file["Survey"]} if "Survey" in file else dict(file.get("Experiment/Surveys", {}))
         )
@@ -173,6 +107,7 @@ def _traces(
     wanted = [options.run] if isinstance(options.run, str) else options.run
     north = _north(station, remarks)
     filters = _Filters(survey)
+    unpacked = Unpacked()
     for key in runs if wanted is None else wanted:
         if key not in runs:
             raise MtsiftError(f"{station.name} has no run {key!r}, only {', '.join(runs)}")
@@ -199,7 +134,7 @@ def _traces(
                 raise MtsiftError(
                     f"{dataset.name} promises {len(dataset)} samples, far more than the file holds"
                 )
-            samples: Any = DatasetSamples.of(source.path, dataset)
+            samples: Any = DatasetSamples.of(source.path, dataset, unpacked)
             translated = _number(attributes, "translated_azimuth")
             if translated and not north and translated != sensor.azimuth:
                 remarks.warn(
