@@ -81,3 +81,14 @@ def test_a_drifting_clock_is_corrected_and_what_is_left_is_in_the_errors(quiet):
     found = magnetic_tensor(clock.correct(quiet.local, 4), *quiet.remotes)
     assert coverage(found, quiet.separation(found.periods)) > 0.9
     assert found.tensor_var[found.periods < 100].max() < 0.1**2
+
+
+def test_a_drift_of_under_a_sample_is_in_the_errors(quiet):
+    found = magnetic_tensor(clock.correct(quiet.local, 0.6), *quiet.remotes)
+    assert coverage(found, quiet.separation(found.periods)) > 0.9
+
+
+def test_an_offset_of_one_sample_is_told(quiet):
+    late = altered(quiet.local, {"start": quiet.local.start + np.timedelta64(1, "s")})
+    with pytest.warns(MtsiftWarning, match=r"are (0\.99|1) s apart"):
+        magnetic_tensor(late, *quiet.remotes)

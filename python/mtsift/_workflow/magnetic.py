@@ -21,13 +21,15 @@ from .._series.station import require_channels
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import BandsLike, as_bands
 from .._spectral.drift import drift_of
-from .pairings import lags_of, links_of, pairings_of
+from .pairings import CLEAR_LAG, lags_of, links_of, pairings_of
 from .plan import Plan
 from .process import warnings_of
 
 # Under this squared coherence, B as the references give it is too poor for the error bars to hold.
 # It is the usual F > 10 for weak instruments, over the number of independent coefficients.
 _LEAST_F = 10
+# In samples. At the shortest periods that is a phase of 40 degrees, which induction seldom gives.
+_LARGEST_DELAY = 0.5
 
 
 def magnetic_tensor(
@@ -158,7 +160,9 @@ def _correct_drift(plan: Plan) -> float:
     plan.correct_drift()
     del plan.spectra
     left = plan.drifts.get(plan.remotes[0])
-    return np.hypot(left.seconds, left.error) / 2 if left and plan.local is not before else 0
+    if left and (left.significant or plan.local is not before):
+        return np.hypot(left.seconds, left.error) / 2
+    return 0
 
 
 def _predicting(
@@ -199,7 +203,19 @@ def _station_warnings(spectra: ArraySpectra) -> list[str]:
     pair = spectra.with_remotes([0])
     local, base = pair.stations
     drift = drift_of(pair, 1)
-    pairings = pairings_of(
-        pair, links_of(pair), {base: drift} if drift else {}, lags_of(local, [base])
-    )
-    return [f"{own.finding}, and the magnetic tensor holds that" for own in pairings if own.finding]
+    links, lags = links_of(pair), lags_of(local, [base])
+    pairings = pairings_of(pair, links, {base: drift} if drift else {}, lags)
+    findings = [own.finding for own in pairings if own.finding]
+    warnings = [f"{finding}, and the magnetic tensor holds that" for finding in findings]
+    lag = lags.get(base)
+    if findings or not lag or lag.coherence < CLEAR_LAG or links[1].attenuated:
+        return warnings
+    # It is too small to matter for Z, and goes straight into the phase of M.
+    delay = lag.offset + lag.drift / 2
+    if abs(delay) * min(local.sample_rate, base.sample_rate) > _LARGEST_DELAY:
+        warnings.append(
+            f"B of {pair.labels[0]} and that of {pair.labels[1]} are {abs(delay):.2g} s apart, and"
+            " the magnetic tensor holds that: unless induction delays it so, check their clocks,"
+            " start times and filters"
+        )
+    return warnings

@@ -28,7 +28,7 @@ _GAIN_BANDS = 5
 # The deep sea delays the field by up to about so many seconds. Under this coherence, the search for
 # a lag may end anywhere within its reach, in samples.
 _SEA_DELAY = 120
-_CLEAR_LAG = 0.3
+CLEAR_LAG = 0.3
 _SEARCH_REACH = 128
 # A link tells of polarity from so many bands, if this share of them agree.
 _POLARITY_BANDS = 3
@@ -241,7 +241,7 @@ def _lag_pairings(
         return [Pairing("coherence", *labels, 1, finding, advice, cure)]
     offset = lag.offset + lag.drift / 2
     # A drift that can be measured shows that the fields meet, if only at the longer periods.
-    vague = _SEARCH_REACH * sample if drift and lag.coherence < _CLEAR_LAG else 0
+    vague = _SEARCH_REACH * sample if drift and lag.coherence < CLEAR_LAG else 0
     words = []
     if abs(offset) > max(3 * sample, vague, _SEA_DELAY if link.attenuated else 0):
         words = [
