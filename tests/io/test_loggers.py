@@ -165,6 +165,18 @@ def test_a_cut_off_file_costs_only_itself(logger, last, tmp_path):
     assert any(path.name in message for message in (*station.warnings, *station.steps))
 
 
+@pytest.mark.parametrize(
+    ("logger", "last"),
+    [("phoenix", "1/*2.td_150"), ("phoenix_native", "1/*2.bin"), ("lemi423", "*160.B423")],
+)
+def test_a_file_that_ends_within_a_record_is_told(logger, last, tmp_path):
+    folder = getattr(logger_files, logger)(tmp_path)
+    (path,) = folder.glob(last)
+    path.write_bytes(path.read_bytes()[:-3])
+    with quietly():
+        assert any(f"{path.name} is cut off" in message for message in read(folder).warnings)
+
+
 def test_phoenix_frames_that_are_lost_or_saturated(tmp_path):
     whole = read(logger_files.phoenix_native(tmp_path / "a"))
     station = read(

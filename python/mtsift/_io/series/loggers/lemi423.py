@@ -20,7 +20,7 @@ from ..header import channel_in_name
 from ..response_file import response_from
 from ..traces import Content, Options, Trace
 from .nearby import has_own_coil, nearby, through_coil, wanting
-from .records import Packing, RecordSamples, scanned, stretches
+from .records import Packing, RecordSamples, scanned, stretches, whole_records
 
 _HEADER = 1024
 _RECORD = 30
@@ -44,6 +44,7 @@ def read(source: Source, options: Options) -> Content:
     content = Content(
         [], "", position_or_none(latitude, longitude, stated.get("Alt", "").split(",")[0] or None)
     )
+    whole_records(path, _HEADER, _RECORD, content.remarks)
     rate, parts = _timing(path)
     for index, (name, key) in enumerate(_SCALES.items()):
         if key not in stated:

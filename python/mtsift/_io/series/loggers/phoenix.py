@@ -18,7 +18,7 @@ from ...position import position_or_none
 from ...remarks import Remarks
 from ..traces import Content, Options
 from .phoenix_recording import recording_of
-from .records import Packing, RecordSamples, columns, stretches
+from .records import Packing, RecordSamples, columns, stretches, whole_records
 
 HEADER = 128
 _BURST_HEADER = 32
@@ -154,7 +154,7 @@ def _is_in_bursts(path: Path, header: Header) -> bool:
 def _continuous(path: Path, header: Header, remarks: Remarks) -> Iterator[_Part]:
     """The filters take the recording's first second to fill."""
     seconds = max(1, (header.sequence - 1) * header.fragment)
-    count = (path.stat().st_size - HEADER) // 4
+    count = whole_records(path, HEADER, 4, remarks)
     start = after(_utc(header.recording, header, remarks), seconds)
     whole = round((max(1, header.sequence) * header.fragment - seconds) * header.rate)
     if header.missing and count < whole:
@@ -222,7 +222,7 @@ def _count_at_start(path: Path) -> int:
 
 
 def _native(path: Path, header: Header, options: Options, remarks: Remarks) -> Iterator[_Part]:
-    frames = (path.stat().st_size - HEADER) // _FRAME.size
+    frames = whole_records(path, HEADER, _FRAME.size, remarks)
     if not frames:
         return
     key = ("frames", path.parent, header.recording, header.channel)

@@ -14,6 +14,7 @@ from ...._base.blocks import Lazy, blocks
 from ...._base.errors import MtsiftError
 from ...._base.types import Array
 from ...files import reading
+from ...remarks import Remarks
 
 _SCAN_BYTES = 2**23
 
@@ -71,6 +72,14 @@ class RecordSamples(Lazy):
             (packing.size, packing.stride),
         )
         return (words >> 8 * spare) * float(self.scale)
+
+
+def whole_records(path: Path, offset: int, size: int, remarks: Remarks) -> int:
+    """How many follow the byte `offset`."""
+    count, rest = divmod(max(0, path.stat().st_size - offset), size)
+    if rest:
+        remarks.warn(f"{path.name} is cut off, and is read as far as its records are whole")
+    return count
 
 
 def scanned(
