@@ -80,11 +80,12 @@ class Unpacked:
 
     def keep(self, page: int, values: Array) -> None:
         """`page` is its place in bytes."""
+        size = values.nbytes
         with suppress(OSError):
             with self._lock:
                 file = self._file = self._file or self._new_file()
-                self._room -= values.nbytes
-            if file and self._room >= 0 and os.pwrite(file.fileno(), values, page) == values.nbytes:
+                self._room -= size
+            if file and self._room >= 0 and os.pwrite(file.fileno(), values.data, page) == size:
                 self._kept.add(page)
 
     def _new_file(self) -> IO[bytes] | None:
@@ -98,7 +99,7 @@ class Unpacked:
 
     def read(self, place: int, into: Array) -> bool:
         assert self._file
-        return os.preadv(self._file.fileno(), [into], place) == into.nbytes
+        return os.preadv(self._file.fileno(), [into.data], place) == into.nbytes
 
 
 @dataclass(frozen=True)
