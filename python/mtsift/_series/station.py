@@ -18,7 +18,7 @@ from .._base.errors import MtsiftError, listed
 from .._base.time import as_seconds, as_time, is_duration, seconds_between
 from .._base.types import Array, TimeLike
 from .run import Channel, MissingChannel, Run, part_of
-from .samples import in_memory
+from .samples import in_memory, is_plain
 
 
 class Station(Protocol):
@@ -185,6 +185,11 @@ def replaced_share(station: Station) -> float:
 def size_of_fields(station: Station) -> int:
     """The bytes that `with_fields_in_memory` takes."""
     return sum(8 * len(run) * len(set(FIELDS) & set(run.channels)) for run in station.runs)
+
+
+def has_fields_in_memory(station: Station) -> bool:
+    channels = (item for run in station.runs for item in run.channels.items())
+    return all(is_plain(channel.samples) for name, channel in channels if name in FIELDS)
 
 
 def with_fields_in_memory(

@@ -36,7 +36,7 @@ from ..clock import correct as correct_clock
 from ..filters._automatic import afresh, without_lines, without_pulses
 from ..filters._cancel import cancel_quietly
 from ..filters._lines import lost_lines
-from ..filters._tides import without_tides
+from ..filters._tides import tides_remover
 from ..motion import Tiltmeter, orient
 from ..motion._diagnostics import Diagnostics, diagnostics_of
 from ..motion._examination import Examination
@@ -151,18 +151,21 @@ class Plan:
     def filter(self, lines: bool, pulses: bool) -> None:
         once = self.shared.once if self.shared else afresh
         had_lines = False  # whose removal is slow
-        for wanted, name, remove in (
-            (lines, "lines", without_lines),
-            (pulses, "pulses", without_pulses),
-            (lines, "tides", without_tides),
-        ):
-            if not wanted:
-                continue
-            try:
-                self.local, *self.remotes = remove([self.local, *self.remotes], self.threads, once)
-            except MtsiftError as error:
-                self.reasons.append(f"the search for {name} failed: {error}")
-            had_lines |= any(map(lost_lines, self.local.runs))
+        stations = [self.local, *self.remotes] if lines else []
+        with tides_remover(stations, self.threads) as without_tides:
+            for wanted, name, remove in (
+                (lines, "lines", without_lines),
+                (pulses, "pulses", without_pulses),
+                (lines, "tides", without_tides),
+            ):
+                if not wanted:
+                    continue
+                try:
+                    cleaned = remove([self.local, *self.remotes], self.threads, once)
+                    self.local, *self.remotes = cleaned
+                except MtsiftError as error:
+                    self.reasons.append(f"the search for {name} failed: {error}")
+                had_lines |= any(map(lost_lines, self.local.runs))
         if had_lines:
             self.local, *self.remotes = map(self._kept, [self.local, *self.remotes])
 

@@ -21,6 +21,8 @@ _SAME_LINE = 0.001
 
 # once(station, what, compute) gives compute(), or in a survey what that gave for another station.
 Once = Callable[[Recording, str, Callable[[], Any]], Any]
+# remove(stations, threads, once) gives the stations without one kind of noise.
+Remover = Callable[[Sequence[Recording], int | None, Once], list[Recording]]
 
 
 def afresh(station: Recording, what: str, compute: Callable[[], Any]) -> Any:

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import cache, partial
+from typing import NamedTuple
 
 from .._base.errors import MtsiftError
-from .._base.threads import meanwhile, thread_count
+from .._base.threads import meanwhile, thread_count, threads_each
 from .._base.time import seconds_between
 from .._series.recording import Recording
 from .._series.run import Run
-from .._series.station import label_of, with_runs
+from .._series.station import has_fields_in_memory, label_of, with_runs
 from .._series.tides import (
     CONSTITUENTS,
     LEAST_SECONDS,
@@ -23,7 +25,7 @@ from .._series.tides import (
     standing_out,
 )
 from ._apply import Series, as_recording, chosen_channels, same_kind
-from ._automatic import Once, afresh
+from ._automatic import Once, Remover
 
 # Runs that share their calibration, and the changes of their channels by name.
 _Group = tuple[list[Run], dict[str, Changes]]
@@ -83,28 +85,52 @@ def tides(
     return same_kind(x, _subtracted(rec, groups))
 
 
-def without_tides(
-    stations: Sequence[Recording], threads: int | None, once: Once = afresh
+class _Found(NamedTuple):
+    groups: list[_Group]
+    stands_out: bool
+
+
+def _search(station: Recording, threads: int | None) -> _Found:
+    groups = _groups(station, chosen_channels(station, None), threads)
+    changes = (own for _, by_name in groups for own in by_name.values())
+    return _Found(groups, any(map(standing_out, changes)))
+
+
+@contextmanager
+def tides_remover(stations: Sequence[Recording], threads: int | None) -> Iterator[Remover]:
+    """Gives `_without_tides`, and meanwhile searches those of the stations that are in memory.
+
+    That is quick, and little is lost if they are changed before their tides are removed.
+    """
+    early = [station for station in stations if has_fields_in_memory(station)]
+    spare = max(1, threads_each(threads) - 1)
+    search = cache(lambda: {station: _search(station, spare) for station in early})
+    with meanwhile(search, threads) as searched:
+
+        def found_in(station: Recording) -> _Found:
+            return searched()[station] if station in early else _search(station, threads)
+
+        yield lambda given, _, once: _without_tides(given, found_in, once)
+
+
+def _without_tides(
+    stations: Sequence[Recording], search: Callable[[Recording], _Found], once: Once
 ) -> list[Recording]:
     """If a line stands out at any station, all lose all the lines, which leaves the tensors between
     them as they were. Otherwise they are returned as they are."""
 
-    def groups_of(station: Recording) -> list[_Group]:
-        names = chosen_channels(station, None)
-        return once(station, "tides", lambda: _groups(station, names, threads))
+    def found_in(station: Recording) -> _Found:
+        return once(station, "tides", partial(search, station))
 
-    def cleaned(station: Recording, groups: list[_Group]) -> Recording:
-        return (
-            once(station, "less tides", lambda: _subtracted(station, groups)) if groups else station
-        )
+    def cleaned(station: Recording, found: _Found) -> Recording:
+        less = partial(_subtracted, station, found.groups)
+        return once(station, "less tides", less) if found.groups else station
 
-    found = [groups_of(stations[0])]
-    if not found[0]:
+    found = [found_in(stations[0])]
+    if found[0].groups:
+        found += map(found_in, stations[1:])
+    if not any(own.stands_out for own in found):
         return list(stations)
-    with meanwhile(partial(_has_lines, found[0]), threads) as has_own_lines:
-        found += map(groups_of, stations[1:])
-        if not (any(map(_has_lines, found[1:])) or has_own_lines()):
-            return list(stations)
     return list(map(cleaned, stations, found))
 
 
@@ -133,10 +159,6 @@ def _groups(rec: Recording, names: Sequence[str], threads: int | None) -> list[_
         if changes:
             groups.append((runs, changes))
     return groups
-
-
-def _has_lines(groups: Sequence[_Group]) -> bool:
-    return any(standing_out(changes) for _, own in groups for changes in own.values())
 
 
 def _subtracted(rec: Recording, groups: Sequence[_Group]) -> Recording:
