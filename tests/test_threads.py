@@ -1,5 +1,6 @@
 """Work on several threads gives what one gives, and leaves nothing behind."""
 
+import itertools
 import threading
 import time
 
@@ -29,6 +30,24 @@ def test_process_gives_the_same_bits_on_any_number_of_threads(swinging):
         np.testing.assert_array_equal(other.z_var, alone.z_var)
         assert other.steps == alone.steps
     assert threading.active_count() == before
+
+
+def test_runs_of_any_length_give_the_same_side_by_side_and_on_disk(swinging):
+    local, remote = swinging
+    edges = (0, 9000, 40_000, 40_100, 230_000, 300_000, 600_000)
+    runs = [
+        mtsift.Run(
+            {name: local[name][first + 50 : last] for name in local.channels},
+            1.0,
+            local.start + np.timedelta64(first + 50, "s"),
+        )
+        for first, last in itertools.pairwise(edges)
+    ]
+    station = mtsift.Recording.from_runs(runs)
+    alone = mtsift.process(station, remote, threads=1)
+    np.testing.assert_array_equal(mtsift.process(station, remote, threads=5).z, alone.z)
+    spilled = mtsift.process(station, remote, threads=5, memory_limit=0)
+    assert np.all(np.abs(spilled.z - alone.z) < 0.01 * np.sqrt(alone.z_var))
 
 
 def test_a_users_series_that_share_a_file_are_read_one_at_a_time(swinging):
