@@ -6,11 +6,12 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from .. import motion as motion_module
 from .._base.channels import ELECTRIC, FIELDS, TILTS
 from .._base.errors import MtsiftError, flag, instance, one_of, warn_of
-from .._base.threads import serial_blas
+from .._base.threads import meanwhile, serial_blas
 from .._estimators.adaptive import Adaptive
 from .._estimators.base import Estimator, fit_quietly
 from .._estimators.classic import RemoteReference, SingleSite
@@ -20,6 +21,7 @@ from .._results.transfer_function import TransferFunction, amended
 from .._series.alignment import require_units, station_labels
 from .._series.recording import Recording, require_recording
 from .._series.station import label_of
+from .._spectral.array import ArraySpectra
 from .._spectral.bands import BandsLike
 from .._spectral.selection import Selection
 from .._spectral.transformation import SharedSpectra
@@ -232,6 +234,7 @@ class Processing:
         _check(choices)
         _require_own_field(stations[0])
         self._stations = stations
+        self._known_links: WeakKeyDictionary[ArraySpectra, dict[int, Link]] = WeakKeyDictionary()
         self._needs = self._needs_of(chosen, settings)
         require_units(stations[0], FIELDS, station_labels(stations)[0], is_remote=False)
         self.plan = plan = Plan(stations, chosen, settings, shared)
@@ -241,8 +244,10 @@ class Processing:
             )
             plan.filter(choices.lines, choices.pulses)
             plan.transform()
-            if choices.clock or choices.check:
-                plan.measure_drifts()
+            # The checks will find the links done, unless the spectra change before then.
+            with meanwhile(self._links, plan.threads if choices.check else 1):
+                if choices.clock or choices.check:
+                    plan.measure_drifts()
             if choices.clock:
                 plan.correct_drift()
             result = plan.estimate(choices.repair, choices.choose_remotes, choices.check)
@@ -274,9 +279,11 @@ class Processing:
             result = fit_quietly(self.estimator(choices), self.plan.spectra)
             return self._concluded(result, _estimator_and_settings(choices)[0])
 
-    @cached_property
     def _links(self) -> dict[int, Link]:
-        return links_of(self.plan.spectra)
+        spectra = self.plan.spectra
+        if spectra not in self._known_links:
+            self._known_links[spectra] = links_of(spectra)
+        return self._known_links[spectra]
 
     @cached_property
     def _turn_warnings(self) -> list[str]:
@@ -299,9 +306,9 @@ class Processing:
             )
         pairings = []
         if choices.check:
-            pairings = pairings_of(plan.spectra, self._links, plan.drifts, plan.lags)
+            pairings = pairings_of(plan.spectra, self._links(), plan.drifts, plan.lags)
             pairings = without_shared_noise(pairings, result)
-            faults += field_faults(plan.spectra, result, self._links.values(), pairings)
+            faults += field_faults(plan.spectra, result, self._links().values(), pairings)
             if not plan.swung:
                 faults += self._turn_warnings
                 reasons += swing_left(raw, result)
