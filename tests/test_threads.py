@@ -96,6 +96,19 @@ def test_a_failure_in_a_thread_reaches_the_caller():
         list(ahead(lambda item: 1 / item, [2, 1, 0, 3], 3))
 
 
+def test_of_two_failures_the_earlier_items_is_raised_though_it_comes_later():
+    second_failed = threading.Event()
+
+    def fail(item):
+        if item == 0:
+            assert second_failed.wait(60)
+        second_failed.set()
+        raise ValueError(item)
+
+    with pytest.raises(ValueError, match="0"):
+        in_parallel(fail, range(9), 2)
+
+
 def test_work_beside_the_callers_ends_when_the_caller_fails():
     reading = threading.Event()
     finished = []

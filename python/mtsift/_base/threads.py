@@ -59,13 +59,37 @@ def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
 
 
 def in_parallel(work: Callable[[T], R], items: Iterable[T], threads: int | None) -> list[R]:
-    """work(item) for each item, in their order."""
+    """work(item) for each item, in their order. Of several failures, the first in that order is
+    raised."""
     listed = list(items)
     count = min(threads_each(threads), len(listed))
     if count <= 1:
         return [work(item) for item in listed]
-    with _pool(count) as pool:
-        return list(pool.map(work, listed))
+    waiting = deque(enumerate(listed))
+    results: dict[int, R] = {}
+    failures: dict[int, Exception] = {}
+
+    def serve() -> None:
+        while not failures:
+            checkpoint()
+            try:
+                index, item = waiting.popleft()
+            except IndexError:
+                return
+            try:
+                results[index] = work(item)
+            except Exception as error:
+                failures[index] = error
+
+    # The caller works too: it is awake already, and most lists take only milliseconds.
+    with _pool(count - 1) as pool:
+        helpers = [pool.submit(serve) for _ in range(count - 1)]
+        serve()
+        for helper in helpers:
+            helper.result()
+    if failures:
+        raise failures[min(failures)]
+    return [results[index] for index in range(len(listed))]
 
 
 def ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Generator[R, None, None]:
