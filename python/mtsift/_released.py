@@ -12,7 +12,7 @@ _MOVED = {
     "_bands": ["_spectral.bands"],
     "_compare": ["_workflow.compare"],
     "_errors": ["_base.errors"],
-    "_io.mth5": ["_io.series.mth5"],
+    "_io.mth5": ["_io.series.mth5", "_io.series.hdf5_samples"],
     "_io.reader": ["_io.series.reader"],
     "_linear_filter": ["_series.linear_filter"],
     "_process": ["_workflow.process"],
