@@ -6,7 +6,7 @@ import zipfile
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from support import gapped
@@ -235,6 +235,7 @@ def test_keywords_may_not_contradict_the_file(load):
     st.sampled_from(["a.csv", "a.txt.gz", "a.tsv"]),
     st.text(max_size=12),
 )
+@example(values=[0, 1.125], rate=1, name="a.tsv", station="")
 def test_what_is_written_reads_back_exactly(tmp_path, values, rate, name, station):
     written = Recording(
         {"ex": values, "tilt_y": np.arange(len(values))},
@@ -254,6 +255,14 @@ def test_what_is_written_reads_back_exactly(tmp_path, values, rate, name, statio
         written.position,
     )
     assert found.runs[0].channels["ex"].azimuth == 12.5
+
+
+def test_a_stated_point_does_not_hold_once_a_spreadsheet_has_made_commas(tmp_path):
+    path = tmp_path / "a.tsv"
+    Recording({"ex": [0, 1.125], "ey": [0, 1]}, 1).write(path)
+    path.write_text(path.read_text().replace("1.125", "1,125"))
+    with pytest.raises(MtsiftError, match="--decimal"):
+        read(path)
 
 
 def test_text_says_when_it_cannot_hold_a_response(quiet, tmp_path):

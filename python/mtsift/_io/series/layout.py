@@ -24,6 +24,8 @@ from .traces import NoSeries, Options, Unnamed
 
 _NO_SEPARATOR = "\x1f"
 _SEPARATORS = ("\t", ";", "|", ",", " ", _NO_SEPARATOR)
+# Our own files say this, or 1.125 among small whole numbers could be in thousands.
+DECIMAL_POINT = "# decimal: point"
 _CHANNEL = re.compile(r"(?i)(?<![a-z])[ebh][xyz](?![a-z])|(?<![\w.])[ebh][123](?![a-z\d])")
 _PART_OF_A_TIME = re.compile(
     r"(?i).*\d:\d\d.*|\d{1,4}([-/.])\w{1,9}\1\d{1,4}.*|\d{4}-\d{3}|\d{8}t\d+z?|[ap]m|utc|gmt|z|"
@@ -123,9 +125,11 @@ def _dialect(lines: Sequence[str], options: Options) -> tuple[str, str]:
             f" {rows[-1][:60]!r}"
         )
     if scores.get((separator, ".")) == scores.get((separator, ",")):
-        decimal = _decimal_of(
-            [cell for row in rows for cell in _cells(row, separator) if _is_number(cell, ".")]
-        )
+        numbers = [cell for row in rows for cell in _cells(row, separator) if _is_number(cell, ".")]
+        # A spreadsheet may have changed the marks, and kept the line.
+        has_points = not any("," in number for number in numbers)
+        is_stated = any(line.startswith(DECIMAL_POINT) for line in lines)
+        decimal = "." if is_stated and has_points else _decimal_of(numbers)
     return separator, decimal
 
 

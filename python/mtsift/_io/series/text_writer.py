@@ -19,6 +19,7 @@ from ..._series.linear_filter import with_response
 from ..._series.recording import Recording
 from ..._series.response import Response, sensor_part
 from ..._series.run import Run
+from .layout import DECIMAL_POINT
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", ".asc": " "}
 
@@ -79,6 +80,7 @@ def write(recording: Recording, path: Path, name: str) -> None:
         if c.azimuth is not None and key in FIELDS
     )
     lines = [f"# {key}: {value}" for key, value in notes.items() if value != ""]
+    lines.append(DECIMAL_POINT)
     lines += [f"# step: {_escaped(step.replace(',', ''))}" for step in recording.steps]
     lines.append(
         separator.join(
