@@ -13,7 +13,7 @@ from functools import partial
 
 from .. import filters, motion
 from .._base.errors import MtsiftError, one_of, warn, warn_of
-from .._base.threads import meanwhile, serial_blas, threads_each
+from .._base.threads import meanwhile, serial_blas, spare_threads
 from .._estimators.classic import RemoteReference
 from .._results.masking import masked
 from .._results.separated import SeparatedTransferFunction
@@ -119,8 +119,7 @@ def write_report_of(
     result: TransferFunction, done: Processed, threads: int | None, path: str
 ) -> None:
     def diagnose() -> motion.Diagnostics | None:
-        # Drawing takes longer, and keeps a core to itself.
-        return done.diagnose(max(1, threads_each(threads) - 1)) if done.diagnose else None
+        return done.diagnose(spare_threads(threads)) if done.diagnose else None
 
     with serial_blas, _tuned_for_drawing(), meanwhile(diagnose, threads) as diagnosed:
         from .._plot.report import write_report

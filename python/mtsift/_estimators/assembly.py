@@ -15,7 +15,7 @@ from .._base.types import Array
 from .._series.recording import Recording
 from .._series.station import interpolated_share, replaced_share, uncalibrated
 from .._spectral.array import ArraySpectra
-from .outcomes import band_warnings, has_status, has_value
+from .outcomes import band_warnings, has_status, has_value, responses_of
 from .roles import OUTPUTS, Roles
 from .verdicts import band_notes
 from .windows import Windows, usage_of
@@ -53,7 +53,7 @@ def result_arguments(
     warnings = band_warnings(fit.estimates, roles, spectra.labels[0])
     kept = has_value(fit.estimates, roles)
     estimates = list(itertools.compress(fit.estimates, kept))
-    response = np.array([estimate.response for estimate in estimates])
+    response = responses_of(estimates)
     outputs = {
         name: [estimate.outputs[OUTPUTS.index(name)] for estimate in estimates]
         for name in roles.outputs
@@ -107,7 +107,7 @@ def _covariance(estimates: Sequence[_core.Estimate], local: Recording) -> Array:
     covariance = np.array([estimate.covariance for estimate in estimates])
     # They add no evidence, and their residuals are too small.
     covariance /= (1 - min(_MOST_REPLACED, replaced_share(local))) ** 2
-    powers = np.abs(np.nan_to_num([estimate.response for estimate in estimates])) ** 2
+    powers = np.abs(np.nan_to_num(responses_of(estimates))) ** 2
     bias = _INTERPOLATION_BIAS * interpolated_share(local)
     covariance[:, range(6), range(6)] += bias**2 * np.repeat(powers.mean(axis=2), 2, axis=1)
     return covariance

@@ -24,13 +24,14 @@ def leading_outputs(estimates: Sequence[_core.Estimate], roles: Roles) -> list[l
     return [[outputs[row] for row in rows] for outputs in (own.outputs for own in estimates)]
 
 
-def _responses(estimates: Sequence[_core.Estimate]) -> Array:
+def responses_of(estimates: Sequence[_core.Estimate]) -> Array:
+    """(bands, 3, 2), also of no bands."""
     return np.array([estimate.response for estimate in estimates]).reshape(-1, 3, 2)
 
 
 def has_value(estimates: Sequence[_core.Estimate], roles: Roles) -> Array:
     """By band, whether it belongs in the result."""
-    return np.isfinite(_responses(estimates)[:, roles.leading, 0]).sum(axis=1) > 0
+    return np.isfinite(responses_of(estimates)[:, roles.leading, 0]).sum(axis=1) > 0
 
 
 def band_warnings(estimates: Sequence[_core.Estimate], roles: Roles, label: str) -> list[str]:
@@ -57,7 +58,7 @@ def band_warnings(estimates: Sequence[_core.Estimate], roles: Roles, label: str)
             f"the robust fit of {label} did not converge at {period_list(periods[unsettled])}:"
             " try --weights huber or --select auto"
         )
-    missing = np.isnan(_responses(estimates)[..., 0])
+    missing = np.isnan(responses_of(estimates)[..., 0])
     for name in roles.outputs:
         if (lacking := kept & missing[:, OUTPUTS.index(name)]).any():
             warnings.append(

@@ -10,7 +10,7 @@ import numpy as np
 from .. import _core
 from .._base.types import Array
 from .._results.curves import STRONG_PEAK, Sounding, peaks
-from .outcomes import leading_outputs
+from .outcomes import leading_outputs, responses_of
 from .roles import Roles
 
 LARGE_ERRORS = "large errors"
@@ -53,7 +53,7 @@ def band_notes(
 ) -> list[str]:
     """For each band the grounds against it, or "" if there are none."""
     periods = np.array([estimate.period for estimate in estimates])
-    values = np.array([estimate.response for estimate in estimates])
+    values = responses_of(estimates)
     variances = np.array([e.covariance.diagonal() for e in estimates]).real.reshape(-1, 3, 2)
     outputs = leading_outputs(estimates, roles)
     coherence = np.array([min(o.coherence for o in row if o.count) for row in outputs])

@@ -38,6 +38,11 @@ class Lag:
     drift_err: float
     coherence: float
 
+    @property
+    def mean_offset(self) -> float:
+        """Over the record."""
+        return self.offset + self.drift / 2
+
 
 def find_lag(
     rec: Recording, remote: Recording, largest: float | None, threads: int | None

@@ -211,7 +211,7 @@ def _station_warnings(spectra: ArraySpectra) -> list[str]:
     if findings or not lag or lag.coherence < CLEAR_LAG or links[1].attenuated:
         return warnings
     # It is too small to matter for Z, and goes straight into the phase of M.
-    delay = lag.offset + lag.drift / 2
+    delay = lag.mean_offset
     if abs(delay) * min(local.sample_rate, base.sample_rate) > _LARGEST_DELAY:
         warnings.append(
             f"B of {pair.labels[0]} and that of {pair.labels[1]} are {abs(delay):.2g} s apart, and"

@@ -239,7 +239,7 @@ def _lag_pairings(
         )
         cure = "Check its start time and sample rate (--start, --sample-rate)"
         return [Pairing("coherence", *labels, 1, finding, advice, cure)]
-    offset = lag.offset + lag.drift / 2
+    offset = lag.mean_offset
     # A drift that can be measured shows that the fields meet, if only at the longer periods.
     vague = _SEARCH_REACH * sample if drift and lag.coherence < CLEAR_LAG else 0
     words = []

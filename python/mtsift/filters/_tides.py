@@ -9,7 +9,7 @@ from functools import cache, partial
 from typing import NamedTuple
 
 from .._base.errors import MtsiftError
-from .._base.threads import meanwhile, thread_count, threads_each
+from .._base.threads import meanwhile, spare_threads, thread_count
 from .._base.time import seconds_between
 from .._series.recording import Recording
 from .._series.run import Run
@@ -103,7 +103,7 @@ def tides_remover(stations: Sequence[Recording], threads: int | None) -> Iterato
     That is quick, and little is lost if they are changed before their tides are removed.
     """
     early = [station for station in stations if has_fields_in_memory(station)]
-    spare = max(1, threads_each(threads) - 1)
+    spare = spare_threads(threads)
     search = cache(lambda: {station: _search(station, spare) for station in early})
     with meanwhile(search, threads) as searched:
 
