@@ -107,12 +107,14 @@ void bind_spectra(py::module_& module) {
   py::class_<SegmentWriter>(module, "SegmentWriter").def("push", push, "block"_a, "threads"_a);
   py::class_<Spectra>(module, "Spectra")
       .def(py::init([](std::vector<Segment> segments, int channels, int window, Taper taper,
-                       std::size_t memory_limit, const std::string& folder, bool upper_bins) {
-             return Spectra(std::move(segments), channels,
-                            {window, taper, memory_limit, folder, upper_bins});
+                       std::size_t memory_limit, const std::string& folder, bool upper_bins,
+                       std::optional<std::size_t> most_windows) {
+             SpectraOptions options{window, taper, memory_limit, folder, upper_bins};
+             if (most_windows) options.most_windows = *most_windows;
+             return Spectra(std::move(segments), channels, options);
            }),
            "segments"_a, "channels"_a, "window"_a, "taper"_a, "memory_limit"_a, "spill_folder"_a,
-           "upper_bins"_a)
+           "upper_bins"_a, "most_windows"_a)
       .def("depths", &Spectra::depths, "segment"_a)
       .def("blocks", &Spectra::blocks, "segment"_a, "block_length"_a)
       .def("bytes_in_memory", &Spectra::bytes_in_memory)

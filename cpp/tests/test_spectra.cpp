@@ -92,6 +92,36 @@ TEST_P(Cascade, DoesNotDependOnTheBlocks) {
   EXPECT_TRUE(stored_coefficients(spectra) == stored_coefficients(spectra_of(series)));
 }
 
+TEST_P(Cascade, KeepsEverySoManyWindowsIfTheyMustBeFew) {
+  Series series = white_noise(300'000, 1);
+  std::fill_n(&series[40'900], 300, NAN);
+  const Spectra all = spectra_of(series);
+  SpectraOptions options;
+  options.most_windows = 200;
+  Spectra few({{1, series.size()}}, 1, options);
+  for (SegmentWriter writer(few, 0, {}, 4096); !writer.done();) {
+    const auto [first, last] = writer.wanted();
+    const Series block(series.begin() + first, series.begin() + last);
+    const std::span<const double> channels[]{block};
+    writer.push(channels, Workers(1));
+  }
+  const auto real_part = [](const Level& level, std::size_t window) {
+    std::vector<float> scratch;
+    return level.read(10, window / kTileWindows, 1, scratch)[window % kTileWindows];
+  };
+  for (std::size_t depth = 0; const int hop : {kWidestHop * 128, 512, 128, 32}) {
+    const Level &sparse = few.levels()[depth], &dense = all.levels()[depth];
+    ASSERT_EQ(sparse.hop, hop);
+    const std::size_t every = hop / dense.hop;
+    ASSERT_EQ(sparse.parts[0].windows, (dense.parts[0].windows + every - 1) / every);
+    for (std::size_t i = 0; i < sparse.parts[0].windows; ++i) {
+      ASSERT_EQ(sparse.valid[i], dense.valid[i * every]) << depth << " " << i;
+      ASSERT_EQ(real_part(sparse, i), real_part(dense, i * every)) << depth << " " << i;
+    }
+    ++depth;
+  }
+}
+
 TEST_P(Cascade, TakesAStuckChannelForNoData) {
   EXPECT_EQ(spectra_of(Series(3000, 5.0)).valid_windows(0), 0U);
   EXPECT_GT(spectra_of(white_noise(3000, 1)).valid_windows(0), 45U);

@@ -253,3 +253,15 @@ def test_diagnostics(local, remote, tmp_path):
         found.response.plot(tmp_path / "response.svg"),
     ):
         assert any("Tilt response" in axes.get_ylabel() for axes in figure.axes)
+
+
+def test_the_diagnostics_of_a_long_record_are_those_of_all_its_windows(local, remote, monkeypatch):
+    corrected = motion.correct(local, remote)
+    whole = motion.diagnose(local, corrected, remote)
+    monkeypatch.setattr("mtsift.motion._diagnostics._MOST_WINDOWS", len(local["bx"]) // 256)
+    thinned = motion.diagnose(local, corrected, remote)
+    assert not np.array_equal(thinned.reduction["bx"], whole.reduction["bx"])
+    np.testing.assert_allclose(thinned.reduction["bx"], whole.reduction["bx"], rtol=0.25)
+    np.testing.assert_allclose(thinned.total_field, whole.total_field, atol=0.1)
+    amplitudes = (np.nanmean(own.spectrogram[2] ** 2, axis=1) ** 0.5 for own in (thinned, whole))
+    np.testing.assert_allclose(*amplitudes, rtol=0.15)

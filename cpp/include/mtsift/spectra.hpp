@@ -35,7 +35,13 @@ struct SpectraOptions {
 
   // Keeps the bins above 0.29 of the sample rate too, for bands up to 0.4 of it.
   bool upper_bins = false;
+
+  // For a survey of a long record: the windows of a level that would have more than this many are
+  // set further apart, by up to kWidestHop of their lengths.
+  std::size_t most_windows = std::numeric_limits<std::size_t>::max();
 };
+
+inline constexpr int kWidestHop = 8;
 
 // As shares of the sample rate: the highest bin that is always kept, and with `upper_bins`.
 inline constexpr double kUsualHighestBin = 0.29;

@@ -5,19 +5,29 @@ namespace mtsift::simd::MTSIFT_ISA {
 namespace {
 
 // Prewhitens in float64, after which float32 is enough.
-void prewhiten(const FftTile& tile, int length, float* out) {
-  const int used = (tile.windows - 1) * tile.hop + length;
-  const double* samples = tile.samples;
-  if (tile.differenced) {
-    for (int i = 0; i < used; ++i) out[i] = static_cast<float>(samples[i + 1] - samples[i]);
+void prewhiten(const double* samples, bool differenced, int count, float* out) {
+  if (differenced) {
+    for (int i = 0; i < count; ++i) out[i] = static_cast<float>(samples[i + 1] - samples[i]);
   } else {
     int known = 0;
-    while (known < used && !__builtin_isfinite(samples[known])) ++known;
+    while (known < count && !__builtin_isfinite(samples[known])) ++known;
     const double offset = 2 * samples[known];
-    for (int i = 0; i < used; ++i)
+    for (int i = 0; i < count; ++i)
       out[i] = static_cast<float>(samples[i + 1] + samples[i] - offset);
   }
-  for (int i = used; i < (kTile - 1) * tile.hop + length; ++i) out[i] = 0;
+}
+
+// Leaves out what lies between the windows. Returns how far apart they then begin.
+int prewhiten(const FftTile& tile, int length, float* out) {
+  const int hop = tile.hop < length ? tile.hop : length, used = (tile.windows - 1) * hop + length;
+  if (hop == tile.hop) {
+    prewhiten(tile.samples, tile.differenced, used, out);
+  } else {
+    for (std::ptrdiff_t i = 0; i < tile.windows; ++i)
+      prewhiten(tile.samples + i * tile.hop, tile.differenced, length, out + i * length);
+  }
+  for (int i = used; i < (kTile - 1) * hop + length; ++i) out[i] = 0;
+  return hop;
 }
 
 template <int... kPlaces>
@@ -168,10 +178,10 @@ void windowed_fft(const FftPlan plan, const FftTile tile) {
   const auto misalignment = reinterpret_cast<std::uintptr_t>(tile.scratch) % 64 / sizeof(float);
   float* work = tile.scratch + (16 - misalignment);
   float* series = work + kTile * plan.length;
-  prewhiten(tile, plan.length, series);
+  const int hop = prewhiten(tile, plan.length, series);
 
   for (int lane = 0; lane < kTile; lane += kLanes) {
-    transpose(series + lane * tile.hop, tile.hop, plan.length, work);
+    transpose(series + lane * hop, hop, plan.length, work);
     const Floats mean =
         tile.differenced ? mean_difference(tile, lane, plan.length) : mean_of(work, plan.length);
     const Floats energy =

@@ -356,8 +356,8 @@ SegmentWriter::SegmentWriter(Spectra& spectra, std::size_t segment, Calibration 
     cascade_->calibrate(stage);
     if (level.depth > 0) {
       // Under half a block of its own, what the level above adds at once, and the tiles' margins.
-      stage.capacity =
-          std::min(length, 3 * block_length / (2 * kDecimation) + 24 * window + 4 * kHalo);
+      const std::size_t margins = 3 * cascade_->stages[0].tile_samples() + 4 * kHalo;
+      stage.capacity = std::min(length, 3 * block_length / (2 * kDecimation) + margins);
       stage.waiting = Buffer<double>(channels * stage.capacity);
     }
     cascade_->stages.push_back(std::move(stage));

@@ -15,7 +15,20 @@ constexpr std::size_t kManyWindows = 8192;
 // After each bin of a group, so that the bins fall in different sets of the cache.
 constexpr std::size_t kSpacerFloats = kCacheLine / sizeof(float);
 
-Level& level_for(std::vector<Level>& levels, double rate, int depth, int window, int channels) {
+int hop_for(const std::vector<Segment>& segments, double rate, int depth,
+            const SpectraOptions& options) {
+  double samples = 0;
+  for (const Segment& segment : segments) {
+    if (segment.sample_rate == rate) samples += segment.length / std::pow(kDecimation, depth);
+  }
+  // More overlap wins a little accuracy, and from the third level on it costs almost nothing.
+  int hop = options.window / (depth < 2 ? 2 : 4);
+  while (samples / hop > options.most_windows && hop < kWidestHop * options.window) hop *= 2;
+  return hop;
+}
+
+Level& level_for(std::vector<Level>& levels, const std::vector<Segment>& segments, double rate,
+                 int depth, int channels, const SpectraOptions& options) {
   for (Level& level : levels) {
     if (level.base_rate == rate && level.depth == depth) return level;
   }
@@ -23,8 +36,7 @@ Level& level_for(std::vector<Level>& levels, double rate, int depth, int window,
   level.base_rate = rate;
   level.sample_rate = rate / std::pow(kDecimation, depth);
   level.depth = depth;
-  // More overlap wins a little accuracy, and from the third level on it costs almost nothing.
-  level.hop = window / (depth < 2 ? 2 : 4);
+  level.hop = hop_for(segments, rate, depth, options);
   level.channels = channels;
   return level;
 }
@@ -86,7 +98,7 @@ Spectra::Spectra(std::vector<Segment> segments, int channels, const SpectraOptio
     double start = segment.start;
     std::size_t length = segment.length;
     for (int depth = 0; fft_.window_count(length, 1) > 0; ++depth) {
-      Level& level = level_for(levels_, segment.sample_rate, depth, window, channels);
+      Level& level = level_for(levels_, segments_, segment.sample_rate, depth, channels, options);
       const std::size_t windows = fft_.window_count(length, level.hop);
       level.parts.push_back(
           {index, level.tiles, windows, start + 0.5 * window / level.sample_rate, {}});

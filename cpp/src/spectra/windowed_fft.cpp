@@ -93,8 +93,7 @@ void WindowedFft::transform_tile(const double* samples, bool differenced, int wi
                                  float* out, std::size_t bin_stride, WindowState* states,
                                  std::vector<float>& scratch) const {
   const int bins = static_cast<int>(gains.size());
-  require(windows > 0 && windows <= kTileWindows && hop > 0 && hop <= length_,
-          "the hop must be from one sample to one window");
+  require(windows > 0 && windows <= kTileWindows && hop > 0, "the hop must be a sample or more");
   require(first_bin >= 0 && first_bin + bins <= length_ / 2 + 1,
           "the bins must lie between 0 and half the window");
   scratch.resize(34 * static_cast<std::size_t>(length_) + 16);

@@ -28,6 +28,7 @@ class ArraySpectra:
 
     Station 0 is the local one, and the remotes follow. `Spectra` is its public face, and explains
     the arguments. `serving` are the bands that it is for, in case they need the upper bins.
+    With `most_windows`, a level that would have more sets its windows further apart.
 
     Attributes:
         stations, labels: the Recordings, and what messages call them.
@@ -46,6 +47,7 @@ class ArraySpectra:
         memory_limit: float | str | None = None,
         shared: SharedSpectra | None = None,
         serving: Bands | None = None,
+        most_windows: int | None = None,
     ) -> None:
         self.stations = tuple(stations)
         self.labels = station_labels(stations)
@@ -75,7 +77,14 @@ class ArraySpectra:
                 " window"
             )
         transform = Transformation(
-            segments, self.labels, window, taper, as_bytes(memory_limit), threads, self._upper_bins
+            segments,
+            self.labels,
+            window,
+            taper,
+            as_bytes(memory_limit),
+            threads,
+            self._upper_bins,
+            most_windows,
         )
         self._segments = transform.layout
         self._core = transform.run(self.places, stations, shared)

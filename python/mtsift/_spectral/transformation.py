@@ -80,6 +80,7 @@ class Transformation:
     memory_limit: int
     threads: int | None
     upper_bins: bool
+    most_windows: int | None
 
     def __post_init__(self) -> None:
         self._known_gains: dict[Hashable, Array] = {}
@@ -99,7 +100,7 @@ class Transformation:
         for station, recording in enumerate(stations):
             if shared and station and shared.holds(recording):
                 own = [place for place in places if place[0] == station]
-                form = (self.window, self.taper, self.upper_bins)
+                form = (self.window, self.taper, self.upper_bins, self.most_windows)
                 key = (recording, tuple(name for _, name in own), grid, form)
                 source = shared.get(key, partial(self._transform, own, [], self.memory_limit // 4))
                 copies += [(places.index(place), source, row) for row, place in enumerate(own)]
@@ -116,6 +117,7 @@ class Transformation:
             memory_limit,
             tempfile.gettempdir(),
             self.upper_bins,
+            self.most_windows,
         )
         copied = {row for row, _, _ in copies}
         may_rest = [row for row, (_, name) in enumerate(places) if name in TILTS]

@@ -3,13 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from .. import _core
-from .._base.blocks import Lazy, Samples, read_block, spread_blocks
+from .._base.blocks import read_block, spread_blocks
 from .._base.channels import FIELDS, HORIZONTAL, MAGNETIC, TILTS
 from .._base.errors import MtsiftError
 from .._base.text import text_table
@@ -18,7 +18,8 @@ from .._base.types import Array, PathLike
 from .._results.usage import spread_over_columns
 from .._series.alignment import on_grids_of, shared_seconds
 from .._series.recording import Recording, require_recording
-from .._series.run import Channel
+from .._series.run import Channel, Run
+from .._series.samples import Transform
 from .._series.station import along_sensors, span_of, with_channels, with_runs, with_start
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
@@ -32,9 +33,8 @@ from ._turns import Slip, find_slips
 
 Curve = tuple[Array, Array]
 
-# A curve is drawn from at least so many of a band's windows, which are read so many at a time.
-_AMPLE_WINDOWS = 8192
-_STRETCH_WINDOWS = 256
+# Half as many windows of a band give a coherence to 0.01, and a dozen to each column of time.
+_MOST_WINDOWS = 4096
 # One pass serves all the curves if this share of the fullest channel's windows has every channel.
 _COMMON_SHARE = 0.9
 
@@ -148,17 +148,28 @@ class Diagnostics:
         return plot_diagnostics(self, path)
 
 
-@dataclass(eq=False)
-class _TotalField(Lazy):
-    components: list[Samples]
+class _TotalField(Transform):
+    """|B|, and the components too, so that those are read only once."""
 
-    def __len__(self) -> int:
-        return len(self.components[0])
+    def __init__(self, run: Run) -> None:
+        self._components = {name: run.channels[name].samples for name in MAGNETIC}
+        self.length = len(run)
 
-    def block(self, start: int, stop: int, threads: int | None) -> Array:
-        return np.sqrt(
-            sum(read_block(samples, start, stop, threads) ** 2 for samples in self.components)
-        )
+    def compute(self, start: int, stop: int, threads: int | None) -> Mapping[str, Array]:
+        field = {
+            name: read_block(samples, start, stop, threads)
+            for name, samples in self._components.items()
+        }
+        x, y, z = field.values()
+        return {**field, "total": np.sqrt(x * x + y * y + z * z)}
+
+
+def _with_total_field(run: Run) -> Mapping[str, Channel]:
+    field = _TotalField(run)
+    components = {
+        name: replace(run.channels[name], samples=field.channel(name)) for name in MAGNETIC
+    }
+    return {**run.channels, **components, "total": Channel(field.channel("total"))}
 
 
 def diagnose(
@@ -208,13 +219,7 @@ def diagnostics_of(
     """As `diagnose`, for a station that has been examined."""
     remote = found.remote
     deployment = longest(found.recorded)
-    raw = with_channels(
-        deployment.recording,
-        lambda run: {
-            **run.channels,
-            "total": Channel(_TotalField([run.channels[name].samples for name in MAGNETIC])),
-        },
-    )
+    raw = with_channels(deployment.recording, _with_total_field)
     # Both are compared along the sensor's own axes.
     raw = along_sensors(raw)
     corrected = along_sensors(with_start(corrected))
@@ -224,6 +229,7 @@ def diagnostics_of(
         [(*FIELDS, *TILTS, "total"), FIELDS, HORIZONTAL][: 2 + len(remotes)],
         threads=threads,
         memory_limit=memory_limit,
+        most_windows=_MOST_WINDOWS,
     )
     tilts = spectra.rows(TILTS)
     fields = [
@@ -293,17 +299,8 @@ def _crosspowers(spectra: ArraySpectra, rows: list[int]) -> Curve:
     if not bands:
         raise MtsiftError(f"{spectra.local} is too short for diagnostics")
     mix = spectra.mix(rows)
-    powers = in_parallel(lambda band: _thinned(band).crosspower(mix, ()), bands, spectra.threads)
+    powers = in_parallel(lambda band: band.crosspower(mix, ()), bands, spectra.threads)
     return np.array([1 / band.frequency for band in bands]), np.array(powers)
-
-
-def _thinned(band: _core.BandData) -> _core.BandData:
-    """With no more windows than a curve needs, in stretches from all over the record."""
-    every = band.windows() // _AMPLE_WINDOWS
-    for index, piece in enumerate(band.pieces if every > 1 else ()):
-        stretches = (np.cumsum(piece.keep, dtype=int) - 1) // _STRETCH_WINDOWS
-        band.restrict(index, stretches % every == 0)
-    return band
 
 
 def _spectrogram(
