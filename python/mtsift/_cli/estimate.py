@@ -27,6 +27,7 @@ from ..motion._methods import METHODS
 from . import options, results
 from .choices import add_choices, choices_of, separation_estimator
 from .options import Command, check_pictures, print_steps, write_all
+from .processes import in_processes
 from .stations import add_stations, read_stations
 
 _SWITCH_SECONDS = 2e-4
@@ -112,6 +113,8 @@ def _tuned_for_drawing() -> Iterator[None]:
     finally:
         sys.setswitchinterval(interval)
         if was_collecting:
+            gc.freeze()  # these two make all objects old, and so put off the search
+            gc.unfreeze()
             gc.enable()
 
 
@@ -121,17 +124,16 @@ def write_report_of(
     def diagnose() -> motion.Diagnostics | None:
         return done.diagnose(spare_threads(threads)) if done.diagnose else None
 
-    with serial_blas, _tuned_for_drawing(), meanwhile(diagnose, threads) as diagnosed:
-        from .._plot.report import write_report
+    with serial_blas, _tuned_for_drawing():
+        with meanwhile(diagnose, threads) as diagnosed:
+            from .._plot.report import write_report
 
-        def diagnostics() -> motion.Diagnostics | None:
             try:
-                return diagnosed()
+                diagnostics = diagnosed()
             except MtsiftError as error:
                 warn(f"the report has no motion diagnostics: {error}")
-                return None
-
-        write_report(result, path, diagnostics, threads)
+                diagnostics = None
+        write_report(result, path, diagnostics, partial(in_processes, threads=threads))
 
 
 def process(arguments: Namespace) -> None:

@@ -8,9 +8,7 @@ from html import escape
 from io import BytesIO
 from typing import Any
 
-import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
-from matplotlib.image import imsave
 
 from .canvas import ForPage
 
@@ -35,28 +33,17 @@ def items(tag: str, texts: Iterable[str], attributes: str = "") -> str:
     return f"<{tag}{attributes}>{''.join(f'<li>{escape(text)}</li>' for text in texts)}</{tag}>"
 
 
-class Picture:
-    """It is drawn at once. To compress it for `html` needs no GIL, and suits another thread."""
-
-    def __init__(self, plot: Callable[[Any, ForPage], Any], subject: Any, caption: str) -> None:
-        figure = plot(subject, ForPage())
-        figure.set_dpi(_DPI)
-        canvas: Any = FigureCanvasAgg(figure)
-        canvas.draw()
-        self._pixels = np.asarray(canvas.buffer_rgba())
-        self._inches = figure.get_figwidth()
-        self._caption = caption
-
-    def html(self) -> str:
-        content = BytesIO()
-        imsave(
-            content, self._pixels, format="png", origin="upper", pil_kwargs={"compress_level": 2}
-        )
-        data = base64.b64encode(content.getvalue()).decode()
-        return (
-            f'<p>{self._caption}</p><img alt="{escape(self._caption)}"'
-            f' width="{100 * self._inches:.0f}" src="data:image/png;base64,{data}">'
-        )
+def picture(plot: Callable[[Any, ForPage], Any], subject: Any, caption: str) -> str:
+    figure = plot(subject, ForPage())
+    figure.set_dpi(_DPI)
+    content = BytesIO()
+    canvas: Any = FigureCanvasAgg(figure)
+    canvas.print_png(content, pil_kwargs={"compress_level": 1})
+    data = base64.b64encode(content.getvalue()).decode()
+    return (
+        f'<p>{caption}</p><img alt="{escape(caption)}"'
+        f' width="{100 * figure.get_figwidth():.0f}" src="data:image/png;base64,{data}">'
+    )
 
 
 def page(title_text: str, facts: Iterable[str], sections: Iterable[str], style: str = "") -> str:

@@ -15,7 +15,7 @@ from .._base.version import __version__
 from .._results.curves import shown_phase
 from .._results.transfer_function import TransferFunction
 from .canvas import COLOURS, FAINT, Destination, dress, finish, label_dates, literal, new_figure
-from .html import Picture, page, section
+from .html import page, picture, section
 from .sounding import MODES, frame_mode, scaled_to
 
 Rows = Sequence[Mapping[str, str | float]]
@@ -153,15 +153,15 @@ def _sections(rows: Rows, results: Mapping[str, TransferFunction], spans: Spans)
     yield section("Stations", "<p>Click a heading to sort by it.</p>", _table(rows, results))
     if dated := [row for row in rows if row["start"]]:
         caption = "Stations that serve only as remotes are grey."
-        yield section("Who recorded when", Picture(_plot_timeline, (dated, spans), caption).html())
+        yield section("Who recorded when", picture(_plot_timeline, (dated, spans), caption))
     if placed := [row for row in rows if row["latitude"] != "" and row["bands"]]:
         caption = "The stations that have a result and a position."
-        yield section("Map", Picture(_plot_map, placed, caption).html())
+        yield section("Map", picture(_plot_map, placed, caption))
     else:
         yield section("Map", "<p>No station has a position: give each a <code>position</code>.</p>")
     if with_z := {name: own for name, own in results.items() if own.z is not None}:
         caption = "They are dotted where they are not reliable."
-        yield section("Sounding curves", Picture(_plot_curves, with_z, caption).html())
+        yield section("Sounding curves", picture(_plot_curves, with_z, caption))
 
 
 def overview_page(

@@ -533,7 +533,7 @@ class TransferFunction:
         """
         from .._plot.report import write_report
 
-        write_report(self, path, lambda: motion)
+        write_report(self, path, motion)
 
     def plot_usage(self, path: PathLike | None = None) -> Any:
         """Draws the windows that were kept and their robust weights, against time and period.
