@@ -77,6 +77,12 @@ SAVED = {
     "no last line end": table().rstrip(),
     "trailing separators": table().replace("\n", ",\n") + ",,,\n,,,\n",
     "title rows": "Site 12, February 2024\nexported from the logger\n\n" + table(),
+    **{
+        f"a column of notes after {separator!r}": table(separator=separator)
+        .replace("Z" + separator, f"Z{separator}ok{separator}")
+        .replace("time", f"time{separator}note")
+        for separator in "\t;|, "
+    },
     "commented titles": "# " + table(separator=" "),
     "units row": with_lines(lambda lines: lines.insert(1, "UTC,mV/km,nT\n")),
     "remarks inside": with_lines(

@@ -74,9 +74,9 @@ def _is_value(cell: str, decimal: str) -> bool:
         for order in (_core.DateOrder.dmy, _core.DateOrder.mdy)
     )
     cell = re.sub(r"(?i)(?<=\d) ([ap]m|z|utc|gmt|[+-]\d\d:?\d\d)$", "", cell)
-    return whole_time or (
-        " " not in cell and "," not in cell[:-1] and bool(_PART_OF_A_TIME.fullmatch(cell))
-    )
+    # Under the wrong separator, a whole row with a time in it would pass for part of a time.
+    is_one_field = not re.search(r"[ \t;|]|,.", cell)
+    return whole_time or (is_one_field and bool(_PART_OF_A_TIME.fullmatch(cell)))
 
 
 def _is_data(cells: Sequence[str], decimal: str) -> bool:
