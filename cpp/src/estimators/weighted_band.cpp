@@ -24,7 +24,8 @@ constexpr double kLeastCover = 0.5;
 constexpr double kStartingRatio = 4;
 // With no references, the quietest tenth of the windows has its full weight at the start.
 constexpr double kLeadingQuantile = 0.9;
-// So many windows are enough to start the fit, and to mix and compare the references.
+// So many windows are enough to start the fit, and so many to mix and compare the references.
+constexpr double kStartingWindows = 4096;
 constexpr double kAmpleWindows = 16384;
 // The weights have settled once a step changes the residuals' power by less than this share, or is
 // shorter than this many standard errors. Both are empirical.
@@ -233,9 +234,9 @@ double signal_offset(const BandData& band, const Powers& references) {
   return total > 0 ? sum / total : 0;
 }
 
-// With every so many of its stretches that have weight, where the weights are worth this share.
-BandData thinned(BandData band, const WindowValues& weights, double share) {
-  const auto every = static_cast<std::size_t>(share * band.windows() / kAmpleWindows);
+// With every so many of its stretches that have weight, which leaves at least so many windows.
+BandData thinned(BandData band, const WindowValues& weights, double windows) {
+  const auto every = static_cast<std::size_t>(static_cast<double>(band.windows()) / windows);
   std::size_t before = 0, seen = 0;
   for (auto& piece : band.pieces) {
     for (std::size_t first = 0; every > 1 && first < piece.keep.size(); first += kChunkWindows) {
@@ -266,7 +267,7 @@ class Iteration {
   double fit() {
     common_ = common_weights(design_, outputs_);
     const double share = effective_share(common_);
-    const BandData summed = thinned(band_, common_, share);
+    const BandData summed = thinned(band_, common_, kAmpleWindows / share);
     power_.emplace(crosspower(summed, array_, common_, workers_), design_.leading,
                    summed.independent_count() * share);
     references_ = product(power_->references(), array_);
@@ -375,7 +376,7 @@ class Iteration {
       return output.count < kLeastCover * band_.independent_count();
     };
     if (!design_.pairs.empty() && std::ranges::none_of(outputs_, is_sparse)) {
-      band_ = thinned(band_, kept_windows(band_), 1);
+      band_ = thinned(band_, kept_windows(band_), kStartingWindows);
       const WindowValues part = kept_windows(band_);
       for (RowFit& output : outputs_)
         std::ranges::transform(output.kept, part, output.kept.begin(), std::multiplies());
