@@ -75,7 +75,9 @@ def build_parser() -> argparse.ArgumentParser:
 def main(argv: Sequence[str] | None = None) -> int:
     """Returns 0, or 1 if a station of a survey failed, 2 for bad input, and 130 after Ctrl-C."""
     if argv is None:
-        atexit.register(gc.freeze)  # or Python would search all objects for cycles on its way out
+        # Or Python would search all that was imported for cycles, and all objects on its way out.
+        gc.freeze()
+        atexit.register(gc.freeze)
     arguments = build_parser().parse_args(argv)
     progress = _Progress()
 

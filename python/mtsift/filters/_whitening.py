@@ -50,11 +50,11 @@ class Whitening:
         lagged = lagged[(deviations / scale).max(axis=(1, 2)) < _OUTLIER]
         if len(lagged) < 4 * unknowns:
             return None
-        mean = lagged.mean(axis=(0, 1))
+        mean = lagged.mean(axis=0).mean(axis=0)  # far quicker than over both at once
         flat = (lagged - mean).reshape(len(lagged), -1)
         covariance = flat.T @ flat / len(flat)
         # The ridge lets channels be copies of each other, or flat between their pulses.
-        floor = 1e-12 * np.tile(deviations.max(axis=(0, 1)) ** 2, ORDER + 1)
+        floor = 1e-12 * np.tile(deviations.max(axis=0).max(axis=0) ** 2, ORDER + 1)
         ridge = 1e-8 * covariance.diagonal() + np.where(floor > 0, floor, 1)
         covariance += np.diag(ridge)
         return cls(mean, covariance.reshape(ORDER + 1, channels, ORDER + 1, channels))
