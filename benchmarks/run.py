@@ -45,6 +45,11 @@ class Row:
     def seconds(self):
         return np.concatenate([run["seconds"] for run in self.runs])
 
+    @property
+    def system_seconds(self):
+        """Mostly for fresh memory, which some virtual machines are slow to hand over."""
+        return np.concatenate([run["system"] for run in self.runs])
+
 
 def peers_python(environment, python):
     interpreter = environment / "bin" / "python"
@@ -95,11 +100,17 @@ def in_own_process(code, folder, python=sys.executable, calls=1, **options):
 
 
 def as_command(folder, *more):
-    started = time.perf_counter()
+    started, before = time.perf_counter(), os.times().children_system
     run([sys.executable, "-m", "mtsift", *COMMAND, *more], folder)
     seconds = time.perf_counter() - started
     result = mtsift.read_result(folder / "site.edi")
-    return {"seconds": [seconds], "megabytes": np.nan, "periods": result.periods, "z": result.z}
+    return {
+        "seconds": [seconds],
+        "system": [os.times().children_system - before],
+        "megabytes": np.nan,
+        "periods": result.periods,
+        "z": result.z,
+    }
 
 
 def beside_peers(folder, python, ours, rounds):
@@ -115,24 +126,30 @@ def beside_peers(folder, python, ours, rounds):
     return [*peers, *rows]
 
 
+def median_and_range(values):
+    spread = f" ({values.min():.3g} to {values.max():.3g})" if len(values) > 1 else ""
+    return f"{np.median(values):.3g}{spread}"
+
+
 def show(rows, peer, truth, periods):
     def cells(row):
         ratio = peer.seconds[0] / np.median(row.seconds)
-        spread = "" if row.is_peer else f" ({row.seconds.min():.3g} to {row.seconds.max():.3g})"
         verdict = (
             f"{row.target}×, {'met' if ratio >= row.target else 'missed'}" if row.target else ""
         )
         last = row.runs[-1]
         return (
             row.label,
-            f"{np.median(row.seconds):.3g}{spread}",
+            median_and_range(row.seconds),
             f"{ratio:.3g}×",
             verdict,
+            median_and_range(row.system_seconds),
             f"{last['megabytes']:.0f}".replace("nan", ""),
             f"{100 * misfit(truth, last['periods'], last['z'], *periods):.3g} %",
         )
 
-    print_table(["Code", "Seconds", "Speed", "Target", "Peak MB", "Misfit"], map(cells, rows))
+    heads = ["Code", "Seconds", "Speed", "Target", "System's CPU seconds", "Peak MB", "Misfit"]
+    print_table(heads, map(cells, rows))
 
 
 def on_marine(folder, python, truth):

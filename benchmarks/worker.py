@@ -6,6 +6,7 @@ The time leaves out imports and, where the code takes arrays, reading.
 """
 
 import json
+import os
 import sys
 import time
 import warnings
@@ -104,16 +105,19 @@ def peak_megabytes(key="VmHWM"):
     return int(status.read_text().split(f"{key}:")[1].split()[0]) / 1000
 
 
+def clocks():
+    """In seconds: the time, the CPU time, and the part of that which the system took."""
+    return np.array([time.perf_counter(), time.process_time(), os.times().system])
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
     code, folder = sys.argv[1], Path(sys.argv[2])
     work = {"razorback": razorback, "aurora": aurora, "fit": fit, "process": process}[code](folder)
-    clocks = []
+    times = []
     for _ in range(int(sys.argv[3]) if len(sys.argv) > 3 else 1):
-        started = time.perf_counter(), time.process_time()
+        started = clocks()
         periods, z = work()
-        clocks.append(np.subtract([time.perf_counter(), time.process_time()], started))
-    seconds, busy = np.transpose(clocks)
-    np.savez(
-        folder / code, seconds=seconds, busy=busy, megabytes=peak_megabytes(), periods=periods, z=z
-    )
+        times.append(clocks() - started)
+    found = dict(zip(("seconds", "busy", "system"), np.transpose(times), strict=True))
+    np.savez(folder / code, **found, megabytes=peak_megabytes(), periods=periods, z=z)
