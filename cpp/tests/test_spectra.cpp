@@ -122,6 +122,23 @@ TEST_P(Cascade, KeepsEverySoManyWindowsIfTheyMustBeFew) {
   }
 }
 
+TEST_P(Cascade, CopiesOnlyFromSpectraOfTheSameWindowsAndBins) {
+  const std::vector<Segment> segments{{1, 300'000}};
+  const auto copy_from = [&](const SpectraOptions& options) {
+    const Spectra source(segments, 1, options);
+    Spectra spectra(segments, 1);
+    Calibration calibration;
+    calibration.copies.push_back({0, &source, 0});
+    const SegmentWriter writer(spectra, 0, calibration);
+  };
+  SpectraOptions fewer_windows, more_bins;
+  fewer_windows.most_windows = 200;
+  more_bins.upper_bins = true;
+  EXPECT_NO_THROW(copy_from({}));
+  EXPECT_THROW(copy_from(fewer_windows), Error);
+  EXPECT_THROW(copy_from(more_bins), Error);
+}
+
 TEST_P(Cascade, TakesAStuckChannelForNoData) {
   EXPECT_EQ(spectra_of(Series(3000, 5.0)).valid_windows(0), 0U);
   EXPECT_GT(spectra_of(white_noise(3000, 1)).valid_windows(0), 45U);

@@ -49,6 +49,10 @@ void rotate_rows(float* x, float* y, const Eigen::Matrix2f& matrix) {
   }
 }
 
+bool have_same_layout(const Level& one, const Level& other) {
+  return one.hop == other.hop && one.first_bin == other.first_bin && one.bins == other.bins;
+}
+
 void copy_rows(const Level& source, int channel, std::size_t first_tile, std::size_t count,
                float* out, std::size_t tile_stride, std::size_t bin_stride,
                std::vector<float>& scratch) {
@@ -339,6 +343,8 @@ SegmentWriter::SegmentWriter(Spectra& spectra, std::size_t segment, Calibration 
                 copy.source->segments() == spectra.segments() &&
                 copy.source->fft().length() == window,
             "a channel can be copied only from spectra of the same segments");
+    require(std::ranges::equal(copy.source->levels(), spectra.levels(), have_same_layout),
+            "a channel can be copied only from spectra with the same upper_bins and most_windows");
   }
 
   std::size_t length = spectra.segments_.at(segment).length;
