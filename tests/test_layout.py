@@ -63,7 +63,8 @@ def test_modules_leave_each_others_private_attributes_alone():
             if node.attr.startswith("_")
             and not node.attr.endswith("__")
             and node.attr not in own
-            and ast.unparse(node.value) not in ("self", "super()", "sys", "os")
+            and ast.unparse(node.value) not in ("self", "super()", "sys")
+            and ast.unparse(node) != "os._exit"  # public, despite its name
         ]
     assert foreign == []
 
