@@ -92,7 +92,9 @@ def begin(survey, receiver, start=GPS_START, turn=0):
                 path, "sensor", [("H1", [(sensor, 10_000)])], sensor_serial=str(stated["serial"])
             )
         channels.append(stated)
-        responses[name] = lambda f, own=sensor, tag=tag: own(f) * low_pass(tag)(f) / 1000
+        # As on a real card, a coil's volts are minus its table times B.
+        volts = 1e-3 if name in LENGTHS else -1e-3
+        responses[name] = lambda f, s=sensor, tag=tag, v=volts: v * s(f) * low_pass(tag)(f)
     filters = [
         (tag, [(low_pass(tag, top), top) for top in (100, 10_000, 1000)]) for tag in TAGS.values()
     ]

@@ -253,3 +253,10 @@ def test_the_ticks_of_stuart_shelfs_loggers_do_not_pass_for_signal(reference):
     )
     assert "ticks every 60 s" in first.steps[0]
     assert_allclose(first.phase[:, 1, 0], second.phase[:, 1, 0], atol=5)
+
+
+def test_a_phoenix_card_gives_the_makers_impedance(reference):
+    station = read(reference.PHOENIX_CARD)
+    assert station.warnings == ()
+    result = mtsift.SingleSite().fit(station)
+    assert reference.empower_difference(result.periods, result.z) < 4

@@ -20,6 +20,7 @@ from .loggers import (
     miniseed,
     nims,
     phoenix,
+    phoenix_calibration,
     phoenix_legacy,
     phoenix_recording,
     through_mt_io,
@@ -46,7 +47,7 @@ def _named_alike(*endings: str) -> Callable[[Path], list[Path]]:
     return lambda path: [own for own in map(path.with_suffix, endings) if own.is_file()]
 
 
-PHOENIX = Logger(phoenix.read, (".json",), phoenix_recording.metadata_files)
+PHOENIX = Logger(phoenix.read, phoenix_calibration.ENDINGS, phoenix_recording.companions)
 ATS = Logger(metronix.read_ats, (".txt", ".xml"), metronix_coils.run_descriptions)
 ATSS = Logger(
     metronix.read_atss,
