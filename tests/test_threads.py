@@ -3,12 +3,14 @@
 import itertools
 import threading
 import time
+from concurrent.futures import CancelledError
 
 import numpy as np
 import pytest
 from threadpoolctl import ThreadpoolController, threadpool_limits
 
 import mtsift
+from mtsift import _core
 from mtsift._base.blocks import read_block
 from mtsift._base.threads import ahead, in_parallel, meanwhile, serial_blas
 
@@ -142,3 +144,24 @@ def test_the_threads_of_blas_come_back_when_the_last_caller_leaves():
                 assert 1 in counts()
             assert 1 in counts()
         assert set(counts()) == {2}
+
+
+def test_a_kernel_on_another_thread_stops_when_its_caller_is_interrupted():
+    """Only the main thread sees Ctrl-C. The kernel would take many seconds by itself."""
+    series = np.random.default_rng(0).uniform(0.9, 1.1, 2**21)
+    shapes = [np.random.default_rng(1).normal(size=(6, 8, 1))] * 5
+    started, outcomes = threading.Event(), []
+
+    def work(_):
+        if threading.current_thread() is threading.main_thread():
+            started.wait()
+            raise KeyboardInterrupt
+        started.set()
+        try:
+            outcomes.append(_core.fit_pulses([series], shapes, [0] * 5, 0.01, 1))
+        except CancelledError:
+            outcomes.append("stopped")
+
+    with pytest.raises(KeyboardInterrupt):
+        in_parallel(work, range(2), 2)
+    assert outcomes == ["stopped"]

@@ -41,7 +41,7 @@ Array<T> to_array(const std::vector<T>& values) {
   return Array<T>(std::ssize(values), values.data());
 }
 
-// Raises KeyboardInterrupt after a Ctrl-C. For a thread that has released the GIL.
+// Raises after a Ctrl-C, in whichever thread the kernel runs. That thread has released the GIL.
 std::function<void()> signal_poll();
 
 // Calls work(workers) without the GIL.

@@ -14,6 +14,8 @@ std::function<void()> signal_poll() {
     const py::gil_scoped_acquire acquire;
     last = Clock::now();
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    // Only the main thread sees a signal. The others learn here that their caller has left.
+    py::module_::import("mtsift._base.threads").attr("checkpoint")();
   };
 }
 
