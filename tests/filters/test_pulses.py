@@ -11,7 +11,7 @@ from support import altered, distance, gapped
 
 from mtsift import Bands, MtsiftError, Recording, RemoteReference, _core, filters, simulate
 from mtsift.filters._automatic import without_lines, without_pulses
-from mtsift.filters._pulse_search import has_rhythm
+from mtsift.filters._pulse_search import find_pulses, has_rhythm
 
 LENGTH = 2**15
 RINGING = (1, -1.2, 0.5)
@@ -182,3 +182,29 @@ def test_the_pursuit_is_bounded_where_all_of_the_background_passes_for_pulses():
     background = np.random.default_rng(0).uniform(0.9, 1.1, 10 * width)
     [(starts, _)] = _core.fit_pulses([background], [shape], [0], 0.01, 1)
     assert 0 < len(starts) < len(background) / 10
+
+
+def test_what_a_strong_source_leaves_is_not_taken_for_other_sources():
+    """A rectifier's edges fall between the samples, and no six shapes fit them to the noise."""
+    cycle = np.arange(LENGTH) % 240.01
+    current = signal.lfilter(signal.firwin(31, 0.8), 1, np.clip(cycle, 0, 1) * (cycle < 192))
+    cleaned = filters.pulses(Recording({"ex": walk() + 3000 * current}, 1))
+    assert cleaned.steps == ("filtered ex: 136 pulses every 240 s",)
+    assert error(cleaned["ex"][300:-300], walk()[300:-300]) < 1
+
+
+def test_a_narrow_kind_is_subtracted_beside_a_wide_one():
+    wide, narrow = 300 * fence(1500, (1, -0.99)), 100 * fence(60, (1,), seed=1)
+    rec = Recording({"ex": walk(1) + wide + narrow, "ey": walk(2) + wide - narrow / 2}, 1)
+    cleaned = filters.pulses(rec)
+    assert error(rec["ex"], walk(1)) > 10
+    assert error(cleaned["ex"], walk(1)) < 2
+
+
+def test_all_kinds_together_leave_some_background():
+    """This is what bounds the cost of a search, however many sources there seem to be."""
+    kinds = [100 * fence(interval, (1,), seed) for seed, interval in enumerate((23, 29, 37, 47))]
+    mixes = np.random.default_rng(0).normal(size=(4, 4))
+    channels = {f"e{i}": walk(i) + mix @ kinds for i, mix in enumerate(mixes)}
+    pulses = find_pulses(Recording(channels, 1).runs, list(channels), 1)
+    assert 0 < sum(1 / kind.interval for kind in pulses.kinds) <= 1 / 16

@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <map>
+#include <queue>
 #include <tuple>
 
 #include "mtsift/error.hpp"
@@ -23,9 +24,9 @@ constexpr Index kShift = 3;
 constexpr Index kCollision = 2 * kShift + 2;
 // At most this many neighbours are refitted with a new pulse, which bounds the cost.
 constexpr std::size_t kMostNeighbours = 3;
-// At most this many peaks are tried for each width of each kind, the strongest first. Where the
-// background itself passes the trigger, the pursuit would otherwise go on for hours.
-constexpr Index kTrialsPerWidth = 16;
+// At most this many peaks are tried for each width of each kind, the strongest first. A kind has at
+// most one pulse in a width, and the bound keeps the cost in proportion to the length.
+constexpr Index kTrialsPerWidth = 2;
 // The least number of samples in one task.
 constexpr Index kChunk = 32768;
 
@@ -52,6 +53,7 @@ class Pursuit {
         trigger_(trigger),
         residual_(length_ * channels_),
         known_(residual_.size()),
+        unexplained_(length_),
         gaps_before_(length_ + 1) {
     const Index end = std::min<Index>(last, std::ssize(channels[0]));
     for (Index channel = 0; channel < channels_; ++channel) {
@@ -74,9 +76,23 @@ class Pursuit {
     // A pulse that another one hid shows once that is gone.
     for (std::size_t round = 0; round <= kinds_.size(); ++round) {
       bool added = false;
-      for (const Index peak : peaks()) {
+      for (auto waiting = peaks(); !waiting.empty() && trials > 0;) {
+        const auto [expected, peak] = waiting.top();
+        waiting.pop();
+        const double left = power(peak);
+        if (left <= trigger_ || left == unexplained_[peak]) continue;
+        // A peak that was mostly a pulse's ringing goes back in line with what is left of it.
+        if (left < expected / 2) {
+          waiting.emplace(left, peak);
+          continue;
+        }
         workers.checkpoint();
-        if (power(peak) > trigger_ && trials-- > 0 && add_near(peak)) added = true;
+        --trials;
+        if (add_near(peak)) {
+          added = true;
+        } else {
+          unexplained_[peak] = power(peak);
+        }
       }
       if (!added) break;
     }
@@ -93,17 +109,14 @@ class Pursuit {
   }
 
   // The strongest first. Any pulse that is tried at one of them lies within the samples.
-  std::vector<Index> peaks() const {
-    std::vector<std::pair<double, Index>> found;
+  std::priority_queue<std::pair<double, Index>> peaks() const {
+    std::priority_queue<std::pair<double, Index>> by_power;
     const Index margin = widest_ + kCollision + kShift;
     for (Index n = margin; n < length_ - margin; ++n) {
-      const double own = power(n);
-      if (own > trigger_ && own >= power(n - 1) && own > power(n + 1)) found.emplace_back(-own, n);
+      const double here = power(n);
+      if (here > trigger_ && here >= power(n - 1) && here > power(n + 1)) by_power.emplace(here, n);
     }
-    std::ranges::sort(found);
-    std::vector<Index> samples;
-    for (const auto& peak : found) samples.push_back(peak.second);
-    return samples;
+    return by_power;
   }
 
   Index width(const Pulse& pulse) const { return kinds_[pulse.kind].width; }
@@ -220,30 +233,49 @@ class Pursuit {
     return taken;
   }
 
+  // Puts at `place` in the group the candidate with which the group explains most, if any suits.
+  double choose(std::vector<Pulse>& group, std::size_t place, const std::vector<Pulse>& choices) {
+    std::vector<Pulse> trial = group;
+    double most = 0;
+    for (const Pulse& pulse : choices) {
+      trial[place] = pulse;
+      const double explained = fit(trial);
+      if (explained <= most) continue;
+      most = explained;
+      group = trial;
+    }
+    return most;
+  }
+
+  bool collides(Index peak) const {
+    const auto is_close = [&](const auto& entry) {
+      return std::abs(peak_of(entry.second) - peak) <= kCollision;
+    };
+    return std::any_of(pulses_.lower_bound(peak - widest_ - kCollision),
+                       pulses_.upper_bound(peak + kCollision), is_close);
+  }
+
   bool add_near(Index peak) {
+    const bool collision = collides(peak);
+    // Short of a collision the neighbours hardly bear on the choice, and fits with them are slow.
+    std::vector<Pulse> newcomers(1);
+    if (!collision && choose(newcomers, 0, candidates(peak)) <= trigger_) return false;
     std::vector<Pulse> best = take_neighbours(peak);
     const std::size_t before = best.size();
-    std::vector<Pulse> group = best;
-    double most = fit(group) + trigger_;
-    group.emplace_back();
-    const std::vector<Pulse> newcomers = candidates(peak);
-    const auto try_all = [&] {
-      for (const Pulse& pulse : newcomers) {
-        group.back() = pulse;
-        const double explained = fit(group);
-        if (explained <= most) continue;
-        most = explained;
-        best = group;
-      }
-    };
-    if (before > 0 && std::abs(peak_of(group[0]) - peak) <= kCollision) {
-      for (const Pulse& pulse : candidates(peak_of(group[0]))) {
-        group[0] = pulse;
-        try_all();
-      }
+    const double needed = fit(best) + trigger_;
+    if (collision) {
+      newcomers = candidates(peak);
     } else {
-      try_all();
+      project(newcomers[0]);
     }
+    std::vector<Pulse> group = best;
+    group.emplace_back();
+    double explained = choose(group, before, newcomers);
+    if (collision && explained > 0) {
+      explained = std::max(explained, choose(group, 0, candidates(peak_of(group[0]))));
+      explained = std::max(explained, choose(group, before, newcomers));
+    }
+    if (explained > needed) best = group;
     for (const Pulse& pulse : best) {
       add_to_residual(pulse, -1);
       pulses_.emplace(pulse.start, pulse);
@@ -255,6 +287,7 @@ class Pursuit {
   Index channels_, length_, widest_;
   double trigger_;
   std::vector<double> residual_, known_;  // by sample, then channel
+  std::vector<double> unexplained_;       // a peak's power when no pulse suited it
   std::vector<Index> gaps_before_;
   std::multimap<Index, Pulse> pulses_;
   std::map<std::tuple<std::size_t, std::size_t, Index>, std::vector<double>> overlaps_;

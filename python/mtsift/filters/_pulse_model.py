@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -18,6 +19,7 @@ _WEAKEST = 0.04
 _JITTER = 0.1
 # Empirical: a pulse is strong where its increments have this share of their greatest.
 _CORE_SHARE = 0.1
+_LIKE_WIDTH = 4
 
 
 def noise_limit(channels: int) -> float:
@@ -66,7 +68,25 @@ class Pulses:
         return max(kind.shapes.shape[2] for kind in self.kinds) + ORDER
 
     def fit(self, increments: Array, threads: int | None) -> list[Train]:
-        """Each kind's train in (channels, samples), from the channels that are mostly there."""
+        """Return each kind's train in (channels, samples).
+
+        Kinds of like width compete for each peak. The others are fitted to what those leave, since
+        to try a wide kind at each pulse of a narrow one would cost the ratio of their widths.
+        """
+        widths = np.array([kind.shapes.shape[2] for kind in self.kinds])
+        alike = np.maximum(widths / widths[0], widths[0] / widths) <= _LIKE_WIDTH
+        if alike.all():
+            return self._fit_jointly(increments, threads)
+        first, rest = (
+            replace(self, kinds=tuple(compress(self.kinds, chosen))) for chosen in (alike, ~alike)
+        )
+        trains = first._fit_jointly(increments, threads)
+        trains = first.in_rhythm(trains, increments.shape[1], strictly=False)
+        others = rest.fit(less_pulses(increments, first.kinds, trains), threads)
+        return [(trains if is_first else others).pop(0) for is_first in alike]
+
+    def _fit_jointly(self, increments: Array, threads: int | None) -> list[Train]:
+        """Fit the kinds to the channels that are mostly there."""
         known = np.isfinite(increments).sum(axis=1)
         chosen = np.flatnonzero(known >= 0.9 * known.max())
         whitening = self.whitening.of_channels(chosen)
@@ -108,3 +128,18 @@ class Pulses:
                 regular |= ((due < slack) | (due > length - slack)).all(axis=0)
             kept.append(train.only(regular))
         return kept
+
+
+def less_pulses(increments: Array, kinds: Sequence[Kind], trains: Sequence[Train]) -> Array:
+    for kind, train in zip(kinds, trains, strict=True):
+        increments = increments - increments_of(kind, train, increments.shape[1])
+    return increments
+
+
+def increments_of(kind: Kind, train: Train, length: int) -> Array:
+    zeros = np.zeros(length)
+    negated = [
+        _core.subtract_pulses(zeros, train.starts, train.amplitudes, shapes, 0.0)
+        for shapes in kind.shapes.transpose(1, 0, 2)
+    ]
+    return -np.diff(negated, prepend=0)

@@ -7,16 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import _core
 from .._base.order import upper_median
 from .._base.types import Array
 from .._series.run import Run
 from ._excerpt import stretches
 from ._line_search import COMB_SPACING
 from ._lines import lost_lines
-from ._pulse_model import Kind, Pulses, Train
+from ._pulse_model import Kind, Pulses, Train, increments_of, less_pulses, noise_limit
 from ._pulse_shapes import OUTLIER, learn_kind, refined, windows
-from ._pulse_timing import FEWEST_PULSES, rhythms
+from ._pulse_timing import FEWEST_PULSES, SHORTEST_INTERVAL, rhythms
 from ._whitening import MAD_TO_SIGMA, Whitening
 
 _MOST_KINDS = 5
@@ -58,54 +57,80 @@ def has_rhythm(runs: Sequence[Run], names: Sequence[str], threads: int | None) -
     if whitening is None:
         return False
     white = whitening.series(excerpt.increments, threads)
-    # What the removal of the mains has left keeps time too, and is slow to learn and no use.
-    shortest = runs[0].sample_rate / COMB_SPACING if any(map(lost_lines, runs)) else 0
-    return any(own >= shortest for own, _ in rhythms(white, excerpt.longest_interval, None))
+    return any(rhythms(white, shortest_interval(runs), excerpt.longest_interval))
+
+
+def shortest_interval(runs: Sequence[Run]) -> float:
+    """In samples. What the removal of the mains has left keeps time too, and is no pulse."""
+    return runs[0].sample_rate / COMB_SPACING if any(map(lost_lines, runs)) else 0
 
 
 def find_pulses(
-    runs: Sequence[Run], names: Sequence[str], threads: int | None, interval: float | None = None
+    runs: Sequence[Run],
+    names: Sequence[str],
+    threads: int | None,
+    shortest: float = 0,
+    expected: float | None = None,
+    most_kinds: int = _MOST_KINDS,
 ) -> Pulses | None:
-    """The kinds in runs of one sample rate; with `interval`, in seconds, those near it."""
+    """Learn the kinds in runs of one sample rate.
+
+    Their intervals, in samples, are near the one that is `expected`, or else at least `shortest`.
+    """
     rate = runs[0].sample_rate
-    expected = None if interval is None else interval * rate
     size = max(2**16, _first_look_size(rate), int(min(8 * (expected or 0), 2**20)))
-    longest = max(map(len, runs))
+    length = max(map(len, runs))
     # Short runs are all used, and so is a record that is not much longer than one stretch.
-    count = 8 * size // min(size, longest)
-    if longest < 4 * size:
-        count = max(1, 8 * size // longest)
-        size = longest
+    count = 8 * size // min(size, length)
+    if length < 4 * size:
+        count = max(1, 8 * size // length)
+        size = length
     excerpt = _Excerpt(runs, names, size, count, threads)
     whitening = Whitening.of(excerpt.increments, 2**15) if excerpt.names else None
     if whitening is None:
         return None
-    found = Pulses(excerpt.names, (), whitening)
+    longest = excerpt.longest_interval
+    if expected is not None:
+        shortest, longest = expected / 2, min(longest, 2 * expected)
+    pulses = Pulses(excerpt.names, (), whitening)
     residual = excerpt.increments
-    while len(found.kinds) < _MOST_KINDS:
-        more = _with_another_kind(found, excerpt, residual, expected, threads)
+    while len(pulses.kinds) < most_kinds:
+        more = _with_another_kind(pulses, excerpt.increments, residual, shortest, longest, threads)
         if more is None:
             break
-        found, residual = more
-    # The last kind was learnt, and the others' amplitudes fitted, among pulses not yet subtracted.
-    if len(found.kinds) > 1 and (trial := _polished(found, excerpt.increments, threads)):
-        found = trial[0]
-    return found if found.kinds else None
+        pulses, residual = more
+    # Each kind was learnt among the pulses of those that were not yet known.
+    if len(pulses.kinds) > 1 and (joint := _polished(pulses, excerpt.increments, threads)):
+        pulses = joint[0]
+    return pulses if pulses.kinds else None
 
 
 def _with_another_kind(
-    found: Pulses, excerpt: _Excerpt, residual: Array, expected: float | None, threads: int | None
+    known: Pulses,
+    increments: Array,
+    residual: Array,
+    shortest: float,
+    longest: float,
+    threads: int | None,
 ) -> tuple[Pulses, Array] | None:
-    """If what the known kinds leave holds one. Also gives what is left then."""
-    white = found.whitening.series(residual, threads)
-    for interval, events in rhythms(white, excerpt.longest_interval, expected):
+    """Learn one more kind from what the known ones leave, and return what is left then."""
+    white = known.whitening.series(residual, threads)
+    candidates = white
+    if known.kinds:
+        # What is left of the known pulses keeps time too, and is no other source.
+        subtracted = known.whitening.series(increments, threads) - white
+        covered = (subtracted**2).sum(axis=0) > noise_limit(len(white))
+        candidates = np.where(np.convolve(covered, np.ones(5), "same") > 0, np.nan, white)
+    # All kinds together must leave some background, which also bounds the pulses to be fitted.
+    room = 1 / SHORTEST_INTERVAL - sum(1 / kind.interval for kind in known.kinds)
+    for interval, events in rhythms(candidates, max(shortest, 1 / max(room, 1e-9)), longest):
         learnt = learn_kind(residual, white, events, interval)
         if learnt is None:
             continue
         kind, alike = learnt
-        trial = _polished(replace(found, kinds=(*found.kinds, kind)), excerpt.increments, threads)
-        if trial and _explained(white, found.whitening.series(trial[1], threads), alike):
-            return trial
+        trial = _polished(replace(known, kinds=(kind,)), residual, threads)
+        if trial and _explained(white, known.whitening.series(trial[1], threads), alike):
+            return replace(trial[0], kinds=known.kinds + trial[0].kinds), trial[1]
     return None
 
 
@@ -123,15 +148,15 @@ def _polished(
         if upper_median(np.diff(train.starts)) < _CROWDED * kind.interval:
             return None
     kinds = list(pulses.kinds)
-    residual = _less(increments, kinds, trains)
+    residual = less_pulses(increments, kinds, trains)
     if len(kinds) > 1:
         kinds = _with_steps_shared_out(kinds, trains, residual)
-        residual = _less(increments, kinds, trains)
+        residual = less_pulses(increments, kinds, trains)
     for index, train in enumerate(trains):
         kind = kinds[index]
         kinds[index] = refined(kind, residual, train)
         change = replace(kind, shapes=kinds[index].shapes - kind.shapes)
-        residual = _less(residual, [change], [train])
+        residual = less_pulses(residual, [change], [train])
     whitening = Whitening.of(residual, 2**15) or pulses.whitening
     return Pulses(pulses.names, tuple(kinds), whitening), residual
 
@@ -144,7 +169,7 @@ def _with_steps_shared_out(
     for kind, train in zip(kinds, trains, strict=True):
         rank, _, width = kind.shapes.shape
         each_alone = replace(kind, shapes=np.repeat(np.eye(rank)[..., None], width, axis=2))
-        boxes.append(_increments_of(each_alone, train, residual.shape[1]))
+        boxes.append(increments_of(each_alone, train, residual.shape[1]))
     known = np.isfinite(residual).all(axis=0)
     design = np.vstack(boxes)[:, known]
     limit = OUTLIER * MAD_TO_SIGMA * upper_median(np.abs(residual[:, known]))[:, None]
@@ -155,21 +180,6 @@ def _with_steps_shared_out(
         replace(kind, shapes=kind.shapes + own[..., None])
         for kind, own in zip(kinds, by_kind, strict=True)
     ]
-
-
-def _less(increments: Array, kinds: Sequence[Kind], trains: Sequence[Train]) -> Array:
-    for kind, train in zip(kinds, trains, strict=True):
-        increments = increments - _increments_of(kind, train, increments.shape[1])
-    return increments
-
-
-def _increments_of(kind: Kind, train: Train, length: int) -> Array:
-    zeros = np.zeros(length)
-    negated = [
-        _core.subtract_pulses(zeros, train.starts, train.amplitudes, shapes, 0.0)
-        for shapes in kind.shapes.transpose(1, 0, 2)
-    ]
-    return -np.diff(negated, prepend=0)
 
 
 def _explained(before: Array, after: Array, events: Array) -> bool:

@@ -30,10 +30,12 @@ OUTLIER = 4.0
 
 
 def windows(series: Array, starts: Array, lags: Array) -> Array:
-    """(pulses, channels, lags) of (channels, samples), with NaN outside."""
-    places = starts[:, None] + lags
-    inside = (places >= 0) & (places < series.shape[1])
-    return np.where(inside, series[:, np.where(inside, places, 0)], np.nan).transpose(1, 0, 2)
+    """(pulses, channels, lags) of (channels, samples), with NaN outside. The lags are in a row."""
+    stack = np.full((len(starts), len(series), len(lags)), np.nan)
+    for window, first in zip(stack, (starts + lags[0]).tolist(), strict=True):
+        part = series[:, max(first, 0) : max(first + len(lags), 0)]
+        window[:, max(-first, 0) :][:, : part.shape[1]] = part
+    return stack
 
 
 def _spread(count: int) -> slice:
@@ -137,23 +139,30 @@ def refined(kind: Kind, residual: Array, train: Train) -> Kind:
     No trend is taken out first: where pulses fill the record, it cannot be told from their steps.
     """
     train = train.only(_spread(len(train.starts)))
-    amplitudes = train.amplitudes
     rank, _, width = kind.shapes.shape
-    stack = windows(residual, train.starts, np.arange(width)).transpose(1, 2, 0)
-    known = np.isfinite(stack)
-    stack = np.nan_to_num(stack)
+    stack = windows(residual, train.starts, np.arange(width))
+    # A pulse that mostly lacks a channel would bring the scatter of that channel down to nothing.
+    usable = np.isfinite(stack).all(axis=1).mean(axis=1) > 0.5
+    if not usable.any():
+        return kind
+    amplitudes = train.amplitudes[usable]
+    stack = np.ascontiguousarray(stack[usable].transpose(1, 2, 0))
+    known = np.isfinite(stack).all(axis=0)
+    stack[:, ~known] = 0
     products = (amplitudes[:, :, None] * amplitudes[:, None, :]).reshape(len(amplitudes), -1)
     gram = amplitudes.T @ amplitudes
     ridge = 1e-6 * np.diag(gram.diagonal()) + 1e-12 * np.eye(rank)
+    # The channels share weights, so Z is not touched.
     weights = known
     for _ in range(3):
-        normal = (weights @ products).reshape(*stack.shape[:2], rank, rank) + ridge
-        change = np.linalg.solve(normal, ((weights * stack) @ amplitudes)[..., None])[..., 0]
+        solve = np.linalg.inv((weights @ products).reshape(width, rank, rank) + ridge)
+        change = (solve @ ((weights * stack) @ amplitudes)[..., None])[..., 0]
         left = (stack - change @ amplitudes.T) * known
-        scale = MAD_TO_SIGMA * upper_median(np.abs(left))
-        # No lag is quieter than the background. The channels share weights, so Z is not touched.
+        sizes = np.abs(left, dtype=np.float32)
+        scale = MAD_TO_SIGMA * upper_median(sizes)
+        # No lag is quieter than the background.
         scale = np.maximum(scale, upper_median(scale)[:, None])[..., None]
-        weights = known & (np.abs(left) <= OUTLIER * scale).all(axis=0)
+        weights = known & (sizes <= OUTLIER * scale).all(axis=0)
     shapes = kind.shapes + change.transpose(2, 0, 1)
     # A net step adds up over the record, so it is kept only if it is three times its error.
     scatter = MAD_TO_SIGMA * upper_median(np.abs(left.sum(axis=1)))

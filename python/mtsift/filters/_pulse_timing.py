@@ -14,7 +14,7 @@ from ._pulse_model import noise_limit
 # Empirical: fewer pulses than this do not tell a rhythm from chance, nor give a shape.
 FEWEST_PULSES = 10
 # In samples. Anything faster leaves no background between its pulses, and is a set of lines.
-_SHORTEST_INTERVAL = 16
+SHORTEST_INTERVAL = 16
 # Empirical: the next event is due within this share of the interval, and two samples.
 _TOLERANCE = 0.04
 # Empirical: an interval needs this many times as many events in step as those around it have.
@@ -25,7 +25,7 @@ _LEVEL_SAMPLES = 256
 _MOST_EVENTS = 2000
 
 
-def rhythms(white: Array, longest: float, expected: float | None) -> Iterator[tuple[float, Array]]:
+def rhythms(white: Array, shortest: float, longest: float) -> Iterator[tuple[float, Array]]:
     """Intervals, in samples, and the events that keep to them: the strongest events' first."""
     channels = len(white)
     power = np.einsum("cn,cn->n", white, white)
@@ -34,8 +34,7 @@ def rhythms(white: Array, longest: float, expected: float | None) -> Iterator[tu
     usual = channels * (1 - 2 / (9 * channels)) ** 3
     level = np.maximum(block_medians(power, _LEVEL_SAMPLES) / usual, 0.5)
     events = local_maxima(power, power > noise_limit(channels) * level, 4)
-    shortest = _SHORTEST_INTERVAL if expected is None else max(_SHORTEST_INTERVAL, expected / 2)
-    longest = longest if expected is None else min(longest, 2 * expected)
+    shortest = max(shortest, SHORTEST_INTERVAL)
     if len(events) < FEWEST_PULSES or longest <= shortest:
         return
     # Strong pulses ring, and weak events are many: so the strongest are tried by themselves first.

@@ -12,7 +12,7 @@ import numpy as np
 from .. import _core
 from .._base.blocks import Lazy, Samples, map_blocks, read_block
 from .._base.errors import positive
-from .._base.threads import thread_count
+from .._base.threads import in_parallel, thread_count, threads_each
 from .._base.types import Array
 from .._series.recording import Recording
 from .._series.run import Run
@@ -21,13 +21,11 @@ from ._apply import Series, as_recording, chosen_channels, same_kind
 from ._excerpt import read_channels, runs_by_rate
 from ._lines import before_lines, lost_lines
 from ._pulse_model import Pulses, Train
-from ._pulse_search import find_pulses
+from ._pulse_search import find_pulses, shortest_interval
 from ._ticks import without_ticks
 
 # Samples that are fitted at a time. A channel that is largely missing in them is done without.
 _FIT_BLOCK = 2**17
-# Empirical: each round leaves about a fifth of the ringing.
-_ROUNDS_WITH_LINES = 2
 
 
 def pulses(
@@ -98,37 +96,56 @@ def subtract_pulses(
 ) -> Recording:
     """Without the pulses in these groups of its runs, by sample rate, or else without its ticks.
     The same Recording if it has neither."""
+
+    def fit(rate: float) -> tuple[Pulses, list[list[Train]]] | None:
+        return _fitted(groups[rate], names, threads, None if interval is None else interval * rate)
+
     cleaned: dict[Run, Run] = {}
     counts: Counter[float] = Counter()  # by interval in seconds
-    for rate, runs in groups.items():
-        found = find_pulses(runs, names, threads, interval)
-        fitted = runs
-        # Narrow bands of the pulses went with any lines, and ring on through each frame. With
-        # these pulses out of the way, the lines can be fitted alone and the pulses seen whole.
-        for _ in range(_ROUNDS_WITH_LINES if any(map(lost_lines, runs)) else 0):
-            if found is None:
-                break
-            restored = [
-                _with_whole_pulses(run, found, _trains(source, found, threads))
-                for run, source in zip(runs, fitted, strict=True)
-            ]
-            better = find_pulses(restored, names, threads, interval)
-            if better is None:
-                break
-            found = better
-            fitted = restored
-        if found is None:
+    for rate, fitted in zip(groups, in_parallel(fit, groups, threads), strict=True):
+        if fitted is None:
             continue
-        for run, source in zip(runs, fitted, strict=True):
-            trains = _trains(source, found, threads)
-            cleaned[run] = _with_samples(run, before_lines(run, partial(_less, found, trains)))
-            for kind, train in zip(found.kinds, trains, strict=True):
+        pulses, trains_by_run = fitted
+        for run, trains in zip(groups[rate], trains_by_run, strict=True):
+            cleaned[run] = _with_samples(run, before_lines(run, partial(_less, pulses, trains)))
+            for kind, train in zip(pulses.kinds, trains, strict=True):
                 counts[kind.interval / rate] += len(train.starts)
     if not counts:
         return without_ticks(rec, names, threads, interval)
     what = ", ".join(f"{count} pulses every {every:.3g} s" for every, count in counts.items())
     step = f"filtered {', '.join(names)}: {what}"
     return with_runs(rec, (cleaned.get(run, run) for run in rec.runs), step)
+
+
+def _fitted(
+    runs: Sequence[Run], names: Sequence[str], threads: int | None, expected: float | None
+) -> tuple[Pulses, list[list[Train]]] | None:
+    """Learn the pulses in runs of one sample rate, and return them with each run's trains."""
+    search = partial(
+        find_pulses,
+        names=names,
+        threads=threads,
+        shortest=shortest_interval(runs),
+        expected=expected,
+    )
+    each = threads_each(threads, len(runs))
+
+    def trains_in(sources: Sequence[Run], pulses: Pulses) -> list[list[Train]]:
+        return in_parallel(lambda run: _trains(run, pulses, each), sources, threads)
+
+    pulses = search(runs)
+    if pulses is None:
+        return None
+    trains = trains_in(runs, pulses)
+    if not any(map(lost_lines, runs)):
+        return pulses, trains
+    # Narrow bands of the pulses went with the lines, and ring on through each frame. With these
+    # pulses out of the way, the lines can be fitted alone and the pulses seen whole.
+    restored = [
+        _with_whole_pulses(run, pulses, train) for run, train in zip(runs, trains, strict=True)
+    ]
+    whole = search(restored, most_kinds=len(pulses.kinds))
+    return (whole, trains_in(restored, whole)) if whole else (pulses, trains)
 
 
 def _with_whole_pulses(run: Run, found: Pulses, trains: Sequence[Train]) -> Run:
