@@ -32,17 +32,6 @@ def relative_errors(result: TransferFunction) -> Array:
         )
 
 
-def error_ratio(result: TransferFunction, other: TransferFunction) -> float:
-    """How large the first one's error bars are against the other's: the geometric mean."""
-    _, mine, theirs = np.intersect1d(result.periods, other.periods, return_indices=True)
-    with np.errstate(all="ignore"):
-        logs = np.log(
-            np.nansum(elements(result)[1][mine], axis=1)
-            / np.nansum(elements(other)[1][theirs], axis=1)
-        )
-    return float(np.exp(logs[np.isfinite(logs)].mean() / 2)) if np.isfinite(logs).any() else 1.0
-
-
 def interpolated(result: TransferFunction, periods: Array) -> Array:
     """Its elements at other periods; NaN outside its own."""
     values, _ = elements(result)

@@ -129,6 +129,11 @@ def with_channels(
     )
 
 
+def at_rate(station: AnyStation, sample_rate: float) -> AnyStation:
+    """With only its runs of this sample rate."""
+    return with_runs(station, (run for run in station.runs if run.sample_rate == sample_rate))
+
+
 def along_sensors(station: AnyStation) -> AnyStation:
     """Without azimuths, so that spectra stay in the sensors' own axes."""
     if all(c.azimuth is None for run in station.runs for c in run.channels.values()):

@@ -19,11 +19,17 @@ from .._estimators.base import Estimator, channels_for, fit_quietly
 from .._estimators.classic import RemoteReference, SingleSite
 from .._estimators.noisy_inputs import Admittance
 from .._estimators.roles import reference_pair
-from .._results.scores import error_ratio
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
 from .._series.samples import claimed
-from .._series.station import excerpt_of, label_of, size_of_fields, with_fields_in_memory
+from .._series.station import (
+    at_rate,
+    excerpt_of,
+    label_of,
+    size_of_fields,
+    with_fields_in_memory,
+    with_runs,
+)
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import as_bands
 from .._spectral.clock_search import Lag
@@ -41,6 +47,7 @@ from ..motion import Tiltmeter, orient
 from ..motion._diagnostics import Diagnostics, diagnostics_of
 from ..motion._examination import Examination
 from ..motion._methods import correct_quietly
+from .harm import harmless_part, in_words
 from .pairings import lags_of, remotes_to_search
 from .ranking import rank_quietly
 
@@ -49,10 +56,8 @@ from .ranking import rank_quietly
 _EXCERPT_BLOCKS = 16
 _EXCERPT_LENGTH = 2**13
 _LEAST_DISTURBANCES = 10
-# A repair is kept if it brings the errors under this share, and costs at most so many bands.
-# Both are empirical. The weights by noise leave a repair less to gain than plain robust ones do.
-_REPAIR_GAIN = 0.95
-_REPAIR_LOST_BANDS = 2
+# A repair draws Z towards its prediction, so it must cut the variance by a tenth. Empirical.
+_REPAIR_GAIN = 0.1
 # Corrected stations are kept in memory as far as they take at most this share of the memory limit.
 _MEMORY_SHARE = 0.4
 _DRIFT_ROUNDS = 3
@@ -162,12 +167,28 @@ class Plan:
                     continue
                 try:
                     cleaned = remove([self.local, *self.remotes], self.threads, once)
+                    if name == "pulses" and cleaned[0] is not self.local:
+                        cleaned[0] = self._harmless(cleaned[0], "the subtraction of pulses", 0)
                     self.local, *self.remotes = cleaned
                 except MtsiftError as error:
                     self.reasons.append(f"the search for {name} failed: {error}")
                 had_lines |= any(map(lost_lines, self.local.runs))
         if had_lines:
             self.local, *self.remotes = map(self._kept, [self.local, *self.remotes])
+
+    def _harmless(self, changed: Recording, what: str, least_gain: float) -> Recording:
+        """Return the local station with the change at the periods where that does good."""
+        station, periods = harmless_part(
+            self.local,
+            changed,
+            self.remotes,
+            least_gain=least_gain,
+            threads=self.threads,
+            memory_limit=self._room,
+        )
+        several_rates = len({run.sample_rate for run in station.runs}) > 1
+        self.reasons.append(in_words(what, periods, several_rates))
+        return station
 
     def _fits(self, station: Recording) -> bool:
         return self._held + size_of_fields(station) <= _MEMORY_SHARE * self._limit
@@ -294,31 +315,24 @@ class Plan:
         self.transform()
 
     def _try_repair(self, estimator: Estimator, result: TransferFunction) -> TransferFunction:
-        before = self.local, self.spectra
-        self._held += self.spectra.size
         try:
-            self._repair()
-            trial = fit_quietly(estimator, self.spectra)
+            local, remotes = self.local, self._magnetic_remotes()
+            # With no remote to tell them apart, the impulses in fast runs are mostly lightning's.
+            slowest = min(run.sample_rate for run in local.runs)
+            faster = [] if remotes else [run for run in local.runs if run.sample_rate > slowest]
+            mended = repaired(
+                at_rate(local, slowest) if faster else local, *remotes, threads=self.threads
+            )
+            mended = with_runs(mended, [*mended.runs, *faster])
+            mended = self._harmless(mended, "the repair", _REPAIR_GAIN)
         except MtsiftError as error:
-            self.local, self.spectra = before
             self.reasons.append(f"the repair of spikes and steps failed: {error}")
             return result
-        ratio = error_ratio(trial, result)
-        lost = len(result) - len(trial)
-        if ratio < _REPAIR_GAIN and lost <= _REPAIR_LOST_BANDS:
-            self.reasons.append(
-                f"kept the repair: it brings the errors to {ratio:.2g} of what they were"
-            )
-            self.repaired = True
-            return trial
-        self.local, self.spectra = before
-        why = (
-            f"it would cost {lost} bands"
-            if lost > _REPAIR_LOST_BANDS
-            else "robust weights deal with the spikes and steps as well"
-        )
-        self.reasons.append(f"did not repair: {why}")
-        return result
+        if mended is self.local:
+            return result
+        self.local, self.repaired = mended, True
+        self.transform()
+        return fit_quietly(estimator, self.spectra)
 
 
 def channels_to_transform(
