@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from collections.abc import Sequence
 from urllib.parse import unquote
 
 import numpy as np
@@ -25,9 +26,11 @@ _MOST_UNDERSTATED = 2
 _OUTPUTS = ("Ex", "Ey", "Hz")
 _ROWS = ("ex", "ey", "bz")
 _NUMBER = r"[-+]?(?<!\d)\d*\.\d+(?:[EeDd][-+]?\d+|[-+]\d{3})?|(?i:\b(?:nan|inf|infinity)\b)|\*{4,}"
-_CHANNEL = (
-    r"\d+\s+(?P<azimuth>-?[\d.]+)\s*(?P<tilt>-?[\d.]+)\s(?:.*\s|.*?)(?P<name>(?i:[EHB][xyz123]))"
-)
+_CHANNEL = r"\d+\s+(?P<azimuth>-?[\d.]+)\s*(?P<tilt>-?[\d.]+)\s+(?P<words>\S.*)"
+# EMTF's own reader takes this for a missing number, wherever it stands.
+_MISSING = -999
+# EMTF writes a period with five decimals, so below this many seconds it may be over 1 % off.
+_COARSE_PERIOD = 5e-4
 # The cascade that the header describes: mtsift's and EMTF's usual one.
 _WINDOW = 128
 _DECIMATION = 4
@@ -120,12 +123,52 @@ def _hermitian(lower: Array, size: int) -> Array:
     return matrix
 
 
+def _channel_name(words: str) -> str:
+    """From the station's name and the channel's, of which EMTF heeds two letters: HxAB1 is Hx."""
+    first, *rest = words.split()
+    # The station's name may be blank, or touch the channel's.
+    for word in rest or [first[-2:], first]:
+        if re.match(r"(?i)[EHB][xyz]", word):
+            return channel_name(word[:2])
+    return numbered_channel(rest[-1] if rest else first[-2:])
+
+
+def _periods(blocks: Sequence[str], remarks: Remarks) -> Array:
+    """NaN for those that did not fit EMTF's field, which then holds stars or zeros."""
+    words = [block.split()[0] for block in blocks]
+    periods = np.array([np.nan if "*" in word else float(word) for word in words])
+    periods[~(periods > 0)] = np.nan
+    if lost := np.isnan(periods).sum():
+        remarks.warn(f"{lost} of its bands have stars or 0 for a period, and are left out")
+    if any(re.fullmatch(r"0?\.\d{5}", word) and 0 < float(word) < _COARSE_PERIOD for word in words):
+        remarks.warn(
+            f"its periods have five decimals, so those below {_COARSE_PERIOD:g} s and their"
+            " resistivities may be over 1 % off"
+        )
+    return periods
+
+
+def _station_name(head: str) -> str:
+    """EMTF's program for arrays writes it with no label, above the coordinates."""
+    labelled = re.search(r"station[ \t]*:(.*)", head)
+    bare = re.search(r"\A(?:.*\n){3}(.{1,40})\n[ \t]*coordinate", head)
+    return match[1].strip() if (match := labelled or bare) else ""
+
+
+def _sample_rate(text: str, shortest_period: float) -> float | None:
+    """None if it cannot be one: EMTF writes stars from 1000 Hz on, and at times the interval."""
+    rates = re.findall(r"sampling freq\.[ \t]*(\d*\.?\d+(?:[Ee][-+]?\d+)?)", text)
+    rate = max(map(float, rates), default=0)
+    is_cut = re.search(r"sampling freq\.[ \t]*\*", text)
+    return rate if rate * shortest_period > 1.9 and not is_cut else None
+
+
 def loads(text: str, remarks: Remarks) -> TransferFunction:
     head, *blocks = re.split(r"(?im)^[ \t]*period[ \t]*:", text)
-    listed = (re.fullmatch(_CHANNEL, line[:200].strip()) for line in head.split("\n"))
-    channels = [match for match in listed if match]
-    stated = re.search(r"number of frequencies\s+(\d+)", head)
-    names = [numbered_channel(match["name"]) for match in channels]
+    stated = re.search(r"number of frequencies\s*(\d+)", head)
+    lines = head[stated.end() :].split("\n") if stated else []
+    channels = [match for line in lines if (match := re.fullmatch(_CHANNEL, line[:200].strip()))]
+    names = [_channel_name(match["words"]) for match in channels]
     if not stated or set(names[:2]) != set(HORIZONTAL) or len(names) < 3:
         raise MtsiftError(
             "it has no Z-file's header, with the number of frequencies and the channels from Hx and"
@@ -133,8 +176,16 @@ def loads(text: str, remarks: Remarks) -> TransferFunction:
         )
     if int(stated[1]) != len(blocks):
         raise MtsiftError(f"its header promises {stated[1]} periods, and it holds {len(blocks)}")
+    if unused := [
+        match["words"].split()[-1]
+        for i, (name, match) in enumerate(zip(names, channels, strict=True))
+        if name not in FIELDS or name in names[:i]
+    ]:
+        remarks.used(f"took the first of each field channel, and left out {', '.join(unused)}")
     size = len(names) - 2
+    periods = _periods(blocks, remarks)
     numbers = np.array([_numbers(block, size) for block in blocks]).view(complex)
+    numbers[np.isnan(periods)] = np.nan
     values = numbers[:, : 2 * size].reshape(-1, size, 2)
     inputs = _hermitian(numbers[:, 2 * size :][:, :3], 2)
     outputs = _hermitian(numbers[:, 2 * size + 3 :], size)
@@ -147,7 +198,7 @@ def loads(text: str, remarks: Remarks) -> TransferFunction:
     covariance = unfactored(outputs, inputs[:, columns][..., columns])
 
     declination = re.search(r"declination[ \t]*(-?[\d.]+)", head)
-    north = float(declination[1]) if declination else 0
+    north = float(declination[1]) if declination and float(declination[1]) != _MISSING else 0
     if north:
         remarks.used(f"added the declination of {north:g} degrees to its azimuths")
     local = {name: channels[names.index(name)] for name in FIELDS if name in names}
@@ -163,21 +214,21 @@ def loads(text: str, remarks: Remarks) -> TransferFunction:
     values, covariance, rotation = axes.squared(values, covariance, remarks, rotation=0)
 
     own = re.search(r"mtsift name=(\S*) elevation=(\S+)", head)
-    station = re.search(r"station[ \t]*:(.*)", head)
     place = re.search(r"coordinate[ \t]*(-?[\d.]+)[ \t]*(-?[\d.]+)", head)
-    rates = re.findall(r"sampling freq\.[ \t]*(\d*\.?\d+(?:[Ee][-+]?\d+)?)", text)
     return from_elements(
-        np.array([float(block.split()[0]) for block in blocks]),
+        periods,
         values,
         covariance,
-        name=unquote(own[1]) if own else station[1].strip() if station else "",
+        name=unquote(own[1]) if own else _station_name(head),
         position=position_or_none(place[1], place[2], own and own[2]) if place else None,
         rotation=rotation,
-        sample_rate=max(map(float, rates), default=0) or None,
+        sample_rate=_sample_rate(text, np.fmin.reduce(periods)),
     )
 
 
 def _numbers(block: str, outputs: int) -> list[float]:
+    # Notes may follow the last block, under a line that counts them.
+    block = re.split(r"\n[ \t]*\d+[ \t]*\n", block)[0]
     words = re.findall(_NUMBER, re.split(r"(?i)transfer functions", block)[-1])
     if len(words) != 4 * outputs + 6 + outputs * (outputs + 1):
         raise MtsiftError(
@@ -187,4 +238,4 @@ def _numbers(block: str, outputs: int) -> list[float]:
     # Fortran leaves out the E before an exponent of three digits, and writes stars if it must.
     plain = (re.sub(r"(?<=\d)[Dd]?([-+]\d+)$", r"E\1", word) for word in words)
     values = [np.nan if "*" in word else float(word) for word in plain]
-    return [value if abs(value) < 1e30 else np.nan for value in values]
+    return [value if abs(value) < 1e30 and value != _MISSING else np.nan for value in values]
