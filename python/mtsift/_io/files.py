@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import errno
 import glob
+import io
 import os
 import shutil
 from collections.abc import Iterator
@@ -26,6 +27,7 @@ LARGEST_UNPACKED = 2**35
 # Measured series shrink by up to about 20 times. This applies from 32 MB on.
 HIGHEST_PACKING = 200
 
+_SUSPECT_PACKING = 30
 _CHUNK = 2**22
 _PARTIAL = ".partial"
 
@@ -117,6 +119,15 @@ def require_room(path: Path, size: int) -> None:
     os.truncate(path, 0)
 
 
+def check_packing(unpacked: int, stored: int) -> None:
+    """Refuses a file of `stored` bytes that unpacks to more than the limit."""
+    if unpacked > max(stored, min(LARGEST_UNPACKED, max(2**25, HIGHEST_PACKING * stored))):
+        raise MtsiftError(
+            f"it unpacks to over {HIGHEST_PACKING} times its size or {LARGEST_UNPACKED >> 30} GiB,"
+            " which is the limit. If it really is a time series, unpack it first"
+        )
+
+
 @dataclass(frozen=True)
 class Source:
     """A file, perhaps compressed, or a member of a zip archive."""
@@ -132,36 +143,33 @@ class Source:
         name = Path(self.member or self.path).name
         return name.rsplit(".", 1)[0] if name.lower().endswith((".gz", ".bz2", ".xz")) else name
 
-    def _open(self, stack: ExitStack) -> IO[bytes]:
+    def _unpacked(self, file: io.BufferedReader, stack: ExitStack) -> IO[bytes]:
         import bz2
         import gzip
         import lzma
         import zipfile
 
         if self.member:
-            return stack.enter_context(
-                stack.enter_context(zipfile.ZipFile(self.path)).open(self.member)
-            )
-        file = stack.enter_context(self.path.open("rb"))
+            return stack.enter_context(stack.enter_context(zipfile.ZipFile(file)).open(self.member))
         for magic, module in ((b"\x1f\x8b", gzip), (b"BZh9", bz2), (b"\xfd7zXZ", lzma)):
             if file.peek(8).startswith(magic):
                 return stack.enter_context(module.open(file))
         return file
 
-    def chunks(self, size: int = _CHUNK) -> Iterator[bytes]:
-        """The content, unpacked."""
+    def chunks(self, size: int = _CHUNK, *, is_trial: bool = False) -> Iterator[bytes]:
+        """The content, unpacked. A trial only tells whether all of it is within the limit."""
         stored = self.path.stat().st_size
         total = 0
+        is_tried = is_trial
         with ExitStack() as stack:
-            file = self._open(stack)
+            packed = stack.enter_context(self.path.open("rb"))
+            file = self._unpacked(packed, stack)
             while chunk := file.read(size):
                 total += len(chunk)
-                if total > max(stored, min(LARGEST_UNPACKED, max(2**25, HIGHEST_PACKING * stored))):
-                    raise MtsiftError(
-                        f"it unpacks to over {HIGHEST_PACKING} times its size or"
-                        f" {LARGEST_UNPACKED >> 30} GiB, which is the limit. If it really is a time"
-                        " series, unpack it first"
-                    )
+                check_packing(total, stored)
+                # Parsed rows take more memory than their text, so the limit must be met first.
+                if not is_tried and total > max(_CHUNK, _SUSPECT_PACKING * packed.tell()):
+                    is_tried = all(self.chunks(is_trial=True))
                 yield chunk
 
     def lines(self, size: int = _CHUNK) -> Iterator[bytes]:

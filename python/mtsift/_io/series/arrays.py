@@ -15,7 +15,7 @@ from ..._base.errors import MtsiftError
 from ..._base.time import as_time, nanoseconds
 from ..._base.types import Array
 from ..._series.run import Channel
-from ..files import HIGHEST_PACKING, Source
+from ..files import Source, check_packing
 from ..remarks import Remarks
 from .free_heading import statements_in
 from .header import Title, channel_in_name, notes_in, parse_title, stated_rate
@@ -42,13 +42,8 @@ def read_npy(source: Source, options: Options) -> Content:
 def read_npz(source: Source, options: Options) -> Content:
     # Given a path, NumPy would leave a damaged archive open.
     with source.path.open("rb") as file, np.load(file) as archive:
-        if sum(member.file_size for member in archive.zip.infolist()) > max(
-            2**25, HIGHEST_PACKING * source.path.stat().st_size
-        ):
-            raise MtsiftError(
-                f"it unpacks to over {HIGHEST_PACKING} times its size, which is the limit: save it"
-                " uncompressed"
-            )
+        unpacked = sum(member.file_size for member in archive.zip.infolist())
+        check_packing(unpacked, source.path.stat().st_size)
         items = {key: archive[key] for key in archive.files}
     notes = {
         key.lower(): value.item()

@@ -12,7 +12,7 @@ from typing import Any
 
 from ..._base.channels import KNOWN
 from ..._base.errors import MtsiftError
-from ..files import Source, as_path, reading
+from ..files import Source, as_path, check_packing, reading
 from ..results.formats import RESULT_MODULES
 from . import text
 from .folder_options import with_folder_options
@@ -167,6 +167,7 @@ def sources_in(path: Path) -> list[Source]:
                 return [Source(path)]
         with zipfile.ZipFile(path) as archive:
             members = sorted(member for member in archive.namelist() if not member.endswith("/"))
+            check_packing(sum(info.file_size for info in archive.infolist()), path.stat().st_size)
         if "[Content_Types].xml" in members or "mimetype" in members:
             raise MtsiftError("it is a spreadsheet: save it as CSV")
         wanted = [member for member in members if not _is_companion(Path(member))]
