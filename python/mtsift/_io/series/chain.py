@@ -25,7 +25,7 @@ def calibrated(name: str, channel: Channel, filters: Sequence[Filter], remarks: 
     Archives disagree on what the flag `applied` means, so the units decide. For a stage that
     changes no unit, the flag counts as the other stages show it to be meant.
     """
-    units = _known(channel.units)
+    units = known_unit(channel.units)
     steps = [stage for stage in filters if _changes_unit(stage)]
     if not filters:
         counts = np.dtype(getattr(channel.samples, "stored", float)).kind in "iu"
@@ -34,10 +34,10 @@ def calibrated(name: str, channel: Channel, filters: Sequence[Filter], remarks: 
             units = "counts"
         return replace(channel, units=units or None)
     steps = _in_order(steps)
-    ends = [_known(stage.get("units_out")) for stage in steps]
+    ends = [known_unit(stage.get("units_out")) for stage in steps]
     reached = [i for i, end in enumerate(ends, 1) if not units or not end or unit_ratio(end, units)]
     exact = [i for i in reached if not units or unit_ratio(ends[i - 1], units) == 1]
-    start = _known(steps[0].get("units_in")) if steps else units
+    start = known_unit(steps[0].get("units_in")) if steps else units
     if steps and units and unit_ratio(start or "-", units) == 1:
         count = 0
     else:
@@ -50,8 +50,8 @@ def calibrated(name: str, channel: Channel, filters: Sequence[Filter], remarks: 
         return replace(channel, units=units)
     passed, scale = steps[:count], 1.0
     for stage, following in zip(passed, [*passed[1:], None], strict=False):
-        end = _known(stage.get("units_out"))
-        onward = _known(following.get("units_in")) if following else units
+        end = known_unit(stage.get("units_out"))
+        onward = known_unit(following.get("units_in")) if following else units
         ratio = unit_ratio(end, onward) if end and onward else 1
         if ratio is None:
             remarks.warn(
@@ -84,7 +84,7 @@ def per_field_unit(name: str, channel: Channel) -> Channel:
     return replace(channel, response=channel.response * Response(1 / size), units=field_unit(name))
 
 
-def _known(unit: object) -> str:
+def known_unit(unit: object) -> str:
     text = str(getattr(unit, "value", unit) or "")
     return "" if plain_unit(text) in _UNKNOWN else text
 
@@ -92,7 +92,7 @@ def _known(unit: object) -> str:
 def _changes_unit(stage: Filter) -> bool:
     if str(stage["type"]).replace("_", " ") == "time delay":
         return False
-    start, end = (plain_unit(_known(stage.get(key))) for key in ("units_in", "units_out"))
+    start, end = (plain_unit(known_unit(stage.get(key))) for key in ("units_in", "units_out"))
     return start != end or not start
 
 
@@ -101,7 +101,7 @@ def _in_order(steps: Sequence[Filter]) -> list[Filter]:
 
     def joins(order: Sequence[Filter]) -> bool:
         return all(
-            unit_ratio(_known(a.get("units_out")), _known(b.get("units_in")))
+            unit_ratio(known_unit(a.get("units_out")), known_unit(b.get("units_in")))
             for a, b in itertools.pairwise(order)
         )
 

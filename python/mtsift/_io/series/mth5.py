@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,7 @@ from ..files import Source
 from ..position import position_or_none
 from ..remarks import Remarks
 from ..sensors import Sensor, field_names
-from .chain import Filter, calibrated
+from .chain import Filter, calibrated, known_unit
 from .hdf5_samples import DatasetSamples, Unpacked, open_hdf5
 from .traces import Content, Options, Trace
 
@@ -146,17 +147,34 @@ def _traces(
                 azimuth=None if sensor.kind == "auxiliary" else sensor.azimuth,
                 units=_text(attributes.get("units", "")),
             )
-            chain = filters.of(attributes, dataset.name)
+            chain, absent = filters.of(attributes)
+            if absent:
+                channel = _without_chain(options.renamed(name), channel, absent, options, remarks)
+            else:
+                channel = calibrated(options.renamed(name), channel, chain, remarks)
             start = as_time(_text(attributes["time_period.start"]), f"the start of {dataset.name}")
             yield Trace(
                 name,
-                calibrated(options.renamed(name), channel, chain, remarks),
+                channel,
                 _sample_rate(dataset, attributes, start, options, remarks),
                 start,
                 north=north,
                 tilt=sensor.tilt,
                 dipole=max(0, _number(attributes, "dipole_length") or 0) or None,
             )
+
+
+def _without_chain(
+    name: str, channel: Channel, absent: Sequence[str], options: Options, remarks: Remarks
+) -> Channel:
+    """As recorded, since a chain with a stage missing would give a wrong field."""
+    if not options.calibrates(name):
+        remarks.warn(
+            f"{name} names the filter {absent[0]!r}, which is not in the file, so none of its"
+            " filters is used: give its whole response with --response, or add the filter with the"
+            " mth5 package"
+        )
+    return replace(channel, units=known_unit(channel.units) or "counts")
 
 
 def _sample_rate(
@@ -201,8 +219,8 @@ class _Filters:
         }
         self._read: dict[str, Filter] = {}
 
-    def of(self, attributes: Mapping[str, Any], channel: str) -> list[Filter]:
-        """A channel's chain, with its flags."""
+    def of(self, attributes: Mapping[str, Any]) -> tuple[list[Filter], list[str]]:
+        """A channel's chain with its flags, and the names of those stages that the file lacks."""
         listed = json.loads(_text(attributes.get("filters", "")).strip() or "[]")
         entries = [entry.get("applied_filter", entry) for entry in listed]
         entries.sort(key=lambda entry: entry.get("stage") or 0)
@@ -212,19 +230,16 @@ class _Filters:
             if len(flags) != len(names):
                 flags = [flags[0] if len(flags) == 1 else None] * len(names)
             entries = [{"name": _text(n), "applied": f} for n, f in zip(names, flags, strict=True)]
-        return [
-            {**self._named(entry["name"], channel), "applied": entry.get("applied")}
-            for entry in entries
-            if entry["name"].lower() not in ("", "none")
-        ]
+        chain, absent = [], []
+        for entry in entries:
+            key = entry["name"].lower().replace("/", " per ")
+            if key in self._keys:
+                chain.append({**self._named(key), "applied": entry.get("applied")})
+            elif key not in ("", "none"):
+                absent.append(entry["name"])
+        return chain, absent
 
-    def _named(self, name: str, channel: str) -> Filter:
-        key = name.lower().replace("/", " per ")
-        if key not in self._keys:
-            raise MtsiftError(
-                f"{channel} names the filter {name!r}, which is not in the file: add it with the"
-                " mth5 package"
-            )
+    def _named(self, key: str) -> Filter:
         if key not in self._read:
             kind, stored = self._keys[key]
             self._read[key] = _filter(self._survey[f"Filters/{kind}/{stored}"], kind)

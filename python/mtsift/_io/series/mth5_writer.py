@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,8 @@ _UNITS = {
 # Beside the samples, about so much goes on the groups and on each channel's attributes.
 _FILE_BYTES = 2**17
 _CHANNEL_BYTES = 2**12
+# In Hz. Long-period loggers sample no faster.
+_FASTEST_LONG_PERIOD = 10
 _TABLE_ROW = [("frequency", "f8"), ("amplitude", "f8"), ("phase", "f8")]
 _PLACE = "latitude:f8 longitude:f8 elevation:f8"
 _SPAN = "component:S20 start:S36 end:S36 n_samples:i8 sample_rate:f8 measurement_type:S30"
@@ -136,6 +139,7 @@ def _write(recording: Recording, path: Path) -> None:
             )
             group.attrs.update(_period(run, run))
             datasets = {name: _dataset(group, chains, name, run) for name in run.channels}
+            group.attrs.update(_run_contents(datasets.values(), run))
             series = {name: channel.samples for name, channel in run.channels.items()}
             with closing(read_ahead(series)) as read:
                 for start, stop, block in read:
@@ -157,7 +161,7 @@ def _write(recording: Recording, path: Path) -> None:
                         run.sample_rate,
                         own["type"],
                         own["measurement_azimuth"],
-                        0,
+                        own["measurement_tilt"],
                         own["units"].encode(),
                         True,
                         dataset.ref,
@@ -170,6 +174,15 @@ def _write(recording: Recording, path: Path) -> None:
             kinds = [(name, h5py.ref_dtype if kind == "ref" else kind) for name, kind in columns]
             data = np.array(rows if table == "channel_summary" else [], kinds)
             experiment.create_dataset(table, data=data, maxshape=(None,))
+
+
+def _run_contents(datasets: Iterable[Any], run: Run) -> dict[str, str]:
+    """The mth5 package cannot list a station's runs without these."""
+    components: dict[str, list[str]] = {"electric": [], "magnetic": [], "auxiliary": []}
+    for dataset in datasets:
+        components[dataset.attrs["type"]].append(dataset.attrs["component"])
+    listed = {f"channels_recorded_{kind}": json.dumps(names) for kind, names in components.items()}
+    return listed | {"data_type": "LPMT" if run.sample_rate <= _FASTEST_LONG_PERIOD else "BBMT"}
 
 
 class _Chains:
@@ -210,6 +223,7 @@ def _dataset(group: Any, chains: _Chains, name: str, run: Run) -> Any:
             "component": component,
             "sample_rate": run.sample_rate,
             "measurement_azimuth": float(azimuth_of(name, channel) % 360),
+            "measurement_tilt": 90.0 if name == "bz" else 0.0,
             "units": "digital counts" if stages else physical,
             "filters": json.dumps(
                 [
