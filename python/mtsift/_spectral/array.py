@@ -15,6 +15,7 @@ from .._base.memory import as_bytes
 from .._base.threads import thread_count
 from .._base.types import Array
 from .._series.alignment import align, station_labels
+from .._series.continuity import missing_channel_warnings, with_runs_joined
 from .._series.recording import Recording
 from .bands import Bands, band_edges, reaches_high
 from .transformation import SharedSpectra, Transformation
@@ -33,6 +34,7 @@ class ArraySpectra:
     Attributes:
         stations, labels: the Recordings, and what messages call them.
         places: for each row, its station's number and its channel's name.
+        warnings: of the local channels that some runs lack.
         threads: how many the work on these spectra may use; None for all cores.
     """
 
@@ -69,8 +71,9 @@ class ArraySpectra:
         self.names = tuple(
             f"remote{station}.{name}" if station else name for station, name in self.places
         )
+        self.warnings = missing_channel_warnings(stations[0], names[0], self.labels[0])
 
-        segments = align(stations, names)
+        segments = align([with_runs_joined(station) for station in stations], names)
         if max(segment.length for segment in segments) <= window:
             raise MtsiftError(
                 f"{self.local} is too short: a run needs more than {window} samples to fill one"
