@@ -77,7 +77,7 @@ def local_roles(spectra: ArraySpectra) -> Roles:
         if hint := rename_hint(suspects, "ex"):
             warnings.append(f"{label} has no ex or ey, so there is a tipper and no Z{hint}")
     outputs = {name: spectra.row(name) for name in present if not spectra.is_dead(name)}
-    return Roles(inputs, outputs, warnings=tuple(warnings))
+    return Roles(inputs, outputs, warnings=(*warnings, *spectra.warnings))
 
 
 def reference_pair(remote: Recording, kind: str | None = None) -> tuple[str, str]:
