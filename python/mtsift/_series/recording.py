@@ -17,7 +17,7 @@ from .._base.types import Array, PathLike, TimeLike
 from .alignment import align
 from .position import Position, as_position
 from .response import Response, Stage, as_response, response_text
-from .run import Channel, Run, by_name, calibrated_by, part_of, same_rate
+from .run import Channel, Run, by_name, part_of, same_rate, with_given_response
 from .station import (
     label_of,
     ordered_runs,
@@ -371,7 +371,7 @@ class Recording:
         return with_channels(
             self,
             lambda run: {
-                name: calibrated_by(c, given[name])
+                name: with_given_response(name, c, given[name])
                 if name in given and (c.units or name not in raw)
                 else c
                 for name, c in run.channels.items()
@@ -443,7 +443,6 @@ class Recording:
         12
         """
         given = by_name(azimuths, "azimuths")
-        listed = ", ".join(f"{name} at {value}" for name, value in given.items())
         require_channels(self, given)
         return with_channels(
             self,
@@ -451,7 +450,7 @@ class Recording:
                 name: replace(c, azimuth=given.get(name, c.azimuth))
                 for name, c in run.channels.items()
             },
-            f"set the azimuths by hand: {listed} degrees" if given else "",
+            orienting_step(given),
         )
 
     def borrow(self, neighbour: Recording, *names: str) -> Recording:
@@ -558,6 +557,11 @@ class Recording:
 def renaming_step(names: Mapping[str, str]) -> str:
     listed = ", ".join(f"{old} to {new}" for old, new in names.items())
     return listed and f"renamed {listed}"
+
+
+def orienting_step(azimuths: Mapping[str, float]) -> str:
+    listed = ", ".join(f"{name} at {value}" for name, value in azimuths.items())
+    return listed and f"set the azimuths by hand: {listed} degrees"
 
 
 def require_recording(value: object, what: str) -> Recording:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.blocks import Samples, checked_samples
 from .._base.channels import (
+    ELECTRIC,
     KNOWN,
     channel_name,
     default_azimuth,
@@ -86,6 +87,10 @@ class RawUnit(str):
         raw = super().__new__(cls, unit)
         raw.wanted = wanted
         return raw
+
+
+class GivenLength(float):
+    """A dipole's length that the user gave, who will not give it again as a bare gain."""
 
 
 class Run:
@@ -288,18 +293,33 @@ def azimuth_of(name: str, channel: Channel) -> float:
 
 def calibrated_by(channel: Channel, response: Response) -> Channel:
     """With the response chained on, from the field's unit to what the channel now holds."""
-    own, wanted = volts_scale(channel.units), volts_scale(response.unit)
-    scale = wanted / own if own and wanted else 1.0
+    held, wanted = volts_scale(channel.units), volts_scale(response.unit)
+    scale = wanted / held if held and wanted else 1.0
     dipole = channel.dipole
-    if dipole and abs(response.gain) != 1:
+    if dipole and (length := _length_of(response)):
+        scale, dipole = (wanted or 1) * 1000 / dipole, length
+    elif dipole and abs(response.gain) != 1 and not isinstance(dipole, GivenLength):
         # The same dipole again, for a channel in mV, V or uV, must not be divided out twice.
         for stated in (dipole / 1e3, dipole / 1e6, dipole):
-            if (response.unit and response.is_flat) or 0.8 < abs(response.gain) / stated < 1.25:
+            if 0.8 < abs(response.gain) / stated < 1.25:
                 scale = 1 / stated
                 dipole *= abs(response.gain) / stated
                 break
     total = channel.response * response * Response(scale)
     return replace(channel, response=total, units=None, dipole=dipole)
+
+
+def _length_of(response: Response) -> float | None:
+    """In metres, if the response is a dipole's."""
+    millivolts = volts_scale(response.unit) if response.is_flat else None
+    return millivolts and round(abs(response.gain) * millivolts * 1000, 9)
+
+
+def with_given_response(name: str, channel: Channel, response: Response) -> Channel:
+    """As `calibrated_by`. A dipole's length is kept, so that another can take its place."""
+    channel = calibrated_by(channel, response)
+    length = _length_of(response) if name in ELECTRIC else None
+    return replace(channel, dipole=GivenLength(length)) if length else channel
 
 
 def require_calibrated(name: str, channel: Channel, station: str, *, remote: bool = False) -> None:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from urllib.parse import unquote
 
 from ... import _core
 from ..._base.channels import KNOWN
@@ -46,6 +48,17 @@ class Layout:
 
     def without(self, field: int) -> Layout:
         return replace(self, fields=self.fields[:field] + "-" + self.fields[field + 1 :])
+
+
+def steps_in(lines: Sequence[str]) -> list[str] | None:
+    """Those in the heading of a file that mtsift wrote, and None for any other."""
+    # A spreadsheet adds quotes and separators.
+    plain = (line.strip('"\t;, ') for line in lines)
+    heading = list(itertools.takewhile(lambda line: line.startswith("#") or not line, plain))
+    steps = [unquote(line[8:]) for line in heading if line.startswith("# step: ")]
+    has_rate = any(line.startswith("# sample_rate: ") for line in heading)
+    has_units = any("[" in line for line in lines[len(heading) :][:1])
+    return steps if has_rate and has_units and (steps or DECIMAL_POINT in heading) else None
 
 
 def _is_remark(line: str) -> bool:
@@ -186,7 +199,7 @@ def _titles(
     naming = [
         (place, mark, titles)
         for place in places
-        if not above[place].lstrip("# ").startswith(("azimuths", "step"))
+        if not above[place].lstrip("# ").startswith(("azimuths", "dipole lengths", "step"))
         for mark, titles in _named_in(above[place], separator)
     ]
     others = [

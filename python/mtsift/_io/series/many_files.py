@@ -2,69 +2,100 @@
 
 from __future__ import annotations
 
-import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 
 from ..._base.errors import FileError, FullDiskError, MtsiftError
 from ..._base.progress import report_progress
+from ..._base.time import seconds_between
 from ..files import Source, reading
 from ..optional import MissingExtra
 from ..remarks import Remarks
-from .finding import Found, given_tables, sources_in
+from . import folder_options
+from .finding import EVIDENT_STRAY, Found, given_tables, sources_in, unused_options_files
 from .kinds import logger_of, reader_of
 from .spill import spilled
-from .traces import Content, NoSeries, Options, Unnamed
+from .traces import Content, NoSeries, Options, Trace, Unnamed
 
-_EVIDENT_STRAY = re.compile(r"(?i)coil|cal|resp|log|note|gps|sheet")
 # A logger's file that is shorter than this, and cannot be read, was cut off in its header.
 _HEADER_BYTES = 2**14
+# If more than one file and this share of them fail, the others may be misread too.
+_MOST_FAULTY = 0.25
 _MOST_LISTED = 12
 
 
 def read_files(found: Found, options: Options) -> list[Content]:
-    tables = {path.resolve() for path in given_tables(options)}
-    files = [
-        f for f in found.files if not (f in found.optional and tables and f.resolve() in tables)
-    ]
-    sources = [source for path in files for source in sources_in(path)]
-    contents: list[Content] = []
     remarks = Remarks()
-    passed = list(found.passed)
-    refusals = []
+    by_file = found.options_by_file(options)
+    distinct = {id(applicable): applicable for applicable in by_file.values()}.values()
+    tables = {path.resolve() for applicable in distinct for path in given_tables(applicable)}
+    files = [f for f in found.files if not (tables and len(by_file) > 1 and f.resolve() in tables)]
+    refusals: dict[Source, Exception] = {}
+    sources = _sources(files, refusals, remarks)
+    is_alone = len(sources) + len(refusals) == 1
+    contents: dict[Source, list[Content]] = {}
     for done, source in enumerate(sources, 1):
         with reading(source):
             try:
-                contents += _read(source, options, is_alone=len(sources) == 1)
+                contents[source] = _read(source, by_file[source.path], is_alone)
+            except (MissingExtra, FileError, FullDiskError):
+                raise
             except Exception as error:
-                if len(sources) == 1 or not _costs_only_itself(source, error, found):
-                    raise
-                refusals.append((source, error))
+                refusals[source] = error
         report_progress("reading", done / len(sources))
-    if refusals and not any(content.traces for content in contents):
-        source, refusal = max(refusals, key=lambda pair: pair[0].path.stat().st_size)
-        with reading(source):
-            raise refusal
-    endings = {source.path.suffix for source in set(sources) - set(dict(refusals))}
-    for source, refusal in refusals:
+    passed = list(found.passed)
+    _leave_out_copies(contents, remarks)
+    for source in _untimed_strays(contents, options):
+        refusals[source] = MtsiftError("it has no times, where the other files do")
+        del contents[source]
+    _require_most(contents, refusals)
+    endings = {source.path.suffix for source in contents}
+    for source, refusal in refusals.items():
         is_like_series = source.path.suffix in endings or isinstance(refusal, Unnamed)
-        if logger_of(source.path) or (is_like_series and not _EVIDENT_STRAY.search(source.name)):
-            reason = refusal if isinstance(refusal, MtsiftError) else "it is cut off"
-            remarks.warn(f"{source} is left out: {reason}")
+        if (
+            source.path not in found.optional
+            or logger_of(source.path)
+            or not isinstance(refusal, NoSeries)
+            or (is_like_series and not EVIDENT_STRAY.search(source.name))
+        ):
+            remarks.warn(f"{source} is left out: {_reason(refusal)}")
         else:
             passed.append(source.path)
-    if passed := [path for path in passed if path != options.described_in]:
+    remarks.warnings += [f"{absent}, so its samples are missing" for absent in found.absent]
+    for path in unused_options_files(found, by_file):
+        remarks.warn(
+            f"{path} is not used: if it describes this station, put it beside the series as"
+            " mtsift.toml, or read its folder"
+        )
+    used = {applicable.described_in for applicable in distinct}
+    if passed := [path for path in passed if path not in used]:
         remarks.used(f"read no series from {_listing(passed)}")
-    if options.described_in:
-        remarks.used(f"took options from {options.described_in.name}")
-    return [*contents, Content([], remarks=remarks)]
+    return [*(c for listed in contents.values() for c in listed), Content([], remarks=remarks)]
+
+
+def _sources(
+    files: Sequence[Path], refusals: dict[Source, Exception], remarks: Remarks
+) -> list[Source]:
+    sources = []
+    for path in files:
+        try:
+            listed = sources_in(path)
+        except Exception as error:
+            refusals[Source(path)] = error
+            continue
+        for source in listed:
+            if source.member and folder_options.NAME.fullmatch(source.name):
+                remarks.warn(f"{source} is not used while it is packed: unpack it")
+            else:
+                sources.append(source)
+    return sources
 
 
 def _read(source: Source, options: Options, is_alone: bool) -> list[Content]:
-    found = reader_of(source)(source, options)
-    contents = found if isinstance(found, list) else [found]
+    result = reader_of(source)(source, options)
+    contents = result if isinstance(result, list) else [result]
     for content in contents:
         if content.damage and is_alone:
             raise MtsiftError(f"{content.damage}: it is cut short, so copy it again")
@@ -72,16 +103,91 @@ def _read(source: Source, options: Options, is_alone: bool) -> list[Content]:
             content.remarks.warn(f"{source} is cut short, and read as far as it goes")
         origin = str(source)
         content.traces = [spilled(replace(t, origin=origin), options) for t in content.traces]
+        content.options = options
     return contents
 
 
-def _costs_only_itself(source: Source, error: Exception, found: Found) -> bool:
-    """Any other fault may mean that all the files are misread."""
-    size = source.path.stat().st_size
-    if isinstance(error, NoSeries):
-        return source.path in found.optional or not size
-    is_own = not isinstance(error, (MissingExtra, FileError, FullDiskError, OSError))
-    return is_own and size < _HEADER_BYTES and logger_of(source.path) is not None
+def _traces(contents: Sequence[Content]) -> list[Trace]:
+    return [trace for content in contents for trace in content.traces]
+
+
+def _leave_out_copies(contents: dict[Source, list[Content]], remarks: Remarks) -> None:
+    """What mtsift made of a station may lie beside the originals, which have the same times."""
+    written = [s for s, listed in contents.items() if any(c.history is not None for c in listed)]
+    originals = [
+        (content.options or Options(), trace)
+        for source, listed in contents.items()
+        if written and source not in written
+        for content in listed
+        for trace in content.traces
+    ]
+
+    def is_copy(trace: Trace) -> bool:
+        return any(
+            trace.name in (other.name, options.renamed(other.name))
+            and (other.start is None or _coincide(trace, other))
+            for options, other in originals
+        )
+
+    copies = [source for source in written if any(map(is_copy, _traces(contents[source])))]
+    for source in copies:
+        remarks.used(f"passed over {source.name}, which mtsift wrote, for the original files")
+        del contents[source]
+
+
+def _coincide(one: Trace, other: Trace) -> bool:
+    """Whether they share over half of the shorter one's time."""
+    seconds = [len(t) / (t.sample_rate or one.sample_rate or 1) for t in (one, other)]
+    offset = seconds_between(one.start, other.start)
+    return min(seconds[0], offset + seconds[1]) - max(0, offset) > min(seconds) / 2
+
+
+def _untimed_strays(contents: Mapping[Source, Sequence[Content]], options: Options) -> list[Source]:
+    """Among files with times, the few that have none, or only one."""
+    timed, untimed = 0, []
+    for source, listed in contents.items():
+        traces = _traces(listed)
+        given = listed[0].options if listed and listed[0].options else options
+        if any(
+            (t.start is None and given.start is None)
+            or (t.start is not None and not (t.sample_rate or given.sample_rate))
+            for t in traces
+        ):
+            untimed.append(source)
+        else:
+            timed += any(t.start is not None for t in traces)
+    return untimed if len(untimed) < timed else []
+
+
+def _require_most(
+    contents: Mapping[Source, Sequence[Content]], refusals: Mapping[Source, Exception]
+) -> None:
+    """Raises the largest file's error if none could be read, or too many could not."""
+    sizes = {source: _size(source) for source in refusals}
+    faulty = [
+        source
+        for source, error in refusals.items()
+        if not isinstance(error, NoSeries)
+        and not (sizes[source] < _HEADER_BYTES and logger_of(source.path))
+    ]
+    if not any(_traces(listed) for listed in contents.values()):
+        faulty = list(refusals)
+    elif len(faulty) <= max(1, _MOST_FAULTY * (len(faulty) + len(contents))):
+        return
+    if faulty:
+        source = max(faulty, key=sizes.__getitem__)
+        with reading(source):
+            raise refusals[source]
+
+
+def _size(source: Source) -> int:
+    return source.path.stat().st_size if source.path.exists() else 0
+
+
+def _reason(error: Exception) -> str:
+    if isinstance(error, MtsiftError):
+        return str(error)
+    return getattr(error, "strerror", None) or "it is cut off or damaged"
 
 
 def _listing(paths: Sequence[Path]) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import math
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
@@ -74,8 +75,15 @@ def read(source: Source, options: Options) -> list[Content]:
             remarks = Remarks()
             traces = list(_traces(source, survey, group, options, remarks)) if chosen else []
             name = options.station if chosen and options.station else name
-            contents.append(Content(traces, name, position, remarks, heeded=["run"]))
+            history = _steps(group) if ours else None
+            contents.append(Content(traces, name, position, remarks, ["run"], history=history))
         return contents
+
+
+def _steps(station: Any) -> list[str]:
+    """A step that lists channels has semicolons too."""
+    comments = _text(station.attrs.get("comments", ""))
+    return re.split(r"; (?!\S+ by a gain|[\w, ]+ in (?:nT|degrees)\b)", comments)
 
 
 def _number(attributes: Mapping[str, Any], key: str) -> float | None:

@@ -233,6 +233,8 @@ def _dataset(group: Any, chains: _Chains, name: str, run: Run) -> Any:
             ),
         }
     )
+    if channel.dipole and not channel.units:
+        dataset.attrs["dipole_length"] = float(channel.dipole)
     return dataset
 
 

@@ -14,9 +14,9 @@ from ..._base.types import PathLike, TimeLike
 from ..._series.position import Position
 from ..._series.recording import Recording
 from ..._series.response import Response, Stage
+from ..remarks import Remarks
 from . import arrays
-from .finding import find
-from .folder_options import with_folder_options
+from .finding import find, given_tables
 from .many_files import read_files
 from .station import make_recording
 from .traces import Content, Options
@@ -30,6 +30,7 @@ _SPECIAL = {
     "decimal": "it is no table of text",
     "response_columns": "no response was given as a file",
 }
+_FEWEST_BESIDE_STRAY = 3
 
 
 def read(
@@ -144,25 +145,41 @@ def read_quietly(source: Any, options: Options) -> Recording:
 
 def read_noting_idle(source: Any, options: Options) -> tuple[Recording, dict[str, str]]:
     """The station, and by option a warning for each that had no effect."""
-    options = with_folder_options(source, options)
     station = options.station
     label, stations = read_stations(source, options)
     if station is not None and station not in stations and set(stations) != {""}:
         raise MtsiftError(f"{label} has no station {station!r}, only {', '.join(stations)}")
+    if station is None:
+        stations = _without_stray(stations)
     if station is None and len(stations) > 1:
         raise MtsiftError(
             f"{label} holds the stations {', '.join(stations)}: choose one with station="
             " (--station, or FILE::STATION)"
         )
     key = station if station in stations else next(iter(stations))
-    name = key or station or name_from(label) if options.name is None else options.name
-    recording = make_recording(stations[key], options, label, name)
+    recording = make_recording(stations[key], options, label, key or station or name_from(label))
     return recording, idle_options(stations[key], options, label)
+
+
+def _without_stray(stations: dict[str, list[Content]]) -> dict[str, list[Content]]:
+    """One file of another station does not make the rest of a folder two stations."""
+    files = {
+        name: {trace.origin for content in contents for trace in content.traces}
+        for name, contents in stations.items()
+    }
+    if len(files) != 2:
+        return stations
+    stray, main = sorted(files, key=lambda name: len(files[name]))
+    if len(files[stray]) != 1 or not main or len(files[main] - files[stray]) < _FEWEST_BESIDE_STRAY:
+        return stations
+    remarks = Remarks()
+    remarks.warn(f"{min(files[stray])} is not of this station, and is left out")
+    return {main: [*stations[main], Content([], remarks=remarks)]}
 
 
 def idle_options(contents: Sequence[Content], options: Options, label: str) -> dict[str, str]:
     heeded = {key for content in contents for key in content.heeded}
-    if any(isinstance(value, (str, os.PathLike)) for value in (options.responses or {}).values()):
+    if any(given_tables(content.options or options) for content in contents):
         heeded.add("response_columns")
     return {
         key: f"{key}= (--{key.replace('_', '-')}) has no effect on {label}: {reason}"

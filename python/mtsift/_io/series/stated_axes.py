@@ -26,11 +26,10 @@ _STEEPEST = 60
 _Pair = tuple[float, float]
 
 
-def with_azimuths(
-    runs: Sequence[Mapping[str, Trace]], given: Collection[str], remarks: Remarks
-) -> list[dict[str, Trace]]:
+def with_azimuths(runs: Sequence[Mapping[str, Trace]], remarks: Remarks) -> list[dict[str, Trace]]:
     """From true north. Nothing is remarked on sensors whose azimuths the user has given."""
     done = [dict(run) for run in runs]
+    given = {name for run in runs for name, t in run.items() if t.given_azimuth is not None}
     stated = {
         pair: [_stated(run, pair, Remarks() if set(pair) & set(given) else remarks) for run in runs]
         for pair in (ELECTRIC, HORIZONTAL)
@@ -46,6 +45,10 @@ def with_azimuths(
             for name in names:
                 azimuth = angles and angles[pair.index(name)]
                 run[name] = _from_true_north(run[name], azimuth, notes)
+    for run in done:
+        for name in given & set(run):
+            if (azimuth := run[name].given_azimuth) is not None:
+                run[name] = replace(run[name], channel=replace(run[name].channel, azimuth=azimuth))
     return done
 
 

@@ -18,9 +18,10 @@ from ..files import Source, decode
 from ..position import degrees_of, metres_of, position_or_none
 from ..remarks import Remarks
 from .fills import clear_fills
+from .folder_options import without_folder
 from .free_heading import statements_in
 from .header import ZONE_NAMES, Title, notes_in, stated_rate
-from .layout import Layout, sniff
+from .layout import Layout, sniff, steps_in
 from .spill import Part, in_sequence, parts_of, spilled
 from .time_column import from_numbers, has_zone, in_utc
 from .time_grid import gridded
@@ -36,6 +37,11 @@ class _Fault(MtsiftError):
 
 def read(source: Source, options: Options) -> Content:
     lines = source.head()
+    history = steps_in(lines)
+    if history is not None:
+        options = without_folder(
+            options, "channels", "date_order", "decimal", "fill", "sample_rate"
+        )
     layout = sniff(lines, source.name, options)
     heading = [line for i, line in enumerate(lines[: layout.first_line]) if i != layout.title_line]
     notes = notes_in(heading)
@@ -56,7 +62,7 @@ def read(source: Source, options: Options) -> Content:
     )
     traces = [stated.applied(trace, options) for trace in traces]
     heeded = ("channels", "date_order", "decimal", "fill")
-    return Content(traces, notes.get("station", ""), position, remarks, heeded)
+    return Content(traces, notes.get("station", ""), position, remarks, heeded, history=history)
 
 
 @dataclass

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import gzip
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from urllib.parse import quote
 
@@ -10,15 +12,16 @@ import numpy as np
 
 from ... import _core
 from ..._base.blocks import Samples, blocks, read_block
-from ..._base.channels import FIELDS, field_unit
+from ..._base.channels import ELECTRIC, FIELDS, field_unit
 from ..._base.errors import MtsiftError, warn
 from ..._base.progress import report_progress
 from ..._base.threads import thread_count
 from ..._base.time import iso, nanoseconds
 from ..._series.linear_filter import with_response
 from ..._series.recording import Recording
-from ..._series.response import Response, sensor_part
+from ..._series.response import Filtering, Response, sensor_part
 from ..._series.run import Run
+from .earlier_calibration import UNCALIBRATED, left_in_step
 from .layout import DECIMAL_POINT
 
 SEPARATORS = {".csv": ",", ".tsv": "\t", ".txt": " ", ".dat": " ", ".asc": " "}
@@ -29,10 +32,53 @@ def _escaped(text: str) -> str:
     return "".join(c if c.isalnum() or c in " ._-/():" else quote(c) for c in text)
 
 
+def _shared_shape(responses: Mapping[str, Response]) -> Response:
+    """What all fields have been through. It cancels in Z, so text need not hold it."""
+    if not responses:
+        return Response()
+    first, *others = responses.values()
+    # Without both E and B there is no Z, and a sensor's response would be lost unnoticed.
+    has_z = {name[0] for name in responses} == {"e", "b"}
+    stages = tuple(
+        stage
+        for stage in first.stages
+        if (has_z or isinstance(stage, Filtering)) and all(stage in r.stages for r in others)
+    )
+    if has_z and all((r.zeros, r.poles) == (first.zeros, first.poles) for r in others):
+        return Response(zeros=first.zeros, poles=first.poles, stages=stages)
+    return Response(stages=stages)
+
+
+def _unshared(name: str, run: Run) -> Response:
+    """The part of a channel's response that does not cancel in Z."""
+    responses = {key: sensor_part(c.response) for key, c in run.channels.items()}
+    response = responses[name]
+    if name not in FIELDS:
+        return response
+    shared = _shared_shape({key: r for key, r in responses.items() if key in FIELDS})
+    if shared.zeros or shared.poles:
+        response = replace(response, zeros=(), poles=())
+    return replace(response, stages=tuple(s for s in response.stages if s not in shared.stages))
+
+
 def _in_field_units(name: str, run: Run) -> Samples:
-    channel = run.channels[name]
-    flat = sensor_part(channel.response).is_flat
-    return (with_response(name, channel, Response(), run.sample_rate) if flat else channel).samples
+    """As recorded, if its response varies with frequency."""
+    channel = replace(run.channels[name], response=_unshared(name, run))
+    if channel.response.is_flat:
+        channel = with_response(name, channel, Response(), run.sample_rate)
+    return channel.samples
+
+
+def _left_in(recording: Recording) -> dict[str, list[Response]]:
+    """By field, its runs' responses, if some cannot be divided out."""
+    responses = {
+        name: [_unshared(name, run) for run in recording.runs if name in run.channels]
+        for name in recording.channels
+        if name in FIELDS
+    }
+    return {
+        name: listed for name, listed in responses.items() if not all(r.is_flat for r in listed)
+    }
 
 
 def write(recording: Recording, path: Path, name: str) -> None:
@@ -51,19 +97,15 @@ def write(recording: Recording, path: Path, name: str) -> None:
             f"the runs of {recording} differ in sample rate, azimuths or units, which one text file"
             " cannot hold: write MTH5 (.h5)"
         )
-    shapes = {key: sensor_part(c.response) for key, c in first.items() if key in FIELDS}
-    shaped = [key for key, shape in shapes.items() if not shape.is_flat]
-    cancels = len(set(map(repr, shapes.values()))) == 1
-    if shaped and not cancels:
+    shaped = _left_in(recording)
+    if shaped:
         warn(
             f"{name} cannot hold the responses of {', '.join(shaped)}, so they are marked as"
             " uncalibrated: write MTH5 (.h5) to keep them"
         )
 
     def title(key: str) -> str:
-        unit = first[key].units or (
-            "uncalibrated" if key in shaped and not cancels else field_unit(key)
-        )
+        unit = first[key].units or (UNCALIBRATED if key in shaped else field_unit(key))
         return _escaped(key).replace(" ", "_").lstrip("-") + (
             f"[{_escaped(unit).replace(' ', '_')}]" if unit else ""
         )
@@ -79,9 +121,25 @@ def write(recording: Recording, path: Path, name: str) -> None:
         for key, c in first.items()
         if c.azimuth is not None and key in FIELDS
     )
+    lengths = {
+        key: {run.channels[key].dipole for run in recording.runs if key in run} for key in ELECTRIC
+    }
+    notes["dipole lengths"] = " ".join(
+        f"{key}={float(length)!r}"
+        for key, listed in lengths.items()
+        if len(listed) == 1 and (length := next(iter(listed))) and not first[key].units
+    )
+    steps = [
+        *recording.steps,
+        *(
+            left_in_step(key, listed[0])
+            for key, listed in shaped.items()
+            if all(response == listed[0] for response in listed)
+        ),
+    ]
     lines = [f"# {key}: {value}" for key, value in notes.items() if value != ""]
     lines.append(DECIMAL_POINT)
-    lines += [f"# step: {_escaped(step.replace(',', ''))}" for step in recording.steps]
+    lines += [f"# step: {_escaped(step.replace(',', ''))}" for step in steps]
     lines.append(
         separator.join(
             ([] if recording.start is None else ["time"]) + [title(key) for key in names]
