@@ -20,7 +20,6 @@ from .._base.time import duration_text, iso
 from .._io.outputs import Inputs, check_outputs
 from .._io.results.formats import RESULT_MODULES, read_result
 from .._io.series.finding import files_read, split_station
-from .._io.series.folder_options import with_folder_options
 from .._io.series.reader import idle_options, name_from, read_stations
 from .._io.series.station import make_recording
 from .._io.series.traces import Content, Options
@@ -88,7 +87,7 @@ def _stations(paths: Sequence[str], options: Options) -> Iterator[Recording]:
     named: dict[str, list[tuple[str, list[Content], Options]]] = {}
     for path in paths:
         source, station = split_station([path])
-        own = with_folder_options(source, replace(options, station=station))
+        own = replace(options, station=station)
         label, stations = read_stations(source, own)
         for name, contents in stations.items():
             if any(content.traces for content in contents):
@@ -105,10 +104,10 @@ def _stations(paths: Sequence[str], options: Options) -> Iterator[Recording]:
         first, _, own = files[0]
         if len(files) > 1 and (name or all(t.start is not None for c in joined for t in c.traces)):
             with suppress(MtsiftError):
-                yield make_recording(joined, own, first, own.name or name or name_from(first))
+                yield make_recording(joined, own, first, name or name_from(first))
                 continue
         for label, contents, own in files:
-            yield make_recording(contents, own, label, own.name or name or name_from(label))
+            yield make_recording(contents, own, label, name or name_from(label))
 
 
 def _describe(recording: Recording) -> str:
