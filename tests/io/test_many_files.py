@@ -197,3 +197,16 @@ def test_folders_that_may_be_stations_are_pointed_to(tmp_path):
         text(tmp_path / folder / "a.csv", number * LENGTH, part(number))
     with pytest.raises(MtsiftError, match="only in its folders north, south"):
         read(tmp_path)
+
+
+@pytest.mark.parametrize("changed", ["bx", "by"])
+def test_one_channels_new_unit_and_its_return(tmp_path, changed):
+    other = "by" if changed == "bx" else "bx"
+    table(tmp_path / "whole.csv", f"time,{other}", times(0, 3 * LENGTH), [VALUES[1, :600]])
+    for number, (unit, size) in enumerate([("nT", 1), ("pT", 1000), ("nT", 1)]):
+        moments = times(number * LENGTH, LENGTH)
+        table(
+            tmp_path / f"{number}.csv", f"time,{changed}[{unit}]", moments, [size * part(number)[0]]
+        )
+    station = read(tmp_path)
+    np.testing.assert_allclose([station[changed], station[other]], VALUES[:, :600])

@@ -10,14 +10,15 @@ from ..._base.time import seconds_between
 from ..._series.continuity import GRID_TOLERANCE
 from ..._series.run import Run, azimuth_of, same_rate
 from ..._series.samples import joined
-from .traces import LONGEST_GAP, UNDATED, Trace, rate_of
+from .traces import LONGEST_GAP, UNDATED, Trace, rate_of, trimmed
 
 
 def assemble(traces: Sequence[Trace]) -> list[dict[str, Trace]]:
     """For each run, its channels. Traces that touch in time become a run, as long as their grid
     and calibration stay the same. A channel's traces must not overlap."""
     groups: list[list[Trace]] = []
-    latest_by_rate: dict[float, list[Trace]] = {}
+    latest_by_rate: dict[float, int] = {}
+    homes: dict[tuple[str, float], int] = {}
     timed = [(seconds_between(UNDATED, trace.start), trace) for trace in traces if len(trace)]
     timed.sort(key=lambda pair: pair[0])
     firsts = {(trace.name, rate_of(trace)): trace for _, trace in reversed(timed)}
@@ -27,16 +28,35 @@ def assemble(traces: Sequence[Trace]) -> list[dict[str, Trace]]:
     )
     for _, trace in timed:
         # Any number of bursts may have begun since the last file of a continuous run.
-        recent = [latest_by_rate.get(rate_of(trace), []), *groups[-8:]]
-        home = next(
-            (group for group in reversed(recent) if group and _continues(group, trace)), None
+        recent = {latest_by_rate.get(rate_of(trace), 0), *range(len(groups))[-8:]}
+        # A channel cannot go back to a run that it has left.
+        key = trace.name, rate_of(trace)
+        candidates = sorted(
+            (i for i in recent if homes.get(key, 0) <= i < len(groups)), reverse=True
         )
-        if home is None:
-            groups.append([trace])
-            latest_by_rate[rate_of(trace)] = groups[-1]
-        else:
-            home.append(trace)
+        home = next((i for i in candidates if _continues(groups[i], trace)), len(groups))
+        if home == len(groups):
+            groups.append(_split_off(groups[homes[key]], trace) if key in homes else [])
+            homes |= {(moved.name, rate_of(moved)): home for moved in groups[home]}
+            latest_by_rate[rate_of(trace)] = home
+        groups[home].append(trace)
+        homes[key] = home
     return [_merged(group) for group in groups]
+
+
+def _split_off(group: list[Trace], trace: Trace) -> list[Trace]:
+    """Ends the group where this trace begins, and returns what its other channels have after that.
+
+    One channel's new gain or grid thus begins a new run for all.
+    """
+    earlier, later = [], []
+    for other in group:
+        index = min(max(round(_place(other, trace)[0]), 0), len(other))
+        earlier += [trimmed(other, 0, index)] if index else []
+        later += [trimmed(other, index, len(other))] if index < len(other) else []
+    group[:] = earlier
+    # The first of a group gives it its sample rate.
+    return sorted(later, key=lambda other: other.name not in FIELDS)
 
 
 def _place(first: Trace, trace: Trace) -> tuple[float, float]:

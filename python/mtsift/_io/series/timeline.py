@@ -16,9 +16,8 @@ from ..._base.blocks import read_block
 from ..._base.channels import FIELDS
 from ..._base.errors import MtsiftError
 from ..._base.time import after, duration_text, iso, nanoseconds, seconds_between
-from ..._series.samples import cut
 from ..remarks import Remarks
-from .traces import UNDATED, Trace, is_raw, rate_of
+from .traces import UNDATED, Trace, is_raw, rate_of, trimmed
 
 # Two copies of a stretch are compared in so many samples at each end.
 _COMPARED = 4096
@@ -54,15 +53,11 @@ class _Placed:
         return self.index_of(other.begin) - len(self.trace)
 
     def part(self, first: int, last: int) -> _Placed:
-        if (first, last) == (0, len(self.trace)):
-            return self
-        channel = replace(self.trace.channel, samples=cut(self.trace.channel.samples, first, last))
-        return replace(self, trace=replace(self.trace, channel=channel)).moved(
-            first / rate_of(self.trace)
-        )
+        return _Placed.of(trimmed(self.trace, first, last), self.origin)
 
     def moved(self, seconds: float) -> _Placed:
-        start = after(self.trace.start or self.origin, seconds)
+        assert self.trace.start is not None
+        start = after(self.trace.start, seconds)
         return _Placed.of(replace(self.trace, start=start), self.origin)
 
     def span_text(self, begin: float, end: float) -> str:
@@ -88,7 +83,7 @@ def without_overlaps(traces: Sequence[Trace], remarks: Remarks) -> list[Trace]:
     for key, placed in series.items():
         placed.sort(key=lambda one: one.begin)
         if any(a.pause_until(b) < 0 for a, b in itertools.pairwise(placed)):
-            series[key] = _trimmed(_with_stamps_mended(placed, remarks), losses)
+            series[key] = _settled(_with_stamps_mended(placed, remarks), losses)
     if len({trace.origin for trace in filled}) > 1:
         for rate in dict.fromkeys(rate for rate, _ in series):
             fields = [series[rate, name] for name in FIELDS if (rate, name) in series]
@@ -127,7 +122,7 @@ def _with_stamps_mended(placed: list[_Placed], remarks: Remarks) -> list[_Placed
     rate = rate_of(placed[0].trace)
     if (
         rate <= 1
-        or any(nanoseconds(one.trace.start or one.origin) % 10**9 for one in placed)
+        or any(nanoseconds(t) % 10**9 for one in placed if (t := one.trace.start) is not None)
         or not any(
             -rate <= a.pause_until(b) < 0 and a.trace.origin != b.trace.origin and not _agree(b, a)
             for a, b in itertools.pairwise(placed)
@@ -170,7 +165,7 @@ def _by_trust(placed: Sequence[_Placed]) -> list[_Placed]:
     return sorted(placed, key=trust, reverse=True)
 
 
-def _trimmed(placed: Sequence[_Placed], losses: _Losses) -> list[_Placed]:
+def _settled(placed: Sequence[_Placed], losses: _Losses) -> list[_Placed]:
     """Each moment is taken from the most trusted trace that has it."""
     kept: list[_Placed] = []
     contradicted, example = 0, ""

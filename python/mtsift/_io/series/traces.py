@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -13,9 +13,11 @@ import numpy as np
 
 from ..._base.channels import channel_name, unit_scale
 from ..._base.errors import MtsiftError, one_of, positive
+from ..._base.time import after
 from ..._base.types import TimeLike
 from ..._series.position import Position, as_position
 from ..._series.run import Channel, by_name
+from ..._series.samples import cut
 from ..files import as_path
 from ..remarks import Remarks
 
@@ -158,6 +160,15 @@ class Unnamed(NoSeries):
 def rate_of(trace: Trace) -> float:
     """For traces whose sample rate is known by now."""
     return trace.sample_rate or 1.0
+
+
+def trimmed(trace: Trace, first: int, last: int) -> Trace:
+    """The samples [first, last), with NaN where they lie outside it."""
+    if (first, last) == (0, len(trace)):
+        return trace
+    channel = replace(trace.channel, samples=cut(trace.channel.samples, first, last))
+    start = None if trace.start is None else after(trace.start, first / rate_of(trace))
+    return replace(trace, channel=channel, start=start)
 
 
 def is_raw(trace: Trace) -> bool:

@@ -11,9 +11,8 @@ from dataclasses import replace
 import numpy as np
 
 from ..._base.time import after
-from ..._series.samples import cut
 from ..remarks import Remarks
-from .traces import UNDATED, Trace, rate_of
+from .traces import UNDATED, Trace, rate_of, trimmed
 
 # Numbers that leap further are dates or times, and tell of no missing file.
 _MOST_SKIPPED = 2
@@ -31,8 +30,7 @@ def with_starts(
         seconds = starts.get(trace.origin, elapsed.get(trace.name, 0.0))
         if pause := pauses.get(trace.origin):
             # A long gap would begin a new run, and runs need a date.
-            samples = cut(trace.channel.samples, 0, len(trace) + pause)
-            trace = replace(trace, channel=replace(trace.channel, samples=samples))
+            trace = trimmed(trace, 0, len(trace) + pause)
         elapsed[trace.name] = seconds + len(trace) / rate_of(trace)
         done.append(replace(trace, start=after(UNDATED if start is None else start, seconds)))
     return done
