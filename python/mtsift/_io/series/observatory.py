@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,10 +14,17 @@ from ..files import Source
 from ..position import position_or_none
 from ..remarks import Remarks
 from .header import Title
+from .later_headings import LaterHeading, Watched
 from .layout import Layout
 from .text import parse
 from .time_grid import gridded
 from .traces import Content, Options
+
+
+def _baseline(lines: Sequence[str]) -> float | None:
+    """The azimuth that D and E are counted from, which is stated in tenths of a minute."""
+    stated = re.search(r"(?i)DECBAS\s+(-?\d+)", "\n".join(lines))
+    return int(stated[1]) / 600 % 360 if stated else None
 
 
 def read(source: Source, options: Options) -> Content:
@@ -36,13 +44,20 @@ def read(source: Source, options: Options) -> Content:
         "tt-" + "v" * len(letters),
     )
     remarks = Remarks()
-    values, times = parse(source, layout, "unknown", lines[: last + 1], remarks)
+    heading = lines[: last + 1]
+
+    def has_other_baseline(comments: list[str]) -> bool:
+        return _baseline(comments) not in (None, _baseline(heading))
+
+    watched = Watched(source.path, source.member, heading, has_other_baseline)
+    try:
+        values, times = parse(watched, layout, "unknown", heading, remarks)
+    except LaterHeading:
+        raise MtsiftError("it states another DECBAS further down: split the file there") from None
     values[(values == 88888) | (values >= 99999)] = np.nan
     found = dict(zip(letters, values, strict=True))
 
-    # The baseline that D and E are counted from, in tenths of a minute.
-    baseline = re.search(r"(?i)DECBAS\s+(-?\d+)", "\n".join(lines[:last]))
-    azimuth = int(baseline[1]) / 600 % 360 if baseline else 0.0
+    azimuth = _baseline(heading) or 0.0
     if {"D", "I", "F"} <= set(found) and "H" not in found:
         found["H"], found["Z"] = (
             found["F"] * turn(np.radians(found["I"] / 60)) for turn in (np.cos, np.sin)

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 
 import numpy as np
 
@@ -12,6 +13,7 @@ from ... import _core
 from ..._base.channels import KNOWN
 from ..._base.errors import MtsiftError
 from ..._base.threads import thread_count
+from ..._base.time import after
 from ..._base.types import Array
 from ..._series.run import Channel
 from ..files import Source, decode
@@ -19,13 +21,21 @@ from ..position import degrees_of, metres_of, position_or_none
 from ..remarks import Remarks
 from .fills import clear_fills
 from .folder_options import without_folder
-from .free_heading import statements_in
+from .free_heading import Statements, statements_in
 from .header import ZONE_NAMES, Title, notes_in, stated_rate
-from .layout import Layout, sniff, steps_in
+from .later_headings import LaterHeading, Watched
+from .layout import DECIMAL_POINT, Layout, sniff, steps_in
 from .spill import Part, in_sequence, parts_of, spilled
 from .time_column import from_numbers, has_zone, in_utc
 from .time_grid import gridded
 from .traces import Content, Options, Trace
+
+_LAYOUT_OPTIONS = ("channels", "date_order", "decimal", "fill")
+# Comments without one of these are not worth a closer look.
+_SUBJECT = re.compile(
+    r"(?i)unit|einheit|\bin\b|azi|orient|bearing|dipol|length|declin|magnetic|sampl|\b(fs|dt|t0)\b"
+    r"|start|zone|utc|station|site"
+)
 
 
 class _Fault(MtsiftError):
@@ -35,34 +45,59 @@ class _Fault(MtsiftError):
         self.field = field
 
 
-def read(source: Source, options: Options) -> Content:
+def read(source: Source, options: Options) -> list[Content]:
     lines = source.head()
-    history = steps_in(lines)
-    if history is not None:
-        options = without_folder(
-            options, "channels", "date_order", "decimal", "fill", "sample_rate"
-        )
+    if steps_in(lines) is not None:
+        options = without_folder(options, *_LAYOUT_OPTIONS, "sample_rate")
     layout = sniff(lines, source.name, options)
-    heading = [line for i, line in enumerate(lines[: layout.first_line]) if i != layout.title_line]
-    notes = notes_in(heading)
-    remarks = Remarks()
-    stated = statements_in(heading, layout.titles, options, remarks)
-    zones = [*map(str, layout.time_titles), *stated.zones, *_zones(layout, notes)]
-    table = _Table(layout, lines, notes, zones, stated.units, options, remarks)
-    traces = [
-        spilled(trace, options)
-        for part in parts_of(source, layout.first_line, options)
-        for trace in table.traces(part)
-    ]
-    traces = traces if table.has_times else in_sequence(traces)
-    position = position_or_none(
-        degrees_of(notes.get("latitude", "0")),
-        degrees_of(notes.get("longitude", "0")),
-        metres_of(notes.get("elevation"), notes.get("elevation_unit", "")),
+    above = lines[: layout.first_line]
+    heading = [line for i, line in enumerate(above) if i != layout.title_line]
+    is_statement = partial(_is_statement, heading=heading, layout=layout, options=options)
+    watched = Watched(source.path, source.member, above, is_statement)
+    try:
+        table = _Table.under(heading, layout, lines, options)
+        return [table.content(parts_of(watched, layout.first_line, options))]
+    except LaterHeading:
+        return list(_sections(watched, heading, layout, lines, options))
+
+
+def _is_statement(
+    comments: list[str], heading: Sequence[str], layout: Layout, options: Options
+) -> bool:
+    """Whether these lines among the rows say something new of the samples that follow."""
+    if DECIMAL_POINT in comments:
+        return True
+    new = [line for line in comments if line not in heading and _SUBJECT.search(line)]
+    notes = notes_in(new)
+    return bool(new) and (
+        statements_in(new, layout.titles, options, Remarks()) != Statements()
+        or bool(notes.keys() & {"sample_rate", "interval", "zone", "station"})
+        or bool(re.match(r"\d{1,4}[-/.]\d", notes.get("start", "")))
     )
-    traces = [stated.applied(trace, options) for trace in traces]
-    heeded = ("channels", "date_order", "decimal", "fill")
-    return Content(traces, notes.get("station", ""), position, remarks, heeded, history=history)
+
+
+def _sections(
+    watched: Watched, heading: list[str], layout: Layout, lines: Sequence[str], options: Options
+) -> Iterator[Content]:
+    """A later heading adds to the one before it. One of mtsift's stands alone."""
+    table = _Table.under(heading, layout, lines, options)
+    for stated, part in watched.sections():
+        heading = stated if DECIMAL_POINT in stated else [*heading, *stated]
+        if DECIMAL_POINT in heading and not any(line.startswith("# azimuths") for line in heading):
+            heading = [*heading, "# azimuths: ex=0"]  # and not those of the other parts
+        before, table = table, _Table.under(heading, layout, lines, options)
+        if DECIMAL_POINT not in stated and "start" not in notes_in(stated):
+            table.clock = before.clock
+        yield table.content([part])
+
+
+@dataclass
+class _Clock:
+    """What the first rows of a table tell of the times of all that follow."""
+
+    first_number: float | None = None
+    sample_rate: float | None = None
+    untimed_rows: int = 0
 
 
 @dataclass
@@ -73,12 +108,45 @@ class _Table:
     lines: Sequence[str]
     notes: Mapping[str, str]
     zones: Sequence[str]
-    units: Mapping[str, str]
+    statements: Statements
+    history: Sequence[str] | None
     options: Options
     remarks: Remarks
+    clock: _Clock = field(default_factory=_Clock)
     has_times: bool = False
-    _first_number: float | None = None
-    _found_rate: float | None = None
+
+    @classmethod
+    def under(
+        cls, heading: Sequence[str], layout: Layout, lines: Sequence[str], options: Options
+    ) -> _Table:
+        notes, remarks = notes_in(heading), Remarks()
+        stated = statements_in(heading, layout.titles, options, remarks)
+        zones = [*map(str, layout.time_titles), *stated.zones, *_zones(layout, notes)]
+        history = steps_in([*heading, *lines[layout.first_line - 1 :][:1]])
+        return cls(layout, lines, notes, zones, stated, history, options, remarks)
+
+    def content(self, parts: Iterable[Source]) -> Content:
+        notes, options = self.notes, self.options
+        traces = [spilled(trace, options) for part in parts for trace in self.traces(part)]
+        if not self.has_times:
+            traces = [self._after_earlier_rows(trace) for trace in in_sequence(traces)]
+            self.clock.untimed_rows += len(traces[0])
+        position = position_or_none(
+            degrees_of(notes.get("latitude", "0")),
+            degrees_of(notes.get("longitude", "0")),
+            metres_of(notes.get("elevation"), notes.get("elevation_unit", "")),
+        )
+        traces = [self.statements.applied(trace, options) for trace in traces]
+        station = notes.get("station", "")
+        return Content(
+            traces, station, position, self.remarks, _LAYOUT_OPTIONS, history=self.history
+        )
+
+    def _after_earlier_rows(self, trace: Trace) -> Trace:
+        rate = trace.sample_rate or self.options.sample_rate
+        if trace.start is None or not rate:
+            return trace
+        return replace(trace, start=after(trace.start, self.clock.untimed_rows / rate))
 
     def traces(self, part: Source) -> list[Trace]:
         options, remarks = self.options, self.remarks
@@ -101,8 +169,10 @@ class _Table:
         if not times.size:
             return [Trace(name, channel, rate, start) for name, channel in columns.items()]
         self.has_times = True
-        traces = gridded(times, columns, rate or options.sample_rate or self._found_rate, remarks)
-        self._found_rate = traces[0].sample_rate
+        traces = gridded(
+            times, columns, rate or options.sample_rate or self.clock.sample_rate, remarks
+        )
+        self.clock.sample_rate = traces[0].sample_rate
         if rate and abs((traces[0].sample_rate or rate) / rate - 1) > 1e-3:
             raise MtsiftError(
                 f"it states a sample rate of {rate:g} Hz, but its times are"
@@ -111,13 +181,13 @@ class _Table:
         return traces
 
     def _times(self, numbers: Array, clock: Title, start: np.datetime64 | None) -> Array:
-        unit = clock.unit or self.notes.get("time_unit") or self.units.get(clock.name)
+        unit = clock.unit or self.notes.get("time_unit") or self.statements.units.get(clock.name)
         origin = start if start is not None else self.options.start
         count = len(numbers)
-        if self._first_number is None:
-            self._first_number = numbers.min()
+        if self.clock.first_number is None:
+            self.clock.first_number = numbers.min()
         else:
-            numbers = np.append(self._first_number, numbers)
+            numbers = np.append(self.clock.first_number, numbers)
         times, by_wall_clock = from_numbers(
             numbers, replace(clock, unit=unit), origin, self.remarks
         )
