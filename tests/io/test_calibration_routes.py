@@ -1,6 +1,7 @@
 """A calibration is applied once, by whatever route a station travels."""
 
 import itertools
+import shlex
 import shutil
 import warnings
 from pathlib import Path
@@ -28,10 +29,10 @@ dipoles = { ex = 100, ey = 50 }
 azimuths = { ex = 25, ey = 115, bx = 25, by = 115 }
 responses = { ey = 50, bz = -2, bx = "../coil.txt", by = "../coil.txt" }
 """
-OPTIONS = (
+OPTIONS = shlex.split(
     "--rename e2=ey --units ex=uV,ey=uV,bx=uV,by=uV --dipole ex=100,ey=50"
     " --azimuth ex=25,ey=115,bx=25,by=115 --response ey=50,bz=-2,bx=coil.txt,by=coil.txt"
-).split()
+)
 COMMANDS = [["convert"], ["filter", "--despike"], ["filter", "--notch", "0.4"], ["repair"], None]
 
 

@@ -146,4 +146,6 @@ def test_nothing_that_was_unpacked_outlasts_its_file(tmp_path):
     samples = opened(written(tmp_path / "a.h5", LONG, **AS_MTH5_DOES))
     np.testing.assert_array_equal(samples[:], LONG)
     written(tmp_path / "b.h5", -LONG, **AS_MTH5_DOES).replace(tmp_path / "a.h5")
-    np.testing.assert_array_equal(samples[:], -LONG)
+    with pytest.raises(MtsiftError, match="a.h5: its samples have changed"):
+        samples[:]
+    np.testing.assert_array_equal(opened(tmp_path / "a.h5")[:], -LONG)

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..._base.blocks import checked_samples
+from ..._base.blocks import Lazy, checked_samples
 from ..._base.channels import KNOWN
 from ..._base.errors import MtsiftError
 from ..._base.time import as_time, nanoseconds
@@ -27,6 +28,35 @@ from .traces import Content, Options, Trace
 _LISTS = r"units?|azimuths|channels|columns|dipole_lengths"
 
 
+def _version(path: Path) -> tuple[int, int, int] | None:
+    try:
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+@dataclass(eq=False)
+class _Mapped(Lazy):
+    """Samples in a mapped file. They outlast its removal, and change if it is written into."""
+
+    samples: Array
+    path: Path
+    version: tuple[int, int, int] | None
+
+    def __len__(self) -> int:
+        return len(self.samples)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return np.asarray, (np.asarray(self[:]),)
+
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
+        now = _version(self.path)
+        if now and self.version and now[0] == self.version[0] and now != self.version:
+            raise MtsiftError(f"{self.path} has been written to since it was read: read it again")
+        return np.asarray(self.samples[start:stop])
+
+
 def read_npy(source: Source, options: Options) -> Content:
     try:
         array = np.load(source.path, mmap_mode="r")
@@ -36,6 +66,13 @@ def read_npy(source: Source, options: Options) -> Content:
             f" ({error})"
         ) from None
     content = from_columns(_columns(array, source.name, options), {}, options)
+    version = _version(source.path)
+    for i, trace in enumerate(content.traces):
+        if isinstance(samples := trace.channel.samples, np.ndarray) and np.may_share_memory(
+            samples, array
+        ):
+            mapped = _Mapped(samples, source.path.absolute(), version)
+            content.traces[i] = replace(trace, channel=replace(trace.channel, samples=mapped))
     return replace(content, heeded=[] if array.dtype.names else ["channels"])
 
 

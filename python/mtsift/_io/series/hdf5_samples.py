@@ -19,9 +19,12 @@ import numpy as np
 
 from ... import _core
 from ..._base.blocks import Lazy
+from ..._base.errors import MtsiftError
 from ..._base.types import Array
 from ..files import reading
 
+# The attribute in which mtsift's own files have a checksum of all their samples.
+CHECKSUM = "mtsift.checksum"
 # Chunks are unpacked in pages of at least so many samples, and at most so many.
 _PAGE = 2**14
 _LONGEST_PAGE = 2**22
@@ -124,6 +127,8 @@ class DatasetSamples(Lazy):
         offset: the byte at which the samples lie as they are, if they do.
         chunks: if they lie in chunks instead, as the library mth5 leaves them.
         identity: of the file for which those two hold.
+        fingerprint: tells whether a file that has changed since still holds these samples.
+        replaced: the former file, held open, once mtsift has written over it.
     """
 
     path: Path
@@ -133,10 +138,15 @@ class DatasetSamples(Lazy):
     offset: int | None = None
     identity: tuple[int, ...] | None = None
     chunks: _Chunks | None = None
+    fingerprint: tuple[Any, ...] | None = None
+    replaced: h5py.File | None = None
 
     @classmethod
     def of(cls, path: Path, dataset: h5py.Dataset, unpacked: Unpacked) -> DatasetSamples:
         samples = cls(path.absolute(), dataset.name, len(dataset), dataset.dtype.str)
+        samples.fingerprint = _fingerprint(dataset)
+        with _IN_USE_LOCK:
+            _IN_USE.add(samples)
         if (
             dataset.file.mode != "r"  # some may still be in HDF5's buffers
             or dataset.file.filename != str(path)  # it is a link to another
@@ -156,7 +166,12 @@ class DatasetSamples(Lazy):
     def __len__(self) -> int:
         return self.length
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"replaced": None}
+
     def block(self, start: int, stop: int, threads: int | None) -> Array:
+        if self.replaced:
+            return np.asarray(self.replaced[self.dataset][start:stop], float)
         stored, name = np.empty(stop - start, self.stored), str(self.path)
         is_read = False
         if self.offset is not None:
@@ -169,7 +184,10 @@ class DatasetSamples(Lazy):
             return stored.astype(float, copy=False)
         values = np.empty(stop - start)
         with reading(self.path), open_hdf5(self.path) as file:
-            file[self.dataset].read_direct(values, np.s_[start:stop])
+            dataset = file.get(self.dataset)
+            if dataset is None or self.fingerprint not in (None, _fingerprint(dataset)):
+                raise MtsiftError("its samples have changed since it was read: read it again")
+            dataset.read_direct(values, np.s_[start:stop])
         return values
 
     def _read_pages(self, chunks: _Chunks, start: int, into: Array) -> bool:
@@ -194,6 +212,30 @@ class DatasetSamples(Lazy):
                 elif not chunks.unpacked.read(place(low), part):
                     return False
         return True
+
+
+_IN_USE: weakref.WeakSet[DatasetSamples] = weakref.WeakSet()
+_IN_USE_LOCK = threading.Lock()
+
+
+def keep_samples_in_use(path: Path) -> None:
+    """Before this file is replaced, holds it open for the stations that were read from it."""
+    identity = _identity(str(path))
+    with _IN_USE_LOCK:
+        readers = [s for s in _IN_USE if identity and s.identity == identity and not s.replaced]
+    # Windows cannot replace an open file, so there the fingerprint has to tell.
+    if readers and os.name == "posix":
+        file = open_hdf5(path)
+        for samples in readers:
+            samples.replaced = file
+
+
+def _fingerprint(dataset: h5py.Dataset) -> tuple[Any, ...]:
+    """It unpacks nothing, since the size of packed samples follows their values."""
+    middle = len(dataset) // 2
+    is_packed = dataset.chunks and dataset.compression
+    values = dataset.id.get_storage_size() if is_packed else dataset[middle : middle + 32].tobytes()
+    return dataset.shape, values, dataset.file.attrs.get(CHECKSUM)
 
 
 def _zlib_filters(dataset: h5py.Dataset) -> tuple[int, ...]:

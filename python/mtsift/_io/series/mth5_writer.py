@@ -90,6 +90,8 @@ def write(recording: Recording, path: Path, name: str) -> None:
 def _write(recording: Recording, path: Path) -> None:
     import h5py
 
+    from .hdf5_samples import CHECKSUM
+
     recording, place = with_start(recording), recording.position or Position(0, 0)
     with h5py.File(path, "w") as file:
         file.attrs.update(
@@ -132,7 +134,8 @@ def _write(recording: Recording, path: Path) -> None:
             _group(station, group, kind)
 
         rows = []
-        chains = _Chains(filters)
+        checksum = 0
+        chains = _Chains(filters, recording.runs)
         for number, run in enumerate(recording.runs, 1):
             group = _group(
                 station, f"{number:03}", "Run", id=f"{number:03}", sample_rate=run.sample_rate
@@ -145,6 +148,7 @@ def _write(recording: Recording, path: Path) -> None:
                 for start, stop, block in read:
                     for name, dataset in datasets.items():
                         dataset[start:stop] = block[name]
+                        checksum = hash((checksum, int(block[name].view(np.uint64).sum())))
                     report_progress("writing", (number - 1 + stop / len(run)) / len(recording.runs))
             for dataset in datasets.values():
                 own = dataset.attrs
@@ -169,6 +173,7 @@ def _write(recording: Recording, path: Path) -> None:
                         station.ref,
                     )
                 )
+        file.attrs[CHECKSUM] = checksum
         for table, listed in _SUMMARIES.items():
             columns = [tuple(column.split(":")) for column in listed.split()]
             kinds = [(name, h5py.ref_dtype if kind == "ref" else kind) for name, kind in columns]
@@ -186,21 +191,24 @@ def _run_contents(datasets: Iterable[Any], run: Run) -> dict[str, str]:
 
 
 class _Chains:
-    """The file's filters. Runs that are alike, as bursts are, share theirs."""
+    """The file's filters. Runs of one rate share theirs, and so can be joined again."""
 
-    def __init__(self, filters: Any) -> None:
+    def __init__(self, filters: Any, runs: Iterable[Run]) -> None:
         self._filters = filters
+        self._longest = {run.sample_rate: run for run in sorted(runs, key=len)}
         self._last: dict[object, tuple[Response, list[str]]] = {}
 
     def names(
         self, component: str, run_id: str, response: Response, physical: str, run: Run
     ) -> list[str]:
-        key = (component, physical, run.sample_rate, len(run))
+        key = (component, physical, run.sample_rate)
         if key not in self._last or self._last[key][0] != response:
             prefix = f"{component}_{run_id}"
             self._last[key] = (
                 response,
-                _write_filters(self._filters, prefix, response, physical, run),
+                _write_filters(
+                    self._filters, prefix, response, physical, self._longest[run.sample_rate]
+                ),
             )
         return self._last[key][1]
 

@@ -27,4 +27,10 @@ def write_recording(recording: Recording, path: PathLike) -> None:
     check_series_path(path)
     name = Path(path).name.lower()
     with atomic(path) as temporary:
-        (mth5_writer if name.endswith(_MTH5) else text_writer).write(recording, temporary, name)
+        if name.endswith(_MTH5):
+            from .hdf5_samples import keep_samples_in_use
+
+            mth5_writer.write(recording, temporary, name)
+            keep_samples_in_use(Path(path))
+        else:
+            text_writer.write(recording, temporary, name)
