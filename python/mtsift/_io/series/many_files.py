@@ -19,8 +19,6 @@ from .kinds import logger_of, reader_of
 from .spill import spilled
 from .traces import Content, NoSeries, Options, Trace, Unnamed
 
-# A logger's file that is shorter than this, and cannot be read, was cut off in its header.
-_HEADER_BYTES = 2**14
 # If more than one file and this share of them fail, the others may be misread too.
 _MOST_FAULTY = 0.25
 _MOST_LISTED = 12
@@ -96,6 +94,7 @@ def _sources(
 def _read(source: Source, options: Options, is_alone: bool) -> list[Content]:
     result = reader_of(source)(source, options)
     contents = result if isinstance(result, list) else [result]
+    is_loggers = not is_alone and logger_of(source.path) is not None
     for content in contents:
         if content.damage and is_alone:
             raise MtsiftError(f"{content.damage}: it is cut short, so copy it again")
@@ -104,6 +103,7 @@ def _read(source: Source, options: Options, is_alone: bool) -> list[Content]:
         origin = str(source)
         content.traces = [spilled(replace(t, origin=origin), options) for t in content.traces]
         content.options = options
+        content.reports_losses |= is_loggers
     return contents
 
 
@@ -167,8 +167,7 @@ def _require_most(
     faulty = [
         source
         for source, error in refusals.items()
-        if not isinstance(error, NoSeries)
-        and not (sizes[source] < _HEADER_BYTES and logger_of(source.path))
+        if not isinstance(error, NoSeries) and not logger_of(source.path)
     ]
     if not any(_traces(listed) for listed in contents.values()):
         faulty = list(refusals)

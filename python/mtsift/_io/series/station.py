@@ -43,8 +43,9 @@ def make_recording(
     _warn_of_moves(contents, remarks)
     start = None if options.start is None else as_time(options.start)
     position = next((content.position for content in contents if content.position), None)
+    seek_gaps = any(content.traces and not content.reports_losses for content in contents)
     with reading(label):
-        traces = without_overlaps(with_starts(traces, start, remarks), remarks)
+        traces = without_overlaps(with_starts(traces, start, remarks), remarks, seek_gaps)
         runs = [
             levelled(as_run(group), {key: trace.tilt for key, trace in group.items()}, remarks)
             for group in with_azimuths(assemble(traces), remarks)

@@ -71,8 +71,8 @@ class _Placed:
 _Losses = dict[str, list[str]]
 
 
-def without_overlaps(traces: Sequence[Trace], remarks: Remarks) -> list[Trace]:
-    """With one trace at a time for each channel and rate. It warns of what the files lack."""
+def without_overlaps(traces: Sequence[Trace], remarks: Remarks, seek_gaps: bool) -> list[Trace]:
+    """With one trace at a time for each channel and rate. It warns of what is lost."""
     filled = [trace for trace in traces if len(trace)]
     origin = next(trace.start for trace in filled if trace.start is not None)
     series: dict[tuple[str, str], list[_Placed]] = {}
@@ -84,7 +84,7 @@ def without_overlaps(traces: Sequence[Trace], remarks: Remarks) -> list[Trace]:
         placed.sort(key=lambda one: one.begin)
         if any(a.pause_until(b) < 0 for a, b in itertools.pairwise(placed)):
             series[key] = _settled(_with_stamps_mended(placed, remarks), losses)
-    if len({trace.origin for trace in filled}) > 1:
+    if seek_gaps and len({trace.origin for trace in filled}) > 1:
         for rate in dict.fromkeys(rate for rate, _ in series):
             fields = [series[rate, name] for name in FIELDS if (rate, name) in series]
             for name, words in _missing(fields):

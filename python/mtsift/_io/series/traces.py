@@ -137,6 +137,7 @@ class Content:
         damage: why some of it is lost. That is an error if the file is read alone.
         history: the steps that it records, if mtsift wrote it.
         options: those that it was read with, which may be its folder's.
+        reports_losses: whether it is left to its logger's reader to tell what is missing.
     """
 
     traces: list[Trace]
@@ -147,6 +148,7 @@ class Content:
     damage: str = ""
     history: Sequence[str] | None = None
     options: Options | None = None
+    reports_losses: bool = False
 
 
 class NoSeries(MtsiftError):
