@@ -41,3 +41,14 @@ def test_a_filter_that_the_file_lacks_can_be_made_up_for(tmp_path):
     with pytest.raises(MtsiftError, match="bx is in V"):
         SingleSite().fit(station)
     assert_true(read(path, responses={"bx": 40}))
+
+
+def test_hy_has_a_filter_where_hx_does(tmp_path):
+    """aurora would otherwise divide hy by the response of hx."""
+    local = simulate.survey(samples=4096).local.calibrate(bx=-1)
+    local.write(tmp_path / "a.h5")
+    with h5py.File(tmp_path / "a.h5") as file:
+        hy = file["Experiment/Surveys/survey/Stations/simulated/001/hy"]
+        assert "hy_001_coefficient" in hy.attrs["filters"]
+    by = read(tmp_path / "a.h5").runs[0].channels["by"]
+    assert (by.response.gain, by.units) == (1, None)

@@ -201,13 +201,22 @@ class _Chains:
     def names(
         self, component: str, run_id: str, response: Response, physical: str, run: Run
     ) -> list[str]:
-        key = (component, physical, run.sample_rate)
+        partner = run.channels.get("bx") if component == "hy" else None
+        is_needed = response == Response() and bool(
+            partner and sensor_part(partner.response) != response
+        )
+        key = (component, physical, run.sample_rate, is_needed)
         if key not in self._last or self._last[key][0] != response:
             prefix = f"{component}_{run_id}"
             self._last[key] = (
                 response,
                 _write_filters(
-                    self._filters, prefix, response, physical, self._longest[run.sample_rate]
+                    self._filters,
+                    prefix,
+                    response,
+                    physical,
+                    self._longest[run.sample_rate],
+                    is_needed,
                 ),
             )
         return self._last[key][1]
@@ -247,7 +256,7 @@ def _dataset(group: Any, chains: _Chains, name: str, run: Run) -> Any:
 
 
 def _write_filters(
-    filters: Any, prefix: str, response: Response, physical: str, run: Run
+    filters: Any, prefix: str, response: Response, physical: str, run: Run, is_needed: bool
 ) -> list[str]:
     names: list[str] = []
 
@@ -261,7 +270,8 @@ def _write_filters(
             **{"name": names[-1], "type": kind.replace("_", " "), "gain": 1.0} | units | attributes,
         )
 
-    if response.gain != 1:
+    # To an hy with no filters, aurora gives those of hx.
+    if response.gain != 1 or is_needed:
         add("coefficient", gain=response.gain)
     if response.zeros or response.poles:
         add("zpk", normalization_factor=1.0).update(
