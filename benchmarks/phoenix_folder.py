@@ -10,6 +10,8 @@ TRUE = np.array([[0.6, 4], [-3, -0.4], [0.3, -0.1]])
 GPS_START = 1_710_504_018  # 2024-03-15T12:00:00 in UTC
 TAGS = {"by": "H2", "ex": "E1", "bx": "H1", "bz": "H3", "ey": "E2"}
 LENGTHS = {"ex": 90.0, "ey": 64.0}
+# In seconds, the series at 150 Hz lags the bursts by this much.
+LAG = 0.1148
 TABLE = np.geomspace(1e-4, 11_000, 160)
 
 
@@ -105,7 +107,7 @@ def begin(survey, receiver, start=GPS_START, turn=0):
         "start": start,
         "chconfig": {"chans": channels},
         "channel_map": {"mapping": [{"idx": i, "tag": tag} for i, tag in enumerate(TAGS.values())]},
-        "layout": {"Station_Name": f"site{receiver}", "Azimuth": turn},
+        "layout": {"Station_Name": f"site{receiver}", "E_Azimuth": turn, "H1_Azimuth": turn},
         "timing": {"gps_lat": -30.25, "gps_lon": 138.5, "gps_alt": 120},
     }
     (folder / "recmeta.json").write_text(json.dumps(metadata))
@@ -124,7 +126,7 @@ def write(survey, receiver, seconds, bursts, burst_samples=48_000, turn=0):
             file.write(content)
 
     for number, name in enumerate(TAGS):
-        own = {name: responses[name]}
+        own = {name: lambda f, name=name: responses[name](f) * np.exp(-2j * np.pi * f * LAG)}
         volts = recorded(150, 150 * seconds, own, 0, turn, int(receiver) + number)[name]
         for sequence, first in enumerate(range(0, len(volts), 150 * 360), 1):
             part = volts[max(first, 150) : first + 150 * 360]

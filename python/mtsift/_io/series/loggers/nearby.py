@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 import os
 import re
 from collections.abc import Collection
@@ -95,6 +96,14 @@ def has_own_coil(name: str, options: Options) -> bool:
     if isinstance(given, Response):
         return not given.is_flat
     return isinstance(given, (str, os.PathLike)) or callable(given)
+
+
+def given_gain(name: str, options: Options) -> float | None:
+    """The user's response for this channel, if it is a mere factor."""
+    given = (options.responses or {}).get(options.renamed(name))
+    if isinstance(given, Response):
+        return given.gain if given.is_flat else None
+    return float(given) if isinstance(given, numbers.Real) else None
 
 
 def through_coil(channel: Channel, coil: Response | None) -> Channel:

@@ -13,6 +13,7 @@ from ...._base.blocks import Samples
 from ...._base.errors import MtsiftError, positive
 from ...._base.time import after, from_gps
 from ...._base.types import Array
+from ...._series.response import Response
 from ...files import FileSamples, Source, decode
 from ...position import position_or_none
 from ...remarks import Remarks
@@ -29,6 +30,10 @@ _SATURATED = 0x70
 _FULL_SCALE = 5.0
 # Decimation rounds off a clipped peak, so all from this share of its height on is taken for one.
 _CLIPPED = 0.98
+
+# By sample rate, in seconds. The stamps leave out the delay of the decimation filters, so these
+# series lag the one at 24 kHz. Each was measured on real files.
+_LAGS: dict[float, float] = {24_000: 0, 2400: 0.001875, 150: 0.1148, 30: 0.4148}
 
 _Part = tuple[np.datetime64, Samples]
 
@@ -116,16 +121,29 @@ def read(source: Source, options: Options) -> Content:
     content.position = recording.position or content.position
     own = (header.channel, header.receiver, header.recording)
     model = options.once((path.parent, *own), lambda: recording.trace(*own, options, content))
+    response = model.channel.response * _lag(header, content.remarks)
     content.traces = [
         replace(
             model,
-            channel=replace(model.channel, samples=samples),
+            channel=replace(model.channel, samples=samples, response=response),
             sample_rate=header.rate,
             start=start,
         )
         for start, samples in parts
     ]
     return content
+
+
+def _lag(header: Header, remarks: Remarks) -> Response:
+    lag = 0 if header.is_native or header.rate > 24_000 else _LAGS.get(header.rate)
+    if lag is None:
+        remarks.warn(
+            f"the delay of its decimation to {header.rate:g} Hz is not known, and is not allowed"
+            " for. It leaves Z alone, and turns the phase against another kind of logger"
+        )
+    elif lag:
+        remarks.used(f"allowed for the delay of {lag:g} s in the series at {header.rate:g} Hz")
+    return Response(delay=lag or 0)
 
 
 @dataclass(eq=False)

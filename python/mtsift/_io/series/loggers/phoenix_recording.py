@@ -20,7 +20,7 @@ from ...position import position_or_none
 from ...remarks import Remarks
 from ...sensors import numbered_channel
 from ..traces import Content, Options, Trace
-from .nearby import has_own_coil, wanting
+from .nearby import given_gain, has_own_coil, wanting
 from .phoenix_calibration import Calibrations, in_other_recordings
 
 # The maker's software keeps the user's corrections in the first.
@@ -112,6 +112,13 @@ class PhoenixRecording:
         channel = Channel(np.empty(0), azimuth=azimuth, response=response, units="V")
         if tag[0] in "Hh" and stated.get("ty") != "E":
             channel = _through_coil(name, channel, stated, calibrations)
+        elif stated.get("pot_p") or stated.get("pot_n"):
+            remarks.used("made no correction for the electrodes' stated contact resistance")
+        if _lowered(self.metadata.get("layout", {})).get("elecfiltertype"):
+            remarks.warn(
+                "its layout names an external filter on E (elecFilterType), which stays in the"
+                " result: give its response with --response"
+            )
         length = float(stated.get("length1", 0)) + float(stated.get("length2", 0))
         return Trace(name, channel, None, None, north=north, dipole=length or None)
 
@@ -166,7 +173,17 @@ def _through_coil(
     options, remarks = calibrations.options, calibrations.content.remarks
     channel = replace(channel, response=channel.response * Response(-1))
     remarks.assumed("the coils' volts are minus their tables times B, as in EMpower's results")
-    serial = str(stated.get("serial") or "")
+    if given_gain("bx", options) == given_gain("by", options) == -1:
+        remarks.warn(
+            "the coils' sign is allowed for, and the given gains of -1 turn it again: leave them"
+            " out, unless both coils lay reversed"
+        )
+    serial = str(stated.get("serial") or stated.get("serial_detected") or "")
+    if stated.get("serial_detected") and str(stated["serial_detected"]) != serial:
+        remarks.warn(
+            f"the coil of {name} is entered as {serial}, and is taken so, but the receiver detected"
+            f" {stated['serial_detected']}: if that is right, correct the entry"
+        )
     if coil := None if has_own_coil(name, options) else calibrations.of_coil(serial):
         return replace(channel, response=channel.response * coil, units="nT")
     stem = f"{serial or 'SERIAL'}_*"
