@@ -178,10 +178,12 @@ def lemi423(survey, lost=()):
     return folder
 
 
-def zonge(survey, embedded=True, short=()):
+def zonge(survey, embedded=True, short=(), z_up=False):
+    """With z up, the maker's software has y anticlockwise from x."""
+    side = -1 if z_up else 1
     folder = made(survey / "mt01")
-    polar = zip(2 * np.pi * F, POLAR[0], 1000 * np.radians(POLAR[1]), strict=True)
-    rows = [f"{w:.6g}:{size:.6g}:{phase:.6g}" for w, size, phase in polar]
+    polar = zip(F, POLAR[0], 1000 * np.radians(POLAR[1]), strict=True)
+    rows = [f"{f:.6g}:{size:.6g}:{phase:.6g}" for f, size, phase in polar]
     pages = [", ".join(rows[i : i + 10]) + "," for i in range(0, len(rows), 10)]
     pages[0] = f"CAL.VER,025|CAL.ANT=2314,{pages[0]}"
     bases = 2.0 ** np.arange(-14, 10)
@@ -197,7 +199,9 @@ def zonge(survey, embedded=True, short=()):
         )
         for name, counts in series.items():
             title = name.replace("b", "h").upper()
-            stated = f"CH.CMP={title}|CH.AZIMUTH={TURN + 90 * (name[1] == 'y')}|"
+            angle = {"x": TURN, "y": (TURN + 90 * side) % 360, "z": 90 * side}[name[1]]
+            counts = counts * (1 if name[1] == "x" else side)
+            stated = f"CH.CMP={title}|CH.AZIMUTH={angle}|"
             stated += f"CH.LENGTH={LENGTHS[name]}|" if name in LENGTHS else "CH.NUMBER=2314|"
             records = ["LINE.NAME,mt|RX.XYZ0=01:1|Unit.Length=m|", stated]
             records += pages if embedded and name[0] == "b" else []

@@ -283,7 +283,6 @@ def test_the_samples_agree_with_mt_io_and_obspy(tmp_path):
     theirs.read_z3d()
     agree(path, "bx", theirs.time_series[:9000])
     assert str(theirs.start).startswith(str(read(path).start)[:19])
-    assert_allclose(theirs.coil_response.frequencies[:9], logger_files.F[:9], rtol=1e-5)
 
 
 @pytest.mark.parametrize(

@@ -72,7 +72,7 @@ def read(source: Source, options: Options) -> Content:
     pages = _pages(path)
     stated = pages.stated
     if "adrate" not in stated:  # the first firmware's layout
-        return through_mt_io.read(source, options)
+        return _read_early(source, pages, options)
     if not stated.get("chcmp"):
         raise MtsiftError("its metadata lack CH.CMP, which says what channel it is")
     name = channel_name(stated["chcmp"])
@@ -83,14 +83,12 @@ def read(source: Source, options: Options) -> Content:
     latitude, longitude = (math.degrees(pages.number(key) or 0) for key in ("lat", "long"))
     content = Content([], station, position_or_none(latitude, longitude, pages.number("alt")))
 
-    azimuth = pages.number("chazimuth", f"rx{name[-1]}azimuth")
-    if azimuth is None and name[-1] == "y" and (of_x := pages.number("rxxazimuth")) is not None:
-        azimuth = of_x + 90
+    azimuth = None if name == "bz" else _azimuth(name, pages)
     response = Response(_counts_a_volt(pages, rate, content.remarks))
     channel = Channel(np.empty(0), azimuth=azimuth, response=response, units="V")
     if name in MAGNETIC:
         channel = _with_coil(name, channel, path, pages, options, content)
-    tilt = -90 if name == "bz" and stated.get("rxzpositive") == "up" else 0
+    tilt = _tilt(pages, content.remarks) if name == "bz" else 0
     length = _dipole(pages) if name in ELECTRIC else None
     packing = Packing(4 * (_STAMP_WORDS + rate), rate, 4 * _STAMP_WORDS, 4, width=4)
     for offset, count, second in _seconds(path, pages, rate, content.remarks):
@@ -99,9 +97,48 @@ def read(source: Source, options: Options) -> Content:
     return content
 
 
+def _read_early(source: Source, pages: _Pages, options: Options) -> Content:
+    if not re.search(r"gps brd|buildnum", pages.text):
+        raise MtsiftError("it lacks the header of a Z3D file")
+    content = through_mt_io.read(source, options)
+    if any(trace.channel.response.stages for trace in content.traces):
+        content.remarks.warn(
+            f"{source.name} is of an early firmware, and is read by mt-io, which takes a coil's"
+            " frequencies as rad/s where the maker has Hz: check the response with mtsift info"
+        )
+    return content
+
+
+def _azimuth(name: str, pages: _Pages) -> float | None:
+    azimuth = pages.number("chazimuth", f"rx{name[-1]}azimuth")
+    if azimuth is None and name[-1] == "y" and (of_x := pages.number("rxxazimuth")) is not None:
+        return of_x + (-90 if pages.stated.get("rxzpositive") == "up" else 90)
+    return azimuth
+
+
+def _tilt(pages: _Pages, remarks: Remarks) -> float:
+    """Of the vertical coil, whose CH.AZIMUTH is its inclination, positive down."""
+    inclination = ((pages.number("chazimuth") or 0) + 180) % 360 - 180
+    if abs(inclination) not in (0, 90):
+        remarks.warn(
+            f"bz has a stated inclination of {inclination:g} degrees towards no stated side, and is"
+            " taken as upright: if it leaned, the tipper is off"
+        )
+    if inclination:
+        return math.copysign(90, inclination)
+    if "rxzpositive" in pages.stated:
+        return -90 if pages.stated["rxzpositive"] == "up" else 90
+    x, y = pages.number("rxxazimuth"), pages.number("rxyazimuth")
+    if x is not None and y is not None and round(y - x) % 360 == 270:
+        remarks.assumed("bz points up, since the layout's y is anticlockwise from its x")
+        return -90
+    return 90
+
+
 def _dipole(pages: _Pages) -> float | None:
     length = pages.number("chlength", "chvarasp")
-    for key, scale in (("choffsetxyz", 1), ("chxyz", pages.number("rxaspace") or 100)):
+    spacing = (pages.number("rxaspace") or 100) / (pages.number("rxsspace") or 1)
+    for key, scale in (("choffsetxyz", 1), ("chxyz", spacing)):
         ends = [pages.stated.get(f"{key}{end}") for end in "12"]
         if not length and ends[0] and ends[1]:
             length = scale * math.dist(*(list(map(float, str(end).split(":"))) for end in ends))
@@ -124,6 +161,11 @@ def _counts_a_volt(pages: _Pages, rate: int, remarks: Remarks) -> float:
     rows = re.findall(":".join([_NUMBER] * 4), "".join(re.findall(r"cal\.brd,([^|]*)", pages.text)))
     own = [(float(row[0]), float(row[2])) for row in rows if float(row[1]) == code]
     board = min(own)[1] if own and 0.8 < min(own)[1] < 1.2 else 1
+    if "cal.brd" in pages.text or "cal.sys" in pages.text:
+        taken = "only the gain" if board != 1 else "nothing"
+        remarks.used(f"took {taken} from the board's calibration, whose filter is in E and B alike")
+    if pages.stated.get("chcres"):
+        remarks.used("made no correction for the electrodes' stated contact resistance")
     # A stated factor that is this much smaller has the gain in it.
     has_gain = gain != 1 and abs(volts * gain / _VOLTS_A_COUNT - 1) < 0.1
     return board * (1 if has_gain else gain) / volts
@@ -132,7 +174,7 @@ def _counts_a_volt(pages: _Pages, rate: int, remarks: Remarks) -> float:
 def _with_coil(
     name: str, channel: Channel, path: Path, pages: _Pages, options: Options, content: Content
 ) -> Channel:
-    """Its own table has rows of angular frequency, mV/nT and milliradians."""
+    """The file's table has rows of Hz, mV/nT and milliradians."""
     number = re.match(r"\d*", pages.stated.get("calant") or pages.stated.get("chnumber", ""))
     serial = number[0] if number else ""
     table = "".join(re.findall(r"(?s)cal\.ant\s*=\s*\d+\s*,([\d\s.,:|e+-]*)", pages.text)[:1])
@@ -142,7 +184,7 @@ def _with_coil(
         if options.calibration or not rows.size:
             coil = _coil_nearby(serial, path, options, content)
         if not coil and rows.size:
-            coil = coil_response(rows[:, 0] / math.tau, rows[:, 1] * np.exp(1e-3j * rows[:, 2]))
+            coil = coil_response(rows[:, 0], rows[:, 1] * np.exp(1e-3j * rows[:, 2]))
     if coil:
         return through_coil(channel, coil)
     wanted = f"amtant.cal with the coil {serial}, or its table as {serial or 'SERIAL'}.csv"
