@@ -161,7 +161,8 @@ def lemi423(survey, lost=()):
     scales = {"bx": ("Kmx", 2.9e-6), "by": ("Kmy", 3e-6), "bz": ("Kmz", 3.1e-6)}
     scales |= {"ex": ("Ke1", 2.9e-4), "ey": ("Ke2", 2.7e-4)}
     lines += [f"%{key} = {value}" for key, value in scales.values()]
-    responses = in_millivolts(lambda f: coil(f) / 4e5, lambda f: 1000)
+    # The scales give microvolts, and picotesla where the coil is flat.
+    responses = in_millivolts(lambda f: coil(f) / 400, lambda f: 1000)
     kind = np.dtype("<u4,<u2,(5,)<i4,<i4")
     for rate, first, seconds in ((1000, 0, 20), (250, 100, 120)):
         series = recorded(rate, rate * seconds, responses)

@@ -19,7 +19,7 @@ from ...position import nmea_degrees, position_or_none
 from ..header import channel_in_name
 from ..response_file import response_from
 from ..traces import Content, Options, Trace
-from .nearby import has_own_coil, nearby, through_coil, wanting
+from .nearby import given_gain, given_table, has_own_coil, nearby, wanting
 from .records import Packing, RecordSamples, scanned, stretches, whole_records
 
 _HEADER = 1024
@@ -29,6 +29,11 @@ _TIME = {"second": ("<u4", 0), "tick": ("<u2", 4)}
 _SCALES = {"bx": "Kmx", "by": "Kmy", "bz": "Kmz", "ex": "Ke1", "ey": "Ke2"}
 # In seconds. A stamp that is further from the file's middle one is damaged.
 _LONGEST_FILE = 10**7
+# The unit of B while the coil's fall towards low frequencies is still in it.
+_BEFORE_COIL = "coil units"
+_LARGEST_NORMALISED = 5
+# For each nT, where the coil is flat: the converter's 2.5 V are the header's 6250 pT.
+_MILLIVOLTS = 400
 
 
 def read(source: Source, options: Options) -> Content:
@@ -37,7 +42,8 @@ def read(source: Source, options: Options) -> Content:
         heading = decode(file.read(_HEADER))
     if "LEMI" not in heading[:64].upper():
         raise MtsiftError("it lacks the header of a LEMI-423")
-    stated = dict(re.findall(r"%(\w+)[ \t=]*([^\r\n]*)", heading))
+    # A wide number leaves no blank after its key, as in %Alt1060.0.
+    stated = dict(re.findall(r"%(Ke\d|[A-Za-z]+)[ \t=]*([^\r\n]*)", heading))
     latitude, longitude = (
         nmea_degrees(*stated.get(key, "").split(",")[:2]) for key in ("Lat", "Lon")
     )
@@ -52,7 +58,7 @@ def read(source: Source, options: Options) -> Content:
         scale = finite(float(stated[key]), key)
         channel = Channel(np.empty(0), response=Response(1 / scale), units="uV")
         if name in MAGNETIC:
-            channel = _with_coil(name, replace(channel, units="mV"), path, options, content)
+            channel = _with_coil(name, channel, path, options, content)
         packing = Packing(_RECORD, 1, 6 + 4 * index, 4, width=4)
         for first, count, number in parts:
             samples = RecordSamples(path, _HEADER + first * _RECORD, count, packing)
@@ -97,18 +103,33 @@ def _stretches(path: Path) -> Iterator[tuple[int, int, int, int]]:
 def _with_coil(
     name: str, channel: Channel, path: Path, options: Options, content: Content
 ) -> Channel:
-    """From the .rsp file that has the channel in its name, or else from the only one."""
+    """The header's scale gives pT where the coil is flat, so its table is 1 there."""
+    remarks = content.remarks
+    channel = replace(channel, response=channel.response * Response(1000))
+    if abs(given_gain(name, options) or 0) == 1000:
+        remarks.warn(
+            f"{name} is converted from pT already, and the given gain of 1000 does that again: leave"
+            " it out, or give -1 to turn the sign alone"
+        )
+    coil = given_table(name, None, options, content, any_unit=True)
     files = [] if has_own_coil(name, options) else nearby(path, [".rsp"], options)
     files = [file for file in files if file.parent == files[0].parent and "424" not in file.stem]
     named = [file for file in files if channel_in_name(file.name) == name]
-    own = named or [file for file in files if not channel_in_name(file.name)]
-    if len(own) != 1:
+    fitting = named or [file for file in files if not channel_in_name(file.name)]
+    if len(fitting) == 1:
+        coil = options.once(fitting[0], lambda: response_from(fitting[0], None, None, remarks))
+        remarks.used(f"took the coil of {name} from {fitting[0].name}")
+        content.heeded = [*content.heeded, "calibration"]
+    remarks.assumed("the header's scale gives pT where the coil is flat, with the field's sign")
+    if coil is None:
         wanted = f"one table for its coil, such as {name}.rsp"
-        wanted += f" ({len(own)} there could be it)" if own else ""
-        return wanting(name, channel, "mV", wanted, options, content.remarks)
-    coil = options.once(own[0], lambda: response_from(own[0], None, None, content.remarks))
-    content.remarks.used(f"took the coil of {name} from {own[0].name}")
-    content.heeded = ["calibration"]
-    if not volts_scale(coil.unit):
-        content.remarks.assumed(f"the header's scale and {own[0].name} together give nT")
-    return through_coil(channel, coil)
+        wanted += f" ({len(fitting)} there could be it)" if fitting else ""
+        return wanting(name, channel, _BEFORE_COIL, wanted, options, remarks)
+    sizes = np.nan_to_num(np.abs(coil(np.geomspace(1e-3, 1e3, 25))))
+    if volts_scale(coil.unit) or sizes.max() > _LARGEST_NORMALISED:
+        remarks.warn(
+            f"the table of {name} is not normalised, so the header's scale is taken to be for"
+            f" {_MILLIVOLTS} mV/nT: if the coil has another, give a table that is 1 where it is flat"
+        )
+        coil *= Response((volts_scale(coil.unit) or 1) / _MILLIVOLTS)
+    return replace(channel, response=channel.response * coil, units="nT")

@@ -22,8 +22,8 @@ from ...files import FileSamples, Source, decode, read_text, reading
 from ...position import position_or_none
 from ..response_heading import stated_heading
 from ..traces import Content, Options, Trace
-from .metronix_coils import Coil, found_coil, given_coil, tabulated_coil
-from .nearby import through_coil, wanting
+from .metronix_coils import Coil, found_coil, tabulated_coil
+from .nearby import given_table, through_coil, wanting
 
 _HEADER = 1024
 
@@ -60,7 +60,7 @@ def read_ats(source: Source, options: Options) -> Content:
         channel = Channel(samples, azimuth=angle, units="mV/km", dipole=length)
     else:
         coil = Coil(decode(sensor.split(b"\0")[0]), serial, bool(chopper), header[36])
-        response = given_coil(name, coil, options, content) or found_coil(
+        response = given_table(name, coil.chopper, options, content) or found_coil(
             source.path, coil, options, content
         )
         samples = FileSamples(source.path.absolute(), stored, offset, count, scale)
@@ -130,7 +130,7 @@ def _atss_coil(
     content: Content,
 ) -> Response | None:
     frequencies, amplitudes, phases = (np.array(sensor.get(key, []), float) for key in "fap")
-    response = given_coil(name, coil, options, content)
+    response = given_table(name, coil.chopper, options, content)
     if not response and (options.calibration or not frequencies.size):
         response = found_coil(source.path, coil, options, content)
     if response or not frequencies.size:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 import re
 from dataclasses import dataclass
 from functools import partial
@@ -13,7 +12,7 @@ import numpy as np
 
 from ...._base.channels import volts_scale
 from ...._base.types import Array
-from ...._series.response import Response, response_text
+from ...._series.response import Response
 from ...files import decode, reading
 from ..response_file import coil_response, response_from
 from ..response_heading import Heading, stated_heading
@@ -42,21 +41,6 @@ def tabulated_coil(table: Array, heading: Heading) -> Response:
     frequencies = heading.frequencies(table)
     scale = (volts_scale(heading.unit) or 1) * (frequencies if heading.per_hertz else 1)
     return coil_response(frequencies, heading.values(table) * scale)
-
-
-def given_coil(name: str, coil: Coil, options: Options, content: Content) -> Response | None:
-    """The user's table takes the place of the coil's own, in the state that the chopper was in."""
-    name = options.renamed(name)
-    given = (options.responses or {}).get(name)
-    if isinstance(given, (str, os.PathLike)):
-        response = response_from(given, coil.chopper, options.response_columns, content.remarks)
-    elif isinstance(given, Response) and given.unit and not given.is_flat:
-        response = given
-    else:
-        return None
-    content.remarks.used(f"calibrated {name} by {response_text(response)}")
-    content.heeded = [*content.heeded, f"response of {name}"]
-    return response
 
 
 def run_descriptions(path: Path) -> list[Path]:

@@ -12,11 +12,12 @@ from functools import partial
 from pathlib import Path
 
 from ...._base.errors import MtsiftError
-from ...._series.response import Response
+from ...._series.response import Response, response_text
 from ...._series.run import Channel, RawUnit, calibrated_by
 from ...files import reading
 from ...remarks import Remarks
-from ..traces import Options
+from ..response_file import response_from
+from ..traces import Content, Options
 
 CALIBRATION_FOLDER = re.compile(
     r"(?i)([a-z]+[-_ ])?(cals?|calibs?|calibrations?)([-_ ]?files)?|sensors|coils"
@@ -96,6 +97,27 @@ def has_own_coil(name: str, options: Options) -> bool:
     if isinstance(given, Response):
         return not given.is_flat
     return isinstance(given, (str, os.PathLike)) or callable(given)
+
+
+def given_table(
+    name: str, chopper: bool | None, options: Options, content: Content, any_unit: bool = False
+) -> Response | None:
+    """The user's table for a coil, where the reader knows more of it than the user can state.
+
+    A `Response` that states no voltage is the whole chain, and is taken only for `any_unit`.
+    """
+    name = options.renamed(name)
+    given = (options.responses or {}).get(name)
+    if isinstance(given, (str, os.PathLike)):
+        read = partial(response_from, given, chopper, options.response_columns, content.remarks)
+        response = options.once(("given", name, chopper), read)
+    elif isinstance(given, Response) and (given.unit or any_unit) and not given.is_flat:
+        response = given
+    else:
+        return None
+    content.remarks.used(f"calibrated {name} by {response_text(response)}")
+    content.heeded = [*content.heeded, f"response of {name}"]
+    return response
 
 
 def given_gain(name: str, options: Options) -> float | None:
