@@ -55,10 +55,11 @@ def phoenix_native(survey, lost=(), saturated=()):
     return folder
 
 
-def mtu5a(survey, saturated=()):
+def mtu5a(survey, saturated=(), ey_sign=1, exported_sign=1):
+    """A reversed dipole has a negative length, which SysCal's export may have in it."""
     folder = made(survey / "DATA")
     entries = {"EGN": 40, "HGN": 12, "FSCV": 6.4, "HATT": 0.233, "HNOM": 1000.0, "SITE": "A7"}
-    entries |= {"EXLN": 90.0, "EYLN": 64.0, "EAZM": float(TURN), "HAZM": float(TURN)}
+    entries |= {"EXLN": 90.0, "EYLN": 64.0 * ey_sign, "EAZM": float(TURN), "HAZM": float(TURN)}
     entries |= {"LATG": "3015.000,S", "LNGG": "13830.000,E", "ELEV": 120}
     order = ("bx", "by", "bz", "ex", "ey")
     entries |= {f"CH{name.upper().replace('B', 'H')}": i for i, name in enumerate(order, 1)}
@@ -74,9 +75,10 @@ def mtu5a(survey, saturated=()):
     for level, rate, seconds, starts in ((3, 2400, 1, 6), (4, 150, 16, 4), (5, 15, 800, 1)):
         share = in_millivolts(after=lambda f, rate=rate: 0.02 / (1 + 2j * f / rate))
         share["ex"] = lambda f, own=share["ex"]: own(f) * 40j * f / (1j * f + 0.01)
-        share["ey"] = lambda f, own=share["ey"]: own(f) * 40
+        share["ey"] = lambda f, own=share["ey"]: own(f) * 40 * ey_sign
         for f in F[rate > F]:
             values = [share[name](f) * (1e6 if name in LENGTHS else 1e9) for name in order]
+            values[order.index("ey")] *= ey_sign * exported_sign
             rows.append(
                 f"{f:.7e}, {level}, " + ", ".join(f"{v.real:.6e}, {v.imag:.6e}" for v in values)
             )

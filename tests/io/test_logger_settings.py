@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from test_loggers import assert_true
 
-from mtsift import MtsiftWarning, Response, SingleSite, read
+from mtsift import MtsiftError, MtsiftWarning, Response, SingleSite, read
 
 
 def edited(paths, old, new):
@@ -56,3 +56,24 @@ def test_a_lemi423s_wide_numbers_touch_their_keys(tmp_path):
     edited(folder.glob("*.B423"), b"13830..", b"13830.0")
     position = read(folder).position
     assert (position.longitude, position.elevation) == (138.5, 1060)
+
+
+@pytest.mark.parametrize("exported_sign", [1, -1])
+def test_an_mtu5as_negative_length_reverses_its_dipole_once(exported_sign, tmp_path):
+    folder = logger_files.mtu5a(tmp_path, ey_sign=-1, exported_sign=exported_sign)
+    assert_true(SingleSite().fit(read(folder)))
+
+
+def test_an_mtu5as_negative_length_reverses_with_no_export(tmp_path):
+    gains = []
+    for sign in (1, -1):
+        folder = logger_files.mtu5a(tmp_path / str(sign), ey_sign=sign)
+        next(folder.parent.glob("CAL/*")).unlink()
+        with pytest.warns(MtsiftWarning, match="filters stay"):
+            gains.append(read(folder).runs[0].channels["ey"].response.gain)
+    assert gains == pytest.approx(np.array([1, -1]) * 2**23 / 6.4 * 40 * 64e-6)
+
+
+def test_an_mtu5as_table_alone_asks_for_its_series(tmp_path):
+    with pytest.raises(MtsiftError, match="TS2 to TS5"):
+        read(logger_files.mtu5a(tmp_path) / "1690C16C.TBL")

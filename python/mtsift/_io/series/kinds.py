@@ -63,6 +63,7 @@ _BY_NAME = {
     r".*\.ts[2-5]": Logger(
         phoenix_legacy.read, (".cts",), _named_alike(".TBL", ".tbl"), by_name=True
     ),
+    r".*\.tbl": Logger(phoenix_legacy.refuse_table),
     r".*\.b423": Logger(lemi423.read, (".rsp",)),
     r".*\.z3d": Logger(zonge.read, (".cal", ".csv")),
     r".*\.(mseed|miniseed|ms)": MINISEED,

@@ -86,6 +86,13 @@ def read(source: Source, options: Options) -> Content:
     return content
 
 
+def refuse_table(source: Source, options: Options) -> Content:
+    raise MtsiftError(
+        "it holds only an MTU-5A's settings. The series are in the files TS2 to TS5 of the same"
+        " name: give those, or their folder"
+    )
+
+
 def _table(path: Path) -> dict[str, Any]:
     """Each entry has a name, a type at byte 11, and then its value."""
     table: dict[str, Any] = {}
@@ -163,12 +170,16 @@ def _calibrated(
     """With no samples yet. SysCal gives the share of full scale for each V/m and T, or each V."""
     is_electric = name in ELECTRIC
     azimuth = table.get("EAZM" if is_electric else "HAZM", 0) + 90 * (name[1] == "y")
-    length = table.get(f"{name.upper()}LN") or None
+    signed_length = table.get(f"{name.upper()}LN", 0)
+    length = abs(signed_length) or None
     files = [f for f in nearby(path, [".cts"], options) if f.stem.lower() == path.stem.lower()]
-    is_whole = False
+    is_whole = has_sign = False
     if files and not has_own_coil(name, options):
         is_whole, rows = options.once(files[0], lambda: _exported(files[0]))
         with reading(files[0]):
+            lowest = rows[rows[:, 0].argmin(), 2 + 2 * number :][:2]
+            # There a dipole's input leads by 0 to 90 degrees, unless its length was negative.
+            has_sign = is_whole and lowest.sum() < 0
             rows = rows[rows[:, 1] == int(path.suffix[-1])]
             if len(rows) < 2 or rows.shape[1] < 4 + 2 * number:
                 raise MtsiftError(
@@ -186,6 +197,13 @@ def _calibrated(
             content.remarks.warn(
                 f"without {path.stem}.CTS, the receiver's filters stay in the result"
             )
+    if signed_length < 0 and has_sign:
+        content.remarks.assumed(f"{files[0].name} has the sign of {name}'s negative length in it")
+    elif signed_length < 0:
+        response *= Response(-1)
+        content.remarks.used(f"reversed {name}, whose stated length is negative")
+    if not is_electric:
+        content.remarks.assumed("the coils' volts have the sign of their calibration times B")
     if is_whole:
         response *= Response(1e-6 if is_electric else 1e-9)
         units = "mV/km" if is_electric else "nT"
