@@ -77,3 +77,16 @@ def test_an_mtu5as_negative_length_reverses_with_no_export(tmp_path):
 def test_an_mtu5as_table_alone_asks_for_its_series(tmp_path):
     with pytest.raises(MtsiftError, match="TS2 to TS5"):
         read(logger_files.mtu5a(tmp_path) / "1690C16C.TBL")
+
+
+def test_an_earth_data_loggers_high_gain_is_by_channel(tmp_path):
+    folder = logger_files.earth_data(tmp_path)
+    for path in folder.glob("*/*.EY"):
+        np.savetxt(path, 10 * np.loadtxt(path), "%.7e")
+    settings = logger_files.made(folder / "config") / "recorder.ini"
+    lines = ["channel_3_long_id=EX", "channel_3_high_gain=0", "channel_04_high_gain = 1"]
+    settings.write_text("\r\n".join([*lines, "channel_04_long_id=EY"]))
+    assert_true(SingleSite().fit(read(folder)))
+    settings.write_text("\n".join(lines))
+    with pytest.warns(MtsiftWarning, match="high gain on channel 4"):
+        read(folder)

@@ -12,6 +12,7 @@ import numpy as np
 
 from ...._base.channels import FIELDS, MAGNETIC, channel_name
 from ...._base.time import as_time, seconds_between
+from ...._series.response import Response
 from ...._series.run import Channel
 from ...files import Source, read_text
 from ...remarks import Remarks
@@ -50,8 +51,10 @@ def read(source: Source, options: Options) -> Content:
         rate = _rate(source.path, options, content.remarks)
         traces = [Trace(name, Channel(values[0]), rate, _start(source.name))]
         content.remarks.assumed("the times in the files' names are in UTC")
+    gain = _gain(source.path, ending, options, content.remarks)
     for trace in traces:
-        channel = replace(trace.channel, units="uV" if name in FIELDS else None)
+        units = "uV" if name in FIELDS else None
+        channel = replace(trace.channel, response=trace.channel.response * gain, units=units)
         if name in MAGNETIC:
             wanted = "its sensor's table, named under responses in a file mtsift.toml"
             channel = wanting(name, channel, "uV", wanted, options, content.remarks)
@@ -65,12 +68,48 @@ def settings_files(path: Path) -> list[Path]:
     return [file for file in named if file.is_file()]
 
 
+def _settings(path: Path, options: Options) -> dict[str, dict[int, str]]:
+    """Those of recorder.ini, by their key and the channel's number."""
+
+    def parsed() -> dict[str, dict[int, str]]:
+        text = "".join(map(read_text, settings_files(path)[:1])).lower()
+        settings: dict[str, dict[int, str]] = {}
+        for number, key, value in re.findall(
+            r"(?m)^\s*channel_(\d+)_(\w+)[ \t]*=[ \t]*(\w+)", text
+        ):
+            settings.setdefault(key, {})[int(number)] = value
+        return settings
+
+    return options.once(("recorder.ini", path.parent), parsed)
+
+
+def _gain(path: Path, ending: str, options: Options, remarks: Remarks) -> Response:
+    """A count is a microvolt at low gain, and a tenth of one at high gain."""
+    settings = _settings(path, options)
+    high = {number for number, value in settings.get("high_gain", {}).items() if value != "0"}
+    endings = settings.get("long_id", {})
+    if not settings:
+        remarks.assumed("the logger was at low gain, since there is no recorder.ini")
+    if unnamed := sorted(high - set(endings)):
+        remarks.warn(
+            f"recorder.ini has a high gain on channel {', '.join(map(str, unnamed))} with no long_id"
+            " to tell its files by, so it is not allowed for: give those a response of 10"
+        )
+    if ending.lower() not in map(endings.get, high):
+        return Response()
+    remarks.used(f"divided {channel_name(ending)} by 10, for its high gain in recorder.ini")
+    return Response(10)
+
+
 def _rate(path: Path, options: Options, remarks: Remarks) -> float | None:
     """From recorder.ini, unless the files are too long for that; or from their lengths."""
     if options.sample_rate:
         return options.sample_rate
     key = ("rate", path.parent, NAME.findall(path.name)[0][0])
-    stated, counted = options.once(key, lambda: (_stated_rate(path), _counted_rates(path)))
+    counted = options.once(key, lambda: _counted_rates(path))
+    rates = _settings(path, options).get("samplerate", {})
+    known = {rate for number, rate in rates.items() if number < 5 and rate.isdecimal()} - {"0"}
+    stated = float(known.pop()) if len(known) == 1 else None
     highest = max(counted, default=0)
     if stated and stated >= highest and (stated in counted or counted[highest] < 2):
         return stated
@@ -81,16 +120,6 @@ def _rate(path: Path, options: Options, remarks: Remarks) -> float | None:
         remarks.warn(f"the rate is taken as {highest} Hz, {source}: if not, give --sample-rate")
     remarks.used(f"took the rate of {highest} Hz from the files' lengths and starts")
     return highest
-
-
-def _stated_rate(path: Path) -> float | None:
-    for file in settings_files(path)[:1]:
-        rates = set(
-            re.findall(r"(?im)^\s*channel_[0-4]_samplerate\s*=\s*([1-9]\d*)", read_text(file))
-        )
-        if len(rates) == 1:
-            return float(rates.pop())
-    return None
 
 
 def _counted_rates(path: Path) -> Counter[int]:
