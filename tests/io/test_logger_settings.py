@@ -1,8 +1,12 @@
 """What a logger's files state is applied, or is named as not applied."""
 
+import json
+import struct
+
 import logger_files
 import numpy as np
 import pytest
+import writers
 from test_loggers import assert_true
 
 from mtsift import MtsiftError, MtsiftWarning, Response, SingleSite, read
@@ -90,3 +94,51 @@ def test_an_earth_data_loggers_high_gain_is_by_channel(tmp_path):
     settings.write_text("\n".join(lines))
     with pytest.warns(MtsiftWarning, match="high gain on channel 4"):
         read(folder)
+
+
+def low_pass(corner):
+    return lambda f: 1 / (1 + 1j * f / corner)
+
+
+@pytest.mark.parametrize(
+    ("system", "board", "bits", "title", "expected"),
+    [
+        ("ADU10", "LF", 0, "Ex", low_pass(0.159 / (5200 * 6.8e-9))),
+        ("ADU10", "LF", 0, "Hx", low_pass(7800)),
+        ("ADU08", "LF", 1, "Ex", low_pass(0.159 / (5200 * 470e-12))),
+        ("ADU08", "LF", 2, "Ex", low_pass(0.159 / (5200 * 7.27e-9))),
+        ("ADU08", "LF", 2, "Hx", low_pass(10_500)),
+        ("ADU08", "HF", 2, "Ex", lambda f: 1j * f / (482 + 1j * f)),
+        ("ADU07", "HF", 1, "Hx", lambda f: 1j * f / (1 + 1j * f)),
+        ("ADU07", "LF", 16, "Ex", lambda f: 1 / (1 + 1.414j * f / 4 - (f / 4) ** 2)),
+    ],
+)
+def test_an_adus_filters_are_the_makers(system, board, bits, title, expected, tmp_path):
+    writers.ats(tmp_path, title, np.arange(1.0, 9), 0, 50, rate=4096)
+    path = tmp_path / f"{title}.ats"
+    content = bytearray(path.read_bytes())
+    struct.pack_into("<f", content, 0x50, 5000)
+    struct.pack_into("12s", content, 0x84, system.encode())
+    struct.pack_into("4s", content, 0xFC, board.encode())
+    content[0xB8 if board == "LF" else 0xE8] = bits
+    path.write_bytes(content)
+    names = {"LF": {0: "", 1: "LF-RF-1", 2: "LF-RF-2", 16: "LF-LP-4Hz"}}
+    names["HF"] = {1: "HF-HP-1Hz", 2: "HF-HP-500Hz"}
+    newer = tmp_path / f"1_ADU-{system[3:]}e_C0_T{title}_4096Hz.atss"
+    np.arange(1.0, 9).tofile(newer)
+    header = {"datetime": "2024-01-01", "units": "mV/km" if title == "Ex" else "mV"}
+    header |= {"resistance": 5000, "filter": f"ADB-{board},{names[board][bits]}"}
+    newer.with_suffix(".json").write_text(json.dumps(header))
+    hertz = np.geomspace(0.5, 1000, 12)
+    for file in (path, newer):
+        (channel,) = read(file).runs[0].channels.values()
+        np.testing.assert_allclose(channel.response(hertz), expected(hertz), rtol=0.005)
+
+
+def test_an_adus_settings_that_are_not_applied_are_named(tmp_path):
+    writers.ats(tmp_path, "Ex", np.arange(1.0, 9), 0, 50)
+    content = bytearray((tmp_path / "Ex.ats").read_bytes())
+    struct.pack_into("<f", content, 0xF8, 10)
+    (tmp_path / "Ex.ats").write_bytes(content)
+    with pytest.warns(MtsiftWarning, match="external gain of 10"):
+        assert any("radio filter" in step for step in read(tmp_path).steps)

@@ -20,9 +20,11 @@ from ...._series.response import Response
 from ...._series.run import Channel
 from ...files import FileSamples, Source, decode, read_text, reading
 from ...position import position_or_none
+from ...remarks import Remarks
 from ..response_heading import stated_heading
 from ..traces import Content, Options, Trace
 from .metronix_coils import Coil, found_coil, tabulated_coil
+from .metronix_filters import Adu
 from .nearby import given_table, through_coil, wanting
 
 _HEADER = 1024
@@ -67,16 +69,40 @@ def read_ats(source: Source, options: Options) -> Content:
         channel = through_coil(Channel(samples, azimuth=angle, units="mV"), response)
         if not response and name in MAGNETIC:
             channel = wanting(name, channel, "mV", coil.file_name, options, content.remarks)
+    rate = positive(rate, "its sample rate")
+    channel = _through(channel, Adu.from_ats(header).response(name, rate, content.remarks))
+    _warn_of_unapplied(header, source.name, content.remarks)
     latitude, longitude, elevation = struct.unpack_from("<3i", header, 96)
     trace = Trace(
         name,
         channel,
-        positive(rate, "its sample rate"),
+        rate,
         np.datetime64(start, "s").astype("datetime64[ns]"),
         tilt=-90 if name == "bz" and ends[5] < ends[2] else 0,
     )
     position = position_or_none(latitude / 3.6e6, longitude / 3.6e6, elevation / 100)
     return replace(content, traces=[trace], position=position)
+
+
+def _through(channel: Channel, filters: Response) -> Channel:
+    return replace(channel, response=channel.response * filters)
+
+
+def _warn_of_unapplied(header: bytes, file_name: str, remarks: Remarks) -> None:
+    """The maker's text does not say whether these are in the samples and the start already."""
+    (external_gain,) = struct.unpack_from("<f", header, 248)
+    if external_gain not in (0, 1):
+        remarks.warn(
+            f"{file_name} states an external gain of {external_gain:g}, which is taken to be in its"
+            " scale already: if not, give it with --response"
+        )
+    if (
+        offset := struct.unpack_from("<i", header, 24)[0]
+        or struct.unpack_from("<h", header, 130)[0]
+    ):
+        remarks.used(f"took the start as UTC, and did not apply the stated offset of {offset} s")
+    if header[128:129] == b"N":
+        remarks.warn("its clock had no GPS fix, so check the timing against a remote")
 
 
 def read_atss(source: Source, options: Options) -> Content:
@@ -110,6 +136,11 @@ def read_atss(source: Source, options: Options) -> Content:
         channel = wanting(name, channel, units, coil.file_name, options, content.remarks)
     number = positive(float(named[2]), "the rate in its name")
     rate = number if named[3].lower() == "hz" else 1 / number
+    system = re.search(r"(?i)ADU-?\d+e?", source.path.name)
+    switches = re.split(r"[,\s]+", str(header.get("filter") or "").upper())
+    adu = Adu(system[0] if system else "", switches, float(header.get("resistance") or 0))
+    if volts_scale(units) or field_unit(name) == "mV/km":
+        channel = _through(channel, adu.response(name, rate, content.remarks))
     position = position_or_none(*map(header.get, ("latitude", "longitude", "elevation")))
     trace = Trace(name, channel, rate, start, tilt=tilt)
     return replace(content, traces=[trace], position=position)
