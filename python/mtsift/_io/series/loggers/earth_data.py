@@ -92,8 +92,8 @@ def _gain(path: Path, ending: str, options: Options, remarks: Remarks) -> Respon
         remarks.assumed("the logger was at low gain, since there is no recorder.ini")
     if unnamed := sorted(high - set(endings)):
         remarks.warn(
-            f"recorder.ini has a high gain on channel {', '.join(map(str, unnamed))} with no long_id"
-            " to tell its files by, so it is not allowed for: give those a response of 10"
+            f"recorder.ini has a high gain on channel {', '.join(map(str, unnamed))} with no"
+            " long_id to tell its files by, so it is not allowed for: give those a response of 10"
         )
     if ending.lower() not in map(endings.get, high):
         return Response()

@@ -108,8 +108,8 @@ def _with_coil(
     channel = replace(channel, response=channel.response * Response(1000))
     if abs(given_gain(name, options) or 0) == 1000:
         remarks.warn(
-            f"{name} is converted from pT already, and the given gain of 1000 does that again: leave"
-            " it out, or give -1 to turn the sign alone"
+            f"{name} is converted from pT already, and the given gain of 1000 does that again:"
+            " leave it out, or give -1 to turn the sign alone"
         )
     coil = given_table(name, None, options, content, any_unit=True)
     files = [] if has_own_coil(name, options) else nearby(path, [".rsp"], options)
@@ -129,7 +129,7 @@ def _with_coil(
     if volts_scale(coil.unit) or sizes.max() > _LARGEST_NORMALISED:
         remarks.warn(
             f"the table of {name} is not normalised, so the header's scale is taken to be for"
-            f" {_MILLIVOLTS} mV/nT: if the coil has another, give a table that is 1 where it is flat"
+            f" {_MILLIVOLTS} mV/nT: if the coil has another, give its table normalised to 1"
         )
         coil *= Response((volts_scale(coil.unit) or 1) / _MILLIVOLTS)
     return replace(channel, response=channel.response * coil, units="nT")
