@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import MtsiftError, finite, positive
+from .._base.errors import MtsiftError, finite, positive, warn_of
 from .._base.types import Array, PathLike
+from .jumps import describe_jumps
 
 Stage = Callable[[Array], ArrayLike]
 
@@ -92,7 +93,8 @@ class Response:
         """A response from a table, interpolated in the logarithm of amplitude and in phase.
 
         Below the table it goes on as a power of frequency, if it has settled to one. Elsewhere
-        outside the table there is no response, and so no estimate.
+        outside the table there is no response, and so no estimate. A jump between its rows is
+        warned of.
 
         Parameters
         ----------
@@ -113,14 +115,9 @@ class Response:
         >>> np.abs(mtsift.Response.table([1, 100], [2, 200])([10.0])).round(6)
         array([20.])
         """
-        at, given = _numbers(frequencies, "frequencies", float), _numbers(values, "values", complex)
-        if len(at) != len(given) or len(set(at)) < 2 or min(at) <= 0 or 0 in given:
-            raise MtsiftError(
-                "a response table needs two or more frequencies above zero, each with a value "
-                "that is not zero"
-            )
-        pairs = sorted(dict(zip(at, given, strict=True)).items())
-        return cls(stages=(_Table(*zip(*pairs, strict=True)),))
+        response = tabulated(frequencies, values)
+        warn_of(jumps_in(response, "the table"))
+        return cls(stages=response.stages)
 
     @classmethod
     def read(
@@ -227,6 +224,25 @@ class Response:
         )
 
 
+def tabulated(frequencies: ArrayLike, values: ArrayLike, file_name: str = "") -> Response:
+    """As `Response.table`, for readers: their warnings go into the station's."""
+    at, given = _numbers(frequencies, "frequencies", float), _numbers(values, "values", complex)
+    if len(at) != len(given) or len(set(at)) < 2 or min(at) <= 0 or 0 in given:
+        raise MtsiftError(
+            "a response table needs two or more frequencies above zero, each with a value "
+            "that is not zero"
+        )
+    pairs = sorted(dict(zip(at, given, strict=True)).items())
+    hertz, in_order = zip(*pairs, strict=True)
+    return Response(stages=(_Table(hertz, in_order, file_name),))
+
+
+def jumps_in(response: Response, unnamed: str) -> list[str]:
+    """A warning for each of its tables that jumps. One that came from no file is `unnamed`."""
+    tables = (stage for stage in response.stages if isinstance(stage, _Table))
+    return [f"{table.file_name or unnamed} {table.jumps}" for table in tables if table.jumps]
+
+
 def as_response(value: Response | Stage | float | None, what: str) -> Response:
     if value is None or isinstance(value, Response):
         return value or Response()
@@ -300,6 +316,11 @@ class Filtering:
 class _Table:
     frequencies: tuple[float, ...]
     values: tuple[complex, ...]
+    file_name: str = field(default="", compare=False)
+
+    @functools.cached_property
+    def jumps(self) -> str:
+        return describe_jumps(np.array(self.frequencies), np.array(self.values))
 
     @functools.cached_property
     def _logarithms(self) -> tuple[Array, Array]:

@@ -13,7 +13,7 @@ from ... import _core
 from ..._base.channels import volts_scale
 from ..._base.errors import MtsiftError, flag, warn_of
 from ..._base.types import Array, PathLike
-from ..._series.response import Response
+from ..._series.response import Response, jumps_in, tabulated
 from ..files import as_path, read_text, reading
 from ..remarks import Remarks
 from .response_heading import Heading, heading_of, stated_heading
@@ -30,7 +30,7 @@ _Rows = list[tuple[int, list[float]]]
 def read_response(path: PathLike, chopper: bool, columns: Sequence[str] | str | None) -> Response:
     remarks = Remarks()
     response = response_from(path, flag(chopper, "chopper"), columns, remarks)
-    warn_of(remarks.warnings)
+    warn_of([*remarks.warnings, *jumps_in(response, "the table")])
     return response
 
 
@@ -163,12 +163,12 @@ def _response(
         if not heading.per_hertz and not is_metronix:
             remarks.assumed(f"{name} is in V/(nT Hz), since it is flat and leads by 90 degrees")
         millivolts = volts_scale(heading.unit) or 1000
-        return coil_response(frequencies, values * frequencies * millivolts)
-    return replace(Response.table(frequencies, values), unit=heading.unit)
+        return coil_response(frequencies, values * frequencies * millivolts, name)
+    return replace(tabulated(frequencies, values, name), unit=heading.unit)
 
 
-def coil_response(frequencies: Array, millivolts: Array) -> Response:
-    return replace(Response.table(frequencies, millivolts), unit="mV")
+def coil_response(frequencies: Array, millivolts: Array, file_name: str = "") -> Response:
+    return replace(tabulated(frequencies, millivolts, file_name), unit="mV")
 
 
 def _leads(frequencies: Array, values: Array) -> bool:

@@ -14,7 +14,7 @@ import numpy as np
 
 from ...._base.errors import MtsiftError
 from ...._base.types import Array
-from ...._series.response import Response
+from ...._series.response import Response, tabulated
 from ...files import decode, read_text, reading
 from ..traces import Content, Options
 from .nearby import nearby
@@ -176,7 +176,7 @@ class Calibrations:
         self.content.remarks.used(f"took a calibration from {calibration.path.name}")
         self.content.heeded = ["calibration"]
         with reading(calibration.path):
-            return Response.table(frequencies, values)
+            return tabulated(frequencies, values, calibration.path.name)
 
     def _nearest_in_time(self, kind: str, serial: str) -> _Calibration | None:
         """The maker's export comes before the binary file that it was made from."""

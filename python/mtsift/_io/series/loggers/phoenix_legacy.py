@@ -16,7 +16,7 @@ from ...._base.channels import ELECTRIC, FIELDS
 from ...._base.errors import MtsiftError, positive
 from ...._base.time import after
 from ...._base.types import Array
-from ...._series.response import Response
+from ...._series.response import Response, tabulated
 from ...._series.run import Channel
 from ...files import Source, decode, read_text, reading
 from ...position import nmea_degrees, position_or_none
@@ -186,7 +186,7 @@ def _calibrated(
                     f"it has no rows for {name} of {path.name}: export that level too"
                 )
             values = rows[:, 2 + 2 * number] + 1j * rows[:, 3 + 2 * number]
-            response = Response.table(rows[:, 0], _FULL_SCALE * values)
+            response = tabulated(rows[:, 0], _FULL_SCALE * values, files[0].name)
         content.remarks.used(f"took the calibration from {files[0].name}")
         content.heeded = ["calibration"]
     else:

@@ -12,7 +12,7 @@ import numpy as np
 
 from ...._base.channels import KNOWN
 from ...._base.errors import MtsiftError
-from ...._series.response import Response
+from ...._series.response import Response, tabulated
 from ...files import reading
 from ...optional import optional_module
 from ...position import position_or_none
@@ -107,5 +107,5 @@ def _response(stated: Any, rate: float) -> tuple[Response, str]:
         if len(getattr(stage, "numerator", None) or getattr(stage, "coefficients", ())) <= 1
     )
     known = np.isfinite(values) & (values != 0)
-    response = Response.table(frequencies[known], values[known]) * Response(delay=float(delay))
+    response = tabulated(frequencies[known], values[known]) * Response(delay=float(delay))
     return response, stages[0].input_units

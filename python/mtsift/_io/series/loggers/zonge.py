@@ -217,7 +217,9 @@ def _in_antenna_table(path: Path, serial: str) -> Response | None:
             elif len(words) >= 5 and words[0] == serial:
                 frequencies += [6 * base, 8 * base]
                 values += [float(words[i]) * np.exp(1e-3j * float(words[i + 1])) for i in (1, 3)]
-        return coil_response(np.array(frequencies), np.array(values)) if values else None
+        if not values:
+            return None
+        return coil_response(np.array(frequencies), np.array(values), f"{serial} in {path.name}")
 
 
 def _stamps(path: Path, start: int) -> tuple[Array, Array]:
