@@ -153,8 +153,10 @@ def test_metronix(data):
         Response.read(folder / "cal" / "MTX893CHOPON.txt"),
     ]
     assert_allclose([coil(0.01) for coil in coils], 2j, rtol=0.005)
-    for name in ("MFS06e560.txt", "MFS07039.txt", "MFS07e502.TXT"):
+    for name in ("MFS07039.txt", "MFS07e502.TXT"):
         assert_allclose(Response.read(folder / "cal" / name)(0.01), 0.2j, rtol=0.005)
+    with pytest.warns(MtsiftWarning, match="jumps"):
+        assert_allclose(Response.read(folder / "cal" / "MFS06e560.txt")(0.01), 0.2j, rtol=0.005)
 
 
 def test_metronix_newer_headers(data, tmp_path):

@@ -13,7 +13,7 @@ from .. import _core
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
 from .._base.types import Array
 from .._series.recording import Recording
-from .._series.station import interpolated_share, replaced_share, uncalibrated
+from .._series.station import interpolated_share, jump_warnings, replaced_share, uncalibrated
 from .._spectral.array import ArraySpectra
 from .outcomes import band_warnings, has_status, has_value, responses_of
 from .roles import OUTPUTS, Roles
@@ -88,6 +88,7 @@ def result_arguments(
         "steps": [*local.steps, *remote_steps, *fit.windows.steps, method],
         "warnings": [
             *local.warnings,
+            *jump_warnings(local),
             *roles.warnings,
             *fit.windows.warnings,
             *fit.warnings,

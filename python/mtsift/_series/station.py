@@ -17,6 +17,7 @@ from .._base.channels import FIELDS, KNOWN, channel_name, field_unit, rename_hin
 from .._base.errors import MtsiftError, listed
 from .._base.time import as_seconds, as_time, is_duration, seconds_between
 from .._base.types import Array, TimeLike
+from .response import jumps_in
 from .run import Channel, MissingChannel, Run, part_of
 from .samples import in_memory, is_plain
 
@@ -47,6 +48,17 @@ AnyStation = TypeVar("AnyStation", bound=Station)
 def label_of(station: Station, role: str = "the station") -> str:
     """What messages call it: by its name, or else by its role."""
     return f"station {station.name}" if station.name else role
+
+
+def jump_warnings(station: Station) -> list[str]:
+    """For each table in its channels' responses that jumps, whatever it came from."""
+    messages = (
+        f"{label_of(station)}: {message}"
+        for run in station.runs
+        for name, channel in run.channels.items()
+        for message in jumps_in(channel.response, f"the table of {name}")
+    )
+    return [message for message in dict.fromkeys(messages) if message not in station.warnings]
 
 
 def span_of(station: Station) -> float:

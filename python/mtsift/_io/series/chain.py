@@ -11,7 +11,7 @@ import numpy as np
 
 from ..._base.channels import field_unit, plain_unit, unit_ratio, unit_scale
 from ..._base.errors import MtsiftError
-from ..._series.response import Response, chain
+from ..._series.response import Response, chain, tabulated
 from ..._series.run import Channel
 from ..remarks import Remarks
 
@@ -142,7 +142,7 @@ def _response(stage: Filter, remarks: Remarks) -> Response:
             )
             known = (frequencies > 0) & (amplitudes > 0)
             values = amplitudes * np.exp(1j * phases)
-            stage["table"] = Response.table(frequencies[known], values[known])
+            stage["table"] = tabulated(frequencies[known], values[known])
         return Response(gain) * stage["table"]
     if kind == "fir":
         taps = np.asarray(stage["coefficients"], float)

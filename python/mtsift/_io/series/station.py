@@ -16,7 +16,7 @@ from ..._base.types import Array
 from ..._series.recording import Recording, renaming_step
 from ..._series.response import Response, as_response, sensor_part
 from ..._series.run import Channel, Run, calibrated_by
-from ..._series.station import label_of
+from ..._series.station import jump_warnings, label_of
 from ..files import reading
 from ..remarks import Remarks
 from .response_file import response_from
@@ -77,6 +77,7 @@ def make_recording(
     recording.warnings = tuple(
         f"{label_of(recording)}: {message}" for message in dict.fromkeys(remarks.warnings)
     )
+    recording.warnings += tuple(jump_warnings(recording))
     return recording
 
 
