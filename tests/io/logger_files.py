@@ -60,10 +60,12 @@ def mtu5a(survey, saturated=(), ey_sign=1, exported_sign=1):
     folder = made(survey / "DATA")
     entries = {"EGN": 40, "HGN": 12, "FSCV": 6.4, "HATT": 0.233, "HNOM": 1000.0, "SITE": "A7"}
     entries |= {"EXLN": 90.0, "EYLN": 64.0 * ey_sign, "EAZM": float(TURN), "HAZM": float(TURN)}
-    entries |= {"LATG": "3015.000,S", "LNGG": "13830.000,E", "ELEV": 120}
+    entries |= {"LATG": "3015.000,S", "LNGG": "13830.000,E", "ELEV": 120, "SNUM": 1690}
+    entries |= {"SRL3": 2400, "SRL4": 150, "SRL5": 15, "L3NS": 1, "L4NS": 16, "HSMP": 1}
     order = ("bx", "by", "bz", "ex", "ey")
     entries |= {f"CH{name.upper().replace('B', 'H')}": i for i, name in enumerate(order, 1)}
     with (folder / "1690C16C.TBL").open("wb") as file:
+        file.write(struct.pack("<5s6xB8B5x", b"LTIM", 5, 19, 13, 12, 15, 3, 24, 5, 20))
         for key, value in entries.items():
             kind, form = {int: (0, "i9x"), float: (1, "d5x"), str: (4, "13s")}[type(value)]
             file.write(
@@ -72,7 +74,7 @@ def mtu5a(survey, saturated=(), ey_sign=1, exported_sign=1):
                 )
             )
     rows = ["2024/03/15 12:00:00, 1690, 1, 5"]
-    for level, rate, seconds, starts in ((3, 2400, 1, 6), (4, 150, 16, 4), (5, 15, 800, 1)):
+    for level, rate, seconds, starts in ((3, 2400, 1, 7), (4, 150, 16, 7), (5, 15, 800, 1)):
         share = in_millivolts(after=lambda f, rate=rate: 0.02 / (1 + 2j * f / rate))
         share["ex"] = lambda f, own=share["ex"]: own(f) * 40j * f / (1j * f + 0.01)
         share["ey"] = lambda f, own=share["ey"]: own(f) * 40 * ey_sign
@@ -155,7 +157,7 @@ def earth_data(survey):
     return folder
 
 
-def lemi423(survey, lost=()):
+def lemi423(survey, lost=(), files=2):
     folder = made(survey / "S01")
     lines = ["%LEMI423 #0036", "%FIRMWARE Ver.2.1", "%MADE in UKRAINE", " ", "%Date 2024/03/15"]
     lines += ["%Time 12:00:00", "%Ubat 12.57V", "%Current 101.5mA", "%Free 30424MB"]
@@ -172,7 +174,7 @@ def lemi423(survey, lost=()):
         records["f0"], records["f1"] = np.divmod(np.arange(len(records)), rate)
         records["f0"] += int(START.astype(int)) + first
         records["f2"] = np.transpose([np.round(series[n] / own[1]) for n, own in scales.items()])
-        for part in np.array_split(np.delete(records, list(lost)), 2):
+        for part in np.array_split(np.delete(records, list(lost)), files):
             content = "\r\n".join(lines).encode().ljust(1024) + part.tobytes()
             (folder / f"{part['f0'][0]}.B423").write_bytes(content)
     path = made(survey / "sensors") / "l120n.rsp"
@@ -262,6 +264,43 @@ def nims(survey, lost=(), twice=(), seconds=1500):
     kept = np.sort([*np.delete(np.arange(seconds), list(lost)), *twice])
     (folder / "DATA.BIN").write_bytes(notes.encode() + blocks[kept].tobytes())
     return folder
+
+
+def orange_box(survey):
+    """Noise, in four files of five minutes."""
+    folder = made(survey / "ST62")
+    for number in range(4):
+        start = (START + 300 * number * SECOND).item().strftime("%a %b %d %H:%M:%S %Y").encode()
+        records = np.random.default_rng(number).integers(1, 256, (3000, 21), np.uint8)
+        content = b" 00000BB8 \n%s\n 7A1%s %s\n" % (start, records.tobytes(), start)
+        (folder / f"HFM0-00{number}.BIN").write_bytes(content)
+    (folder / "mtsift.toml").write_text("dipoles = { ex = 90, ey = 64 }")
+    return folder
+
+
+def lemi424(survey):
+    """Noise, in four files of five minutes."""
+    folder = made(survey / "L01")
+    rest = "12.78 2204.5 3404.83926 N 10712.84475 W 12 2 0"
+    for number, rows in enumerate(np.random.default_rng(0).normal(50, 9, (4, 300, 9))):
+        times = [(START + (300 * number + i) * SECOND).item() for i in range(300)]
+        lines = (
+            f"{time:%Y %m %d %H %M %S} {' '.join(f'{value:.3f}' for value in row)} {rest}\r\n"
+            for time, row in zip(times, rows, strict=True)
+        )
+        (folder / f"{times[0]:%Y%m%d%H%M}.TXT").write_bytes("".join(lines).encode())
+    return folder
+
+
+def metronix_atss(survey):
+    site = survey / "stations" / "site1"
+    for run in range(2):
+        for name, values in recorded(1, 4096, dict.fromkeys(NAMES, lambda f: 1), run).items():
+            start = str(START + 9000 * run * SECOND)
+            units = "mV/km" if name in LENGTHS else "nT"
+            title = name.replace("b", "h").capitalize()
+            writers.atss(made(site / f"run_00{run}"), title, values, units=units, datetime=start)
+    return site
 
 
 def usgs_ascii(survey):

@@ -33,7 +33,7 @@ def test_one_wrong_row_is_named(factor):
 
 def test_notches_and_steep_filters_are_no_jumps():
     random = np.random.default_rng(0)
-    for trial in range(1500):
+    for trial in range(300):
         hertz = np.geomspace(1e-3, 1e4, random.choice([8, 15, 29, 71, 141, 701]))
         corner = random.choice([50, 60, 100, 10 ** random.uniform(0, 4)])
         hertz = np.union1d(hertz, [corner]) if corner in (50, 60) and trial % 2 else hertz

@@ -21,7 +21,9 @@ from ..layout import Layout
 from ..text import parse
 from ..traces import Content, Options, Trace
 from . import miniseed
+from .losses import LoggedContent
 from .nearby import wanting
+from .records import WrittenText
 
 NAME = re.compile(
     r"(?i)(.*?)[_-]?(\d\d)([01]\d)([0-3]\d)([0-2]\d)([0-5]\d)([0-5]\d)\.([eb][xyz]|tp)"
@@ -42,12 +44,14 @@ def _start(name: str) -> np.datetime64:
 def read(source: Source, options: Options) -> Content:
     station, *_, ending = NAME.findall(source.name)[0]
     name = channel_name(ending)
-    content = Content([], station)
+    content = LoggedContent([], station, is_continuous=True)
     if miniseed.is_header(next(source.chunks(64))):
-        traces = [trace for _, trace in miniseed.traces_in(source, content.remarks)]
+        traces = [trace for _, trace in miniseed.traces_in(source, content)]
     else:
         layout = Layout(" ", ".", 0, (Title(name),), "v")
-        values, _ = parse(source, layout, "unknown", (), content.remarks)
+        # What is left of a number that was cut off is another number.
+        text = WrittenText(source.path, source.member, content=content, is_whole=str.isspace)
+        values, _ = parse(text, layout, "unknown", (), content.remarks)
         rate = _rate(source.path, options, content.remarks)
         traces = [Trace(name, Channel(values[0]), rate, _start(source.name))]
         content.remarks.assumed("the times in the files' names are in UTC")
@@ -123,19 +127,22 @@ def _rate(path: Path, options: Options, remarks: Remarks) -> float | None:
 
 
 def _counted_rates(path: Path) -> Counter[int]:
-    """How many files reach the next one's start exactly at each rate."""
+    """How many files reach the next one's start exactly at each rate.
+
+    The next start is that of any channel, since a missing file would halve the rate.
+    """
     prefix = path.name[: -12 - len(path.suffix)]
     found: Counter[int] = Counter()
-    for folders in ([path.parent], sorted(path.absolute().parent.parent.glob("[0-3]??"))):
-        own = [
-            file
-            for folder in folders
-            for file in sorted(folder.glob(f"*{path.suffix}"))
-            if NAME.fullmatch(file.name) and file.name.startswith(prefix)
-        ]
-        for file, following in itertools.pairwise(own[:_FILES_COUNTED]):
-            lines = sum(chunk.count(b"\n") for chunk in Source(file).chunks())
-            seconds = seconds_between(_start(file.name), _start(following.name))
+    above = path.absolute().parent.parent
+    for folders in ([path.parent], sorted(above.glob("[0-3]??")), [above]):
+        by_start: dict[str, list[Path]] = {}
+        for file in (file for folder in folders for file in sorted(folder.glob("*.*"))):
+            if NAME.fullmatch(file.name) and file.name[: -12 - len(file.suffix)] == prefix:
+                by_start.setdefault(file.stem, []).append(file)
+        for files, following in itertools.pairwise(list(by_start.values())[:_FILES_COUNTED]):
+            # Of two channels' files, one at least is whole.
+            lines = max(sum(part.count(b"\n") for part in Source(f).chunks()) for f in files[:2])
+            seconds = seconds_between(_start(files[0].name), _start(following[0].name))
             found.update(rate for rate in _RATES if abs(rate * seconds - lines) <= 1)
         if found:
             break

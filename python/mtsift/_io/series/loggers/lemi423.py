@@ -19,6 +19,7 @@ from ...position import nmea_degrees, position_or_none
 from ..header import channel_in_name
 from ..response_file import response_from
 from ..traces import Content, Options, Trace
+from .losses import LoggedContent
 from .nearby import given_gain, given_table, has_own_coil, nearby, wanting
 from .records import Packing, RecordSamples, scanned, stretches, whole_records
 
@@ -47,11 +48,12 @@ def read(source: Source, options: Options) -> Content:
     latitude, longitude = (
         nmea_degrees(*stated.get(key, "").split(",")[:2]) for key in ("Lat", "Lon")
     )
-    content = Content(
-        [], "", position_or_none(latitude, longitude, stated.get("Alt", "").split(",")[0] or None)
-    )
-    whole_records(path, _HEADER, _RECORD, content.remarks)
-    rate, parts = _timing(path)
+    position = position_or_none(latitude, longitude, stated.get("Alt", "").split(",")[0] or None)
+    recorder = f"LEMI{stated.get('LEMI', '').strip()}"
+    content = LoggedContent([], "", position, recorder=recorder, is_continuous=True)
+    rate, parts = _timing(path, _HEADER + _RECORD * whole_records(path, _HEADER, _RECORD, content))
+    if not parts:
+        raise MtsiftError("it holds no samples")
     for index, (name, key) in enumerate(_SCALES.items()):
         if key not in stated:
             raise MtsiftError(f"its header lacks {key}, the scale of {name}")
@@ -67,11 +69,11 @@ def read(source: Source, options: Options) -> Content:
     return content
 
 
-def _timing(path: Path) -> tuple[int, list[tuple[int, int, int]]]:
+def _timing(path: Path, end: int) -> tuple[int, list[tuple[int, int, int]]]:
     """The rate, and each unbroken stretch's first record, count and samples since 1970."""
     rate = 0
     parts: list[tuple[int, int, int]] = []
-    for first, count, number, rate in _stretches(path):  # noqa: B007 (the last is returned)
+    for first, count, number, rate in _stretches(path, end):  # noqa: B007 (the last is returned)
         before = parts[-1] if parts else (0, -1, 0)
         if before[0] + before[1] == first and before[2] + before[1] == number:
             parts[-1] = (before[0], before[1] + count, before[2])
@@ -80,10 +82,10 @@ def _timing(path: Path) -> tuple[int, list[tuple[int, int, int]]]:
     return rate, parts
 
 
-def _stretches(path: Path) -> Iterator[tuple[int, int, int, int]]:
+def _stretches(path: Path, end: int) -> Iterator[tuple[int, int, int, int]]:
     """A tick counts the samples within its second."""
     done = rate = 0
-    for records in scanned(path, _HEADER, _RECORD, _TIME):
+    for records in scanned(path, _HEADER, _RECORD, _TIME, end):
         seconds, ticks = (records[key].astype(np.int64) for key in _TIME)
         if not rate:
             lasts = ticks[:-1][np.diff(seconds) == 1]

@@ -23,9 +23,11 @@ from ...position import position_or_none
 from ...remarks import Remarks
 from ..response_heading import stated_heading
 from ..traces import Content, Options, Trace
+from .losses import LoggedContent
 from .metronix_coils import Coil, found_coil, tabulated_coil
 from .metronix_filters import Adu
 from .nearby import given_table, through_coil, wanting
+from .records import written_size
 
 _HEADER = 1024
 
@@ -47,7 +49,12 @@ def read_ats(source: Source, options: Options) -> Content:
     count = struct.unpack_from("<Q", header, 240)[0] if count == 2**32 - 1 else count
     held = (source.path.stat().st_size - offset) // np.dtype(stored).itemsize
     damage = f"its header promises {count} samples, and it holds {held}" if count > held else ""
-    count = min(count, held)
+    content = LoggedContent(
+        [], damage=damage, recorder=f"ADU {struct.unpack_from('<H', header, 32)[0]}"
+    )
+    count = min(
+        count, (written_size(source.path, offset, content) - offset) // np.dtype(stored).itemsize
+    )
 
     name = channel_name(decode(kind))
     scale = positive(abs(lsb), "its least significant bit") * math.copysign(1, lsb)
@@ -55,8 +62,7 @@ def read_ats(source: Source, options: Options) -> Content:
     if north or east:
         length = math.hypot(north, east)
         angle = math.degrees(math.atan2(east, north))
-    content = Content([], decode(header[336:448].split(b"\0")[0]).strip(), damage=damage)
-    content.station = content.station or _site_folder(source.path)
+    content.station = decode(header[336:448].split(b"\0")[0]).strip() or _site_folder(source.path)
     if field_unit(name) == "mV/km" and length > 0:
         samples = FileSamples(source.path.absolute(), stored, offset, count, 1000 * scale / length)
         channel = Channel(samples, azimuth=angle, units="mV/km", dipole=length)
@@ -112,14 +118,19 @@ def read_atss(source: Source, options: Options) -> Content:
             "an ATSS file's name gives its channel and rate, as in 084_ADU-07_C000_TEx_128Hz.atss"
         )
     beside = source.path.with_suffix(".json")
-    with reading(beside):
+    try:
         header = json.loads(read_text(beside))
+    except (FileNotFoundError, ValueError):
+        raise MtsiftError(
+            f"its header {beside.name} is missing or damaged: copy it again"
+        ) from None
+    with reading(beside):
         start = after(
             as_time(header.get("datetime") or f"{header['date']}T{header['time']}"),
             float(header.get("fracs", 0)),
         )
         name = channel_name(named[1])
-        content = Content([], str(header.get("site", "")) or _site_folder(source.path))
+        content = LoggedContent([], str(header.get("site", "")) or _site_folder(source.path))
         units = header["units"]
         is_coil = volts_scale(units) and name[0] == "b"
         sensor = header.get("sensor_calibration", {})
@@ -130,7 +141,9 @@ def read_atss(source: Source, options: Options) -> Content:
         tilt = float(header.get("tilt", header.get("dip", 0) if name == "bz" else 0))
     size = source.path.stat().st_size
     content.damage = f"its {size} bytes are no whole number of samples" if size % 8 else ""
-    samples = FileSamples(source.path.absolute(), "<f8", 0, size // 8)
+    samples = FileSamples(
+        source.path.absolute(), "<f8", 0, written_size(source.path, 0, content) // 8
+    )
     channel = through_coil(Channel(samples, azimuth=azimuth, units=units), response)
     if is_coil and not response:
         channel = wanting(name, channel, units, coil.file_name, options, content.remarks)

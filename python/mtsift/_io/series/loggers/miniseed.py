@@ -8,7 +8,7 @@ import threading
 import warnings
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import numpy as np
 
@@ -20,7 +20,9 @@ from ...files import Source, reading
 from ...optional import optional_module
 from ...remarks import Remarks
 from ..traces import Content, Options, Trace
+from .losses import LoggedContent
 from .nearby import wanting
+from .records import ENDS_IN_ZEROS, written_size
 from .station_xml import with_station_xml
 
 # In samples. Times of records scatter by less than this about the true ones.
@@ -38,9 +40,11 @@ def is_header(start: bytes) -> bool:
 def read(source: Source, options: Options) -> list[Content]:
     """With no StationXML it has no units: integers are counts, and floats are taken as fields."""
     stations: dict[str, Content] = {}
-    for code, trace in traces_in(source, remarks := Remarks()):
+    file = LoggedContent([], is_continuous=True)
+    remarks = file.remarks
+    for code, trace in traces_in(source, file):
         station = code.split(".")[1]
-        content = stations.setdefault(station, Content([], station, remarks=remarks))
+        content = stations.setdefault(station, replace(file, traces=[], station=station))
         described = with_station_xml(trace, code, source.path, options, content)
         if described is None:
             _note_assumptions(source, code, trace.name, options, remarks)
@@ -52,17 +56,44 @@ def read(source: Source, options: Options) -> list[Content]:
     return list(stations.values())
 
 
-def traces_in(source: Source, remarks: Remarks) -> list[tuple[str, Trace]]:
-    """Each with its code: network, station, location and channel."""
+def _decoded(path: Path, content: LoggedContent) -> tuple[Any, int]:
+    """ObsPy's stream of the records that were written whole, and their bytes in the file."""
     obspy = optional_module("obspy", "loggers", "reading miniSEED")
-    path = source.path.absolute()
-    with warnings.catch_warnings(record=True) as caught:
+    size = path.stat().st_size
+    written = written_size(path, 0, LoggedContent([]))
+    with warnings.catch_warnings(record=True) as caught, path.open("rb") as file:
         warnings.simplefilter("always")
-        with path.open("rb") as file:
-            stream = obspy.read(file, "MSEED")
-    if any("MSEED" in type(warning.message).__name__ for warning in caught):
-        remarks.warn(f"{source} is cut off or damaged, and is read as far as its records are whole")
-    records = _records(path, stream)
+        if written < size:
+            util = optional_module("obspy.io.mseed.util", "loggers", "reading miniSEED")
+            length = util.get_record_information(file)["record_length"]
+            # The last record is padded with zeros anyway.
+            if size - written >= length or not _is_padded(file, size - length):
+                size, content.cut = written // length * length, ENDS_IN_ZEROS
+            file.seek(0)
+        stream = obspy.read(io.BytesIO(file.read(size)), "MSEED")
+    if size % 128 or any("MSEED" in type(warning.message).__name__ for warning in caught):
+        content.cut = content.cut or "is cut off or damaged"
+    return stream, size
+
+
+def _is_padded(file: IO[bytes], offset: int) -> bool:
+    """Whether the zeros at the end of this record lie past its samples."""
+    obspy = optional_module("obspy", "loggers", "reading miniSEED")
+    file.seek(offset)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("error")
+            samples = obspy.read(io.BytesIO(file.read()), "MSEED")[0].data
+    except Exception:  # ObsPy raises anything on a damaged record
+        return False
+    return len(samples) < 8 or bool(samples[-8:].astype(bool).any())
+
+
+def traces_in(source: Source, content: LoggedContent) -> list[tuple[str, Trace]]:
+    """Each with its code: network, station, location and channel."""
+    path = source.path.absolute()
+    stream, size = _decoded(path, content)
+    records = _records(path, stream, size)
     traces = []
     for found in stream:
         stats = found.stats
@@ -73,7 +104,10 @@ def traces_in(source: Source, remarks: Remarks) -> list[tuple[str, Trace]]:
         channel = Channel(samples, units="counts" if found.data.dtype.kind == "i" else None)
         start = np.datetime64(stats.starttime.ns, "ns")
         trace = Trace(_seed_channel(stats.channel), channel, float(stats.sampling_rate), start)
-        traces.append((found.id, _on_time(trace, own, remarks) if own else trace))
+        traces.append((found.id, _on_time(trace, own, content.remarks) if own else trace))
+        # An archive's files are cut between records, so its channels end up to one apart.
+        seconds = stats.npts / stats.sampling_rate / stats.mseed.number_of_records
+        content.slack = max(content.slack, seconds)
     return traces
 
 
@@ -150,7 +184,7 @@ def _note_assumptions(
             )
 
 
-def _records(path: Path, stream: Any) -> dict[str, _Records]:
+def _records(path: Path, stream: Any, size: int) -> dict[str, _Records]:
     """By ID. ObsPy joins records whose times nearly fit, and forgets those. Nothing for a file
     whose records differ in length."""
     forms = {(t.stats.mseed.record_length, t.stats.mseed.byteorder) for t in stream}
@@ -165,7 +199,7 @@ def _records(path: Path, stream: Any) -> dict[str, _Records]:
     }  # fmt: skip
     formats, offsets = zip(*fields.values(), strict=True)
     layout = {"names": [*fields], "formats": formats, "offsets": offsets, "itemsize": length}
-    heads: Any = np.memmap(path, np.dtype(layout), "r", shape=path.stat().st_size // length)  # type: ignore[call-overload]
+    heads: Any = np.memmap(path, np.dtype(layout), "r", shape=size // length)  # type: ignore[call-overload]
     if not np.isin(heads["quality"], [b"D", b"R", b"Q", b"M"]).all():
         return {}
     own = {key: heads[key].astype(np.int64) for key in [*fields][2:]}

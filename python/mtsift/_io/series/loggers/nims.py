@@ -16,7 +16,8 @@ from ...files import Source, decode
 from ...position import nmea_degrees, position_or_none
 from ...remarks import Remarks
 from ..traces import Content, Options, Trace
-from .records import Packing, RecordSamples, columns, stretches
+from .losses import LoggedContent
+from .records import CUT_OFF, Packing, RecordSamples, columns, stretches, written_size
 
 _BLOCK = 131
 _RATE = 8
@@ -67,7 +68,8 @@ def is_header(start: bytes) -> bool:
 
 def read(source: Source, options: Options) -> Content:
     path = source.path.absolute()
-    blocks = _blocks(path)
+    content = LoggedContent([], is_continuous=True)
+    blocks = _blocks(path, content)
     with path.open("rb") as file:
         notes = decode(file.read(int(blocks["offset"][0]))).replace("\r", "\n")
     text = blocks["letter"].astype(np.uint8).tobytes().decode("latin-1")
@@ -77,11 +79,8 @@ def read(source: Source, options: Options) -> Content:
     fix = sorted(fixes, key=lambda own: own.latitude or 0)[len(fixes) // 2]
     height = re.search(r"GPGGA(?:,[^,$]*){8},(-?[\d.]+),M", text)
     run = re.search(r'"(\w+)"\s*<--', notes)
-    content = Content(
-        [],
-        run[1][:-1] if run else "",
-        position_or_none(fix.latitude, fix.longitude, height[1] if height else None),
-    )
+    content.station = run[1][:-1] if run else ""
+    content.position = position_or_none(fix.latitude, fix.longitude, height[1] if height else None)
     content.remarks.assumed("the filters are those of a NIMS at 8 Hz, with a high-pass of 30,000 s")
     seconds, good = _timed(blocks, fixes, content.remarks)
     # A break in the file, as in time, ends a stretch.
@@ -112,25 +111,30 @@ def read(source: Source, options: Options) -> Content:
     return content
 
 
-def _blocks(path: Path) -> dict[str, Array]:
+def _blocks(path: Path, content: LoggedContent) -> dict[str, Array]:
     """Their fields and offsets. After lost or stray bytes, the next two in a row are sought."""
     parts = []
     offset = 0
+    end = written_size(path, 0, content)
     with path.open("rb") as file:
         while found := _BLOCKS.search(file.read(_HIGHEST_SEARCH)):
             offset += found.start()
-            own = columns(path, offset, _BLOCK, _FIELDS, until=_is_unmarked)
-            is_last = offset + _BLOCK * (len(own["mark"]) + 1) > path.stat().st_size
+            own = columns(path, offset, _BLOCK, _FIELDS, end, until=_is_unmarked)
+            is_last = offset + _BLOCK * (len(own["mark"]) + 1) > end
             # The one before a break may be the one that is cut short.
             count = len(own["mark"]) - (not is_last)
             own["offset"] = offset + _BLOCK * np.arange(count)
             parts.append({key: values[:count] for key, values in own.items()})
             offset += _BLOCK * count + len(_MARK) * (not is_last)
             file.seek(offset)
+            if is_last:
+                break
     if not parts:
         raise MtsiftError(
             f"it holds none of the blocks of {_BLOCK} bytes that a NIMS writes at 8 Hz"
         )
+    if offset < end:
+        content.cut = content.cut or CUT_OFF
     return {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
 
 

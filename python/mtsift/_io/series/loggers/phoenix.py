@@ -18,8 +18,17 @@ from ...files import FileSamples, Source, decode
 from ...position import position_or_none
 from ...remarks import Remarks
 from ..traces import Content, Options
+from .losses import LoggedContent
 from .phoenix_recording import recording_of
-from .records import Packing, RecordSamples, columns, stretches, whole_records
+from .records import (
+    CUT_OFF,
+    Packing,
+    RecordSamples,
+    columns,
+    stretches,
+    whole_records,
+    written_size,
+)
 
 HEADER = 128
 _BURST_HEADER = 32
@@ -34,6 +43,8 @@ _CLIPPED = 0.98
 # By sample rate, in seconds. The stamps leave out the delay of the decimation filters, so these
 # series lag the one at 24 kHz. Each was measured on real files.
 _LAGS: dict[float, float] = {24_000: 0, 2400: 0.001875, 150: 0.1148, 30: 0.4148}
+
+_FASTEST_CONTINUOUS = 150
 
 _Part = tuple[np.datetime64, Samples]
 
@@ -107,16 +118,23 @@ def _utc(stamp: int, header: Header, remarks: Remarks) -> np.datetime64:
 def read(source: Source, options: Options) -> Content:
     path = source.path.absolute()
     header = _header(path)
-    content = Content([], position=position_or_none(*header.place))
+    content = LoggedContent([], position=position_or_none(*header.place))
     recording = recording_of(path, options)
     if not recording.owns(path, header.receiver, header.recording, content.remarks):
         return content
+    content.is_continuous = header.is_native or header.rate <= _FASTEST_CONTINUOUS
     if header.is_native:
-        parts = _native(path, header, options, content.remarks)
+        parts = _native(path, header, options, content)
     elif _is_in_bursts(path, header):
-        parts = _bursts(path, header, content.remarks)
+        parts = _bursts(path, header, content)
     else:
-        parts = _continuous(path, header, content.remarks)
+        parts = _continuous(path, header, content)
+    options.once(
+        ("missing", path.parent.parent, header.recording),
+        lambda: recording.note_missing(
+            header.receiver, header.recording, header.fragment, content.remarks
+        ),
+    )
     content.station = recording.station
     content.position = recording.position or content.position
     own = (header.channel, header.receiver, header.recording)
@@ -169,10 +187,11 @@ def _is_in_bursts(path: Path, header: Header) -> bool:
     return bool(first.size) and -86400 < int(first[0]) - header.recording < 10**8
 
 
-def _continuous(path: Path, header: Header, remarks: Remarks) -> Iterator[_Part]:
+def _continuous(path: Path, header: Header, content: LoggedContent) -> Iterator[_Part]:
     """The filters take the recording's first second to fill."""
     seconds = max(1, (header.sequence - 1) * header.fragment)
-    count = whole_records(path, HEADER, 4, remarks)
+    count = whole_records(path, HEADER, 4, content)
+    remarks = content.remarks
     start = after(_utc(header.recording, header, remarks), seconds)
     whole = round((max(1, header.sequence) * header.fragment - seconds) * header.rate)
     if header.missing and count < whole:
@@ -183,8 +202,9 @@ def _continuous(path: Path, header: Header, remarks: Remarks) -> Iterator[_Part]
         yield start, _Volts(path, "<f4", HEADER, count, clipped=_clipping(header))
 
 
-def _bursts(path: Path, header: Header, remarks: Remarks) -> Iterator[_Part]:
-    size = path.stat().st_size
+def _bursts(path: Path, header: Header, content: LoggedContent) -> Iterator[_Part]:
+    size = written_size(path, HEADER, content)
+    remarks = content.remarks
     bursts = []
     offset = HEADER
     with path.open("rb") as file:
@@ -193,12 +213,13 @@ def _bursts(path: Path, header: Header, remarks: Remarks) -> Iterator[_Part]:
             stamp, count, saturated, missing = struct.unpack("<IIHH", file.read(12))
             offset += _BURST_HEADER
             if not count or not -86400 < stamp - header.recording < 10**8:
-                remarks.warn(f"{path.name} is damaged from byte {offset} on, and that is left out")
+                content.cut = f"is damaged from byte {offset} on"
                 break
-            if (held := (size - offset) // 4) < count:
-                remarks.warn(f"{path.name} ends in the middle of a burst")
-            bursts.append((stamp, offset, count, min(count, held), saturated, missing))
+            held = min(count, (size - offset) // 4)
+            bursts.append((stamp, offset, count, held, saturated, missing))
             offset += 4 * count
+    if offset != size:
+        content.cut = content.cut or CUT_OFF
     # Early firmware leaves junk in these two counts, which shows as more than there are frames.
     counted = all(max(burst[4:]) <= burst[2] / _FRAME.count for burst in bursts)
     for stamp, offset, _, held, saturated, missing in bursts:
@@ -233,14 +254,24 @@ def _frames_before(header: Header) -> int:
 
 def _count_at_start(path: Path) -> int:
     """What the frames' counter read at the recording's start, by the channel's first file."""
-    own = sorted(path.parent.glob(f"{path.name.rsplit('_', 1)[0]}_*{path.suffix}")) or [path]
-    first = next(file for file in own if file.stat().st_size >= HEADER + _FRAME.size)
+    files = sorted(path.parent.glob(f"{path.name.rsplit('_', 1)[0]}_*{path.suffix}"))
+    first = next(filter(_has_frames, files), path)
     number = _frame_number(first, 0)
     return number if number <= 1 else number - _frames_before(_header(first))
 
 
-def _native(path: Path, header: Header, options: Options, remarks: Remarks) -> Iterator[_Part]:
-    frames = whole_records(path, HEADER, _FRAME.size, remarks)
+def _has_frames(path: Path) -> bool:
+    with path.open("rb") as file:
+        return (
+            is_header(file.read(4))
+            and whole_records(path, HEADER, _FRAME.size, LoggedContent([])) > 0
+        )
+
+
+def _native(
+    path: Path, header: Header, options: Options, content: LoggedContent
+) -> Iterator[_Part]:
+    frames = whole_records(path, HEADER, _FRAME.size, content)
     if not frames:
         return
     key = ("frames", path.parent, header.recording, header.channel)
@@ -248,7 +279,8 @@ def _native(path: Path, header: Header, options: Options, remarks: Remarks) -> I
     first, last = _frame_number(path, 0), _frame_number(path, frames - 1)
     parts = [(0, frames, first)]
     if last - first != frames - 1:
-        numbers = columns(path, HEADER, _FRAME.size, {"footer": ("<u4", 60)})["footer"]
+        end = HEADER + frames * _FRAME.size
+        numbers = columns(path, HEADER, _FRAME.size, {"footer": ("<u4", 60)}, end)["footer"]
         numbers = (numbers - first) % _FRAME_NUMBERS + first
         parts = [(at, count, int(numbers[at])) for at, count in stretches(numbers)]
     nominal = _frames_before(header)
@@ -257,6 +289,6 @@ def _native(path: Path, header: Header, options: Options, remarks: Remarks) -> I
         seconds = (nominal + late - _FRAME_NUMBERS // 2) * _FRAME.count / header.rate
         scale = _FULL_SCALE / 2**23 / header.gain
         yield (
-            after(_utc(header.recording, header, remarks), seconds),
+            after(_utc(header.recording, header, content.remarks), seconds),
             _Frames(path, HEADER + at * _FRAME.size, count, _FRAME, scale),
         )

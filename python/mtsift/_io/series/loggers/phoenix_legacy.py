@@ -5,7 +5,9 @@ from __future__ import annotations
 import re
 import struct
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass, replace
+from datetime import datetime
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -14,7 +16,7 @@ import numpy as np
 
 from ...._base.channels import ELECTRIC, FIELDS
 from ...._base.errors import MtsiftError, positive
-from ...._base.time import after
+from ...._base.time import after, iso, seconds_between
 from ...._base.types import Array
 from ...._series.response import Response, tabulated
 from ...._series.run import Channel
@@ -22,8 +24,9 @@ from ...files import Source, decode, read_text, reading
 from ...position import nmea_degrees, position_or_none
 from ...remarks import Remarks
 from ..traces import Content, Options, Trace
+from .losses import LoggedContent
 from .nearby import beside, has_own_coil, nearby, wanting
-from .records import Packing, RecordSamples, columns, stretches
+from .records import Packing, RecordSamples, columns, stretches, written_size
 
 _TAG = 32
 _ENTRY = 25
@@ -34,6 +37,8 @@ _TAG_FIELDS = {key: ("u1", place) for place, key in enumerate(_CLOCK)} | {
     "status": ("u1", 14),
     "saturated": ("u1", 15),
 }
+# In seconds. The stated last time may come a little after the last record.
+_STOPPING = 10
 _NORMAL = 0
 _SATURATION = 3
 # For each code of a rate's unit, its seconds.
@@ -66,7 +71,7 @@ def read(source: Source, options: Options) -> Content:
     latitude, longitude = (
         nmea_degrees(*str(table.get(key, "")).split(",")[:2]) for key in ("LATG", "LNGG")
     )
-    content = Content(
+    content = LoggedContent(
         [], table.get("SITE", ""), position_or_none(latitude, longitude, table.get("ELEV"))
     )
     if table.get("DECL"):
@@ -75,7 +80,7 @@ def read(source: Source, options: Options) -> Content:
             " are taken to count from true north already: if not, give --azimuth"
         )
     models: dict[str, Trace] = {}
-    for records in _records(path, content.remarks):
+    for records in _records(path, table, content):
         for name in FIELDS:
             number = table.get(f"CH{name.upper().replace('B', 'H')}", FIELDS.index(name) + 1) - 1
             if not 0 <= number < records.channels:
@@ -83,7 +88,30 @@ def read(source: Source, options: Options) -> Content:
             if name not in models:
                 models[name] = _calibrated(name, number, path, table, options, content)
             content.traces += _traces(path, records, number, models[name], content.remarks)
+    _warn_of_losses(path, table, options, content)
     return content
+
+
+def _warn_of_losses(
+    path: Path, table: Mapping[str, Any], options: Options, content: LoggedContent
+) -> None:
+    """Each file has all the channels, so only the TBL shows what the recording had."""
+    for level in (2, 3, 4, 5):
+        name = f"{path.stem}.TS{level}"
+        is_planned = table.get(f"SRL{level}") and (level == 5 or table.get(f"L{level}NS"))
+        if is_planned and not beside(path, name, options):
+            content.remarks.warn(
+                f"{name} is missing, with all that was recorded at {table[f'SRL{level}']} Hz"
+            )
+    if not content.traces:
+        content.remarks.warn(f"{path.name} is left out: it holds no whole and sound record")
+    elif "LTIM" in table:
+        last = content.traces[-1]
+        ended = after(last.start or table["LTIM"], len(last) / (last.sample_rate or 1))
+        # The levels in bursts take turns, each for so many minutes.
+        pause = 0 if path.suffix.endswith("5") else 120 * table.get("HSMP", 60)
+        if seconds_between(ended, table["LTIM"]) > pause + _STOPPING:
+            content.cut = content.cut or f"ends before the {iso(table['LTIM'])} that its TBL states"
 
 
 def refuse_table(source: Source, options: Options) -> Content:
@@ -105,11 +133,16 @@ def _table(path: Path) -> dict[str, Any]:
                 table[key] = struct.unpack_from("<d" if kind else "<i", value)[0]
             elif kind in (2, 4):
                 table[key] = decode(value.split(b"\0")[0]).strip()
+            elif kind == 5:
+                second, minute, hour, day, month, year, _, century = value[:8]
+                with suppress(ValueError):  # a time that was never set
+                    moment = datetime(100 * century + year, month, day, hour, minute, second)
+                    table[key] = np.datetime64(moment, "ns")
     return table
 
 
-def _records(path: Path, remarks: Remarks) -> Iterator[_Records]:
-    size = path.stat().st_size
+def _records(path: Path, table: Mapping[str, Any], content: LoggedContent) -> Iterator[_Records]:
+    size = written_size(path, 0, content)
     offset = 0
     while offset < size:
         tag = np.fromfile(path, np.uint8, _TAG, offset=offset).tobytes().ljust(_TAG, b"\0")
@@ -120,14 +153,19 @@ def _records(path: Path, remarks: Remarks) -> Iterator[_Records]:
                     "it does not begin with the tag of 32 bytes of an MTU-5A's format"
                 )
             break
+        if (serial := struct.unpack_from("<H", tag, 8)[0]) != table.get("SNUM", serial):
+            content.remarks.warn(
+                f"{path.name} is of the receiver {serial}, and its TBL of {table['SNUM']}: check"
+                " that they belong together"
+            )
         records = _Records(offset, scans, channels, rate / _RATE_UNITS[unit], {})
-        tags = columns(path, offset, records.size, _TAG_FIELDS, partial(_differs, tag))
+        tags = columns(path, offset, records.size, _TAG_FIELDS, size, partial(_differs, tag))
         if not tags["shape"].size:
             break
         yield replace(records, tags=tags)
         offset += len(tags["shape"]) * records.size
     if offset < size:
-        remarks.warn(f"{path.name} is cut off or damaged from byte {offset} on, which is left out")
+        content.cut = content.cut or f"is cut off or damaged from byte {offset} on"
 
 
 def _differs(tag: bytes, records: Array) -> Array:

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...._base.channels import ELECTRIC, FIELDS, default_azimuth
+from ...._base.time import from_gps, iso
 from ...._series.position import Position
 from ...._series.response import Response
 from ...._series.run import Channel
@@ -25,6 +28,8 @@ from .phoenix_calibration import Calibrations, in_other_recordings
 
 # The maker's software keeps the user's corrections in the first.
 _METADATA = ("empower_recmeta.json", "recmeta.json", "recmeta.json.bak")
+# In seconds. The stated stop comes a little after the last sample.
+_STOPPING = 10
 
 
 def metadata_files(path: Path) -> list[Path]:
@@ -87,6 +92,37 @@ class PhoenixRecording:
             " series, so check the channels, dipoles and coils"
         )
         return True
+
+    def note_missing(self, receiver: str, start: int, fragment: int, remarks: Remarks) -> None:
+        """The losses that comparing the channels cannot show. Files hold `fragment` seconds."""
+        numbers: dict[str, set[int]] = {}
+        inputs = set()
+        stem = f"{receiver}_{start:08X}"
+        for file in self.path.parent.parent.glob(f"*/{stem}_*"):
+            if named := re.fullmatch(r"(?i)\w+_([\da-f]+)_([\da-f]{8})\.(td_\w+|bin)", file.name):
+                inputs.add(self.tag_of(int(named[1], 16)))
+                numbers.setdefault(named[3].lower(), set()).add(int(named[2], 16))
+        if not numbers:
+            return
+        if lacking := [c["tag"] for c in self.channels if c.get("on") and c["tag"] not in inputs]:
+            remarks.warn(f"{', '.join(lacking)} was switched on, and has no files: copy its folder")
+        last = 0
+        for ending, held in numbers.items():
+            # Native files count from 0, and the others from 1.
+            first = ending != "bin"
+            last = max(last, start + (max(held) + 1 - first) * fragment)
+            if holes := [a + 1 for a, b in itertools.pairwise(sorted(held)) if b > a + 1]:
+                since = iso(from_gps(start + (holes[0] - first) * fragment))
+                more = f", and files are missing in {len(holes) - 1} more places" * (len(holes) > 1)
+                remarks.warn(
+                    f"no channel has the file {stem}_*_{holes[0]:08X}.{ending}, which began at"
+                    f" {since}{more}: copy the folder again"
+                )
+        if self.metadata.get("stop", 0) > last + _STOPPING:
+            remarks.used(
+                f"its files end by {iso(from_gps(last))}, though the recording is stated to have"
+                f" run until {iso(from_gps(self.metadata['stop']))}"
+            )
 
     def trace(
         self, number: int, receiver: str, start: int, options: Options, content: Content

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -13,10 +13,13 @@ import numpy as np
 from ...._base.blocks import Lazy, blocks
 from ...._base.errors import MtsiftError
 from ...._base.types import Array
-from ...files import reading
-from ...remarks import Remarks
+from ...files import Source, decode, reading
+from .losses import LoggedContent
 
+CUT_OFF = "is cut off within a record"
+ENDS_IN_ZEROS = "ends in zeros, as after a power cut, which are left out"
 _SCAN_BYTES = 2**23
+_LEAST_ZEROS = 32
 
 
 @dataclass(frozen=True)
@@ -74,21 +77,62 @@ class RecordSamples(Lazy):
         return (words >> 8 * spare) * float(self.scale)
 
 
-def whole_records(path: Path, offset: int, size: int, remarks: Remarks) -> int:
-    """How many follow the byte `offset`."""
-    count, rest = divmod(max(0, path.stat().st_size - offset), size)
+def written_size(path: Path, offset: int, content: LoggedContent) -> int:
+    """The file's size without a tail of zeros past the byte `offset`.
+
+    After a power cut, a card keeps the room for what was never written. No sensor gives such zeros.
+    """
+    size = end = path.stat().st_size
+    with path.open("rb") as file:
+        while end > offset:
+            start = file.seek(max(offset, end - (_LEAST_ZEROS if end == size else _SCAN_BYTES)))
+            end = start + len(file.read(end - start).rstrip(b"\0"))
+            if end > start:
+                break
+    if size - end < _LEAST_ZEROS:
+        return size
+    content.cut = ENDS_IN_ZEROS
+    return end
+
+
+def whole_records(path: Path, offset: int, size: int, content: LoggedContent) -> int:
+    """How many were written after the byte `offset`."""
+    count, rest = divmod(max(0, written_size(path, offset, content) - offset), size)
     if rest:
-        remarks.warn(f"{path.name} is cut off, and is read as far as its records are whole")
+        content.cut = content.cut or CUT_OFF
     return count
 
 
+@dataclass(frozen=True)
+class WrittenText(Source):
+    """A logger's text up to a tail of zeros. A last line with no end must pass `is_whole`."""
+
+    content: LoggedContent = field(kw_only=True, compare=False)
+    is_whole: Callable[[str], object] = field(default=bool, kw_only=True, compare=False)
+
+    def chunks(self, size: int = _SCAN_BYTES) -> Iterator[bytes]:
+        for chunk in super().chunks(size):
+            text, zeros, _ = chunk.partition(bytes(8))
+            yield text
+            if zeros:
+                self.content.cut = ENDS_IN_ZEROS
+                return
+
+    def lines(self, size: int = _SCAN_BYTES) -> Iterator[bytes]:
+        for lines in super().lines(size):
+            if lines.endswith(b"\n") or (self.is_whole(decode(lines)) and not self.content.cut):
+                yield lines
+            else:
+                self.content.cut = self.content.cut or CUT_OFF
+
+
 def scanned(
-    path: Path, offset: int, size: int, fields: dict[str, tuple[str, int]]
+    path: Path, offset: int, size: int, fields: dict[str, tuple[str, int]], end: int
 ) -> Iterator[Any]:
-    """These fields, each a dtype and its place, of all whole records, some thousands at a time."""
+    """These fields, each a dtype and its place, of the records up to the byte `end`, in blocks."""
     formats, offsets = zip(*fields.values(), strict=True)
     layout: Any = {"names": [*fields], "formats": formats, "offsets": offsets, "itemsize": size}
-    count = max(0, path.stat().st_size - offset) // size
+    count = max(0, end - offset) // size
     for first, last in blocks(count, _SCAN_BYTES // size + 1):
         yield np.fromfile(path, np.dtype(layout), last - first, offset=offset + first * size)
 
@@ -98,11 +142,12 @@ def columns(
     offset: int,
     size: int,
     fields: dict[str, tuple[str, int]],
+    end: int,
     until: Callable[[Array], Array] | None = None,
 ) -> dict[str, Array]:
     """As `scanned`, in one piece and as int64, up to the first record of which `until` is true."""
     parts: dict[str, list[Array]] = {key: [np.empty(0, np.int64)] for key in fields}
-    for records in scanned(path, offset, size, fields):
+    for records in scanned(path, offset, size, fields, end):
         count = int(np.append(until(records), True).argmax()) if until else len(records)
         for key in fields:
             parts[key].append(records[key][:count].astype(np.int64))

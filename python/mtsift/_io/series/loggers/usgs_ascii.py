@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,12 +13,13 @@ from ...._base.time import as_time
 from ...._series.run import Channel
 from ...files import Source
 from ...position import degrees_of, metres_of, position_or_none
-from ...remarks import Remarks
 from ..header import Title
 from ..layout import Layout
 from ..spill import in_sequence, parts_of, spilled
 from ..text import parse
 from ..traces import Content, Options, Trace
+from .losses import LoggedContent
+from .records import WrittenText
 
 
 def read(source: Source, options: Options) -> Content:
@@ -32,7 +34,9 @@ def read(source: Source, options: Options) -> Content:
             raise MtsiftError(f"its header has no {key}: add it")
     names = [channel_name(word) for word in lines[last + 1].split()]
     layout = Layout(" ", ".", last + 2, tuple(map(Title, names)), "v" * len(names))
-    remarks = Remarks()
+    content = LoggedContent([], header.get("SiteID", ""))
+    remarks = content.remarks
+    source = WrittenText(source.path, source.member, content=content)
 
     settings = _settings(lines[:last])
     frame = next((line.lower() for line in lines[:last] if "coordinates" in line), "")
@@ -55,7 +59,7 @@ def read(source: Source, options: Options) -> Content:
         degrees_of(header.get("SiteLongitude")),
         metres_of(header.get("SiteElevation")),
     )
-    return Content(traces, header.get("SiteID", ""), position, remarks)
+    return replace(content, traces=traces, position=position)
 
 
 def _settings(lines: list[str]) -> dict[str, dict[str, str]]:

@@ -23,8 +23,9 @@ from ...remarks import Remarks
 from ..response_file import coil_response, response_from
 from ..traces import Content, Options, Trace
 from . import through_mt_io
+from .losses import LoggedContent
 from .nearby import has_own_coil, nearby, through_coil, wanting
-from .records import Packing, RecordSamples, stretches
+from .records import Packing, RecordSamples, stretches, written_size
 
 _PAGE = 512
 _STAMP_WORDS = 16
@@ -81,7 +82,9 @@ def read(source: Source, options: Options) -> Content:
     if "linename" in stated and "rxxyz0" in stated:
         station = stated["linename"] + stated["rxxyz0"].split(":")[0]
     latitude, longitude = (math.degrees(pages.number(key) or 0) for key in ("lat", "long"))
-    content = Content([], station, position_or_none(latitude, longitude, pages.number("alt")))
+    position = position_or_none(latitude, longitude, pages.number("alt"))
+    # Each channel has a board and a card of its own, which start and stop a little apart.
+    content = LoggedContent([], station, position, slack=2.5)
 
     azimuth = None if name == "bz" else _azimuth(name, pages)
     response = Response(_counts_a_volt(pages, rate, content.remarks))
@@ -91,7 +94,7 @@ def read(source: Source, options: Options) -> Content:
     tilt = _tilt(pages, content.remarks) if name == "bz" else 0
     length = _dipole(pages) if name in ELECTRIC else None
     packing = Packing(4 * (_STAMP_WORDS + rate), rate, 4 * _STAMP_WORDS, 4, width=4)
-    for offset, count, second in _seconds(path, pages, rate, content.remarks):
+    for offset, count, second in _seconds(path, pages, rate, content):
         own = replace(channel, samples=RecordSamples(path, offset, count, packing))
         content.traces.append(Trace(name, own, rate, from_gps(second), tilt=tilt, dipole=length))
     return content
@@ -222,10 +225,10 @@ def _in_antenna_table(path: Path, serial: str) -> Response | None:
         return coil_response(np.array(frequencies), np.array(values), f"{serial} in {path.name}")
 
 
-def _stamps(path: Path, start: int) -> tuple[Array, Array]:
+def _stamps(path: Path, start: int, end: int) -> tuple[Array, Array]:
     """Their places in the file, in words of four bytes, and their times in ticks."""
     places, ticks = [np.empty(0, np.int64)], [np.empty(0, np.int64)]
-    for first, last in blocks((path.stat().st_size - start) // 4, 2**21):
+    for first, last in blocks((end - start) // 4, 2**21):
         words = np.fromfile(path, "<i4", last - first + 2, offset=start + 4 * first)
         found = np.flatnonzero(words[:-2] == _STAMP_MARK[0])
         found = found[words[found + 1] == _STAMP_MARK[1]]
@@ -234,13 +237,17 @@ def _stamps(path: Path, start: int) -> tuple[Array, Array]:
     return np.concatenate(places), np.concatenate(ticks)
 
 
-def _seconds(path: Path, pages: _Pages, rate: int, remarks: Remarks) -> list[tuple[int, int, int]]:
+def _seconds(
+    path: Path, pages: _Pages, rate: int, content: LoggedContent
+) -> list[tuple[int, int, int]]:
     """For each stretch of whole seconds: its first byte, their count, and its GPS time."""
-    places, ticks = _stamps(path, pages.end)
+    end = written_size(path, pages.end, content)
+    places, ticks = _stamps(path, pages.end, end)
+    remarks = content.remarks
     if not places.size:
         raise MtsiftError("it holds no GPS stamp, so its samples have no time")
     seconds = np.unwrap(np.rint(ticks / _TICKS), period=_WEEK).astype(np.int64)
-    lengths = np.diff(places, append=path.stat().st_size // 4) - _STAMP_WORDS
+    lengths = np.diff(places, append=end // 4) - _STAMP_WORDS
     whole = lengths == rate
     whole[-1] = lengths[-1] >= rate
     # A stamp with the wrong time fits neither of its neighbours.
