@@ -15,12 +15,11 @@ from ..optional import MissingExtra
 from ..remarks import Remarks
 from .finding import Found, given_tables, sources_in
 from .kinds import logger_of, reader_of
+from .loggers.losses import with_losses
 from .spill import spilled
 from .traces import Content, NoSeries, Options, Unnamed
 
 _EVIDENT_STRAY = re.compile(r"(?i)coil|cal|resp|log|note|gps|sheet")
-# A logger's file that is shorter than this, and cannot be read, was cut off in its header.
-_HEADER_BYTES = 2**14
 _MOST_LISTED = 12
 
 
@@ -51,7 +50,7 @@ def read_files(found: Found, options: Options) -> list[Content]:
     for source, refusal in refusals:
         is_like_series = source.path.suffix in endings or isinstance(refusal, Unnamed)
         if logger_of(source.path) or (is_like_series and not _EVIDENT_STRAY.search(source.name)):
-            reason = refusal if isinstance(refusal, MtsiftError) else "it is cut off"
+            reason = refusal if isinstance(refusal, MtsiftError) else "it is cut off or damaged"
             remarks.warn(f"{source} is left out: {reason}")
         else:
             passed.append(source.path)
@@ -59,7 +58,7 @@ def read_files(found: Found, options: Options) -> list[Content]:
         remarks.used(f"read no series from {_listing(passed)}")
     if options.described_in:
         remarks.used(f"took options from {options.described_in.name}")
-    return [*contents, Content([], remarks=remarks)]
+    return [*with_losses(contents, found.optional, options), Content([], remarks=remarks)]
 
 
 def _read(source: Source, options: Options, is_alone: bool) -> list[Content]:
@@ -81,7 +80,7 @@ def _costs_only_itself(source: Source, error: Exception, found: Found) -> bool:
     if isinstance(error, NoSeries):
         return source.path in found.optional or not size
     is_own = not isinstance(error, (MissingExtra, FileError, FullDiskError, OSError))
-    return is_own and size < _HEADER_BYTES and logger_of(source.path) is not None
+    return is_own and logger_of(source.path) is not None
 
 
 def _listing(paths: Sequence[Path]) -> str:
