@@ -2,6 +2,8 @@
 
 import json
 import struct
+import subprocess
+import sys
 
 import logger_files
 import numpy as np
@@ -142,3 +144,14 @@ def test_an_adus_settings_that_are_not_applied_are_named(tmp_path):
     (tmp_path / "Ex.ats").write_bytes(content)
     with pytest.warns(MtsiftWarning, match="external gain of 10"):
         assert any("radio filter" in step for step in read(tmp_path).steps)
+
+
+def test_an_orange_box_takes_the_given_dipoles_and_prints_nothing(tmp_path):
+    folder = logger_files.orange_box(tmp_path)
+    gain = read(folder).runs[0].channels["ex"].response.gain
+    assert gain == pytest.approx(-90 * 2**23 / 100_000)
+    (folder / "mtsift.toml").unlink()
+    command = [sys.executable, "-m", "mtsift", "info", str(folder)]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "no length for ex" in done.stdout + done.stderr
+    assert "mt_" not in (done.stdout + done.stderr).replace(str(folder), "")

@@ -19,6 +19,7 @@ from .loggers import (
     metronix_coils,
     miniseed,
     nims,
+    orange_box,
     phoenix,
     phoenix_calibration,
     phoenix_legacy,
@@ -56,7 +57,9 @@ ATSS = Logger(
     by_name=True,
 )
 MINISEED = Logger(miniseed.read, (".xml",))
+_ORANGE_BOX = Logger(orange_box.read)
 _BY_NAME = {
+    orange_box.NAME: _ORANGE_BOX,
     r".*\.ats": ATS,
     r".*\.atss": ATSS,
     r".*\.td_\d+k?": PHOENIX,
@@ -88,6 +91,8 @@ def logger_of(path: Path) -> Logger | None:
         return _NIMS
     if name.endswith(".bin") and phoenix.is_header(start):
         return PHOENIX
+    if name.endswith(".bin") and orange_box.is_header(start):
+        return _ORANGE_BOX
     return MINISEED if miniseed.is_header(start) else None
 
 

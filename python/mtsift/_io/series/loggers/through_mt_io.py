@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -37,14 +39,30 @@ _FILTER_KEYS = (
 
 
 def read(source: Source, options: Options) -> Content:
-    found = optional_module("mt_io", "loggers", "reading this logger's files").read_file(
-        source.path
-    )
-    series = (
-        [getattr(found, name) for name in found.channels]
-        if type(found).__name__ == "RunTS"
-        else [found]
-    )
+    mt_io = optional_module("mt_io", "loggers", "reading this logger's files")
+    with _without_log():
+        result = mt_io.read_file(source.path)
+        is_run = type(result).__name__ == "RunTS"
+        return _content(
+            [getattr(result, c) for c in result.channels] if is_run else [result], options
+        )
+
+
+@contextmanager
+def _without_log() -> Iterator[None]:
+    """These packages print even a sound file's progress, some of it as critical."""
+    logger = optional_module("loguru", "loggers", "reading this logger's files").logger
+    packages = ("mt_io", "mt_timeseries", "mt_metadata")
+    for package in packages:
+        logger.disable(package)
+    try:
+        yield
+    finally:
+        for package in packages:
+            logger.enable(package)
+
+
+def _content(series: Sequence[Any], options: Options) -> Content:
     station = series[0].station_metadata
     position = position_or_none(
         station.location.latitude, station.location.longitude, station.location.elevation
