@@ -133,7 +133,7 @@ class PhoenixRecording:
         if tag is None:
             remarks.warn(
                 "no recmeta.json above its channels' folders says which channel is which: put it"
-                " there, or use --rename, --dipole and --response"
+                " there, or use --rename, --dipole and --response, with minus each coil's table"
             )
             return Trace(f"channel{number}", Channel(np.empty(0), units="V"), None, None)
         name = numbered_channel(tag)
