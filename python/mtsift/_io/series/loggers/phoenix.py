@@ -122,7 +122,7 @@ def read(source: Source, options: Options) -> Content:
     recording = recording_of(path, options)
     if not recording.owns(path, header.receiver, header.recording, content.remarks):
         return content
-    content.is_continuous = header.is_native or header.rate <= _FASTEST_CONTINUOUS
+    content.is_continuous = header.rate <= _FASTEST_CONTINUOUS
     if header.is_native:
         parts = _native(path, header, options, content)
     elif _is_in_bursts(path, header):
