@@ -137,6 +137,12 @@ def test_an_adus_filters_are_the_makers(system, board, bits, title, expected, tm
         np.testing.assert_allclose(channel.response(hertz), expected(hertz), rtol=0.005)
 
 
+def test_a_dipole_for_a_field_behind_an_adus_filter_is_warned_of(tmp_path):
+    writers.atss(tmp_path, "Ex", np.arange(1.0, 9), units="mV/km", filter="ADB-LF,LF-LP-4Hz")
+    with pytest.warns(MtsiftWarning, match="divided by a dipole's length too"):
+        read(tmp_path, dipoles={"ex": 50})
+
+
 def test_an_adus_settings_that_are_not_applied_are_named(tmp_path):
     writers.ats(tmp_path, "Ex", np.arange(1.0, 9), 0, 50)
     content = bytearray((tmp_path / "Ex.ats").read_bytes())

@@ -157,12 +157,12 @@ def _check_response(
     units = {channel.units for channel in channels if channel.units}
     raw = {unit for unit in units if not unit_scale(name, unit)}
     is_dipole = response.unit and response.is_flat
-    if not raw and any(not sensor_part(c.response).is_flat for c in channels):
-        if not response.is_flat:
-            remarks.warn(
-                f"{name} has a response from its file, and the given one is divided out as well: if"
-                " they are the same, leave out --response"
-            )
+    has_filters = any(not sensor_part(c.response).is_flat for c in channels)
+    if not raw and has_filters and not response.is_flat:
+        remarks.warn(
+            f"{name} has a response from its file, and the given one is divided out as well: if"
+            " they are the same, leave out --response"
+        )
     elif not raw and units and is_dipole and not any(c.dipole for c in channels):
         remarks.warn(
             f"{name} is stated to be in {min(units)}, and is now divided by a dipole's length too:"
