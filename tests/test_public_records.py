@@ -153,8 +153,10 @@ def test_metronix(data):
         Response.read(folder / "cal" / "MTX893CHOPON.txt"),
     ]
     assert_allclose([coil(0.01) for coil in coils], 2j, rtol=0.005)
-    for name in ("MFS06e560.txt", "MFS07039.txt", "MFS07e502.TXT"):
+    for name in ("MFS07039.txt", "MFS07e502.TXT"):
         assert_allclose(Response.read(folder / "cal" / name)(0.01), 0.2j, rtol=0.005)
+    with pytest.warns(MtsiftWarning, match="jumps"):
+        assert_allclose(Response.read(folder / "cal" / "MFS06e560.txt")(0.01), 0.2j, rtol=0.005)
 
 
 def test_metronix_newer_headers(data, tmp_path):
@@ -253,3 +255,10 @@ def test_the_ticks_of_stuart_shelfs_loggers_do_not_pass_for_signal(reference):
     )
     assert "ticks every 60 s" in first.steps[0]
     assert_allclose(first.phase[:, 1, 0], second.phase[:, 1, 0], atol=5)
+
+
+def test_a_phoenix_card_gives_the_makers_impedance(reference):
+    station = read(reference.PHOENIX_CARD)
+    assert station.warnings == ()
+    result = mtsift.SingleSite().fit(station)
+    assert reference.empower_difference(result.periods, result.z) < 4

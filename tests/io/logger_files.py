@@ -55,14 +55,17 @@ def phoenix_native(survey, lost=(), saturated=()):
     return folder
 
 
-def mtu5a(survey, saturated=()):
+def mtu5a(survey, saturated=(), ey_sign=1, exported_sign=1):
+    """A reversed dipole has a negative length, which SysCal's export may have in it."""
     folder = made(survey / "DATA")
     entries = {"EGN": 40, "HGN": 12, "FSCV": 6.4, "HATT": 0.233, "HNOM": 1000.0, "SITE": "A7"}
-    entries |= {"EXLN": 90.0, "EYLN": 64.0, "EAZM": float(TURN), "HAZM": float(TURN)}
-    entries |= {"LATG": "3015.000,S", "LNGG": "13830.000,E", "ELEV": 120}
+    entries |= {"EXLN": 90.0, "EYLN": 64.0 * ey_sign, "EAZM": float(TURN), "HAZM": float(TURN)}
+    entries |= {"LATG": "3015.000,S", "LNGG": "13830.000,E", "ELEV": 120, "SNUM": 1690}
+    entries |= {"SRL3": 2400, "SRL4": 150, "SRL5": 15, "L3NS": 1, "L4NS": 16, "HSMP": 1}
     order = ("bx", "by", "bz", "ex", "ey")
     entries |= {f"CH{name.upper().replace('B', 'H')}": i for i, name in enumerate(order, 1)}
     with (folder / "1690C16C.TBL").open("wb") as file:
+        file.write(struct.pack("<5s6xB8B5x", b"LTIM", 5, 19, 13, 12, 15, 3, 24, 5, 20))
         for key, value in entries.items():
             kind, form = {int: (0, "i9x"), float: (1, "d5x"), str: (4, "13s")}[type(value)]
             file.write(
@@ -71,12 +74,13 @@ def mtu5a(survey, saturated=()):
                 )
             )
     rows = ["2024/03/15 12:00:00, 1690, 1, 5"]
-    for level, rate, seconds, starts in ((3, 2400, 1, 6), (4, 150, 16, 4), (5, 15, 800, 1)):
+    for level, rate, seconds, starts in ((3, 2400, 1, 7), (4, 150, 16, 7), (5, 15, 800, 1)):
         share = in_millivolts(after=lambda f, rate=rate: 0.02 / (1 + 2j * f / rate))
         share["ex"] = lambda f, own=share["ex"]: own(f) * 40j * f / (1j * f + 0.01)
-        share["ey"] = lambda f, own=share["ey"]: own(f) * 40
+        share["ey"] = lambda f, own=share["ey"]: own(f) * 40 * ey_sign
         for f in F[rate > F]:
             values = [share[name](f) * (1e6 if name in LENGTHS else 1e9) for name in order]
+            values[order.index("ey")] *= ey_sign * exported_sign
             rows.append(
                 f"{f:.7e}, {level}, " + ", ".join(f"{v.real:.6e}, {v.imag:.6e}" for v in values)
             )
@@ -153,7 +157,7 @@ def earth_data(survey):
     return folder
 
 
-def lemi423(survey, lost=()):
+def lemi423(survey, lost=(), files=2):
     folder = made(survey / "S01")
     lines = ["%LEMI423 #0036", "%FIRMWARE Ver.2.1", "%MADE in UKRAINE", " ", "%Date 2024/03/15"]
     lines += ["%Time 12:00:00", "%Ubat 12.57V", "%Current 101.5mA", "%Free 30424MB"]
@@ -161,7 +165,8 @@ def lemi423(survey, lost=()):
     scales = {"bx": ("Kmx", 2.9e-6), "by": ("Kmy", 3e-6), "bz": ("Kmz", 3.1e-6)}
     scales |= {"ex": ("Ke1", 2.9e-4), "ey": ("Ke2", 2.7e-4)}
     lines += [f"%{key} = {value}" for key, value in scales.values()]
-    responses = in_millivolts(lambda f: coil(f) / 4e5, lambda f: 1000)
+    # The scales give microvolts, and picotesla where the coil is flat.
+    responses = in_millivolts(lambda f: coil(f) / 400, lambda f: 1000)
     kind = np.dtype("<u4,<u2,(5,)<i4,<i4")
     for rate, first, seconds in ((1000, 0, 20), (250, 100, 120)):
         series = recorded(rate, rate * seconds, responses)
@@ -169,7 +174,7 @@ def lemi423(survey, lost=()):
         records["f0"], records["f1"] = np.divmod(np.arange(len(records)), rate)
         records["f0"] += int(START.astype(int)) + first
         records["f2"] = np.transpose([np.round(series[n] / own[1]) for n, own in scales.items()])
-        for part in np.array_split(np.delete(records, list(lost)), 2):
+        for part in np.array_split(np.delete(records, list(lost)), files):
             content = "\r\n".join(lines).encode().ljust(1024) + part.tobytes()
             (folder / f"{part['f0'][0]}.B423").write_bytes(content)
     path = made(survey / "sensors") / "l120n.rsp"
@@ -178,10 +183,12 @@ def lemi423(survey, lost=()):
     return folder
 
 
-def zonge(survey, embedded=True, short=()):
+def zonge(survey, embedded=True, short=(), z_up=False):
+    """With z up, the maker's software has y anticlockwise from x."""
+    side = -1 if z_up else 1
     folder = made(survey / "mt01")
-    polar = zip(2 * np.pi * F, POLAR[0], 1000 * np.radians(POLAR[1]), strict=True)
-    rows = [f"{w:.6g}:{size:.6g}:{phase:.6g}" for w, size, phase in polar]
+    polar = zip(F, POLAR[0], 1000 * np.radians(POLAR[1]), strict=True)
+    rows = [f"{f:.6g}:{size:.6g}:{phase:.6g}" for f, size, phase in polar]
     pages = [", ".join(rows[i : i + 10]) + "," for i in range(0, len(rows), 10)]
     pages[0] = f"CAL.VER,025|CAL.ANT=2314,{pages[0]}"
     bases = 2.0 ** np.arange(-14, 10)
@@ -197,7 +204,9 @@ def zonge(survey, embedded=True, short=()):
         )
         for name, counts in series.items():
             title = name.replace("b", "h").upper()
-            stated = f"CH.CMP={title}|CH.AZIMUTH={TURN + 90 * (name[1] == 'y')}|"
+            angle = {"x": TURN, "y": (TURN + 90 * side) % 360, "z": 90 * side}[name[1]]
+            counts = counts * (1 if name[1] == "x" else side)
+            stated = f"CH.CMP={title}|CH.AZIMUTH={angle}|"
             stated += f"CH.LENGTH={LENGTHS[name]}|" if name in LENGTHS else "CH.NUMBER=2314|"
             records = ["LINE.NAME,mt|RX.XYZ0=01:1|Unit.Length=m|", stated]
             records += pages if embedded and name[0] == "b" else []
@@ -255,6 +264,43 @@ def nims(survey, lost=(), twice=(), seconds=1500):
     kept = np.sort([*np.delete(np.arange(seconds), list(lost)), *twice])
     (folder / "DATA.BIN").write_bytes(notes.encode() + blocks[kept].tobytes())
     return folder
+
+
+def orange_box(survey):
+    """Noise, in four files of five minutes."""
+    folder = made(survey / "ST62")
+    for number in range(4):
+        start = (START + 300 * number * SECOND).item().strftime("%a %b %d %H:%M:%S %Y").encode()
+        records = np.random.default_rng(number).integers(1, 256, (3000, 21), np.uint8)
+        content = b" 00000BB8 \n%s\n 7A1%s %s\n" % (start, records.tobytes(), start)
+        (folder / f"HFM0-00{number}.BIN").write_bytes(content)
+    (folder / "mtsift.toml").write_text("dipoles = { ex = 90, ey = 64 }")
+    return folder
+
+
+def lemi424(survey):
+    """Noise, in four files of five minutes."""
+    folder = made(survey / "L01")
+    rest = "12.78 2204.5 3404.83926 N 10712.84475 W 12 2 0"
+    for number, rows in enumerate(np.random.default_rng(0).normal(50, 9, (4, 300, 9))):
+        times = [(START + (300 * number + i) * SECOND).item() for i in range(300)]
+        lines = (
+            f"{time:%Y %m %d %H %M %S} {' '.join(f'{value:.3f}' for value in row)} {rest}\r\n"
+            for time, row in zip(times, rows, strict=True)
+        )
+        (folder / f"{times[0]:%Y%m%d%H%M}.TXT").write_bytes("".join(lines).encode())
+    return folder
+
+
+def metronix_atss(survey):
+    site = survey / "stations" / "site1"
+    for run in range(2):
+        for name, values in recorded(1, 4096, dict.fromkeys(NAMES, lambda f: 1), run).items():
+            start = str(START + 9000 * run * SECOND)
+            units = "mV/km" if name in LENGTHS else "nT"
+            title = name.replace("b", "h").capitalize()
+            writers.atss(made(site / f"run_00{run}"), title, values, units=units, datetime=start)
+    return site
 
 
 def usgs_ascii(survey):

@@ -19,7 +19,9 @@ from .loggers import (
     metronix_coils,
     miniseed,
     nims,
+    orange_box,
     phoenix,
+    phoenix_calibration,
     phoenix_legacy,
     phoenix_recording,
     through_mt_io,
@@ -46,7 +48,7 @@ def _named_alike(*endings: str) -> Callable[[Path], list[Path]]:
     return lambda path: [own for own in map(path.with_suffix, endings) if own.is_file()]
 
 
-PHOENIX = Logger(phoenix.read, (".json",), phoenix_recording.metadata_files)
+PHOENIX = Logger(phoenix.read, phoenix_calibration.ENDINGS, phoenix_recording.companions)
 ATS = Logger(metronix.read_ats, (".txt", ".xml"), metronix_coils.run_descriptions)
 ATSS = Logger(
     metronix.read_atss,
@@ -55,13 +57,16 @@ ATSS = Logger(
     by_name=True,
 )
 MINISEED = Logger(miniseed.read, (".xml",))
+_ORANGE_BOX = Logger(orange_box.read)
 _BY_NAME = {
+    orange_box.NAME: _ORANGE_BOX,
     r".*\.ats": ATS,
     r".*\.atss": ATSS,
     r".*\.td_\d+k?": PHOENIX,
     r".*\.ts[2-5]": Logger(
         phoenix_legacy.read, (".cts",), _named_alike(".TBL", ".tbl"), by_name=True
     ),
+    r".*\.tbl": Logger(phoenix_legacy.refuse_table),
     r".*\.b423": Logger(lemi423.read, (".rsp",)),
     r".*\.z3d": Logger(zonge.read, (".cal", ".csv")),
     r".*\.(mseed|miniseed|ms)": MINISEED,
@@ -86,6 +91,8 @@ def logger_of(path: Path) -> Logger | None:
         return _NIMS
     if name.endswith(".bin") and phoenix.is_header(start):
         return PHOENIX
+    if name.endswith(".bin") and orange_box.is_header(start):
+        return _ORANGE_BOX
     return MINISEED if miniseed.is_header(start) else None
 
 

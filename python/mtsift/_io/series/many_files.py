@@ -16,6 +16,7 @@ from ..remarks import Remarks
 from . import folder_options
 from .finding import EVIDENT_STRAY, Found, given_tables, sources_in, unused_options_files
 from .kinds import logger_of, reader_of
+from .loggers.losses import LoggedContent, with_losses
 from .spill import spilled
 from .traces import Content, NoSeries, Options, Trace, Unnamed
 
@@ -70,7 +71,9 @@ def read_files(found: Found, options: Options) -> list[Content]:
     used = {applicable.described_in for applicable in distinct}
     if passed := [path for path in passed if path not in used]:
         remarks.used(f"read no series from {_listing(passed)}")
-    return [*(c for listed in contents.values() for c in listed), Content([], remarks=remarks)]
+    kept = [content for listed in contents.values() for content in listed]
+    kept = with_losses(kept, found.optional, by_file[files[0]])
+    return [*kept, Content([], remarks=remarks)]
 
 
 def _sources(
@@ -103,7 +106,7 @@ def _read(source: Source, options: Options, is_alone: bool) -> list[Content]:
         origin = str(source)
         content.traces = [spilled(replace(t, origin=origin), options) for t in content.traces]
         content.options = options
-        content.reports_losses |= is_loggers
+        content.reports_losses = is_loggers or isinstance(content, LoggedContent)
     return contents
 
 

@@ -10,7 +10,7 @@ from ..._base.errors import MtsiftError
 from ..._base.time import as_time, iso, seconds_between
 from ..._series.recording import Recording
 from ..._series.run import Run
-from ..._series.station import label_of
+from ..._series.station import jump_warnings, label_of
 from ..files import reading
 from ..remarks import Remarks
 from .described import as_described
@@ -57,6 +57,7 @@ def make_recording(
     recording.warnings = tuple(
         f"{label_of(recording)}: {message}" for message in dict.fromkeys(remarks.warnings)
     )
+    recording.warnings += tuple(jump_warnings(recording))
     return recording
 
 

@@ -1,39 +1,45 @@
-"""What a recording of the MTU-5C family states of its channels, and their calibrations."""
+"""What a recording of the MTU-5C family states of its channels."""
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
-from collections.abc import Mapping
+import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ...._base.channels import ELECTRIC, FIELDS, default_azimuth
-from ...._base.errors import MtsiftError
+from ...._base.time import from_gps, iso
 from ...._series.position import Position
 from ...._series.response import Response
 from ...._series.run import Channel
-from ...files import read_text, reading
+from ...files import read_text
 from ...position import position_or_none
 from ...remarks import Remarks
 from ...sensors import numbered_channel
 from ..traces import Content, Options, Trace
-from .nearby import has_own_coil, nearby, wanting
+from .nearby import given_gain, has_own_coil, wanting
+from .phoenix_calibration import Calibrations, in_other_recordings
 
 # The maker's software keeps the user's corrections in the first.
 _METADATA = ("empower_recmeta.json", "recmeta.json", "recmeta.json.bak")
-# Coils give tens or hundreds of mV/nT. A table that stays under this is in V/nT.
-_MOST_VOLTS = 5
+# In seconds. The stated stop comes a little after the last sample.
+_STOPPING = 10
 
 
 def metadata_files(path: Path) -> list[Path]:
     folders = (path.absolute().parent.parent, path.parent)
     named = (folder / name for folder in folders for name in (*_METADATA, "config.json"))
     return [file for file in named if file.is_file()]
+
+
+def companions(path: Path) -> list[Path]:
+    return metadata_files(path) + in_other_recordings(path)
 
 
 def recording_of(path: Path, options: Options) -> PhoenixRecording:
@@ -87,45 +93,89 @@ class PhoenixRecording:
         )
         return True
 
+    def note_missing(self, receiver: str, start: int, fragment: int, remarks: Remarks) -> None:
+        """The losses that comparing the channels cannot show. Files hold `fragment` seconds."""
+        numbers: dict[str, set[int]] = {}
+        inputs = set()
+        stem = f"{receiver}_{start:08X}"
+        for file in self.path.parent.parent.glob(f"*/{stem}_*"):
+            if named := re.fullmatch(r"(?i)\w+_([\da-f]+)_([\da-f]{8})\.(td_\w+|bin)", file.name):
+                inputs.add(self.tag_of(int(named[1], 16)))
+                numbers.setdefault(named[3].lower(), set()).add(int(named[2], 16))
+        if not numbers:
+            return
+        if lacking := [c["tag"] for c in self.channels if c.get("on") and c["tag"] not in inputs]:
+            remarks.warn(f"{', '.join(lacking)} was switched on, and has no files: copy its folder")
+        last = 0
+        for ending, held in numbers.items():
+            # Native files count from 0, and the others from 1.
+            first = ending != "bin"
+            last = max(last, start + (max(held) + 1 - first) * fragment)
+            if holes := [a + 1 for a, b in itertools.pairwise(sorted(held)) if b > a + 1]:
+                since = iso(from_gps(start + (holes[0] - first) * fragment))
+                more = f", and files are missing in {len(holes) - 1} more places" * (len(holes) > 1)
+                remarks.warn(
+                    f"no channel has the file {stem}_*_{holes[0]:08X}.{ending}, which began at"
+                    f" {since}{more}: copy the folder again"
+                )
+        if self.metadata.get("stop", 0) > last + _STOPPING:
+            remarks.used(
+                f"its files end by {iso(from_gps(last))}, though the recording is stated to have"
+                f" run until {iso(from_gps(self.metadata['stop']))}"
+            )
+
     def trace(
         self, number: int, receiver: str, start: int, options: Options, content: Content
     ) -> Trace:
         """A channel's, with no samples yet. They are volts at the receiver's input."""
         remarks = content.remarks
-        mapping = self.metadata.get("channel_map", {}).get("mapping", [])
-        tag = next((entry["tag"] for entry in mapping if entry["idx"] == number), None)
-        channels = self.metadata.get("chconfig", {}).get("chans", [])
-        tag = tag or (channels[number]["tag"] if number < len(channels) else None)
+        tag = self.tag_of(number)
         if tag is None:
             remarks.warn(
                 "no recmeta.json above its channels' folders says which channel is which: put it"
-                " there, or use --rename, --dipole and --response"
+                " there, or use --rename, --dipole and --response, with minus each coil's table"
             )
             return Trace(f"channel{number}", Channel(np.empty(0), units="V"), None, None)
         name = numbered_channel(tag)
-        stated = next((_lowered(own) for own in channels if own["tag"] == tag), {})
-        azimuth, north = self._direction(name, tag, stated, remarks)
-        calibrations = _Calibrations(self.path, start, options, content)
+        stated = next((_lowered(entry) for entry in self.channels if entry["tag"] == tag), {})
+        axis = name if name in FIELDS else options.renamed(name)
+        azimuth, north = self._direction(axis, tag, stated, remarks)
+        calibrations = Calibrations(self.path, start, options, content)
         response = calibrations.of_receiver(receiver, tag, stated.get("lp"))
+        if stated.get("polinv"):
+            response *= Response(-1)
+            remarks.used(f"reversed {name}, whose polarity is marked as inverted (polInv)")
         channel = Channel(np.empty(0), azimuth=azimuth, response=response, units="V")
+        if tag[0] in "Hh" and stated.get("ty") != "E":
+            channel = _through_coil(name, channel, stated, calibrations)
+        elif stated.get("pot_p") or stated.get("pot_n"):
+            remarks.used("made no correction for the electrodes' stated contact resistance")
+        if _lowered(self.metadata.get("layout", {})).get("elecfiltertype"):
+            remarks.warn(
+                "its layout names an external filter on E (elecFilterType), which stays in the"
+                " result: give its response with --response"
+            )
         length = float(stated.get("length1", 0)) + float(stated.get("length2", 0))
-        if tag[0] in "Hh" and name in FIELDS:
-            serial = str(stated.get("serial") or "")
-            if coil := None if has_own_coil(name, options) else calibrations.of_coil(serial):
-                channel = replace(channel, response=response * coil, units="nT")
-            else:
-                model = stated.get("type_name", "coil")
-                wanted = f"{serial or 'SERIAL'}_*.scal.json, which EMpower exports for the {model}"
-                wanted += "" if serial else " (recmeta.json has no serial number for it)"
-                channel = wanting(name, channel, "V", wanted, options, remarks)
         return Trace(name, channel, None, None, north=north, dipole=length or None)
+
+    @property
+    def channels(self) -> Sequence[Mapping[str, Any]]:
+        return list(self.metadata.get("chconfig", {}).get("chans", []))
+
+    def tag_of(self, number: int) -> str | None:
+        """The input, such as "E1", whose files have this number."""
+        mapping = self.metadata.get("channel_map", {}).get("mapping", [])
+        tag = next((entry["tag"] for entry in mapping if entry["idx"] == number), None)
+        return tag or (self.channels[number]["tag"] if number < len(self.channels) else None)
 
     def _direction(
         self, name: str, tag: str, stated: Mapping[str, Any], remarks: Remarks
     ) -> tuple[float | None, float]:
         """The azimuth, and the declination that it counts from."""
+        if name not in FIELDS[:4]:
+            return None, 0
         layout = _lowered(self.metadata.get("layout", {}))
-        north = float(layout.get("declination") or 0) if name in FIELDS[:4] else 0
+        north = float(layout.get("declination") or 0)
         if stated.get("azimuth") is not None:
             return float(stated["azimuth"]), north
         if layout.get("layout_type"):
@@ -133,91 +183,46 @@ class PhoenixRecording:
                 f"its layout is of type {layout['layout_type']}, and is taken as the usual cross:"
                 " if the sensors lay otherwise, give --azimuth"
             )
-        turn = float(layout.get("azimuth") or 0)
-        asked = {own.get("tag"): own for own in self.settings.get("chanconfig", [])}
-        ends = asked.get(tag, {}).get("dipole", {}) if name in ELECTRIC else {}
-        along = [
-            ends.get(f"Pos{axis}", 0) - ends.get(f"Neg{axis}", 0) for axis in ("East", "North")
-        ]
-        own = math.degrees(math.atan2(*along)) if any(along) else default_azimuth(name)
-        if not (turn or any(along) or "azimuth" in layout) and name[0] == "b":
-            remarks.assumed("the coils lay along the layout's axes, with H1 north and H2 east")
-        return turn + own, north
-
-
-@dataclass
-class _Calibrations:
-    """The JSON files near a recording that began at `start`."""
-
-    path: Path
-    start: int
-    options: Options
-    content: Content
-
-    def of_receiver(self, serial: str, tag: str, cutoff: float | None) -> Response:
-        """It has a table for each low-pass filter, which ends a little above the cutoff."""
-        file, calibration = self._find("receiver", "inst_serial", serial)
-        tables = [
-            table
-            for own in calibration.get("cal_data", [])
-            if own["tag"].upper() == tag.upper()
-            for table in own["chan_data"]
-            if cutoff and 0.5 < max(table["freq_Hz"]) / cutoff < 5
-        ]
-        if not file or not tables:
-            lack = f"{file.name} lacks a channel or filter" if file else f"no {serial}_*.rxcal.json"
-            self.content.remarks.warn(
-                f"the receiver's filters stay in the result ({lack}), which can cost some per cent"
-                " near their cutoff: export it from EMpower, and put it beside the recording"
+        key, from_first = "E_Azimuth" if name in ELECTRIC else "H1_Azimuth", default_azimuth(name)
+        if tag in ("H4", "H5") and layout.get("h4_azimuth"):
+            key, from_first = "H4_Azimuth", 90 * (tag == "H5")
+        turn = float(layout.get(key.lower()) or layout.get("azimuth") or 0)
+        if layout.get(key.lower()):
+            remarks.assumed(
+                f"{key} of {turn:g} degrees is that of the first of two sensors, with the second"
+                " 90 degrees clockwise from it"
             )
-            return Response()
-        nearest = min(
-            tables, key=lambda table: abs(math.log(max(table["freq_Hz"]) / (cutoff or 1)))
+        elif not {key.lower(), "azimuth"} & set(layout) and name not in ELECTRIC:
+            remarks.assumed("the coils lay along the layout's axes, with H1 north and H2 east")
+        asked = {entry.get("tag"): entry for entry in self.settings.get("chanconfig", [])}
+        ends = asked.get(tag, {}).get("dipole", {}) if name in ELECTRIC else {}
+        east, ahead = (ends.get(f"Pos{a}", 0) - ends.get(f"Neg{a}", 0) for a in ("East", "North"))
+        return turn + (
+            math.degrees(math.atan2(east, ahead)) if east or ahead else from_first
+        ), north
+
+
+def _through_coil(
+    name: str, channel: Channel, stated: Mapping[str, Any], calibrations: Calibrations
+) -> Channel:
+    """The sign holds for a table that the user gives too, since that is the maker's as well."""
+    options, remarks = calibrations.options, calibrations.content.remarks
+    channel = replace(channel, response=channel.response * Response(-1))
+    remarks.assumed("the coils' volts are minus their tables times B, as in EMpower's results")
+    if given_gain("bx", options) == given_gain("by", options) == -1:
+        remarks.warn(
+            "the coils' sign is allowed for, and the given gains of -1 turn it again: leave them"
+            " out, unless both coils lay reversed"
         )
-        return self._response(file, nearest)
-
-    def of_coil(self, serial: str) -> Response | None:
-        """In V/nT."""
-        file, calibration = self._find("sensor", "sensor_serial", serial)
-        if not file:
-            return None
-        with reading(file):
-            table = calibration["cal_data"][0]["chan_data"][0]
-            in_volts = max(table["magnitude"]) < _MOST_VOLTS
-        unit = "V/nT" if in_volts else "mV/nT"
-        self.content.remarks.assumed(f"{file.name} is in {unit}, as its size shows")
-        return self._response(file, table) * Response(1 if in_volts else 1e-3)
-
-    def _response(self, file: Path, table: Mapping[str, Any]) -> Response:
-        def response() -> Response:
-            with reading(file):
-                values = table["magnitude"] * np.exp(1j * np.radians(table["phs_deg"]))
-                return Response.table(table["freq_Hz"], values)
-
-        self.content.remarks.used(f"took a calibration from {file.name}")
-        self.content.heeded = ["calibration"]
-        return self.options.once(("response", id(table)), response)
-
-    def _find(self, kind: str, key: str, serial: str) -> tuple[Path | None, Mapping[str, Any]]:
-        """Of several, the one that was made nearest to the recording."""
-
-        def parsed(file: Path) -> Mapping[str, Any]:
-            with reading(file):
-                try:
-                    return dict(json.loads(read_text(file)))
-                except ValueError as error:
-                    raise MtsiftError(f"it is no valid JSON ({error}): export it again") from None
-
-        found = [
-            (file, calibration)
-            for file in nearby(self.path, [".json"], self.options)
-            for calibration in [self.options.once(file, partial(parsed, file))]
-            if kind in str(calibration.get("file_type")).lower()
-            and serial.strip("0")
-            and str(calibration.get(key)).lstrip("0") == serial.lstrip("0")
-        ]
-        return min(
-            found,
-            key=lambda pair: abs(pair[1].get("timestamp_utc", 0) - self.start),
-            default=(None, {}),
+    serial = str(stated.get("serial") or stated.get("serial_detected") or "")
+    if stated.get("serial_detected") and str(stated["serial_detected"]) != serial:
+        remarks.warn(
+            f"the coil of {name} is entered as {serial}, and is taken so, but the receiver detected"
+            f" {stated['serial_detected']}: if that is right, correct the entry"
         )
+    if coil := None if has_own_coil(name, options) else calibrations.of_coil(serial):
+        return replace(channel, response=channel.response * coil, units="nT")
+    stem = f"{serial or 'SERIAL'}_*"
+    wanted = f"{stem}.scal or {stem}.scal.json for the {stated.get('type_name', 'coil')}"
+    wanted += "" if serial else " (recmeta.json has no serial number for it)"
+    return wanting(name, channel, "V", wanted, options, remarks)
