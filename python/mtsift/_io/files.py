@@ -156,11 +156,13 @@ class Source:
                 return stack.enter_context(module.open(file))
         return file
 
-    def chunks(self, size: int = _CHUNK, *, is_trial: bool = False) -> Iterator[bytes]:
-        """The content, unpacked. A trial only tells whether all of it is within the limit."""
+    def chunks(self, size: int = _CHUNK) -> Iterator[bytes]:
+        """The content, unpacked."""
+        return self._within_limit(size, is_tried=False)
+
+    def _within_limit(self, size: int, is_tried: bool) -> Iterator[bytes]:
         stored = self.path.stat().st_size
         total = 0
-        is_tried = is_trial
         with ExitStack() as stack:
             packed = stack.enter_context(self.path.open("rb"))
             file = self._unpacked(packed, stack)
@@ -169,7 +171,7 @@ class Source:
                 check_packing(total, stored)
                 # Parsed rows take more memory than their text, so the limit must be met first.
                 if not is_tried and total > max(_CHUNK, _SUSPECT_PACKING * packed.tell()):
-                    is_tried = all(self.chunks(is_trial=True))
+                    is_tried = all(self._within_limit(_CHUNK, is_tried=True))
                 yield chunk
 
     def lines(self, size: int = _CHUNK) -> Iterator[bytes]:
