@@ -144,12 +144,13 @@ class DatasetSamples(Lazy):
     @classmethod
     def of(cls, path: Path, dataset: h5py.Dataset, unpacked: Unpacked) -> DatasetSamples:
         samples = cls(path.absolute(), dataset.name, len(dataset), dataset.dtype.str)
-        samples.fingerprint = _fingerprint(dataset)
+        file = dataset.file
+        samples.fingerprint = _fingerprint(dataset, file)
         with _IN_USE_LOCK:
             _IN_USE.add(samples)
         if (
-            dataset.file.mode != "r"  # some may still be in HDF5's buffers
-            or dataset.file.filename != str(path)  # it is a link to another
+            file.mode != "r"  # some may still be in HDF5's buffers
+            or file.filename != str(path)  # it is a link to another
             or dataset.ndim != 1
             or dataset.dtype.kind not in "fiu"
             or dataset.id.get_type() != h5py.h5t.py_create(dataset.dtype)
@@ -185,7 +186,10 @@ class DatasetSamples(Lazy):
         values = np.empty(stop - start)
         with reading(self.path), open_hdf5(self.path) as file:
             dataset = file.get(self.dataset)
-            if dataset is None or self.fingerprint not in (None, _fingerprint(dataset)):
+            if dataset is None or self.fingerprint not in (
+                None,
+                _fingerprint(dataset, dataset.file),
+            ):
                 raise MtsiftError("its samples have changed since it was read: read it again")
             dataset.read_direct(values, np.s_[start:stop])
         return values
@@ -230,12 +234,18 @@ def keep_samples_in_use(path: Path) -> None:
             samples.replaced = file
 
 
-def _fingerprint(dataset: h5py.Dataset) -> tuple[Any, ...]:
+def _fingerprint(dataset: h5py.Dataset, file: h5py.File) -> tuple[Any, ...]:
     """It unpacks nothing, since the size of packed samples follows their values."""
-    middle = len(dataset) // 2
-    is_packed = dataset.chunks and dataset.compression
-    values = dataset.id.get_storage_size() if is_packed else dataset[middle : middle + 32].tobytes()
-    return dataset.shape, values, dataset.file.attrs.get(CHECKSUM)
+    size, offset = dataset.id.get_storage_size(), dataset.id.get_offset()
+    middle = np.zeros(min(size // 2, 256), np.uint8)
+    if offset is not None and size:
+        _core.read_bytes(file.filename, offset + size // 2, middle)
+    elif size >= dataset.nbytes:
+        middle = dataset[len(dataset) // 2 : len(dataset) // 2 + 32]
+    checksum = np.zeros((), np.int64)
+    if h5py.h5a.exists(file.id, CHECKSUM.encode()):
+        h5py.h5a.open(file.id, CHECKSUM.encode()).read(checksum)
+    return size, middle.tobytes(), int(checksum)
 
 
 def _zlib_filters(dataset: h5py.Dataset) -> tuple[int, ...]:
