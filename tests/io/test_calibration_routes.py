@@ -203,6 +203,12 @@ def test_files_of_the_first_release(millivolts):
         assert_allclose(field(read(folder / name))[0], 10)
         with pytest.warns(MtsiftWarning, match="divided by 100 m, and the 50 m"):
             assert_allclose(field(read(folder / name, dipoles={"ex": 50}))[0], 20)
+    # It left a filtered station as recorded, whatever its gains.
+    text = RELEASED_TEXT.replace("ex[mV/km]", "ex[uncalibrated]").replace(
+        "ex by a gain of 0.1", "ey by a gain of 4"
+    )
+    (folder / "c.csv").write_text(text.replace("ey[mV/km]", "ey[uncalibrated]"))
+    assert_allclose(field(read(folder / "c.csv", responses={"ey": 4}), "ey")[0], 0.25)
     # That release kept no steps of the file that it read.
     lines = [line for line in RELEASED_TEXT.split("\n") if not line.startswith("# step")]
     (folder / "b.csv").write_text("\n".join(lines))

@@ -208,6 +208,7 @@ class _Review:
         gain, _, shape = (self._last("left_in") or "").partition(" and ")
         if (
             self.trace.channel.units != UNCALIBRATED
+            or not gain
             or shape != _shape(response)
             or not self.record.has_response(self.trace.name, response)
         ):
