@@ -210,3 +210,23 @@ def test_one_channels_new_unit_and_its_return(tmp_path, changed):
         )
     station = read(tmp_path)
     np.testing.assert_allclose([station[changed], station[other]], VALUES[:, :600])
+
+
+@pytest.mark.parametrize("has_times", [True, False])
+def test_a_stray_does_not_displace_files_that_mtsift_wrote(tmp_path, has_times):
+    for number in range(FILES):
+        text(tmp_path / "stray.csv", number * LENGTH, part(number))
+        read(tmp_path / "stray.csv", name="a").write(tmp_path / f"{number}.csv")
+    text(tmp_path / "stray.csv", LENGTH, part(0))
+    if not has_times:
+        table(tmp_path / "stray.csv", "n,bx,by", range(LENGTH), part(0))
+    with pytest.warns(MtsiftWarning, match="stray.csv"):
+        assert_whole_but_for(read(tmp_path), None)
+
+
+@pytest.mark.parametrize("ending", [".csv", ".h5"])
+def test_a_converted_copy_of_files_with_no_times_is_passed_over(tmp_path, ending):
+    for number in range(FILES):
+        table(tmp_path / f"{number}.csv", "n,bx,by", range(LENGTH), part(number))
+    read(tmp_path, sample_rate=1).write(tmp_path / f"all{ending}")
+    assert_whole_but_for(read(tmp_path, sample_rate=1), None)

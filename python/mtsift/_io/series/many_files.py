@@ -113,33 +113,37 @@ def _traces(contents: Sequence[Content]) -> list[Trace]:
 
 def _leave_out_copies(contents: dict[Source, list[Content]], remarks: Remarks) -> None:
     """What mtsift made of a station may lie beside the originals, which have the same times."""
-    written = [s for s, listed in contents.items() if any(c.history is not None for c in listed)]
-    originals = [
-        (content.options or Options(), trace)
-        for source, listed in contents.items()
-        if written and source not in written
-        for content in listed
-        for trace in content.traces
+    written = {s: c for s, c in contents.items() if any(one.history is not None for one in c)}
+    originals: dict[str, list[Trace]] = {}
+    for source in contents.keys() - written.keys() if written else ():
+        for content in contents[source]:
+            for trace in content.traces:
+                name = (content.options or Options()).renamed(trace.name)
+                originals.setdefault(name, []).append(trace)
+    starts = {trace.start for listed in written.values() for trace in _traces(listed)}
+
+    def is_copy(trace: Trace, content: Content) -> bool:
+        others = originals.get(trace.name, ())
+        if untimed := sum(len(other) for other in others if other.start is None):
+            return bool(content.history) and len(starts) == 1 and len(trace) == untimed
+        return sum(_covered_share(trace, other) for other in others) > 0.5
+
+    copies = [
+        source
+        for source, listed in written.items()
+        if any(is_copy(trace, content) for content in listed for trace in content.traces)
     ]
-
-    def is_copy(trace: Trace) -> bool:
-        return any(
-            trace.name in (other.name, options.renamed(other.name))
-            and (other.start is None or _coincide(trace, other))
-            for options, other in originals
-        )
-
-    copies = [source for source in written if any(map(is_copy, _traces(contents[source])))]
-    for source in copies:
+    # Otherwise mtsift's files are the record, and the others are strays in it.
+    for source in copies if 2 * len(copies) > len(written) else ():
         remarks.used(f"passed over {source.name}, which mtsift wrote, for the original files")
         del contents[source]
 
 
-def _coincide(one: Trace, other: Trace) -> bool:
-    """Whether they share over half of the shorter one's time."""
+def _covered_share(one: Trace, other: Trace) -> float:
+    """The share of the one's time that the other has too."""
     seconds = [len(t) / (t.sample_rate or one.sample_rate or 1) for t in (one, other)]
     offset = seconds_between(one.start, other.start)
-    return min(seconds[0], offset + seconds[1]) - max(0, offset) > min(seconds) / 2
+    return max(0.0, min(seconds[0], offset + seconds[1]) - max(0, offset)) / (seconds[0] or 1)
 
 
 def _untimed_strays(contents: Mapping[Source, Sequence[Content]], options: Options) -> list[Source]:
