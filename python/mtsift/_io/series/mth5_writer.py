@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import re
+from collections.abc import Iterable
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -31,6 +32,8 @@ _UNITS = {
 # Beside the samples, about so much goes on the groups and on each channel's attributes.
 _FILE_BYTES = 2**17
 _CHANNEL_BYTES = 2**12
+# In Hz. Long-period loggers sample no faster.
+_FASTEST_LONG_PERIOD = 10
 _TABLE_ROW = [("frequency", "f8"), ("amplitude", "f8"), ("phase", "f8")]
 _PLACE = "latitude:f8 longitude:f8 elevation:f8"
 _SPAN = "component:S20 start:S36 end:S36 n_samples:i8 sample_rate:f8 measurement_type:S30"
@@ -87,6 +90,8 @@ def write(recording: Recording, path: Path, name: str) -> None:
 def _write(recording: Recording, path: Path) -> None:
     import h5py
 
+    from .hdf5_samples import CHECKSUM
+
     recording, place = with_start(recording), recording.position or Position(0, 0)
     with h5py.File(path, "w") as file:
         file.attrs.update(
@@ -129,18 +134,21 @@ def _write(recording: Recording, path: Path) -> None:
             _group(station, group, kind)
 
         rows = []
-        chains = _Chains(filters)
+        checksum = 0
+        chains = _Chains(filters, recording.runs)
         for number, run in enumerate(recording.runs, 1):
             group = _group(
                 station, f"{number:03}", "Run", id=f"{number:03}", sample_rate=run.sample_rate
             )
             group.attrs.update(_period(run, run))
             datasets = {name: _dataset(group, chains, name, run) for name in run.channels}
+            group.attrs.update(_run_contents(datasets.values(), run))
             series = {name: channel.samples for name, channel in run.channels.items()}
             with closing(read_ahead(series)) as read:
                 for start, stop, block in read:
                     for name, dataset in datasets.items():
                         dataset[start:stop] = block[name]
+                        checksum = hash((checksum, int(block[name].view(np.uint64).sum())))
                     report_progress("writing", (number - 1 + stop / len(run)) / len(recording.runs))
             for dataset in datasets.values():
                 own = dataset.attrs
@@ -157,7 +165,7 @@ def _write(recording: Recording, path: Path) -> None:
                         run.sample_rate,
                         own["type"],
                         own["measurement_azimuth"],
-                        0,
+                        own["measurement_tilt"],
                         own["units"].encode(),
                         True,
                         dataset.ref,
@@ -165,6 +173,7 @@ def _write(recording: Recording, path: Path) -> None:
                         station.ref,
                     )
                 )
+        file.attrs[CHECKSUM] = checksum
         for table, listed in _SUMMARIES.items():
             columns = [tuple(column.split(":")) for column in listed.split()]
             kinds = [(name, h5py.ref_dtype if kind == "ref" else kind) for name, kind in columns]
@@ -172,22 +181,43 @@ def _write(recording: Recording, path: Path) -> None:
             experiment.create_dataset(table, data=data, maxshape=(None,))
 
 
-class _Chains:
-    """The file's filters. Runs that are alike, as bursts are, share theirs."""
+def _run_contents(datasets: Iterable[Any], run: Run) -> dict[str, str]:
+    """The mth5 package cannot list a station's runs without these."""
+    components: dict[str, list[str]] = {"electric": [], "magnetic": [], "auxiliary": []}
+    for dataset in datasets:
+        components[dataset.attrs["type"]].append(dataset.attrs["component"])
+    listed = {f"channels_recorded_{kind}": json.dumps(names) for kind, names in components.items()}
+    return listed | {"data_type": "LPMT" if run.sample_rate <= _FASTEST_LONG_PERIOD else "BBMT"}
 
-    def __init__(self, filters: Any) -> None:
+
+class _Chains:
+    """The file's filters. Runs of one rate share theirs, and so can be joined again."""
+
+    def __init__(self, filters: Any, runs: Iterable[Run]) -> None:
         self._filters = filters
+        self._longest = {run.sample_rate: run for run in sorted(runs, key=len)}
         self._last: dict[object, tuple[Response, list[str]]] = {}
 
     def names(
         self, component: str, run_id: str, response: Response, physical: str, run: Run
     ) -> list[str]:
-        key = (component, physical, run.sample_rate, len(run))
+        partner = run.channels.get("bx") if component == "hy" else None
+        is_needed = response == Response() and bool(
+            partner and sensor_part(partner.response) != response
+        )
+        key = (component, physical, run.sample_rate, is_needed)
         if key not in self._last or self._last[key][0] != response:
             prefix = f"{component}_{run_id}"
             self._last[key] = (
                 response,
-                _write_filters(self._filters, prefix, response, physical, run),
+                _write_filters(
+                    self._filters,
+                    prefix,
+                    response,
+                    physical,
+                    self._longest[run.sample_rate],
+                    is_needed,
+                ),
             )
         return self._last[key][1]
 
@@ -210,6 +240,7 @@ def _dataset(group: Any, chains: _Chains, name: str, run: Run) -> Any:
             "component": component,
             "sample_rate": run.sample_rate,
             "measurement_azimuth": float(azimuth_of(name, channel) % 360),
+            "measurement_tilt": 90.0 if name == "bz" else 0.0,
             "units": "digital counts" if stages else physical,
             "filters": json.dumps(
                 [
@@ -219,11 +250,13 @@ def _dataset(group: Any, chains: _Chains, name: str, run: Run) -> Any:
             ),
         }
     )
+    if channel.dipole and not channel.units:
+        dataset.attrs["dipole_length"] = float(channel.dipole)
     return dataset
 
 
 def _write_filters(
-    filters: Any, prefix: str, response: Response, physical: str, run: Run
+    filters: Any, prefix: str, response: Response, physical: str, run: Run, is_needed: bool
 ) -> list[str]:
     names: list[str] = []
 
@@ -237,7 +270,8 @@ def _write_filters(
             **{"name": names[-1], "type": kind.replace("_", " "), "gain": 1.0} | units | attributes,
         )
 
-    if response.gain != 1:
+    # To an hy with no filters, aurora gives those of hx.
+    if response.gain != 1 or is_needed:
         add("coefficient", gain=response.gain)
     if response.zeros or response.poles:
         add("zpk", normalization_factor=1.0).update(

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 import math
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -12,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from ...._base.channels import ELECTRIC, FIELDS, default_azimuth
+from ...._base.time import from_gps, iso
 from ...._series.position import Position
 from ...._series.response import Response
 from ...._series.run import Channel
@@ -20,11 +23,13 @@ from ...position import position_or_none
 from ...remarks import Remarks
 from ...sensors import numbered_channel
 from ..traces import Content, Options, Trace
-from .nearby import has_own_coil, wanting
+from .nearby import given_gain, has_own_coil, wanting
 from .phoenix_calibration import Calibrations, in_other_recordings
 
 # The maker's software keeps the user's corrections in the first.
 _METADATA = ("empower_recmeta.json", "recmeta.json", "recmeta.json.bak")
+# In seconds. The stated stop comes a little after the last sample.
+_STOPPING = 10
 
 
 def metadata_files(path: Path) -> list[Path]:
@@ -88,6 +93,37 @@ class PhoenixRecording:
         )
         return True
 
+    def note_missing(self, receiver: str, start: int, fragment: int, remarks: Remarks) -> None:
+        """The losses that comparing the channels cannot show. Files hold `fragment` seconds."""
+        numbers: dict[str, set[int]] = {}
+        inputs = set()
+        stem = f"{receiver}_{start:08X}"
+        for file in self.path.parent.parent.glob(f"*/{stem}_*"):
+            if named := re.fullmatch(r"(?i)\w+_([\da-f]+)_([\da-f]{8})\.(td_\w+|bin)", file.name):
+                inputs.add(self.tag_of(int(named[1], 16)))
+                numbers.setdefault(named[3].lower(), set()).add(int(named[2], 16))
+        if not numbers:
+            return
+        if lacking := [c["tag"] for c in self.channels if c.get("on") and c["tag"] not in inputs]:
+            remarks.warn(f"{', '.join(lacking)} was switched on, and has no files: copy its folder")
+        last = 0
+        for ending, held in numbers.items():
+            # Native files count from 0, and the others from 1.
+            first = ending != "bin"
+            last = max(last, start + (max(held) + 1 - first) * fragment)
+            if holes := [a + 1 for a, b in itertools.pairwise(sorted(held)) if b > a + 1]:
+                since = iso(from_gps(start + (holes[0] - first) * fragment))
+                more = f", and files are missing in {len(holes) - 1} more places" * (len(holes) > 1)
+                remarks.warn(
+                    f"no channel has the file {stem}_*_{holes[0]:08X}.{ending}, which began at"
+                    f" {since}{more}: copy the folder again"
+                )
+        if self.metadata.get("stop", 0) > last + _STOPPING:
+            remarks.used(
+                f"its files end by {iso(from_gps(last))}, though the recording is stated to have"
+                f" run until {iso(from_gps(self.metadata['stop']))}"
+            )
+
     def trace(
         self, number: int, receiver: str, start: int, options: Options, content: Content
     ) -> Trace:
@@ -97,7 +133,7 @@ class PhoenixRecording:
         if tag is None:
             remarks.warn(
                 "no recmeta.json above its channels' folders says which channel is which: put it"
-                " there, or use --rename, --dipole and --response"
+                " there, or use --rename, --dipole and --response, with minus each coil's table"
             )
             return Trace(f"channel{number}", Channel(np.empty(0), units="V"), None, None)
         name = numbered_channel(tag)
@@ -112,6 +148,13 @@ class PhoenixRecording:
         channel = Channel(np.empty(0), azimuth=azimuth, response=response, units="V")
         if tag[0] in "Hh" and stated.get("ty") != "E":
             channel = _through_coil(name, channel, stated, calibrations)
+        elif stated.get("pot_p") or stated.get("pot_n"):
+            remarks.used("made no correction for the electrodes' stated contact resistance")
+        if _lowered(self.metadata.get("layout", {})).get("elecfiltertype"):
+            remarks.warn(
+                "its layout names an external filter on E (elecFilterType), which stays in the"
+                " result: give its response with --response"
+            )
         length = float(stated.get("length1", 0)) + float(stated.get("length2", 0))
         return Trace(name, channel, None, None, north=north, dipole=length or None)
 
@@ -166,7 +209,17 @@ def _through_coil(
     options, remarks = calibrations.options, calibrations.content.remarks
     channel = replace(channel, response=channel.response * Response(-1))
     remarks.assumed("the coils' volts are minus their tables times B, as in EMpower's results")
-    serial = str(stated.get("serial") or "")
+    if given_gain("bx", options) == given_gain("by", options) == -1:
+        remarks.warn(
+            "the coils' sign is allowed for, and the given gains of -1 turn it again: leave them"
+            " out, unless both coils lay reversed"
+        )
+    serial = str(stated.get("serial") or stated.get("serial_detected") or "")
+    if stated.get("serial_detected") and str(stated["serial_detected"]) != serial:
+        remarks.warn(
+            f"the coil of {name} is entered as {serial}, and is taken so, but the receiver detected"
+            f" {stated['serial_detected']}: if that is right, correct the entry"
+        )
     if coil := None if has_own_coil(name, options) else calibrations.of_coil(serial):
         return replace(channel, response=channel.response * coil, units="nT")
     stem = f"{serial or 'SERIAL'}_*"
