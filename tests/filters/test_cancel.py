@@ -5,6 +5,7 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 from support import altered, band_passed, coverage, gapped, misfit, through
 
+import mtsift
 from mtsift import (
     Bands,
     Channel,
@@ -153,3 +154,16 @@ def test_bridged_gaps_are_the_same_in_any_block(gaps, start, size):
     assert_allclose(
         Bridged(values)[start : start + size], expected[start : start + size], atol=1e-12
     )
+
+
+def test_runs_whose_tables_differ_only_in_value_get_their_own_filters():
+    rng, runs, signals = np.random.default_rng(0), [], []
+    for start, gain in (("2024-01-01", 1), ("2024-01-03", 3)):
+        current, signal = rng.normal(size=(2, 2**15)) * [[1], [0.05]]
+        response = mtsift.Response.table([1e-6, 1], [gain, gain])
+        ex = mtsift.Channel(gain * (signal + current), response=response)
+        runs.append(mtsift.Run({"ex": ex, "current": current}, 1, start))
+        signals.append(gain * signal)
+    cleaned = mtsift.filters.cancel(mtsift.Recording.from_runs(runs), "current")
+    for run, signal in zip(cleaned.runs, signals, strict=True):
+        assert np.std(run["ex"] - signal) < 0.3 * np.std(signal)

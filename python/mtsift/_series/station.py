@@ -6,7 +6,7 @@ Nothing here changes a station or copies samples.
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from typing import Protocol, TypeVar
 
@@ -139,6 +139,20 @@ def with_channels(
     return with_runs(
         station, (Run(new, run.sample_rate, run.start) for run, new in changed if new), step
     )
+
+
+def alike_runs(runs: Iterable[Run], names: Collection[str]) -> list[list[Run]]:
+    """Group the runs that have one sample rate, and the same of these channels calibrated alike."""
+    groups: list[tuple[object, list[Run]]] = []
+    for run in runs:
+        channels = {
+            name: (c.azimuth, c.response) for name, c in run.channels.items() if name in names
+        }
+        group = next((held for key, held in groups if key == (run.sample_rate, channels)), None)
+        if group is None:
+            groups.append(((run.sample_rate, channels), group := []))
+        group.append(run)
+    return [group for _, group in groups]
 
 
 def at_rate(station: AnyStation, sample_rate: float) -> AnyStation:

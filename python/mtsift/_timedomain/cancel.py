@@ -18,7 +18,7 @@ from .._series.recording import Recording
 from .._series.response import band_limit
 from .._series.run import RESAMPLED_BAND, Run
 from .._series.samples import Bridged, sampled
-from .._series.station import label_of, require_channels, with_runs
+from .._series.station import alike_runs, label_of, require_channels, with_runs
 from .multirate import FACTOR, less_filtered, slower
 from .wiener_moments import LOWEST_BIN, Moments, coefficients, fewest_windows, moments
 
@@ -82,15 +82,10 @@ def cancelled(
     suspects: Sequence[str] = (),
 ) -> Cancelled:
     """With no step added. Of the references, the suspects are checked against the remote."""
-    groups: dict[object, list[Run]] = {}
-    for run in rec.runs:
-        names = [name for name in (*FIELDS, *references) if name in run]
-        calibration = [(name, run.channels[name].response) for name in names]
-        groups.setdefault((run.sample_rate, repr(calibration)), []).append(run)
     changed: dict[Run, Run] = {}
     used: set[str] = set()
     natural: set[str] = set()
-    for runs in groups.values():
+    for runs in alike_runs(rec.runs, (*FIELDS, *references)):
         group = _Group(runs, [name for name in references if name in runs[0]], remote, threads)
         levels = group.levels()
         if found := group.sensing_the_field(levels, suspects):

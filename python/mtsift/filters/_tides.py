@@ -13,7 +13,7 @@ from .._base.threads import meanwhile, spare_threads, thread_count
 from .._base.time import seconds_between
 from .._series.recording import Recording
 from .._series.run import Run
-from .._series.station import has_fields_in_memory, label_of, with_runs
+from .._series.station import alike_runs, has_fields_in_memory, label_of, with_runs
 from .._series.tides import (
     CONSTITUENTS,
     LEAST_SECONDS,
@@ -135,14 +135,12 @@ def _without_tides(
 
 
 def _groups(rec: Recording, names: Sequence[str], threads: int | None) -> list[_Group]:
-    alike: dict[object, list[Run]] = {}
-    for run in rec.runs:
-        calibration = [(n, c.azimuth, c.response) for n, c in run.channels.items() if n in names]
-        if calibration and can_resolve(run.sample_rate):
-            alike.setdefault((run.sample_rate, repr(calibration)), []).append(run)
     groups = []
-    for runs in alike.values():
-        if sum(run.duration for run in runs) < LEAST_SECONDS:
+    for runs in alike_runs(rec.runs, names):
+        is_long = sum(run.duration for run in runs) >= LEAST_SECONDS
+        if not (
+            is_long and can_resolve(runs[0].sample_rate) and set(names) & set(runs[0].channels)
+        ):
             continue
         own = [name for name in names if name in runs[0]]
         series = [
