@@ -64,7 +64,6 @@ def test_modules_leave_each_others_private_attributes_alone():
             and not node.attr.endswith("__")
             and node.attr not in own
             and ast.unparse(node.value) not in ("self", "super()", "sys")
-            and ast.unparse(node) != "os._exit"  # public, despite its name
         ]
     assert foreign == []
 

@@ -1,6 +1,8 @@
 """Work on several threads gives what one gives, and leaves nothing behind."""
 
 import itertools
+import subprocess
+import sys
 import threading
 import time
 from concurrent.futures import CancelledError
@@ -165,3 +167,16 @@ def test_a_kernel_on_another_thread_stops_when_its_caller_is_interrupted():
     with pytest.raises(KeyboardInterrupt):
         in_parallel(work, range(2), 2)
     assert outcomes == ["stopped"]
+
+
+def test_process_runs_in_a_thread_that_outlives_the_main_one():
+    code = (
+        "import threading, mtsift\n"
+        "case = mtsift.simulate.survey(samples=2**14)\n"
+        "def work():\n"
+        "    threading.main_thread().join()\n"
+        "    print(len(mtsift.process(case.local, *case.remotes, threads=2)))\n"
+        "threading.Thread(target=work).start()\n"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert int(done.stdout) > 10

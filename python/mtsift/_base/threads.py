@@ -10,7 +10,7 @@ import functools
 import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, TypeVar
 
@@ -53,11 +53,19 @@ def checkpoint() -> None:
 
 
 @contextmanager
-def _pool(threads: int) -> Iterator[ThreadPoolExecutor]:
+def _pool(threads: int) -> Iterator[Callable[[Callable[[], R]], Callable[[], R]]]:
+    """Give the function that starts a piece of work, and returns what waits for its result."""
     events = (*_callers.left, threading.Event())
     pool = ThreadPoolExecutor(threads, initializer=setattr, initargs=(_callers, "left", events))
+
+    def start(work: Callable[[], R]) -> Callable[[], R]:
+        try:
+            return pool.submit(work).result
+        except RuntimeError:  # Python starts no more, as once the main thread has ended.
+            return work
+
     try:
-        yield pool
+        yield start
     finally:
         events[-1].set()
         pool.shutdown(cancel_futures=True)
@@ -87,11 +95,11 @@ def in_parallel(work: Callable[[T], R], items: Iterable[T], threads: int | None)
                 failures[index] = error
 
     # The caller works too: it is awake already, and most lists take only milliseconds.
-    with _pool(count - 1) as pool:
-        helpers = [pool.submit(serve) for _ in range(count - 1)]
+    with _pool(count - 1) as start:
+        helpers = [start(serve) for _ in range(count - 1)]
         serve()
         for helper in helpers:
-            helper.result()
+            helper()
     if failures:
         raise failures[min(failures)]
     return [results[index] for index in range(len(listed))]
@@ -105,14 +113,14 @@ def ahead(work: Callable[[T], R], items: Iterable[T], threads: int) -> Generator
     if threads <= 1:
         yield from map(work, items)
         return
-    started: deque[Future[R]] = deque()
-    with _pool(threads) as pool:
+    started: deque[Callable[[], R]] = deque()
+    with _pool(threads) as start:
         for item in items:
-            started.append(pool.submit(work, item))
+            started.append(start(functools.partial(work, item)))
             if len(started) > threads:
-                yield started.popleft().result()
+                yield started.popleft()()
         while started:
-            yield started.popleft().result()
+            yield started.popleft()()
 
 
 @contextmanager
@@ -121,8 +129,8 @@ def meanwhile(work: Callable[[], R], threads: int | None) -> Iterator[Callable[[
     if threads_each(threads) == 1:
         yield work
         return
-    with _pool(1) as pool:
-        yield pool.submit(work).result
+    with _pool(1) as start:
+        yield start(work)
 
 
 class _SerialBlas:

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import gc
-import sys
 from argparse import Namespace
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
 from .. import filters, motion
 from .._base.errors import MtsiftError, one_of, warn, warn_of
-from .._base.threads import meanwhile, serial_blas, spare_threads
 from .._estimators.classic import RemoteReference
 from .._results.masking import masked
 from .._results.separated import SeparatedTransferFunction
@@ -27,10 +23,7 @@ from ..motion._methods import METHODS
 from . import options, results
 from .choices import add_choices, choices_of, separation_estimator
 from .options import Command, check_pictures, print_steps, write_all
-from .processes import in_processes
 from .stations import add_stations, read_stations
-
-_SWITCH_SECONDS = 2e-4
 
 
 def add_commands(command: Command) -> None:
@@ -101,39 +94,15 @@ def processed(stations: Sequence[Recording], choices: Choices) -> Processed:
     return done
 
 
-@contextmanager
-def _tuned_for_drawing() -> Iterator[None]:
-    """Matplotlib makes a million objects, which Python would search for cycles again and again. It
-    also holds the GIL, for which other threads would wait 5 ms after each kernel."""
-    was_collecting, interval = gc.isenabled(), sys.getswitchinterval()
-    gc.disable()
-    sys.setswitchinterval(_SWITCH_SECONDS)
-    try:
-        yield
-    finally:
-        sys.setswitchinterval(interval)
-        if was_collecting:
-            gc.freeze()  # these two make all objects old, and so put off the search
-            gc.unfreeze()
-            gc.enable()
-
-
 def write_report_of(
     result: TransferFunction, done: Processed, threads: int | None, path: str
 ) -> None:
-    def diagnose() -> motion.Diagnostics | None:
-        return done.diagnose(spare_threads(threads)) if done.diagnose else None
-
-    with serial_blas, _tuned_for_drawing():
-        with meanwhile(diagnose, threads) as diagnosed:
-            from .._plot.report import write_report
-
-            try:
-                diagnostics = diagnosed()
-            except MtsiftError as error:
-                warn(f"the report has no motion diagnostics: {error}")
-                diagnostics = None
-        write_report(result, path, diagnostics, partial(in_processes, threads=threads))
+    try:
+        diagnostics = done.diagnose(threads) if done.diagnose else None
+    except MtsiftError as error:
+        warn(f"the report has no motion diagnostics: {error}")
+        diagnostics = None
+    result.report(path, diagnostics)
 
 
 def process(arguments: Namespace) -> None:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from html import escape
 from typing import Any, NamedTuple
@@ -62,13 +62,7 @@ def _figures(result: TransferFunction, motion: Diagnostics | None) -> Iterator[_
         yield _Figure("Signal and noise", plot_separation, result, caption)
 
 
-def write_report(
-    result: TransferFunction,
-    path: PathLike,
-    motion: Diagnostics | None,
-    map_figures: Callable[..., Iterable[str]] = map,
-) -> None:
-    """`map_figures` takes the place of `map`, to draw them side by side."""
+def write_report(result: TransferFunction, path: PathLike, motion: Diagnostics | None) -> None:
     facts = [f"{len(result)} periods from {result.periods[0]:.4g} to {result.periods[-1]:.5g} s"]
     if result.start is not None and result.end is not None:
         facts.append(f"{iso(result.start)} to {iso(result.end)}")
@@ -88,7 +82,7 @@ def write_report(
         ),
         section("Steps", items("ol", result.steps)),
     ]
-    sections += map_figures(_Figure.html, list(_figures(result, motion)))
+    sections += [figure.html() for figure in _figures(result, motion)]
     sections.append(section("Values", f"<pre>{escape(result.table())}</pre>"))
     with atomic(path) as temporary:
         temporary.write_text(page(result.name or "Station", facts, sections), "utf-8", "replace")

@@ -25,7 +25,7 @@ from .._base.blocks import (
     read_block,
     spread_blocks,
 )
-from .._base.threads import checkpoint, in_parallel, thread_count
+from .._base.threads import checkpoint, thread_count
 from .._base.types import Array
 
 # In radians, degrees, milliradians and minutes of arc.
@@ -35,7 +35,6 @@ _CIRCLES = (math.tau, 360.0, 1000 * math.tau, 21600.0)
 _KEPT_BLOCKS = 24
 # Up to this length, all the channels of a transform are computed at once when one is asked for.
 _LONGEST_WHOLE = 8 * BLOCK
-_PAGE = 512  # samples
 
 
 @dataclass(eq=False)
@@ -221,32 +220,12 @@ class Bridged(Lazy):
         return np.concatenate(places), np.concatenate(values)
 
 
-def claimed(length: int, threads: int | None = 1) -> Array:
-    """An empty array whose pages the system has already handed over, which is slow."""
-    array = np.empty(length)
-
-    def claim(span: tuple[int, int]) -> None:
-        checkpoint()
-        array[slice(*span, _PAGE)].fill(0)
-
-    # Threads that fault in the same huge page each clear one, so each takes several.
-    in_parallel(claim, blocks(length, 2 * BLOCK), threads)
-    return array
-
-
 def in_memory(
-    series: Mapping[str, Samples],
-    threads: int | None,
-    block: int = SMALL_BLOCK,
-    room: Array | None = None,
+    series: Mapping[str, Samples], threads: int | None, block: int = SMALL_BLOCK
 ) -> dict[str, Array]:
-    """Series of one length as arrays. They are read side by side, as a `Transform` wants.
-
-    They are the first rows of `room`, if that is given.
-    """
+    """Series of one length as arrays. They are read side by side, as a `Transform` wants."""
     length = len(next(iter(series.values())))
-    size = len(series) * length
-    rows = (claimed(size, threads) if room is None else room[:size]).reshape(len(series), length)
+    rows = np.empty((len(series), length))
     arrays = dict(zip(series, rows, strict=True))
 
     def fill(start: int, stop: int, own_threads: int) -> None:

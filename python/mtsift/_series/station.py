@@ -223,18 +223,12 @@ def has_fields_in_memory(station: Station) -> bool:
     return all(is_plain(channel.samples) for name, channel in channels if name in FIELDS)
 
 
-def with_fields_in_memory(
-    station: AnyStation, threads: int | None, room: Array | None = None
-) -> AnyStation:
-    """With its fields computed once and for all, into `room` if that is given."""
-    used = 0
+def with_fields_in_memory(station: AnyStation, threads: int | None) -> AnyStation:
+    """With its fields computed once and for all."""
 
     def change(run: Run) -> Mapping[str, Channel]:
-        nonlocal used
         fields = {name: c.samples for name, c in run.channels.items() if name in FIELDS}
-        left = None if room is None else room[used:]
-        used += len(fields) * len(run)
-        arrays = in_memory(fields, threads, room=left) if fields else {}
+        arrays = in_memory(fields, threads) if fields else {}
         return {
             name: replace(c, samples=arrays.get(name, c.samples))
             for name, c in run.channels.items()

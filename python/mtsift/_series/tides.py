@@ -9,7 +9,7 @@ from functools import lru_cache, partial
 import numpy as np
 
 from .._base.blocks import Lazy, Samples, map_blocks, read_block
-from .._base.order import median, upper_median
+from .._base.order import upper_median
 from .._base.types import Array
 from .samples import scan_block
 
@@ -83,8 +83,8 @@ def changes_of(
     for row in np.hstack(values):
         known = np.isfinite(row)
         if known.any():
-            sizes = np.abs(np.where(known, row, 0) - median(row[known]))
-            known &= sizes <= _OUTLIER * median(sizes[known])
+            sizes = np.abs(np.where(known, row, 0) - np.median(row[known]))
+            known &= sizes <= _OUTLIER * np.median(sizes[known])
         found.append(Changes(np.concatenate(seconds)[known], row[known], size / sample_rate))
     return found
 

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from .._base.blocks import blocks, read_block, spread_blocks
 from .._base.channels import HORIZONTAL
 from .._base.errors import positive, within
-from .._base.order import quantile, upper_median
+from .._base.order import upper_median
 from .._base.time import seconds_between
 from .._base.types import Array
 from .._series.alignment import Segment, align
@@ -199,7 +199,7 @@ def _search(
         offset=float((lag + centre) / rate - per_second * middle),
         drift=float(per_second * span_of(rec)),
         drift_err=float(span_of(rec) / span / rate / np.sqrt(information)),
-        coherence=float(quantile(coherence, 0.95)),
+        coherence=float(np.quantile(coherence, 0.95)),
     )
 
 

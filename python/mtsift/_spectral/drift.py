@@ -9,7 +9,6 @@ import numpy as np
 
 from .. import _core
 from .._base.channels import ELECTRIC, HORIZONTAL
-from .._base.order import median
 from .._base.threads import in_parallel
 from .._base.types import Array
 from .._series.station import span_of
@@ -118,7 +117,7 @@ def _chunks(band: _core.BandData, mix: Array, span: float) -> _Band | None:
     size = len(mix)
     powers = band.grouped_crosspowers(index, mix, groups).T
     own = powers[:, :: size + 1].real.T.copy()
-    own /= np.maximum(median(own), 1e-300)[:, None]
+    own /= np.maximum(np.median(own, axis=1), 1e-300)[:, None]
     weights = (chunk == np.arange(_CHUNKS)[:, None]) / np.maximum(1, own.max(axis=0))
     sums = (weights @ powers.view(float)).view(complex).reshape(-1, size, size).conj()
     total = sums.sum(axis=0)

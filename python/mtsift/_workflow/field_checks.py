@@ -9,7 +9,6 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from .._base.channels import ELECTRIC, HORIZONTAL, KNOWN, TILTS
-from .._base.order import median
 from .._base.text import period_list
 from .._base.types import Array
 from .._estimators.verdicts import (
@@ -61,7 +60,7 @@ def field_faults(
             default=None,
         )
         faults += _polarity_faults(result, link, spectra)
-        rho = median(0.1 * result.periods * np.nansum(np.abs(result.z) ** 2, axis=(1, 2)))
+        rho = np.median(0.1 * result.periods * np.nansum(np.abs(result.z) ** 2, axis=(1, 2)))
         if not RESISTIVITY_RANGE[0] < rho < RESISTIVITY_RANGE[1]:
             faults.append(
                 f"the apparent resistivity of {local} is about {rho:.2g} ohm m, which no earth has:"
@@ -173,7 +172,7 @@ def swing_left(local: Recording, result: TransferFunction) -> list[str]:
     """A step that says so, if a station with no tilt record seems to swing."""
     coherence = [result.coherence[name] for name in HORIZONTAL if name in result.coherence]
     # Near the poles a natural field can lie across the main field too, but the remote sees that.
-    if "tilt_x" in local or not coherence or median(np.ravel(coherence)) > _SWUNG_COHERENCE:
+    if "tilt_x" in local or not coherence or np.median(np.ravel(coherence)) > _SWUNG_COHERENCE:
         return []
     if not swings(local):
         return []

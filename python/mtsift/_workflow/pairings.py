@@ -11,7 +11,6 @@ import numpy as np
 
 from .._base.channels import HORIZONTAL, MAGNETIC
 from .._base.errors import MtsiftError
-from .._base.order import median, quantile
 from .._base.threads import in_parallel
 from .._base.types import Array
 from .._series.recording import Recording
@@ -171,10 +170,10 @@ def _gain_pairings(spectra: ArraySpectra, station: int, link: Link) -> list[Pair
     if len(link.lowest) < _GAIN_BANDS:
         return []
     gains = np.sqrt(link.lowest * link.highest)
-    gain = float(median(gains))
+    gain = float(np.median(gains))
     pairing = partial(Pairing, "gain", local, remote, float(np.log(gain)))
     # Induction changes with period, and a wrong gain does not.
-    steady = quantile(gains, 0.8) < 1.2 * quantile(gains, 0.2)
+    steady = np.quantile(gains, 0.8) < 1.2 * np.quantile(gains, 0.2)
     certain = max(np.mean(link.highest < 0.9), np.mean(link.lowest > 1.11)) >= _MOST
     if 0.8 < gain < 1.25:
         return [pairing()]

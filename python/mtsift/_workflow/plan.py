@@ -13,7 +13,6 @@ from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, TILTS
 from .._base.errors import MtsiftError
 from .._base.memory import as_bytes, spare_address_space
 from .._base.threads import meanwhile
-from .._base.types import Array
 from .._estimators.adaptive import Adaptive
 from .._estimators.base import Estimator, channels_for, fit_quietly
 from .._estimators.classic import RemoteReference, SingleSite
@@ -21,7 +20,6 @@ from .._estimators.noisy_inputs import Admittance
 from .._estimators.roles import reference_pair
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
-from .._series.samples import claimed
 from .._series.station import (
     at_rate,
     excerpt_of,
@@ -136,16 +134,12 @@ class Plan:
         raw = self.local
         remote = next(iter(self._magnetic_remotes()), None)
         references = checked_references(raw, noise_references)
-        will_change = bool(references) or has_motion(raw, bool(motion))
-        samples = size_of_fields(raw) // 8 if will_change and self._fits(raw) else 0
-        # Much of the examination is Python's, which leaves a core free to claim the memory.
-        with meanwhile(partial(claimed, samples), self.threads if samples else 1) as room:
-            self.local, examination = corrected(raw, remote, bool(motion), references)
-            self.swung = self.local is not raw
-            if references and not self.swung:
-                self.local = cancel_quietly(raw, references, remote, self.threads)
-            if self.local is not raw:
-                self.local = self._kept(self.local, room() if samples else None)
+        self.local, examination = corrected(raw, remote, bool(motion), references)
+        self.swung = self.local is not raw
+        if references and not self.swung:
+            self.local = cancel_quietly(raw, references, remote, self.threads)
+        if self.local is not raw:
+            self.local = self._kept(self.local)
         if examination:
             self.diagnose = partial(
                 diagnostics_of, examination, self.local, memory_limit=self._room
@@ -193,12 +187,12 @@ class Plan:
     def _fits(self, station: Recording) -> bool:
         return self._held + size_of_fields(station) <= _MEMORY_SHARE * self._limit
 
-    def _kept(self, station: Recording, room: Array | None = None) -> Recording:
+    def _kept(self, station: Recording) -> Recording:
         """In memory if it fits, since each later step reads it again."""
         if not self._fits(station) or (self.shared and self.shared.holds(station)):
             return station
         self._held += size_of_fields(station)
-        return with_fields_in_memory(station, self.threads, room)
+        return with_fields_in_memory(station, self.threads)
 
     def estimate(self, repair: bool | None, choose_remotes: bool, check: bool) -> TransferFunction:
         local = self.local

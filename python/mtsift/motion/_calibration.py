@@ -9,7 +9,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._base.errors import MtsiftError
-from .._base.order import quantile
 from .._base.text import text_table
 from .._base.types import Array
 from .._results.rotation import rotation_matrix
@@ -306,7 +305,7 @@ def _noise_floor(regression: Regression) -> tuple[Array, Array]:
     if not short.any():
         return np.zeros(2), np.full(2, np.inf)
     floors = np.sqrt(regression.tilt_noise[short])
-    low, middle, high = (quantile(floors, share, axis=0) for share in (0.16, 0.5, 0.84))
+    low, middle, high = (np.quantile(floors, share, axis=0) for share in (0.16, 0.5, 0.84))
     return middle, (high - low) / 2
 
 

@@ -6,7 +6,6 @@ import numpy as np
 
 from .._base.blocks import read_block, spread_blocks
 from .._base.channels import MAGNETIC, TILTS
-from .._base.order import quantile
 from .._base.types import Array
 from .._series.recording import Recording
 from .._series.station import label_of
@@ -41,7 +40,7 @@ def check_correction(
     if series.shape[1] < 100:
         return []
     size_before, size_after = (
-        quantile(np.linalg.norm(field, axis=0), 0.75) for field in (series[:3], series[5:])
+        np.quantile(np.linalg.norm(field, axis=0), 0.75) for field in (series[:3], series[5:])
     )
     worse = size_after > 1.3 * size_before + 1e-9 * np.linalg.norm(np.nan_to_num(deployment.field))
     cause = None

@@ -10,7 +10,6 @@ import numpy as np
 from .._base.channels import MAGNETIC, TILTS, unit_scale
 from .._base.errors import MtsiftError, one_of
 from .._base.levelling import TILT_KINDS, levelled
-from .._base.order import median
 from .._base.types import Array
 from .._series.linear_filter import with_response
 from .._series.recording import Recording, require_recording
@@ -119,7 +118,7 @@ def constant_gain(response: Response, sample_rate: float) -> float | None:
 
 def centre(samples: Array) -> float:
     known = samples[np.isfinite(samples)]
-    return float(median(known)) if known.size else np.nan
+    return float(np.median(known)) if known.size else np.nan
 
 
 def checked_tiltmeter(tiltmeter: Tiltmeter | None) -> Tiltmeter:

@@ -10,7 +10,6 @@ from .. import _core
 from .._base.blocks import Lazy, Samples, blocks, read_block
 from .._base.channels import FIELDS, MAGNETIC, TILTS
 from .._base.errors import positive
-from .._base.order import median
 from .._base.threads import in_parallel
 from .._base.types import Array
 from .._series.recording import Recording, require_recording
@@ -99,10 +98,10 @@ def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> t
     some = some[np.isfinite(some)]
     if not (steps > 0).any():
         return samples, 0
-    middle = median(some)
+    middle = np.median(some)
     held = np.isfinite(steps).sum() / np.count_nonzero(steps > 0)  # samples for each reading
     quantum = steps[steps > 0].min()
-    scatter = max(1.48 * median(np.abs(some - middle)), quantum)
+    scatter = max(1.48 * np.median(np.abs(some - middle)), quantum)
     limit = limit or (200 * scatter if has_default_limit else np.inf)
     spans = list(blocks(len(samples), scan_block([samples])))
     ranges = np.array([_core.extremes(read_block(samples, *span, threads=1)) for span in spans])

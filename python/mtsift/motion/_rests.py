@@ -13,7 +13,6 @@ from .. import _core
 from .._base.blocks import map_blocks, read_block
 from .._base.channels import MAGNETIC, TILTS, unit_scale
 from .._base.levelling import levelled
-from .._base.order import median
 from .._base.types import Array
 from .._series.run import Run
 from .._series.samples import Scaled, Strided, sampled, scan_block
@@ -73,7 +72,7 @@ class _Poses:
         """The levels before and after these chunks."""
         before = self.levels[:, max(0, first - 3) : max(1, first)]
         after = self.levels[:, min(last, len(self.chunks) - 1) : last + 3]
-        return median(before, axis=1), median(after, axis=1)
+        return np.median(before, axis=1), np.median(after, axis=1)
 
 
 def find_rests(run: Run, tiltmeter: Tiltmeter, threads: int | None) -> list[tuple[int, int]]:
@@ -91,8 +90,8 @@ def find_rests(run: Run, tiltmeter: Tiltmeter, threads: int | None) -> list[tupl
     )
     changes = np.abs(medians[:, 4:] - medians[:, :-4])
     least = np.where(poses.is_tilt, _LEAST_TILT_MOVE, _LEAST_FIELD_MOVE)
-    limits = np.maximum(least, _TIMES_USUAL * median(changes, axis=1))
-    rocking = np.maximum(_ROCKING, _TIMES_USUAL * median(poses.spreads, axis=1))
+    limits = np.maximum(least, _TIMES_USUAL * np.median(changes, axis=1))
+    rocking = np.maximum(_ROCKING, _TIMES_USUAL * np.median(poses.spreads, axis=1))
     restless = (poses.spreads > rocking[:, None]).any(axis=0)
     moving = np.flatnonzero(restless | (changes > limits[:, None]).any(axis=0))
     groups = np.split(moving, np.flatnonzero(np.diff(moving) > _LEAST_STILL_CHUNKS) + 1)
@@ -184,8 +183,8 @@ def _lasts(poses: _Poses, first: int, last: int, limits: Array) -> bool:
     """Whether the frame stays where a move between these chunks left it."""
     before = poses.levels[:, max(0, first - _LASTING_CHUNKS) : max(1, first)]
     after = poses.levels[:, min(last, len(poses.chunks) - 1) : last + _LASTING_CHUNKS]
-    centres = [median(side)[:, None] for side in (before, after)]
-    scatter = median(np.abs(np.hstack([before - centres[0], after - centres[1]])), axis=1)
+    centres = [np.median(side, axis=1)[:, None] for side in (before, after)]
+    scatter = np.median(np.abs(np.hstack([before - centres[0], after - centres[1]])), axis=1)
     change = np.abs(centres[1] - centres[0])[:, 0]
     return bool((change > np.maximum(limits, _TIMES_SCATTER * scatter)).any())
 
@@ -227,7 +226,7 @@ def _within(poses: _Poses, start: int, stop: int) -> Array:
 
 def _has_fallen(poses: _Poses, start: int, stop: int) -> bool:
     tilt = poses.levels[poses.is_tilt][:, _within(poses, start, stop)]
-    return bool(tilt.size) and has_fallen(median(tilt, axis=1))
+    return bool(tilt.size) and has_fallen(np.median(tilt, axis=1))
 
 
 def _cut_at_turns(
@@ -241,9 +240,9 @@ def _cut_at_turns(
     headings = np.degrees(np.unwrap(np.nan_to_num(np.arctan2(east, north))))
     days = (poses.chunks[inside] * poses.size - start) // day
     firsts = np.flatnonzero(np.diff(days, prepend=-1))
-    daily = [median(part) for part in np.split(headings, firsts[1:])]
+    daily = [np.median(part) for part in np.split(headings, firsts[1:])]
     edges = [start]
-    held = median(daily[:3])
+    held = np.median(daily[:3])
     for index in range(1, len(daily) - 2):
         # A magnetic storm is over within three days.
         apart = np.array(daily[index : index + 3]) - held
