@@ -23,6 +23,7 @@ from ._estimators.noisy_inputs import Admittance, MultiStation
 from ._estimators.separation import SignalNoiseSeparation
 from ._io.results.formats import read_result
 from ._released import keep_pickles_loading as _keep_pickles_loading
+from ._results.findings import Finding
 from ._results.magnetic import MagneticTensor
 from ._results.merging import merge
 from ._results.monitoring import Change, Monitoring
@@ -38,11 +39,14 @@ from ._spectral.selection import Selection
 from ._spectral.spectra import Coefficients, Spectra
 from ._timedomain.repair import repair
 from ._timedomain.separate import Disturbance, Parts, separate
-from ._workflow.compare import Comparison, Score, SupportsFit, compare
+from ._workflow.compare import Comparison, Score, compare
+from ._workflow.estimators import SupportsFit
 from ._workflow.magnetic import magnetic_tensor
 from ._workflow.monitor import monitor
 from ._workflow.process import process
 from ._workflow.ranking import Ranking, rank_remotes
+from ._workflow.recipe import Recipe
+from ._workflow.stations import Stations
 
 # The readers and surveys would be a third of the import's time, so they wait for their first use.
 _DEFERRED = {"read": "._io.series.reader", "run_survey": "._survey.run", "Outcome": "._survey.run"}
@@ -74,6 +78,7 @@ __all__ = [
     "Comparison",
     "Disturbance",
     "Estimator",
+    "Finding",
     "MagneticTensor",
     "Monitoring",
     "MtsiftError",
@@ -83,6 +88,7 @@ __all__ = [
     "Parts",
     "Position",
     "Ranking",
+    "Recipe",
     "Recording",
     "RemoteReference",
     "Response",
@@ -93,6 +99,7 @@ __all__ = [
     "SignalNoiseSeparation",
     "SingleSite",
     "Spectra",
+    "Stations",
     "SupportsFit",
     "TransferFunction",
     "Usage",

@@ -14,6 +14,7 @@ import mtsift
 from mtsift import MtsiftError, run_survey
 from mtsift._cli import build_parser, main
 from mtsift._io import keys
+from mtsift._workflow.options import STEPS
 
 NAMES = [f"m{number:02}" for number in range(11)]
 HEAD = (
@@ -202,19 +203,32 @@ def test_a_survey_equals_the_command_with_the_same_options(plan, monkeypatch):
 
 
 def test_every_keyword_and_option_is_a_key_and_is_listed():
-    def keywords(function):
-        given = inspect.signature(function).parameters.values()
-        return {own.name for own in given if own.kind == own.KEYWORD_ONLY}
-
-    assert (keywords(mtsift.read), keywords(mtsift.process)) == (
-        {*keys.READING},
-        {*keys.PROCESSING},
-    )
+    given = inspect.signature(mtsift.read).parameters.values()
+    assert {each.name for each in given if each.kind == each.KEYWORD_ONLY} == {*keys.READING}
     spelled = set(keys.spellings(keys.STATION))
     options = set(vars(build_parser().parse_args(["process", "a"])))
     files = {"function", "local", "output", "plot", "diagonal", "report"}
     assert {
         name for name in options - spelled if not name.startswith(("remote_", "plot_"))
     } == files
-    page = (Path(__file__).parents[2] / "docs" / "surveys.md").read_text("utf-8")
-    assert [key for key in spelled | set(keys.TOP) if f"`{key}`" not in page] == []
+    docs = Path(__file__).parents[2] / "docs"
+    pages = "".join((docs / name).read_text("utf-8") for name in ("surveys.md", "options.md"))
+    assert [key for key in keys.STATION if f"`{key}`" not in pages] == []
+
+
+def test_a_rerun_notices_a_changed_recipe_or_version(plan, monkeypatch):
+    plan.write_text(HEAD + 'm00 = "m00.h5"')
+    assert statuses(plan) == {"m00": "done"}
+    plan.write_text(HEAD + 'm00 = { path = "m00.h5", lines = true, threads = 1 }')
+    assert statuses(plan) == {}
+    monkeypatch.delitem(STEPS, "tides")  # as if the default recipe were another
+    assert statuses(plan) == {"m00": "done"}
+    monkeypatch.setattr("mtsift._survey.plan.__version__", "9")
+    assert statuses(plan) == {"m00": "done"}
+
+
+def test_a_station_that_fails_names_the_result_of_an_earlier_run(plan):
+    plan.write_text(HEAD + 'm00 = "m00.h5"')
+    run_survey(plan)
+    plan.write_text(HEAD + 'm00 = { path = "m00.h5", periods = [1e6, 1e7] }')
+    assert "m00.edi, m00.json is not from this run" in run_survey(plan)["m00"].message

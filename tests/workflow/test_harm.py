@@ -30,7 +30,7 @@ def noisy(station, response, seed=0):
 
 def judged(original, changed, *remotes):
     station, periods = harmless_part(original, changed, remotes, memory_limit=10**9)
-    return station, periods[1]
+    return station, [(shortest, longest or math.inf) for _, shortest, longest in periods]
 
 
 @pytest.mark.parametrize("remotes", [0, 1])
@@ -73,7 +73,7 @@ def test_each_sample_rate_is_judged_by_itself(quiet):
     spoilt = noisy(quiet.local, lambda f: 0.5)
     pair = station(spoilt, quiet.local), station(quiet.local, spoilt)
     kept, periods = harmless_part(*pair, [], memory_limit=10**9)
-    assert periods == {1: [(0, math.inf)], 64: []}
+    assert periods == ((1, 0, None),)
     assert all(np.array_equal(run["ex"], quiet.local["ex"]) for run in kept.runs)
 
 

@@ -124,9 +124,9 @@ def test_each_cure_that_a_warning_names_mends_it(quiet):
         quiet.local, ey=-quiet.local["ey"], bx=quiet.local["bx"] / 2, by=quiet.local["by"] / 2
     )
     said = faults(local, quiet.remotes[0])
-    assert "--azimuth ey=270" in said
-    assert "--response bx=0.5" in said
-    assert "--azimuth ey=90" in faults(quiet.local.orient(ey=270), quiet.remotes[0])
+    assert "azimuths={'ey': 270}" in said
+    assert "responses={'bx': 0.5" in said
+    assert "azimuths={'ey': 90}" in faults(quiet.local.orient(ey=270), quiet.remotes[0])
     mended = process(local.orient(ey=270).calibrate(bx=0.5, by=0.5), quiet.remotes[0], bands=BANDS)
     assert mended.warnings == ()
     assert misfit(quiet, mended) < 0.01

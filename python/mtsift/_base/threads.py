@@ -31,11 +31,6 @@ def threads_each(threads: int | None, tasks: int = 1) -> int:
     return max(1, (thread_count(threads) or _core.available_threads()) // max(1, tasks))
 
 
-def spare_threads(threads: int | None) -> int:
-    """Those for work beside the caller's, which keeps one to itself."""
-    return max(1, threads_each(threads) - 1)
-
-
 class _Callers(threading.local):
     """For each pool that this thread works for, directly or not: whether its caller has left."""
 

@@ -12,6 +12,8 @@ from .errors import MtsiftError, finite
 
 _UNITS = {"s": 1, "min": 60, "h": 3600, "d": 86400, "day": 86400, "days": 86400}
 _DURATION = re.compile(rf"\s*(-?\d+\.?\d*|-?\.\d+)\s*({'|'.join(_UNITS)})\s*")
+Stretches = list[tuple[float, float]]  # starts and ends, in seconds
+
 _NANOSECONDS = np.dtype("datetime64[ns]")
 _ZONE = re.compile(r"(?<=\d)\s*(?:Z|UTC|GMT|([+-])(\d\d):?(\d\d)?)$", re.IGNORECASE)
 # The midnights that followed a leap second, since GPS time began, in nanoseconds.
@@ -99,3 +101,13 @@ def duration_text(seconds: float) -> str:
         if seconds >= 2 * size:
             return f"{seconds / size:.3g} {unit}"
     return f"{seconds:.3g} s"
+
+
+def merged(stretches: Stretches) -> Stretches:
+    joined: Stretches = []
+    for start, end in sorted(stretches):
+        if joined and start <= joined[-1][1]:
+            start = joined[-1][0]
+            end = max(end, joined.pop()[1])
+        joined.append((start, end))
+    return joined

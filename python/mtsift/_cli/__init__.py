@@ -14,8 +14,10 @@ from collections.abc import Sequence
 from typing import Any
 
 from .._base.errors import MtsiftError
+from .._base.memory import spare_address_space
 from .._base.progress import reporting_to
 from .._base.version import __version__
+from .._workflow.spelling import as_flag, respelled
 from . import demo, edit, estimate, inspect, series, view
 from .interrupts import Stopped, stoppable
 
@@ -78,12 +80,13 @@ def main(argv: Sequence[str] | None = None) -> int:
         # Or Python would search all that was imported for cycles, and all objects on its way out.
         gc.freeze()
         atexit.register(gc.freeze)
+        spare_address_space()
     arguments = build_parser().parse_args(argv)
     progress = _Progress()
 
     def say(text: str) -> None:
         progress.clear()
-        print(text, file=sys.stderr)
+        print(respelled(text, as_flag), file=sys.stderr)
 
     try:
         with stoppable(), warnings.catch_warnings(), reporting_to(progress):

@@ -21,7 +21,7 @@ from .._series.recording import Recording
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
 from .._workflow.compare import Comparison
-from .._workflow.process import Choices
+from .._workflow.recipe import Recipe
 from .estimate import processed, write_report_of
 from .options import Command, write_all
 from .results import print_result
@@ -82,8 +82,7 @@ def demo(arguments: Namespace) -> None:
     stations = [case.local, case.remotes[0]]
     started = time.perf_counter()
     bands = Bands(longest=5000)
-    done = processed(stations, Choices(bands=bands))
-    result = done.result
+    result, context = processed(stations, Recipe.default(bands=bands))
     print(f"Processed in {time.perf_counter() - started:.1f} s.\n")
     print_result(result)
     estimates = {after: result}
@@ -98,7 +97,7 @@ def demo(arguments: Namespace) -> None:
     write_all(
         (str(edi), result.write),
         (str(picture), lambda path: plot_soundings(shown, path, truth, f"Simulated data: {what}")),
-        (arguments.report, partial(write_report_of, result, done, None)),
+        (arguments.report, partial(write_report_of, result, context)),
     )
     for path, station in zip(series, (case.local, *case.remotes), strict=False):
         if not path.exists() or _is_ours(path, station):

@@ -52,7 +52,7 @@ def edit(arguments: Namespace) -> None:
         result = result.keep(bands_in(result.periods, *checked_mask([arguments.periods])))
         step = f"kept the periods from {result.periods[0]:.4g} to {result.periods[-1]:.5g} s"
         result = amended(result, steps=(*result.steps, step))
-    edited = masked(result, arguments.mask).rotate(arguments.rotate)
+    edited = masked(result, arguments.mask or ()).rotate(arguments.rotate or 0)
     warn_of(edited.warnings, known=result.warnings)
     if arguments.name is not None:
         edited = amended(edited, name=arguments.name)

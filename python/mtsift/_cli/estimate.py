@@ -2,28 +2,45 @@
 
 from __future__ import annotations
 
-from argparse import Namespace
+from argparse import ArgumentParser, Namespace
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 from functools import partial
 
-from .. import filters, motion
 from .._base.errors import MtsiftError, one_of, warn, warn_of
+from .._base.kinds import number_or_text
+from .._estimators.base import Estimator
 from .._estimators.classic import RemoteReference
-from .._results.masking import masked
 from .._results.separated import SeparatedTransferFunction
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording
+from .._spectral.spectra import spectra_of
 from .._workflow.compare import compare as compare_estimators
-from .._workflow.monitor import monitor as monitor_station
-from .._workflow.process import ESTIMATORS, Choices, Processed, process_quietly, warnings_of
+from .._workflow.context import Context
+from .._workflow.estimators import ESTIMATORS
+from .._workflow.keywords import estimator_settings, nested
+from .._workflow.monitor import monitor_by
 from .._workflow.ranking import rank_remotes
-from ..motion._methods import METHODS
-from . import options, results
-from .choices import add_choices, choices_of, separation_estimator
-from .options import Command, check_pictures, print_steps, write_all
-from .stations import add_stations, read_stations
+from .._workflow.recipe import Recipe, cleaned_by, edited, estimated_by, warnings_of
+from .._workflow.spelling import as_flag, respelled, respelled_result
+from . import results
+from .options import (
+    CLEANING,
+    ESTIMATION,
+    Command,
+    add_options,
+    check_pictures,
+    given_options,
+    print_steps,
+    write_all,
+)
+from .stations import add_neighbour, add_stations, on_time, read_stations, recipe_of
+
+
+def add_recipe(parser: ArgumentParser, *more: str) -> None:
+    add_neighbour(parser)
+    add_options(parser, *CLEANING, *ESTIMATION, *more)
 
 
 def add_commands(command: Command) -> None:
@@ -34,19 +51,19 @@ def add_commands(command: Command) -> None:
         metavar="FILE",
         help="with signal-noise separation: T, and Z beside the noise's",
     )
-    add_choices(parser)
+    add_recipe(parser, "estimator")
 
     parser = command(monitor)
     add_stations(parser)
     parser.add_argument(
         "--every",
-        type=options.number_or_text,
+        type=number_or_text,
         required=True,
         metavar="LENGTH",
         help="of a stretch, in seconds or as in 6h and 1.5d",
     )
     parser.add_argument("--plot", metavar="FILE", help="the change against time")
-    add_choices(parser)
+    add_recipe(parser, "estimator")
 
     parser = command(compare)
     add_stations(parser)
@@ -67,15 +84,12 @@ def add_commands(command: Command) -> None:
         "--truth", metavar="FILE", help="a result to measure misfit and coverage against"
     )
     parser.add_argument("--plot", metavar="FILE")
-    options.add_settings(parser)
-    options.add_tiltmeter(parser).add_argument(
-        "--motion", choices=(*METHODS, "none"), default="combined"
-    )
+    add_recipe(parser)
 
     parser = command(remotes)
     add_stations(parser)
     parser.add_argument("--plot", metavar="FILE")
-    options.add_settings(parser)
+    add_options(parser, *ESTIMATION)
 
     parser = command(survey)
     parser.add_argument("file", help="the survey's TOML file")
@@ -88,17 +102,17 @@ def add_commands(command: Command) -> None:
     )
 
 
-def processed(stations: Sequence[Recording], choices: Choices) -> Processed:
-    done = process_quietly(stations, choices)
-    warn_of(done.result.warnings, known=warnings_of(stations))
-    return done
+def processed(stations: Sequence[Recording], recipe: Recipe) -> tuple[TransferFunction, Context]:
+    """Run the recipe, and return what a report needs too."""
+    cleaned = cleaned_by(recipe, stations)
+    result = edited(estimated_by(recipe, cleaned).result, recipe)
+    warn_of(result.warnings, known=warnings_of(stations))
+    return respelled_result(result, as_flag), cleaned.context
 
 
-def write_report_of(
-    result: TransferFunction, done: Processed, threads: int | None, path: str
-) -> None:
+def write_report_of(result: TransferFunction, context: Context, path: str) -> None:
     try:
-        diagnostics = done.diagnose(threads) if done.diagnose else None
+        diagnostics = context.diagnose() if context.diagnose else None
     except MtsiftError as error:
         warn(f"the report has no motion diagnostics: {error}")
         diagnostics = None
@@ -109,16 +123,13 @@ def process(arguments: Namespace) -> None:
     """Estimate a station's impedance and tipper."""
     check_pictures(arguments.plot_separation)
     outputs = [*results.checked_outputs(arguments), arguments.plot_separation]
-    local, others = read_stations(arguments, outputs)
     if arguments.plot_separation:
-        arguments.estimator = separation_estimator(arguments)
-    choices = choices_of(arguments)
-    local = options.prefilters(arguments).applied(local, others, arguments.threads)
-    done = processed([local, *others], choices)
-    result = masked(done.result, arguments.mask).rotate(arguments.rotate)
-    warn_of(result.warnings, known=done.result.warnings)
+        what = "with options of signal-noise separation, --estimator"
+        arguments.estimator = one_of(arguments.estimator or "sns", ["sns"], what)
+    stations = read_stations(arguments, outputs)
+    result, context = processed(stations, recipe_of(arguments))
     results.show_and_write(result, arguments)
-    write_all((arguments.report, partial(write_report_of, result, done, choices.threads)))
+    write_all((arguments.report, partial(write_report_of, result, context)))
     if isinstance(result, SeparatedTransferFunction):
         write_all((arguments.plot_separation, result.plot_separation))
 
@@ -126,67 +137,53 @@ def process(arguments: Namespace) -> None:
 def monitor(arguments: Namespace) -> None:
     """Estimate each stretch of time by itself, and tell whether resistivity has changed."""
     check_pictures(arguments.plot)
-    local, others = read_stations(arguments, [arguments.plot])
-    local = options.prefilters(arguments).applied(local, others, arguments.threads)
-    found = monitor_station(local, *others, every=arguments.every, **vars(choices_of(arguments)))
-    print_steps(found.whole.steps)
-    print(f"\n{found.table()}\n\n{found.summary()}")
-    write_all((arguments.plot, found.plot))
+    stations = read_stations(arguments, [arguments.plot])
+    stretches = monitor_by(recipe_of(arguments), stations, arguments.every)
+    print_steps(respelled_result(stretches.whole, as_flag).steps)
+    print(f"\n{stretches.table()}\n\n{stretches.summary()}")
+    write_all((arguments.plot, stretches.plot))
 
 
 def compare(arguments: Namespace) -> None:
-    """Run estimators side by side on shared spectra."""
+    """Run estimators side by side, on series that are cleaned once as by process."""
     from .._io.results.formats import read_result
 
     check_pictures(arguments.plot)
-    local, others = read_stations(arguments, [arguments.plot], [arguments.truth, *arguments.others])
-    remote = next((other for other in others if "bx" in other), None)
-    asked = arguments.motion != "combined" or options.tiltmeter(arguments) != motion.Tiltmeter()
-    if "tilt_x" not in local and asked and arguments.motion != "none":
-        warn("the options of motion have no effect without tilt_x and tilt_y: see --rename")
-    if "tilt_x" in local and arguments.motion != "none":
-        local = motion.correct(
-            local,
-            remote,
-            arguments.motion,
-            tiltmeter=options.tiltmeter(arguments),
-            noise_references=arguments.noise_reference,
-        )
-    elif arguments.noise_reference:
-        local = filters.cancel(local, arguments.noise_reference, remote)
-    if arguments.declination is not None:
-        local = motion.orient(local, arguments.declination, remote)
+    stations = read_stations(arguments, [arguments.plot], [arguments.truth, *arguments.others])
+    recipe = recipe_of(arguments)
+    cleaned = cleaned_by(recipe, stations)
+    local, *others = cleaned.with_findings()
+    warn_of(local.warnings, known=warnings_of(stations))
     possible = [
         name
         for name in ESTIMATORS
         if (others or name not in ("rr", "sns"))
         and (name != "admittance" or ("ex" in local and "ey" in local))
     ]
+    settings = {item.name: getattr(recipe.estimator, item.name) for item in fields(Estimator)}
     estimators = {}
     for label in arguments.estimators.split(",") if arguments.estimators else possible:
         name, _, weights = label.partition(":")
-        estimator = ESTIMATORS[one_of(name, ESTIMATORS, "an estimator")](
-            **options.settings(arguments)
-        )
-        estimators[label] = replace(estimator, weights=weights or estimator.weights)
+        estimator = ESTIMATORS[one_of(name, ESTIMATORS, "an estimator")](**settings)
+        estimators[label] = cleaned.suited(replace(estimator, weights=weights or estimator.weights))
     truth = read_result(arguments.truth) if arguments.truth else None
-    found = compare_estimators(
+    comparison = compare_estimators(
         estimators,
-        local,
-        *others,
+        spectra_of(cleaned.spectra(*estimators.values())),
         others=arguments.others,
         truth=truth and truth.rotate(-truth.rotation),
     )
-    print_steps(local.steps)
-    print(f"{found.table()}\n\nThe spectra took {found.spectra_seconds:.3f} s, once.")
-    write_all((arguments.plot, found.plot))
+    print_steps(respelled(step, as_flag) for step in local.steps)
+    print(comparison.table())
+    write_all((arguments.plot, comparison.plot))
 
 
 def remotes(arguments: Namespace) -> None:
     """Rank candidate remotes by the error that each gives."""
     check_pictures(arguments.plot)
-    local, others = read_stations(arguments, [arguments.plot])
-    ranking = rank_remotes(local, *others, estimator=RemoteReference(**options.settings(arguments)))
+    local, others = on_time(arguments, read_stations(arguments, [arguments.plot]))
+    estimator = RemoteReference(**estimator_settings(nested(given_options(arguments))))
+    ranking = rank_remotes(local, *others, estimator=estimator)
     print(ranking.table())
     write_all((arguments.plot, ranking.plot))
 

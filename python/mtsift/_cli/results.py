@@ -14,30 +14,15 @@ from .._base.text import period_list
 from .._io.results.formats import check_result_path
 from .._results.masking import checked_mask
 from .._results.transfer_function import TransferFunction, reliable_part
-from .options import check_pictures, print_steps, write_all
+from .options import add_options, check_pictures, print_steps, write_all
 
 
-def add_edits(group: Any) -> None:
-    group.add_argument(
-        "--mask",
-        type=float,
-        nargs="+",
-        action="append",
-        default=[],
-        metavar="PERIOD",
-        help="leave out the band at one period, or all between two; may be repeated",
-    )
-    group.add_argument(
+def add_edits(parser: ArgumentParser) -> None:
+    add_options(parser, "edits")
+    parser.add_argument(
         "--reliable-only",
         action="store_true",
         help="leave the bands that are not reliable out of -o",
-    )
-    group.add_argument(
-        "--rotate",
-        type=float,
-        default=0,
-        metavar="DEGREES",
-        help="turn the result's axes clockwise",
     )
 
 
@@ -51,7 +36,7 @@ def add_outputs(parser: ArgumentParser) -> Any:
         metavar="FILE",
         help=".edi, .zrr, .xml, .csv or .json; may be repeated",
     )
-    add_edits(group)
+    add_edits(parser)
     group.add_argument("--plot", metavar="FILE", help="the sounding curves: .png, .pdf or .svg")
     group.add_argument("--diagonal", action="store_true", help="with Zxx and Zyy in --plot")
     group.add_argument("--plot-phase-tensor", metavar="FILE", help="its ellipses, skew and strike")
@@ -74,8 +59,8 @@ def checked_outputs(arguments: Namespace) -> list[str | None]:
         arguments.plot_usage,
     ]
     check_pictures(*pictures)
-    finite(arguments.rotate, "--rotate")
-    checked_mask(arguments.mask)
+    finite(arguments.rotate or 0, "--rotate")
+    checked_mask(arguments.mask or ())
     if arguments.reliable_only and not arguments.output:
         warn("--reliable-only has no effect without -o")
     if arguments.diagonal and not arguments.plot:

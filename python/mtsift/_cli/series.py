@@ -8,17 +8,18 @@ from functools import partial
 from pathlib import Path
 
 from .. import filters, motion
-from .._base.errors import warn
+from .._base.errors import warn, warn_of
 from .._io.files import scratch_beside
 from .._io.series.writer import check_series_path
 from .._series.recording import Recording
 from .._timedomain.outliers import THRESHOLD
 from .._timedomain.repair import repair as repair_station
 from .._timedomain.separate import separate as separate_station
+from .._workflow.keywords import nested, tiltmeter_of
+from .._workflow.steps.filters import Filters
 from ..motion._methods import METHODS
-from . import options
-from .options import Command, check_pictures, print_steps, write_all
-from .stations import add_stations, read_stations
+from .options import Command, add_options, check_pictures, given_options, print_steps, write_all
+from .stations import add_stations, on_time, read_stations, recipe_of
 
 _PARTS = ("signal", "correlated", "residual")
 
@@ -37,24 +38,27 @@ def add_commands(command: Command) -> None:
         return parser
 
     common(command(convert), "the series")
-    group = options.add_tiltmeter(common(command(correct), "the diagnostics"))
+    group = common(command(correct), "the diagnostics")
+    add_options(
+        group, "--tilt_kind", "--tilt_units", "--tilt_signs", "--noise_references", "--declination"
+    )
     group.add_argument("--method", choices=METHODS, default="combined")
     group.add_argument(
         "--by-period", action="store_true", help="the full tilt response, in place of a constant"
     )
-    options.add_resources(common(command(separate), "an excerpt of the three parts"))
+    add_options(common(command(separate), "an excerpt of the three parts"), "resources")
     common(command(repair), "the series before and after").add_argument(
         "--threshold", type=float, default=THRESHOLD, help="in units of the local scatter"
     )
     parser = common(command(filter_), "the series before and after")
-    options.add_noise_references(options.add_filters(parser))
+    add_options(parser, "filters", "--noise_references")
 
 
 def _stations(arguments: Namespace, outputs: Sequence[str]) -> tuple[Recording, list[Recording]]:
     check_pictures(arguments.plot)
     for output in outputs:
         check_series_path(output)
-    return read_stations(arguments, [*outputs, arguments.plot])
+    return on_time(arguments, read_stations(arguments, [*outputs, arguments.plot]))
 
 
 def convert(arguments: Namespace) -> None:
@@ -64,7 +68,8 @@ def convert(arguments: Namespace) -> None:
     if arguments.remote and arguments.drift != "auto":
         warn("convert has no use for a --remote, but for --drift auto")
     with scratch_beside(arguments.output) as scratch:
-        local, _ = read_stations(arguments, [arguments.output, arguments.plot], scratch=scratch)
+        outputs = [arguments.output, arguments.plot]
+        local, _ = on_time(arguments, read_stations(arguments, outputs, scratch=scratch))
         print_steps(local.steps)
         write_all((arguments.output, local.write), (arguments.plot, local.plot))
 
@@ -75,14 +80,14 @@ def correct(arguments: Namespace) -> None:
     remote = remotes[0] if remotes else None
     if len(remotes) > 1:
         warn("correct uses only the first --remote")
-    tiltmeter = options.tiltmeter(arguments)
+    tiltmeter = tiltmeter_of(nested(given_options(arguments)))
     corrected = motion.correct(
         local,
         remote,
         arguments.method,
         tiltmeter=tiltmeter,
         by_period=arguments.by_period,
-        noise_references=arguments.noise_reference,
+        noise_references=arguments.noise_references or (),
     )
     result = (
         corrected
@@ -133,10 +138,12 @@ def filter_(arguments: Namespace) -> None:
     keep 90 % of their amplitude."""
     local, remotes = _stations(arguments, [arguments.output])
     filtered = local
-    if arguments.noise_reference:
+    if arguments.noise_references:
         remote = next((other for other in remotes if "bx" in other), None)
-        filtered = filters.cancel(local, arguments.noise_reference, remote)
-    asked = options.prefilters(arguments)
+        filtered = filters.cancel(local, arguments.noise_references, remote)
+    steps = recipe_of(arguments).steps
+    asked = next((step for step in steps if isinstance(step, Filters)), Filters())
+    warn_of(asked.idle())
     cleaned = asked.cleaned(filtered, None)
     filtered = asked.shaped(cleaned, remotes)
     print_steps(filtered.steps)

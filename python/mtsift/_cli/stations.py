@@ -8,15 +8,15 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .. import clock
 from .._base.errors import MtsiftError, warn, warn_of
+from .._base.kinds import number_or_text
 from .._io.outputs import Inputs, check_outputs
 from .._io.series.finding import files_read, split_station
 from .._io.series.reader import read_noting_idle
 from .._io.series.traces import Options
 from .._series.recording import Recording
-from .._workflow.telluric import with_neighbours_field
-from .options import number_or_text
+from .._workflow.recipe import Recipe
+from .options import add_options, given_options
 
 # Each option that goes by channel: its keyword of `read`, its value, and its help.
 _BY_CHANNEL = {
@@ -100,12 +100,7 @@ def add_stations(parser: ArgumentParser) -> None:
         metavar="X",
         help="latitude, longitude and perhaps elevation",
     )
-    group.add_argument(
-        "--drift",
-        type=number_or_text,
-        metavar="SECONDS|auto",
-        help="what the local clock gained; auto finds that and its offset",
-    )
+    add_options(parser, "clock")
     group = parser.add_argument_group(
         "reading the remotes",
         "These hold for all remotes. Of the first three, a remote takes the local one if it must.",
@@ -142,26 +137,28 @@ class Source(NamedTuple):
     options: Options
 
 
+def recipe_of(arguments: Namespace) -> Recipe:
+    """Return the recipe that the flags ask for. A neighbour is read after the remotes."""
+    neighbour = len(arguments.remote) if getattr(arguments, "magnetic_from", None) else None
+    return Recipe.default(**given_options(arguments), magnetic_from=neighbour)
+
+
 def read_stations(
     arguments: Namespace,
     outputs: Iterable[str | None],
     inputs: Iterable[str | None] = (),
     scratch: Path | None = None,
+) -> list[Recording]:
+    """Read the local station, the remotes and any neighbour."""
+    return [source.recording for source in read_sources(arguments, outputs, inputs, scratch)]
+
+
+def on_time(
+    arguments: Namespace, stations: Sequence[Recording]
 ) -> tuple[Recording, list[Recording]]:
-    """The local station, on time and with any neighbour's B, and the remotes."""
-    sources = read_sources(arguments, outputs, inputs, scratch)
-    local, *remotes = (source.recording for source in sources)
-    neighbour = remotes.pop() if getattr(arguments, "magnetic_from", None) else None
-    if arguments.drift == "auto":
-        if not remotes:
-            raise MtsiftError("--drift auto needs a --remote")
-        local = clock.correct(local, clock.estimate(local, remotes[0]))
-    elif arguments.drift is not None:
-        local = clock.correct(local, arguments.drift)
-    if neighbour:
-        known = (*local.warnings, *neighbour.warnings)
-        local = with_neighbours_field(local, neighbour, arguments.threads)
-        warn_of(local.warnings, known)
+    """Take out any --drift, for a command that runs no recipe."""
+    steps = [step for step in Recipe.default(drift=arguments.drift).steps if step.name == "drift"]
+    local, *remotes = Recipe(steps).clean(*stations) if steps else stations
     return local, remotes
 
 

@@ -20,9 +20,9 @@ from .._io import keys
 from .._io.optional import optional_module
 from .._io.outputs import Inputs
 from . import results
-from .choices import add_choices, choices_of
-from .options import Command
-from .stations import Source, add_stations, read_sources
+from .estimate import add_recipe
+from .options import Command, given_options
+from .stations import Source, add_stations, read_sources, recipe_of
 
 _OWN_OPTIONS = ("function", "local", "output", "port", "no_browser")
 
@@ -41,8 +41,8 @@ def _add_options(parser: ArgumentParser) -> None:
     )
     group.add_argument("--port", type=int, default=0, help="by default any that is free")
     group.add_argument("--no-browser", action="store_true", help="only print the address")
-    results.add_edits(group)
-    add_choices(parser)
+    results.add_edits(parser)
+    add_recipe(parser, "estimator")
 
 
 def _given(arguments: Namespace) -> dict[str, Any]:
@@ -85,8 +85,7 @@ def _survey_of(arguments: Namespace, sources: Mapping[str, Source]) -> dict[str,
             key: own for key, own in reading.items() if own not in (None, {})
         }
     local, *others = entries
-    unread = set(keys.spellings(keys.STATION)) - set(keys.spellings(keys.READING))
-    entry = {key: value for key, value in _given(arguments).items() if key in unread - {"remote"}}
+    entry = given_options(arguments) | {"reliable_only": arguments.reliable_only}
     if arguments.magnetic_from:
         entry["magnetic_from"] = others[-1]
     stations = {local: entries.pop(local) | entry}
@@ -116,7 +115,7 @@ def session_of(arguments: Namespace) -> Any:
             raise MtsiftError(f"choose a station of {first} with --station: {', '.join(by_name)}")
         task = by_name[name]
     else:
-        choices_of(arguments)  # checks them in the command's words
+        recipe_of(arguments)  # checks them in the command's words
         read = read_sources(arguments, [])
         sources = dict(zip(_names(read), read, strict=True))
         (task,), stations = plan_of(_survey_of(arguments, sources), Path.cwd())

@@ -94,14 +94,8 @@ class Adaptive(Estimator):
         magnetic = [pair for pair in roles.references if spectra.places[pair[0]][1] == "bx"]
         windows = choose_windows(spectra, roles, self.bands, self.select)
         found = self._estimate(spectra, roles, windows)
-        disputed = [band.references_difference > _DISPUTED_DIFFERENCE for band in found]
-        if (
-            0 < len(magnetic) < len(roles.references)
-            and sum(disputed) >= _DISPUTED_BANDS
-            and _electric_share_noise(
-                spectra, roles, len(magnetic), list(itertools.compress(windows.bands, disputed))
-            )
-        ):
+        has_both = 0 < len(magnetic) < len(roles.references)
+        if has_both and self._distrusts_electric(spectra, roles, len(magnetic), windows, found):
             roles = replace(roles, references=magnetic)
             windows = choose_windows(spectra, roles, self.bands, self.select)
             step = "left out the remotes' E: it seems to share the local noise"
@@ -115,6 +109,24 @@ class Adaptive(Estimator):
         if magnetic and arguments["z"] is not None and _may_have_correlated_noise(found):
             return self._with_noise(spectra, roles, arguments)
         return TransferFunction(**arguments)
+
+    def _distrusts_electric(
+        self,
+        spectra: ArraySpectra,
+        roles: Roles,
+        magnetic: int,
+        windows: Windows,
+        estimates: Sequence[_core.AdaptiveBand],
+    ) -> bool:
+        """Decide in the default bands, so that the periods asked for do not change the answer."""
+        if self.bands is not None:
+            windows = choose_windows(spectra, roles, None, self.select)
+            estimates = replace(self, bands=None)._estimate(spectra, roles, windows)
+        disputed = [band.references_difference > _DISPUTED_DIFFERENCE for band in estimates]
+        bands = list(itertools.compress(windows.bands, disputed))
+        return len(bands) >= _DISPUTED_BANDS and _electric_share_noise(
+            spectra, roles, magnetic, bands
+        )
 
     def _estimate(
         self, spectra: ArraySpectra, roles: Roles, windows: Windows

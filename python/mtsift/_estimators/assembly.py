@@ -62,17 +62,12 @@ def result_arguments(
     with_remotes = np.array([estimate.reference_coherence for estimate in estimates])
     if with_remotes.any():
         coherence |= dict(zip(HORIZONTAL, with_remotes.T, strict=True))
-    remote_steps = [
-        f"{label}: {step}"
-        for label, remote in zip(spectra.labels[1:], spectra.remotes, strict=True)
-        for step in remote.steps
-    ]
     for label, remote in zip(spectra.labels[1:], spectra.remotes, strict=True):
         if raw := uncalibrated(remote, FIELDS):
             warnings.append(
                 f"{', '.join(raw)} of {label}: in {next(iter(raw.values()))}, with no response. A"
                 " remote's does not enter Z, but T is off by it, and the gains and the clocks'"
-                " offset go unchecked: --remote-response or --remote-units gives it"
+                " offset go unchecked: give the remote its response or its units"
             )
     method = f"{fit.method}, {settings['weights']} weights"
     return {
@@ -85,7 +80,7 @@ def result_arguments(
         "start": local.start,
         "end": local.end,
         "sample_rate": local.sample_rate,
-        "steps": [*local.steps, *remote_steps, *fit.windows.steps, method],
+        "steps": [*history_of(spectra), *fit.windows.steps, method],
         "warnings": [
             *local.warnings,
             *jump_warnings(local),
@@ -101,6 +96,15 @@ def result_arguments(
         "notes": band_notes(estimates, roles, list(itertools.compress(fit.evidence, kept))),
         "usage": usage_of(local, fit.windows, estimates, roles),
     }
+
+
+def history_of(spectra: ArraySpectra) -> list[str]:
+    """Return the local station's steps, and then each remote's under its label."""
+    remotes = zip(spectra.labels[1:], spectra.remotes, strict=True)
+    return [
+        *spectra.local.steps,
+        *(f"{label}: {s}" for label, remote in remotes for s in remote.steps),
+    ]
 
 
 def _covariance(estimates: Sequence[_core.Estimate], local: Recording) -> Array:

@@ -19,7 +19,7 @@ from .._series.recording import Recording, require_recording
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import BandsLike, as_bands
 from .._spectral.selection import Selection
-from .._spectral.spectra import Spectra, array_of, spectra_of
+from .._spectral.spectra import Spectra, array_of
 from .roles import reference_pair
 
 
@@ -151,7 +151,5 @@ def channels_for(estimator: Estimator, stations: Sequence[Recording]) -> list[Se
 
 def fit_quietly(estimator: Estimator, spectra: ArraySpectra) -> TransferFunction:
     """As `fit`, with the warnings only in the result: for trials that the user may never see."""
-    if type(estimator).fit is not Estimator.fit:  # a user's subclass
-        return estimator.fit(spectra_of(spectra))
     estimator._check_remotes(len(spectra.remotes))
     return estimator._fit(spectra)

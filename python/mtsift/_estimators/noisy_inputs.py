@@ -104,7 +104,7 @@ class MultiStation(Estimator):
         if not roles.references and (mixed := [e.period for e in estimates if e.sources > 2]):
             warnings.append(
                 f"more than two sources are coherent at {period_list(mixed)}; without a remote, Z"
-                " is biased there: give a --remote"
+                " is biased there: give a remote"
             )
         method = f"multi-station principal components of {len(roles.references) + 1} station(s)"
         fit = Fit(roles, windows, estimates, method, warnings)

@@ -51,18 +51,18 @@ def band_warnings(estimates: Sequence[_core.Estimate], roles: Roles, label: str)
     warnings = []
     if collinear.any():
         warnings.append(
-            f"no estimate at {period_list(periods[collinear])}: {cause}. Check --channels"
+            f"no estimate at {period_list(periods[collinear])}: {cause}. Check channels="
         )
     if unsettled.any():
         warnings.append(
             f"the robust fit of {label} did not converge at {period_list(periods[unsettled])}:"
-            " try --weights huber or --select auto"
+            " try weights='huber' or select='auto'"
         )
     missing = np.isnan(responses_of(estimates)[..., 0])
     for name in roles.outputs:
         if (lacking := kept & missing[:, OUTPUTS.index(name)]).any():
             warnings.append(
                 f"{name} of {label} has too many gaps for {period_list(periods[lacking])},"
-                " where its values are NaN: leave those out with --periods"
+                " where its values are NaN: leave those out with periods="
             )
     return warnings

@@ -87,7 +87,7 @@ def reference_pair(remote: Recording, kind: str | None = None) -> tuple[str, str
 
 
 def dead_remote(label: str) -> str:
-    return f"{label} has a dead channel, and is left out: give another --remote"
+    return f"{label} has a dead channel, and is left out: give another remote"
 
 
 def referenced_roles(spectra: ArraySpectra, kind: str | None = None) -> Roles:

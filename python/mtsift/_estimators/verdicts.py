@@ -48,6 +48,11 @@ _NEAR_FIELD_BANDS = 4
 _NEAR_FIELD_REACH = 10
 
 
+def flags_in(note: str) -> list[str]:
+    """Return the flags that a band's note lists."""
+    return note.split(", ") if note else []
+
+
 def band_notes(
     estimates: Sequence[_core.Estimate], roles: Roles, evidence: Sequence[_core.AdaptiveBand] = ()
 ) -> list[str]:

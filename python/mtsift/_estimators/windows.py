@@ -54,7 +54,7 @@ def choose_windows(
     if isinstance(select, Selection):
         edges = _time_edges(spectra.local)
         offered = {band.frequency: _seconds_covered(band, edges) for band in found}
-        warnings += idle_ranges(select, spectra, [1 / frequency for frequency in offered])
+        warnings += idle_ranges(select, spectra.local, spectra.window, [1 / f for f in offered])
         found = select_windows(select, spectra, roles.references, found, gather)
         with np.errstate(all="ignore"):
             for band in found:
@@ -66,7 +66,7 @@ def choose_windows(
         if missing := wanted - {round(1 / band.frequency, 9) for band in found}:
             warnings.append(
                 f"the record of {spectra.labels[0]} does not support the bands at"
-                f" {period_list(sorted(missing))}: leave them out with --periods"
+                f" {period_list(sorted(missing))}: leave them out with periods="
             )
     return Windows(found, kept, steps, warnings)
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import copy
 import itertools
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -16,6 +15,7 @@ from .._base.time import as_time
 from .._base.types import Array, PathLike, TimeLike
 from .._series.position import Position, as_position
 from .by_period import ByPeriod, shaped
+from .findings import Finding
 from .phase_error import phase_error
 from .rotation import element_rotation, mapped, rotation_matrix
 from .usage import Usage
@@ -67,6 +67,11 @@ class TransferFunction:
         For each band a few words on why not, or "".
     usage
         What was kept and how it was weighted, by time and period.
+    findings
+        The `Finding` behind each of the steps and warnings.
+    recipe
+        The `Recipe` that gave it, with each automatic choice filled in, or what its `to_dict`
+        gives. It is None for a result that came from elsewhere.
     sources, eigenvalues
         From `MultiStation`, the coherent sources in each band, (n,), and the eigenvalues in units
         of the noise, (n, channels).
@@ -106,6 +111,8 @@ class TransferFunction:
         usage: Usage | None = None,
         sources: ArrayLike | None = None,
         eigenvalues: ArrayLike | None = None,
+        findings: Sequence[Finding] = (),
+        recipe: Any = None,
     ) -> None:
         given = shaped(periods, (np.size(periods),), float, "periods")
         if not given.size or not (np.isfinite(given) & (given > 0)).all():
@@ -131,8 +138,12 @@ class TransferFunction:
         self.name = str(name)
         self.position = as_position(position)
         self.rotation = finite(rotation, "rotation")
-        self.steps = listed(steps, "steps")
-        self.warnings = listed(warnings, "warnings")
+        self._findings = tuple(
+            instance(f, Finding, "a finding") for f in listed(findings, "findings")
+        )
+        self.steps = listed(steps, "steps") or _texts(self._findings, "step")
+        self.warnings = listed(warnings, "warnings") or _texts(self._findings, "warning")
+        self._recipe = recipe
         self.settings: Mapping[str, Any] = dict(settings or {})
         self.start = None if start is None else as_time(start, "start")
         self.end = None if end is None else as_time(end, "end")
@@ -160,10 +171,31 @@ class TransferFunction:
         )
 
     def __setstate__(self, state: Mapping[str, Any]) -> None:
-        # The first release's pickles hold no verdicts and no sample rate.
+        # Earlier releases' pickles lack these.
         count = len(state["periods"])
         added = {"reliable": np.ones(count, bool), "notes": ("",) * count, "sample_rate": None}
-        vars(self).update({**added, **state})
+        vars(self).update({**added, "_findings": (), "_recipe": None, **state})
+
+    def __getstate__(self) -> dict[str, Any]:
+        # A recipe may hold a user's function, which need not pickle.
+        return vars(self) | {"_recipe": stored_recipe(self)}
+
+    @property
+    def findings(self) -> tuple[Finding, ...]:
+        """The steps and then the warnings, as data. One that is only text has the code "note"."""
+        known = {(finding.severity, finding.text): finding for finding in self._findings}
+        steps = (known.get(("step", t)) or Finding("note", "step", t) for t in self.steps)
+        warnings = (
+            known.get(("warning", t)) or Finding("note", "warning", t) for t in self.warnings
+        )
+        return (*steps, *warnings)
+
+    @property
+    def recipe(self) -> Any:
+        """The `Recipe` that gives this result again, if it came from one."""
+        from .._workflow.recipe import as_recipe
+
+        return as_recipe(self._recipe)
 
     def __len__(self) -> int:
         return len(self.periods)
@@ -629,9 +661,30 @@ def amended(result: Result, **changes: Any) -> Result:
     """A copy with other values for some attributes."""
     if unknown := set(changes) - set(vars(result)):
         raise AttributeError(f"a result has no {unknown.pop()}")
-    changed = copy.copy(result)
-    vars(changed).update(changes)
+    changed = object.__new__(type(result))
+    vars(changed).update(vars(result) | changes)
     return changed
+
+
+def with_findings(result: Result, findings: Iterable[Finding]) -> Result:
+    """A copy whose steps and warnings are these. A warning that comes twice is kept once."""
+    kept = tuple(findings)
+    warnings = tuple(dict.fromkeys(_texts(kept, "warning")))
+    return amended(result, _findings=kept, steps=_texts(kept, "step"), warnings=warnings)
+
+
+def _texts(findings: Iterable[Finding], severity: str) -> tuple[str, ...]:
+    return tuple(finding.text for finding in findings if finding.severity == severity)
+
+
+def with_recipe(result: Result, recipe: Any) -> Result:
+    return amended(result, _recipe=recipe)
+
+
+def stored_recipe(result: TransferFunction) -> Mapping[str, Any] | None:
+    """Return its recipe as plain values."""
+    recipe = result._recipe
+    return recipe if recipe is None or isinstance(recipe, Mapping) else recipe.to_dict()
 
 
 def reliable_part(result: TransferFunction) -> TransferFunction:

@@ -49,6 +49,25 @@ class Scaled(Lazy):
         return read_block(self.source, start, stop, threads) * self.factor
 
 
+@dataclass(eq=False)
+class Gapped(Lazy):
+    """A series with gaps. Their starts and stops alternate in `edges`, which ascend."""
+
+    source: Samples
+    edges: Array
+
+    def __len__(self) -> int:
+        return len(self.source)
+
+    def block(self, start: int, stop: int, threads: int | None) -> Array:
+        first, last = np.searchsorted(self.edges, [start, stop - 1], side="right")
+        lengths = np.diff([start, *self.edges[first:last], stop])
+        is_gap = np.repeat(np.arange(first, last + 1) % 2 == 1, lengths)
+        if is_gap.all():
+            return np.full(stop - start, np.nan)
+        return np.where(is_gap, np.nan, read_block(self.source, start, stop, threads))
+
+
 class Joined(Lazy):
     """Series placed at offsets, with NaN between them. A later one ends the one before."""
 

@@ -13,6 +13,7 @@ from .._base.channels import channel_name, rename_hint
 from .._base.errors import MtsiftError
 from .._base.memory import as_bytes
 from .._base.threads import thread_count
+from .._base.time import merged
 from .._base.types import Array
 from .._series.alignment import align, station_labels
 from .._series.continuity import missing_channel_warnings, with_runs_joined
@@ -35,6 +36,7 @@ class ArraySpectra:
         stations, labels: the Recordings, and what messages call them.
         places: for each row, its station's number and its channel's name.
         warnings: of the local channels that some runs lack.
+        span: the seconds from the first sample between which windows are in sight.
         threads: how many the work on these spectra may use; None for all cores.
     """
 
@@ -68,9 +70,7 @@ class ArraySpectra:
                     + rename_hint(station.channels, "ex")
                 )
         self.places = [(station, name) for station, found in enumerate(names) for name in found]
-        self.names = tuple(
-            f"remote{station}.{name}" if station else name for station, name in self.places
-        )
+        self.span = (-np.inf, np.inf)
         self.warnings = missing_channel_warnings(stations[0], names[0], self.labels[0])
 
         segments = align([with_runs_joined(station) for station in stations], names)
@@ -99,6 +99,14 @@ class ArraySpectra:
     @property
     def remotes(self) -> tuple[Recording, ...]:
         return self.stations[1:]
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """By row, such as "ex" and "remote1.bx". A remote that is out of sight has ""."""
+        return tuple(
+            name if station == 0 else f"remote{station}.{name}" if station > 0 else ""
+            for station, name in self.places
+        )
 
     @property
     def spilled(self) -> bool:
@@ -158,6 +166,12 @@ class ArraySpectra:
         view.places = [(renumbered.get(station, -1), name) for station, name in self.places]
         return view
 
+    def between(self, start: float, end: float) -> ArraySpectra:
+        """The same coefficients, with only the windows between these seconds in sight."""
+        view = copy.copy(self)
+        view.span = (start, end)
+        return view
+
     def with_threads(self, threads: int | None) -> ArraySpectra:
         """The same coefficients, for work on so many threads."""
         view = copy.copy(self)
@@ -185,6 +199,8 @@ class ArraySpectra:
             excluded: stretches of time that no window may touch, in seconds, in order and apart.
             short_windows: the shortest that hold each band, not those that resolve it best.
         """
+        outside = [(-np.inf, self.span[0]), (self.span[1], np.inf)]
+        excluded = merged([*excluded, *((start, end) for start, end in outside if start < end)])
         return self._core.gather(
             self.edges(bands), needs, equalise, excluded, short_windows, thread_count(self.threads)
         )

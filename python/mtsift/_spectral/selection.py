@@ -4,23 +4,32 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
 from .. import _core
 from .._base.errors import MtsiftError, finite, flag, listed, positive, within
 from .._base.text import settings_repr
-from .._base.time import duration_text, iso, seconds_between
+from .._base.time import (
+    Stretches,
+    after,
+    as_seconds,
+    duration_text,
+    is_duration,
+    iso,
+    merged,
+    seconds_between,
+)
 from .._base.types import Array, TimeLike
 from .._series.recording import Recording
-from .._series.station import seconds_into, span_of
+from .._series.station import label_of, seconds_into, span_of
 from .array import ArraySpectra
 from .bands import is_near
 from .groups import Groups
 
 TimeRange = tuple[TimeLike | float | None, TimeLike | float | None]
 Rejection = tuple[float, TimeLike | float | None, TimeLike | float | None]
-Stretches = list[tuple[float, float]]
 
 # A lasso in the viewer can reject hundreds of stretches, which would swamp a step.
 _MOST_SHOWN = 5
@@ -132,16 +141,6 @@ def select_windows(
     return left
 
 
-def merged(stretches: Stretches) -> Stretches:
-    joined: Stretches = []
-    for start, end in sorted(stretches):
-        if joined and start <= joined[-1][1]:
-            start = joined[-1][0]
-            end = max(end, joined.pop()[1])
-        joined.append((start, end))
-    return joined
-
-
 def is_by_time(selection: Selection) -> bool:
     """Whether it goes by time alone, and so holds for windows of any length."""
     return not (selection.auto or selection.coherence or selection.power or selection.polarisation)
@@ -178,30 +177,50 @@ def less_rejected(
     return [band for band in bands if band.enough()]
 
 
-def idle_ranges(selection: Selection, spectra: ArraySpectra, periods: Sequence[float]) -> list[str]:
+def dated(selection: Selection, start: np.datetime64) -> Selection:
+    """Turn the ends of ranges that count from this first sample into times."""
+
+    def as_moment(end: Any) -> TimeLike | None:
+        return iso(after(start, as_seconds(end, "a time"))) if is_duration(end) else end
+
+    def as_times(first: Any, last: Any) -> TimeRange:
+        return as_moment(first), as_moment(last)
+
+    return replace(
+        selection,
+        include=[as_times(*ends) for ends in selection.include],
+        exclude=[as_times(*ends) for ends in selection.exclude],
+        reject=[(period, *as_times(*ends)) for period, *ends in selection.reject],
+    )
+
+
+def idle_ranges(
+    selection: Selection, local: Recording, window: int, periods: Sequence[float] = ()
+) -> list[str]:
     """Warnings of ranges that do nothing, or so little that hours may have been meant."""
-    local = spectra.local
     starts = np.array([seconds_between(local.start, run.start) for run in local.runs])
     ends = starts + [run.duration for run in local.runs]
-    record = f"{spectra.labels[0]} spans {duration_text(span_of(local))}"
+    record = f"{label_of(local, 'the local station')} spans {duration_text(span_of(local))}"
     if local.start is not None:
         record += f" from {iso(local.start)}"
     ranges = [(name, pair) for name in ("include", "exclude") for pair in getattr(selection, name)]
     warnings = []
     for name, pair in [*ranges, *(("reject", own[1:]) for own in selection.reject)]:
         start, end = _seconds(local, pair)
-        option = f"--{name} {pair[0]} {pair[1]}"
+        option = f"{name}={tuple(pair)!r}"
         in_numbers = all(isinstance(own, (int, float)) for own in pair)
         if not ((starts < end) & (ends > start)).any():
             warnings.append(f"{option} holds no data, and has no effect: {record}")
-        elif name != "reject" and in_numbers and (end - start) * local.sample_rate < spectra.window:
+        elif name != "reject" and in_numbers and (end - start) * local.sample_rate < window:
             warnings.append(
                 f"{option} is only {end - start:g} s, less than one window: plain numbers count"
                 f" seconds, so write hours as {pair[0]:g}h, and days as {pair[0]:g}d"
             )
     for period in dict.fromkeys(own[0] for own in selection.reject):
         if not any(is_near(period, own) for own in periods):
-            warnings.append(f"--reject {period:g} has no effect: there is no band at that period")
+            warnings.append(
+                f"reject= has no effect at {period:g} s: there is no band at that period"
+            )
     return warnings
 
 

@@ -119,11 +119,11 @@ class Spectra:
 
     def _adopt(self, array: ArraySpectra) -> None:
         self._array = array
-        self.local = array.local
+        self.local = array.local if np.isinf(array.span).all() else array.local.between(*array.span)
         self.remotes = array.remotes
         self.window = array.window
         self.taper = array.taper
-        self.channels = array.names
+        self.channels = tuple(filter(None, array.names))
 
     def coefficients(
         self, channels: Sequence[str] | None = None, bands: BandsLike = None
@@ -153,7 +153,7 @@ class Spectra:
         names = tuple(
             one_of(name, self.channels, "a channel") for name in channels or self.channels
         )
-        rows = [self.channels.index(name) for name in names]
+        rows = [self._array.names.index(name) for name in names]
         electric = [row for row in rows if self._array.places[row][1][0] == "e"]
         equalise = [row for row in rows if self._array.places[row][1] in HORIZONTAL] or rows
         return [
@@ -195,7 +195,7 @@ class Spectra:
         >>> round(float(amplitudes[0]), 1)
         1.0
         """
-        row = self.channels.index(one_of(channel, self.channels, "the channel"))
+        row = self._array.names.index(one_of(channel, self.channels, "the channel"))
         found = self._array.gather(as_bands(bands), [[[row]]], [row])
         mix = self._array.mix([row])
         if flag(robust, "robust"):

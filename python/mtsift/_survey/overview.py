@@ -14,7 +14,8 @@ from .._io.files import atomic
 from .._results.scores import relative_errors
 from .._results.transfer_function import TransferFunction
 from .._workflow.blame import Blame, blames
-from .receipts import Findings, Site
+from .._workflow.spelling import as_key, respelled
+from .receipts import Receipt, Site
 
 Row = dict[str, str | float]
 
@@ -26,7 +27,7 @@ _COLUMNS = (
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
 
 
-def further_blames(findings: Mapping[str, Findings]) -> dict[str, list[Blame]]:
+def further_blames(findings: Mapping[str, Receipt]) -> dict[str, list[Blame]]:
     """By station, those that its own remotes could not settle and the other stations can."""
     found = blames([pairing for own in findings.values() for pairing in own.pairings])
     further = {}
@@ -48,7 +49,7 @@ def write_overview(
     paths: tuple[Path, Path],
     title: str,
     outcomes: Mapping[str, tuple[str, Sequence[str]]],
-    findings: Mapping[str, Findings],
+    findings: Mapping[str, Receipt],
 ) -> None:
     """The outcomes are each station's status and warnings."""
     from .._plot.overview import overview_page
@@ -63,7 +64,11 @@ def write_overview(
         if site := sites.get(name):
             row |= _site_cells(site)
             if name not in outcomes:
-                warnings = [blame.warning for blame in found if blame.culprit == site.label]
+                warnings = [
+                    respelled(blame.warning.text, as_key)
+                    for blame in found
+                    if blame.culprit == site.label
+                ]
         if name in results:
             row |= _result_cells(results[name])
         rows.append(row | {"warnings": "\n".join(warnings)})

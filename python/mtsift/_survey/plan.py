@@ -12,7 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from .. import clock
 from .._base.errors import MtsiftError, finite, one_of
+from .._base.kinds import TABLE, TEXTS, WHOLE, Kind
 from .._base.types import PathLike
 from .._base.version import __version__
 from .._io import keys
@@ -20,15 +22,18 @@ from .._io.files import as_path, reading
 from .._io.outputs import PICTURES
 from .._io.results.formats import check_result_path
 from .._io.series.finding import files_read, split_station
+from .._io.series.reader import read_quietly
 from .._io.series.traces import Options
-from .._results.masking import Mask, checked_mask
-from .._spectral.bands import named_bands
-from .._spectral.selection import Selection
-from .._workflow.prefilters import Prefilters
-from .._workflow.process import ESTIMATORS
-from ..motion import Tiltmeter
+from .._results.masking import checked_mask
+from .._series.recording import Recording
+from .._workflow.keywords import nested
+from .._workflow.options import OPTIONS
+from .._workflow.recipe import Recipe
 
 FORMAT_VERSION = 1
+_TOP = {"version": WHOLE, "output": TEXTS, "formats": TEXTS} | dict.fromkeys(
+    ("defaults", "remotes", "stations"), TABLE
+)
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,22 @@ class Input:
 
     def files(self) -> list[Path]:
         return files_read(self.paths, self.options())
+
+    def read(self) -> Recording:
+        return read_quietly(self.paths, self.options())
+
+    def on_time(self, recording: Recording) -> Recording:
+        """Take out the drift that is stated, for a station that serves another."""
+        if self.drift == "auto":
+            raise MtsiftError(
+                f'drift = "auto" needs a remote to go by, and {self.name} has none here: give its'
+                " drift in seconds"
+            )
+        return (
+            recording
+            if self.drift is None
+            else clock.correct(recording, finite(self.drift, "drift"))
+        )
 
     def fingerprint(self) -> list[Any]:
         """Its settings, and the size and age of each file that they name."""
@@ -63,14 +84,9 @@ class Task:
     local: Input
     remotes: tuple[Input, ...]
     neighbour: Input | None
-    settings: Mapping[str, Any]
-    mask: Mask
-    rotate: float
+    settings: Mapping[str, Any]  # keywords of `process`, nested
     outputs: tuple[Path, ...]
     reliable_only: bool
-    periods: Sequence[float] | None
-    band_window: int | None
-    filters: Prefilters
 
     @property
     def inputs(self) -> list[Input]:
@@ -81,48 +97,15 @@ class Task:
         bands = self.settings.get("bands")
         return Path(bands) if isinstance(bands, str) else None
 
-    def keywords(self) -> dict[str, Any]:
-        keywords = dict(self.settings)
-        if keywords.get("motion") == "none":  # as the command spells it
-            keywords["motion"] = False
-        if self.periods or self.band_window:
-            keywords["bands"] = named_bands(keywords.get("bands"), self.band_window, self.periods)
-        for key, kind in (
-            ("tiltmeter", Tiltmeter),
-            ("select", Selection),
-            ("estimator", _estimator),
-        ):
-            if isinstance(keywords.get(key), dict):
-                try:
-                    keywords[key] = kind(**keywords[key])
-                except TypeError as error:
-                    raise MtsiftError(f"{key} of {self.local.name}: {error}") from None
-        return keywords
+    def recipe(self) -> Recipe:
+        """Return the recipe to be run on its `inputs`."""
+        neighbour = len(self.remotes) if self.neighbour else None
+        return Recipe.default(**self.settings, drift=self.local.drift, magnetic_from=neighbour)
 
     def fingerprint(self) -> str:
-        settings = {
-            key: value
-            for key, value in self.settings.items()
-            if key not in ("threads", "memory_limit")
-        }
-        parts = [
-            __version__,
-            settings,
-            self.band_file and _stamp(self.band_file),
-            self.periods,
-            self.band_window,
-            self.filters,
-            self.mask,
-            self.rotate,
-            self.reliable_only,
-            len(self.remotes),
-            [station.fingerprint() for station in self.inputs],
-        ]
+        inputs = [station.fingerprint() for station in self.inputs]
+        parts = [__version__, self.recipe().to_dict(), self.reliable_only, inputs]
         return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
-
-
-def _estimator(name: str = "", **settings: Any) -> Any:
-    return ESTIMATORS[one_of(name, ESTIMATORS, "an estimator's name")](**settings)
 
 
 def read_plan(path: PathLike) -> tuple[list[Task], list[Input]]:
@@ -139,7 +122,7 @@ def plan_of(document: Mapping[str, Any], folder: Path) -> tuple[list[Task], list
             f"it has version {version}, and this mtsift reads up to {FORMAT_VERSION}: upgrade"
             " mtsift"
         )
-    document = keys.checked(document, keys.TOP, "the top")
+    document = keys.checked(document, _TOP, "the top")
     remotes, stations = (document.get(key, {}) for key in ("remotes", "stations"))
     shared = {key: kind for key, kind in keys.STATION.items() if key not in ("path", "name")}
     defaults = keys.checked(document.get("defaults", {}), shared, "[defaults]")
@@ -153,9 +136,7 @@ def plan_of(document: Mapping[str, Any], folder: Path) -> tuple[list[Task], list
     # The defaults describe the stations. A remote is often from another instrument.
     entries = {name: _entry(name, entry, keys.INPUT) for name, entry in remotes.items()}
     entries |= {
-        name: keys.gathered(
-            {"remotes": list(remotes)} | defaults | _entry(name, entry, keys.STATION)
-        )
+        name: {"remotes": list(remotes)} | defaults | _entry(name, entry, keys.STATION)
         for name, entry in stations.items()
     }
     inputs = {name: _input(name, entry, folder) for name, entry in entries.items()}
@@ -204,21 +185,22 @@ def _task(
         for other in _texts(entry["remotes"])
         if other not in (name, neighbour)
     ]
-    settings = {key: entry[key] for key in keys.PROCESSING if key in entry}
+    settings = {
+        key: entry[key]
+        for key in OPTIONS
+        if key in entry and key not in (*keys.INPUT, "magnetic_from")
+    }
     if isinstance(settings.get("bands"), str):
         settings["bands"] = _located(settings["bands"], folder)
+    checked_mask(settings.get("mask", []))
+    finite(settings.get("rotate", 0), "rotate")
     return Task(
         inputs[name],
         tuple(chosen),
         None if neighbour == name else inputs[neighbour],
-        settings,
-        checked_mask(entry.get("mask", [])),
-        finite(entry.get("rotate", 0), "rotate"),
+        nested(settings),
         tuple(outputs),
         entry.get("reliable_only", False),
-        entry.get("periods"),
-        entry.get("band_window"),
-        Prefilters(**{key: entry[key] for key in keys.FILTERS if key in entry}),
     )
 
 
@@ -230,7 +212,7 @@ def _located(path: str, folder: Path) -> str:
     return str(folder / os.path.expanduser(path))
 
 
-def _entry(name: str, value: Any, kinds: Mapping[str, keys.Kind]) -> dict[str, Any]:
+def _entry(name: str, value: Any, kinds: Mapping[str, Kind]) -> dict[str, Any]:
     entry = keys.checked(value if isinstance(value, dict) else {"path": value}, kinds, name)
     if not entry.get("path"):
         raise MtsiftError(f"{name} needs a path")

@@ -35,7 +35,7 @@ class Site:
 
 
 @dataclass(frozen=True)
-class Findings:
+class Receipt:
     """One station's result, how it compares with its remotes, and by name the sites of them all."""
 
     result: TransferFunction
@@ -67,7 +67,7 @@ def clear_receipt(task: Task) -> None:
         raise write_error(f"in {task.outputs[0].parent}", error) from None
 
 
-def write_receipt(task: Task, fingerprint: str, findings: Findings) -> None:
+def write_receipt(task: Task, fingerprint: str, findings: Receipt) -> None:
     receipt = {
         "fingerprint": fingerprint,
         "files": [file.name for file in task.outputs],
@@ -79,14 +79,14 @@ def write_receipt(task: Task, fingerprint: str, findings: Findings) -> None:
         temporary.write_text(json.dumps(receipt), "utf-8")
 
 
-def earlier_findings(task: Task, fingerprint: str) -> Findings | None:
+def earlier_receipt(task: Task, fingerprint: str) -> Receipt | None:
     """Those of an earlier run, if that still stands."""
     with suppress(OSError, ValueError, KeyError, TypeError):
         receipt = json.loads(_path(task).read_text("utf-8"))
         if receipt["fingerprint"] == fingerprint and all(
             file.exists() and file.name in receipt["files"] for file in task.outputs
         ):
-            return Findings(
+            return Receipt(
                 native_json.loads(receipt["result"], Remarks()),
                 [Pairing(**own) for own in receipt["pairings"]],
                 {

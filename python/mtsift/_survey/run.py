@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 import threading
 import uuid
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
@@ -16,15 +17,15 @@ from .._io.files import as_path
 from .._io.optional import optional_module
 from .._io.outputs import PICTURES, Inputs, check_outputs
 from .._io.series.finding import find_files
-from .._results.transfer_function import reliable_part
+from .._results.transfer_function import reliable_part, with_findings
 from .._series.recording import Recording
 from .._spectral.transformation import SharedSpectra
 from .._workflow.blame import with_blames
-from .._workflow.process import Choices, process_quietly
+from .._workflow.recipe import cleaned_by, edited, estimated_by
+from .._workflow.spelling import as_key, respelled, respelled_result
 from .overview import further_blames, overview_paths, write_overview
 from .plan import Input, Task, read_plan
-from .receipts import Findings, clear_receipt, earlier_findings, site_of, write_receipt
-from .station import edited, on_time, prepared, read_input
+from .receipts import Receipt, clear_receipt, earlier_receipt, site_of, write_receipt
 
 
 @dataclass(frozen=True)
@@ -62,25 +63,22 @@ class _Remotes:
 
     def get(self, station: Input) -> Recording:
         with self._lock:
-            recording = self._read.pop(station.name, None) or on_time(read_input(station), station)
+            recording = self._read.pop(station.name, None) or station.on_time(station.read())
             self._read[station.name] = recording
             self._read = dict(list(self._read.items())[-4:])
             self.spectra.remotes = list(self._read.values())
             return recording
 
 
-def _attempt(task: Task, remotes: _Remotes) -> Findings | str:
+def _attempt(task: Task, remotes: _Remotes) -> Receipt | str:
     """The result, or why there is none. One station must not stop the rest."""
     try:
-        others = [remotes.get(remote) for remote in task.remotes]
-        choices = Choices(**task.keywords())
-        neighbour = remotes.get(task.neighbour) if task.neighbour else None
-        raw = read_input(task.local)
-        local = prepared(task, raw, others, neighbour)
-        done = process_quietly([local, *others], choices, remotes.spectra)
-        stations = zip(task.inputs, filter(None, [raw, *others, neighbour]), strict=True)
-        sites = {station.name: site_of(recording) for station, recording in stations}
-        return Findings(edited(task, done.result, others), done.pairings, sites)
+        recipe = task.recipe()
+        others = [remotes.get(station) for station in task.inputs[1:]]
+        stations = [task.local.read(), *others]
+        done = estimated_by(recipe, cleaned_by(recipe, stations, shared=remotes.spectra))
+        sites = {i.name: site_of(station) for i, station in zip(task.inputs, stations, strict=True)}
+        return Receipt(respelled_result(edited(done.result, recipe), as_key), done.pairings, sites)
     except MtsiftError as error:
         return str(error)
     except Exception as error:
@@ -90,7 +88,7 @@ def _attempt(task: Task, remotes: _Remotes) -> Findings | str:
 _ON_WORKER: dict[str, _Remotes] = {}
 
 
-def _attempt_on_worker(task: Task, token: str) -> Findings | str:
+def _attempt_on_worker(task: Task, token: str) -> Receipt | str:
     # Dask already runs a task on each core.
     return _attempt(
         replace(task, settings={"threads": 1, **task.settings}),
@@ -102,7 +100,7 @@ def _forget(token: str) -> None:
     _ON_WORKER.pop(token, None)
 
 
-def _on_dask(tasks: Sequence[Task], client: Any) -> Iterator[tuple[Task, Findings | str]]:
+def _on_dask(tasks: Sequence[Task], client: Any) -> Iterator[tuple[Task, Receipt | str]]:
     distributed = optional_module("distributed", "dask", "a survey on a cluster")
     token = uuid.uuid4().hex
     futures = {
@@ -188,7 +186,8 @@ def run_survey(
         for task, status, found in ended:
             name = task.local.name
             if isinstance(found, str):
-                outcomes[name] = Outcome(name, status, message=found)
+                message = respelled(found, as_key) + _left_over(task)
+                outcomes[name] = Outcome(name, status, message=message)
             else:
                 outcomes[name] = Outcome(name, status, task.outputs, "", found.result.warnings)
                 findings[name] = found
@@ -198,9 +197,11 @@ def run_survey(
     outcomes = {task.local.name: outcomes[task.local.name] for task in tasks}
     findings = {name: findings[name] for name in outcomes if name in findings}
     for name, blames in further_blames(findings).items():
-        outcomes[name] = replace(
-            outcomes[name], warnings=with_blames(outcomes[name].warnings, blames)
+        result = findings[name].result
+        result = respelled_result(
+            with_findings(result, with_blames(result.findings, blames)), as_key
         )
+        outcomes[name] = replace(outcomes[name], warnings=result.warnings)
     if overview and findings and len(tasks) > 1:
         told = {
             name: ("failed", [own.message]) if own.message else ("done", own.warnings)
@@ -210,9 +211,15 @@ def run_survey(
     return outcomes
 
 
+def _left_over(task: Task) -> str:
+    """Name the files of a failed station that would pass for its result."""
+    names = ", ".join(file.name for file in task.outputs if os.path.isfile(file))
+    return names and f". What stands in {names} is not from this run"
+
+
 def _ended(
     tasks: Sequence[Task], read: Inputs, client: Any, force: bool
-) -> Generator[tuple[Task, str, Findings | str], None, None]:
+) -> Generator[tuple[Task, str, Receipt | str], None, None]:
     """Each task as it ends, with its status, and its findings or why there are none."""
     fingerprints = {}
 
@@ -221,7 +228,7 @@ def _ended(
             for file in task.outputs:
                 read.refuse_overwriting(file)
             fingerprint = task.fingerprint()
-            if not (earlier := None if force else earlier_findings(task, fingerprint)):
+            if not (earlier := None if force else earlier_receipt(task, fingerprint)):
                 clear_receipt(task)
                 check_outputs(task.outputs, read)
                 fingerprints[task.local.name] = fingerprint
@@ -278,7 +285,7 @@ def _connect(address: str) -> Any:
         ) from None
 
 
-def _save(task: Task, findings: Findings, fingerprint: str) -> None:
+def _save(task: Task, findings: Receipt, fingerprint: str) -> None:
     result = findings.result
     written = reliable_part(result) if task.reliable_only else result
     for file in task.outputs:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Mapping
-from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -21,20 +20,10 @@ def write_task(task: Task, path: Path) -> None:
     entry |= task.settings
     if task.band_file:
         entry["bands"] = _relative(task.band_file, folder)
-    filters = {
-        item.name: value
-        for item in fields(task.filters)
-        if (value := getattr(task.filters, item.name)) != item.default
-    }
-    others = {
-        "magnetic_from": task.neighbour.name if task.neighbour else None,
-        "periods": task.periods,
-        "band_window": task.band_window,
-        "mask": task.mask,
-        "rotate": task.rotate,
-        "reliable_only": task.reliable_only,
-    }
-    entry |= filters | {key: value for key, value in others.items() if value}
+    if task.neighbour:
+        entry["magnetic_from"] = task.neighbour.name
+    if task.reliable_only:
+        entry["reliable_only"] = True
     document = {
         "version": FORMAT_VERSION,
         "remotes": {own.name: _entry(own, folder) for own in task.inputs[1:]},

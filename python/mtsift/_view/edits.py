@@ -82,16 +82,16 @@ def accepting(task: Task, period: float) -> Task:
 
 
 def masking(task: Task, period: float) -> Task:
-    return replace(task, mask=[*task.mask, [_short(period)]])
+    return with_setting(task, "mask", [*task.settings.get("mask", ()), [_short(period)]])
 
 
 def unmasking(task: Task, period: float, periods: Array) -> Task:
     """A masked range that holds that band gives way to its other bands."""
     chosen = is_near(period, periods)
     mask = []
-    for entry in checked_mask(task.mask):
+    for entry in checked_mask(task.settings.get("mask", ())):
         bands = bands_in(periods, entry)
         mask += (
             [[_short(own)] for own in periods[bands & ~chosen]] if bands[chosen].any() else [entry]
         )
-    return replace(task, mask=mask)
+    return with_setting(task, "mask", mask or None)

@@ -14,9 +14,9 @@ from bokeh.models import Checkbox, CheckboxGroup, Div, Select, Spacer, TabPanel,
 
 from .._base.errors import MtsiftError
 from .._results.scores import relative_errors
-from .._spectral.selection import Selection, excluded_times
+from .._spectral.selection import excluded_times
 from .._survey.plan import Task
-from .._workflow.process import ESTIMATORS
+from .._workflow.estimators import ESTIMATORS
 from . import edits
 from .parts import ORANGE, Timeline, button, text
 from .series_tab import SeriesTab
@@ -39,6 +39,13 @@ def _summary(state: State) -> str:
         f" {np.nanmedian(relative_errors(result)):.2%}"
         + (f", {warnings} warning{'s' * (warnings > 1)}: {result.warnings[0]}" if warnings else "")
     )
+
+
+def _is_repaired(state: State) -> bool:
+    """Tell whether a repair was asked for, or else was found to do good at some periods."""
+    steps = state.fitted.recipe.steps if state.fitted else ()
+    was_kept = any(step.name == "repair" and step.periods for step in steps)
+    return state.task.settings.get("repair", was_kept)
 
 
 class _StepsTab:
@@ -152,7 +159,7 @@ class Page:
             self._edit(partial(edits.with_setting, key="estimator", value=name))
 
     def _choose_repair(self, wanted: bool) -> None:
-        if wanted != bool(self._session.state.task.settings.get("repair")):
+        if wanted != _is_repaired(self._session.state):
             self._edit(partial(edits.with_setting, key="repair", value=wanted))
 
     def _edit(self, change: Callable[[Task], Task]) -> None:
@@ -184,7 +191,7 @@ class Page:
         session, task = self._session, self._session.state.task
         self._remotes.active = [self._remotes.labels.index(own.name) for own in task.remotes]
         self._estimator.value = edits.estimator_name(task) or _AUTOMATIC
-        self._repair.active = bool(task.settings.get("repair"))
+        self._repair.active = _is_repaired(session.state)
         self._undo.disabled = session.previous is None
         self._redo.disabled = not session.can_redo
         self._save.disabled = session.state.result is None
@@ -206,11 +213,9 @@ class Page:
         session = self._session
         self._show_controls()
         self._sounding.show()
-        processing = session.processing
-        select = processing.estimator(session.choices).select if processing else None
         local = session.stations[0]
         self._timeline.shade(
-            local, excluded_times(select, local) if isinstance(select, Selection) else []
+            local, excluded_times(session.selection, local) if session.cleaned else []
         )
         self._show_tab()
         result = session.state.result

@@ -94,7 +94,7 @@ class SeriesTab:
         if drag == "Zoom":
             self._timeline.zoom(*ends)
             return
-        local = self._session.stations[0]
+        local = self._session.raw
         start, end = self._timeline.seconds(local, ends)
         change = edits.excluding if drag == "Exclude" else edits.restoring
         self._edit(partial(change, local=local, start=start, end=end))

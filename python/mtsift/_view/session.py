@@ -8,17 +8,21 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._base.errors import MtsiftError
+from .._estimators.classic import SingleSite
 from .._io.files import write_error
 from .._results.transfer_function import TransferFunction, reliable_part
 from .._series.recording import Recording
+from .._spectral.selection import Selection, dated
 from .._survey.plan import Input, Task
-from .._survey.station import edited, on_time, prepared, read_input
 from .._survey.writer import write_task
-from .._workflow.process import Choices, Processing
-from .edits import with_setting
+from .._workflow.chain import Cleaned
+from .._workflow.keywords import estimator_settings
+from .._workflow.recipe import cleaned_by, edited, estimated_by
+from .._workflow.spelling import as_key, respelled_result
+from .._workflow.steps.exclude import Exclude
 
 # Each holds a station's corrected series and spectra. Two let a user try a remote and go back.
-_MOST_PROCESSINGS = 2
+_MOST_CLEANINGS = 2
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,8 @@ class State:
     Attributes:
         fitted: as `process` gave it; None if that failed, for the reason in `problem`.
         unmasked, result: edited as the task says, without its mask and with it.
+        is_preview: whether some excluded times were left out of the fit alone, and not yet of the
+            corrections before it.
     """
 
     task: Task
@@ -35,6 +41,7 @@ class State:
     unmasked: TransferFunction | None = None
     result: TransferFunction | None = None
     problem: str = ""
+    is_preview: bool = False
 
 
 def saved_paths(folder: Path, task: Task) -> list[Path]:
@@ -62,7 +69,7 @@ class Session:
         self.listeners: list[Callable[[], None]] = []
         self._read = dict(recordings)
         self._on_time: dict[str, Recording] = {}
-        self._processings: list[tuple[Sequence[Input], Processing]] = []
+        self._cleanings: list[tuple[Task, Cleaned]] = []
         self.raw = self._recording(task.local)
         self._history = [State(task)]
         self._place = 0
@@ -99,19 +106,24 @@ class Session:
         return self.state is self._saved
 
     @property
-    def choices(self) -> Choices:
-        return Choices(**self.state.task.keywords())
+    def cleaned(self) -> Cleaned | None:
+        """The corrected stations and the spectra behind the present result."""
+        return None if self.state.fitted is None else self._cleaned_for(self.state.task)[1]
 
     @property
-    def processing(self) -> Processing | None:
-        """With the corrected stations and the spectra behind the present result."""
-        return None if self.state.fitted is None else self._processing_for(self.state.task)[0]
+    def selection(self) -> Selection:
+        """All that the task leaves out, with times that hold for the corrected station."""
+        options = estimator_settings(self.state.task.settings)
+        selection = options.get("select")
+        selection = selection if isinstance(selection, Selection) else Selection()
+        origin = self.cleaned.context.origin if self.cleaned else None
+        return selection if origin is None else dated(selection, origin)
 
     @property
     def stations(self) -> tuple[Recording, Recording | None]:
         """The local one as it goes into the estimate, and the first remote."""
-        if processing := self.processing:
-            return processing.plan.local, next(iter(processing.plan.remotes), None)
+        if cleaned := self.cleaned:
+            return cleaned.stations.local, next(iter(cleaned.stations.remotes), None)
         remotes = (self._read.get(remote.name) for remote in self.state.task.remotes)
         return self.raw, next(remotes, None)
 
@@ -132,6 +144,9 @@ class Session:
             listener()
 
     def save(self) -> list[Path]:
+        if self.state.is_preview:
+            self._history[self._place] = self._state_of(self.state.task, may_preview=False)
+            self.move(0)
         task, result = self.state.task, self.state.result
         if result is None:
             raise MtsiftError("there is no result to save")
@@ -149,35 +164,48 @@ class Session:
 
     def _recording(self, station: Input) -> Recording:
         if station.name not in self._read:
-            self._read[station.name] = read_input(station)
+            self._read[station.name] = station.read()
         return self._read[station.name]
 
     def _other(self, station: Input) -> Recording:
         if station.name not in self._on_time:
-            self._on_time[station.name] = on_time(self._recording(station), station)
+            self._on_time[station.name] = station.on_time(self._recording(station))
         return self._on_time[station.name]
 
-    def _processing_for(self, task: Task) -> tuple[Processing, bool]:
-        """One whose spectra serve this task, and whether it was made for it just now."""
-        choices = Choices(**task.keywords())
-        for remotes, processing in self._processings:
-            if remotes == task.remotes and processing.suits(choices):
-                return processing, False
-        others = [self._other(remote) for remote in task.remotes]
-        neighbour = self._other(task.neighbour) if task.neighbour else None
-        del self._processings[_MOST_PROCESSINGS - 1 :]
-        processing = Processing([prepared(task, self.raw, others, neighbour), *others], choices)
-        self._processings.insert(0, (task.remotes, processing))
-        return processing, True
+    def _cleaned_for(self, task: Task, may_preview: bool = True) -> tuple[Task, Cleaned]:
+        """Return a cleaning that serves this task, and the task that it was made for."""
+        for made_for, cleaned in self._cleanings:
+            is_alike = made_for.remotes == task.remotes and _corrections(made_for) == _corrections(
+                task
+            )
+            before, now = _excluded(made_for), _excluded(task)
+            if is_alike and (before == now or (may_preview and before <= now)):
+                return made_for, cleaned
+        del self._cleanings[_MOST_CLEANINGS - 1 :]
+        others = [self._other(station) for station in task.inputs[1:]]
+        self._cleanings.insert(0, (task, cleaned_by(task.recipe(), [self.raw, *others])))
+        return self._cleanings[0]
 
-    def _state_of(self, task: Task) -> State:
-        fitted = self.state.fitted
-        if fitted is None or replace(task, mask=self.state.task.mask) != self.state.task:
-            processing, is_new = self._processing_for(task)
-            # Left open, the choice could turn with each edit, and would cost a second fit.
-            task = with_setting(task, "repair", processing.choices.repair)
-            done = processing.done if is_new else processing.again(Choices(**task.keywords()))
-            fitted = done.result
-        others = [self._other(remote) for remote in task.remotes]
-        unmasked = edited(replace(task, mask=[]), fitted, others)
-        return State(task, fitted, unmasked, edited(task, fitted, others))
+    def _state_of(self, task: Task, may_preview: bool = True) -> State:
+        made_for, cleaned = self._cleaned_for(task, may_preview)
+        recipe = task.recipe()
+        is_preview = _excluded(made_for) != _excluded(task)
+        if is_preview:
+            recipe = recipe.replace("estimator", select=estimator_settings(task.settings)["select"])
+        fitted = respelled_result(estimated_by(recipe, cleaned).result, as_key)
+        unmasked = edited(fitted, replace(recipe, mask=()))
+        return State(task, fitted, unmasked, edited(fitted, recipe), is_preview=is_preview)
+
+
+def _corrections(task: Task) -> list[object]:
+    """Return the steps but for the times that they exclude, and whether they use the remotes."""
+    recipe = task.recipe()
+    steps = [
+        replace(step, exclude=()) if isinstance(step, Exclude) else step for step in recipe.steps
+    ]
+    return [steps, isinstance(recipe.estimator, SingleSite) and len(task.remotes) > 1]
+
+
+def _excluded(task: Task) -> set[object]:
+    steps = (step for step in task.recipe().steps if isinstance(step, Exclude))
+    return {ends for step in steps for ends in step.exclude}

@@ -10,6 +10,7 @@ from bokeh.layouts import column, row
 from bokeh.models import ColumnDataSource, LassoSelectTool, Range1d
 
 from .._base.channels import ELECTRIC
+from .._base.time import merged
 from .._base.types import Array
 from .._estimators.roles import referenced_roles
 from .._results.rotation import rotation_matrix
@@ -17,10 +18,8 @@ from .._results.transfer_function import TransferFunction
 from .._spectral.bands import as_bands, is_near
 from .._spectral.groups import Groups
 from .._spectral.selection import (
-    Selection,
     excluded_times,
     is_within,
-    merged,
     rejected_times,
 )
 from . import edits
@@ -118,12 +117,12 @@ class WindowsTab:
         fit_range(self._plots["rho"].y_range, rho, logarithmic=True)
 
     def _columns(self) -> dict[str, Array] | None:
-        processing, period = self._session.processing, self._period()
+        cleaned, period = self._session.cleaned, self._period()
         state = self._session.state
-        if not (processing and period and state.fitted):
+        if not (cleaned and period and state.fitted):
             return None
-        spectra = processing.plan.spectra
-        estimator = processing.estimator(self._session.choices)
+        estimator = state.fitted.recipe.estimator
+        spectra = cleaned.spectra(estimator)
         roles = referenced_roles(spectra)
         start, end = self._timeline.seconds(spectra.local)
         gather = partial(
@@ -137,7 +136,7 @@ class WindowsTab:
             return None
         groups = Groups(bands[0], spectra, roles.references, _MOST_POINTS)
         middles = (groups.starts + groups.ends) / 2
-        select = estimator.select if isinstance(estimator.select, Selection) else Selection()
+        select = self._session.selection
         left_out = is_within(middles, excluded_times(select, spectra.local))
         left_out |= is_within(middles, rejected_times(select, spectra.local, period))
 
@@ -147,8 +146,8 @@ class WindowsTab:
         z[:, rows] = groups.responses()[:, : len(rows)]
         coherences = groups.coherences()
         coherence[:, rows or [0]] = coherences[:, : len(rows) or 1]
-        if state.task.rotate:
-            turn = rotation_matrix(state.task.rotate)
+        if angle := state.task.settings.get("rotate"):
+            turn = rotation_matrix(angle)
             z = turn @ z @ turn.T
         columns = {
             "x": self._timeline.places(spectra.local, middles),

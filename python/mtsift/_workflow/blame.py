@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
+from .._results.findings import Finding
 from .pairings import Pairing
 
 # A third station sides with one of the two if it is within this share of their difference from it.
@@ -14,10 +15,10 @@ _YES_OR_NO = ("polarity", "coherence")
 
 _PARTS = {"gain": "magnetic gain", "polarity": "magnetometer"}
 _CURES_OF_A_REMOTE = {
-    "gain": "A remote's gain does not enter Z; --remote-response mends it",
-    "polarity": "A remote's polarity does not enter Z; --remote-azimuth mends it",
+    "gain": "A remote's gain does not enter Z",
+    "polarity": "A remote's polarity does not enter Z",
 }
-_CURE_OF_A_REMOTES_CLOCK = "Correct that clock, or give another --remote"
+_CURE_OF_A_REMOTES_CLOCK = "Correct that clock, or give another remote"
 
 
 @dataclass(frozen=True)
@@ -26,7 +27,7 @@ class Blame:
 
     pairing: Pairing
     culprit: str
-    warning: str
+    warning: Finding
 
 
 def blames(pairings: Sequence[Pairing]) -> list[Blame]:
@@ -42,11 +43,15 @@ def blames(pairings: Sequence[Pairing]) -> list[Blame]:
         else:
             cleared = pairing.local
             cure = _CURES_OF_A_REMOTE.get(pairing.kind, _CURE_OF_A_REMOTES_CLOCK)
-        warning = (
+        text = (
             f"the {_PARTS.get(pairing.kind, 'clock')} of {culprit} is at fault: {pairing.finding},"
             f" and {witness} agrees with {cleared}. {cure}"
         )
-        found.append(Blame(pairing, culprit, warning))
+        values = pairing.values | {"culprit": culprit}
+        remedy = pairing.remedy if culprit == pairing.local else {}
+        found.append(
+            Blame(pairing, culprit, Finding(pairing.kind, "warning", text, values, remedy))
+        )
     return found
 
 
@@ -69,8 +74,8 @@ def _votes(dispute: Pairing, pairings: Sequence[Pairing]) -> Iterator[tuple[str,
                 yield dispute.remote, third
 
 
-def with_blames(warnings: Iterable[str], found: Sequence[Blame]) -> tuple[str, ...]:
-    """With those that name a culprit in place of those that name a pair."""
-    replaced = {blame.pairing.warning for blame in found}
-    kept = (warning for warning in warnings if warning not in replaced)
-    return tuple(dict.fromkeys([*kept, *(blame.warning for blame in found)]))
+def with_blames(findings: Iterable[Finding], settled: Sequence[Blame]) -> list[Finding]:
+    """Put the warnings that name a culprit in the place of those that name a pair."""
+    replaced = [blame.pairing.values for blame in settled]
+    kept = [finding for finding in findings if finding.values not in replaced]
+    return [*kept, *(blame.warning for blame in settled)]

@@ -7,48 +7,21 @@ import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 
-from .._base.errors import MtsiftError, listed
+from .._base.errors import MtsiftError, instance, listed
 from .._base.text import text_table
 from .._base.types import Array, PathLike
 from .._results.scores import elements, interpolated, known_median, relative_errors, sizes
 from .._results.transfer_function import TransferFunction, amended
 from .._series.recording import Recording
 from .._spectral.spectra import Spectra
+from .estimators import SupportsFit, require_estimator
+from .recipe import Recipe
 
 Truth = TransferFunction | Callable[[Array], TransferFunction | Array]
-
-
-class SupportsFit(Protocol):
-    """What `compare` asks of an estimator. `Spectra.coefficients` gives it the data."""
-
-    def fit(self, spectra: Spectra, /) -> TransferFunction:
-        """Estimate from spectra that others share.
-
-        Parameters
-        ----------
-        spectra
-            Of the station and its remotes.
-
-        Returns
-        -------
-        TransferFunction
-            It needs only periods and Z.
-
-        Examples
-        --------
-        >>> import mtsift
-        >>> class Twice:
-        ...     def fit(self, spectra):
-        ...         tf = mtsift.SingleSite().fit(spectra)
-        ...         return mtsift.TransferFunction(tf.periods, 2 * tf.z)
-        >>> site = mtsift.simulate.survey(samples=2**14).local
-        >>> list(mtsift.compare({"twice": Twice()}, site))
-        ['twice']
-        """
 
 
 @dataclass(frozen=True)
@@ -238,19 +211,21 @@ class Comparison(Mapping[str, TransferFunction]):
 
 
 def compare(
-    estimators: Iterable[SupportsFit] | Mapping[str, SupportsFit],
+    estimators: Iterable[SupportsFit | Recipe] | Mapping[str, SupportsFit | Recipe],
     local: Recording | Spectra,
     *remotes: Recording,
     truth: Truth | None = None,
     others: Iterable[TransferFunction | PathLike] | Mapping[str, TransferFunction | PathLike] = (),
     periods: tuple[float, float] = (0, np.inf),
+    recipe: Recipe | None = None,
 ) -> Comparison:
     """Runs estimators on spectra that are computed once.
 
     Parameters
     ----------
     estimators
-        A list, or a mapping from the names to show.
+        A list, or a mapping from the names to show. A `Recipe` among them is run by itself on the
+        stations, and its time includes its steps.
     local
         The station, or the `Spectra` of it and its remotes.
     *remotes
@@ -261,6 +236,9 @@ def compare(
         Results, or other codes' files, to lay beside them. They are turned to north.
     periods
         The range that is scored, in seconds.
+    recipe
+        Its steps clean the stations once for all the estimators, as ``Recipe.default()`` does for
+        `process`. By default the estimators get the stations as they are.
 
     Returns
     -------
@@ -283,17 +261,24 @@ def compare(
         )
     named = _named(estimators, _estimator_name)
     for name, estimator in named.items():
-        if isinstance(estimator, type) or not hasattr(estimator, "fit"):
-            raise MtsiftError(
-                f"{name} is no estimator: it must be an object with a fit method, such as"
-                " RemoteReference()"
-            )
+        if not isinstance(estimator, Recipe):
+            require_estimator(estimator, name)
+    has_recipes = instance(recipe, Recipe, "recipe") or any(
+        isinstance(e, Recipe) for e in named.values()
+    )
+    if isinstance(local, Spectra) and has_recipes:
+        raise MtsiftError("a recipe corrects series: give compare the stations, not their Spectra")
     if isinstance(local, Spectra) and remotes:
         raise MtsiftError(
             "spectra already hold their remotes: pass those to Spectra, not to compare"
         )
     started = time.perf_counter()
-    spectra = local if isinstance(local, Spectra) else Spectra(local, *remotes)
+    if isinstance(local, Spectra):
+        spectra = local
+    elif recipe:
+        spectra = Spectra(*recipe.clean(local, *remotes), window=recipe.window, taper=recipe.taper)
+    else:
+        spectra = Spectra(local, *remotes)
     shared = time.perf_counter() - started
     limits = listed(periods, "periods")
     if len(limits) != 2 or not all(isinstance(limit, numbers.Real) for limit in limits):
@@ -302,7 +287,8 @@ def compare(
     results = {}
     for name, estimator in named.items():
         started = time.perf_counter()
-        results[name] = estimator.fit(spectra)
+        is_recipe = isinstance(estimator, Recipe)
+        results[name] = estimator.run(local, *remotes) if is_recipe else estimator.fit(spectra)
         seconds[name] = time.perf_counter() - started
         if not isinstance(results[name], TransferFunction):
             raise MtsiftError(

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -19,7 +19,6 @@ import numpy as np
 from .. import _core
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError
-from .._base.text import period_ranges
 from .._base.threads import in_parallel, thread_count
 from .._base.types import Array
 from .._estimators.outcomes import leading_outputs, responses_of
@@ -38,7 +37,10 @@ from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
 
 Ranges = Sequence[tuple[float, float]]  # of period, in seconds
-EVERYWHERE: Ranges = [(0, math.inf)]
+# Each row is a sample rate, and the shortest and the longest period of a range. None is no limit.
+KeptPeriods = tuple[tuple[float, float, float | None], ...]
+
+_EVERYWHERE: Ranges = [(0, math.inf)]
 
 _BANDS = Bands(4)
 # So many windows of a band tell its noise to a few per cent.
@@ -59,14 +61,16 @@ def harmless_part(
     changed: Recording,
     remotes: Sequence[Recording],
     *,
+    periods: KeptPeriods | None = None,
     least_gain: float = 0.0,
     threads: int | None = None,
     memory_limit: int,
-) -> tuple[Recording, dict[float, Ranges]]:
-    """Return the station with the change only where it does good, and those periods by sample rate.
+) -> tuple[Recording, KeptPeriods]:
+    """Return the station with the change only where it does good, and those periods.
 
     The station is `original` itself if that is nowhere. The runs of each sample rate are judged by
     themselves, and the change must gain `least_gain` in a band to count as good there.
+    With `periods`, nothing is judged.
     """
     rates = [
         rate
@@ -79,22 +83,27 @@ def harmless_part(
         before, after = (at_rate(station, rate) for station in (original, changed))
         if size_of_fields(after) * len(rates) <= _MEMORY_SHARE * memory_limit:
             before, after = (with_fields_in_memory(station, threads) for station in (before, after))
-        spectra = (
-            _spectra(station, magnetic, threads, memory_limit // (4 * len(rates)))
-            for station in (before, after)
-        )
-        try:
-            periods = _helpful_periods(*spectra, least_gain=least_gain)
-        except MtsiftError:  # These runs give no estimate, so the change can spoil none.
-            periods = EVERYWHERE
-        return periods, changed_only_at(before, after, periods, threads).runs
+        if periods is not None:
+            ranges: Ranges = [(low, high or math.inf) for at, low, high in periods if at == rate]
+        else:
+            share = memory_limit // (4 * len(rates))
+            spectra = (_spectra(station, magnetic, threads, share) for station in (before, after))
+            try:
+                ranges = _helpful_periods(*spectra, least_gain=least_gain)
+            except MtsiftError:  # These runs give no estimate, so the change can spoil none.
+                ranges = _EVERYWHERE
+        return ranges, changed_only_at(before, after, ranges, threads).runs
 
     judged = dict(zip(rates, in_parallel(judge, rates, threads), strict=True))
-    periods = {rate: ranges for rate, (ranges, _) in judged.items()}
-    if not any(periods.values()):
-        return original, periods
+    kept = tuple(
+        (rate, low, None if high == math.inf else high)
+        for rate, (ranges, _) in judged.items()
+        for low, high in ranges
+    )
+    if not kept:
+        return original, kept
     runs = [run for run in changed.runs if run.sample_rate not in judged]
-    return with_runs(changed, runs + [run for _, part in judged.values() for run in part]), periods
+    return with_runs(changed, runs + [run for _, part in judged.values() for run in part]), kept
 
 
 def _differ(old: Run, new: Run) -> bool:
@@ -119,7 +128,7 @@ def _helpful_periods(before: ArraySpectra, after: ArraySpectra, *, least_gain: f
     """A range begins at 0 if it holds the first band, and ends at infinity if it holds the last."""
     periods, gains = _gains(before, after)
     if not len(periods):
-        return EVERYWHERE
+        return _EVERYWHERE
     kept = _best_switching(gains - least_gain)
     edges = [0, *np.sqrt(periods[1:] * periods[:-1]).tolist(), math.inf]
     switches = np.flatnonzero(np.diff(kept, prepend=False, append=False))
@@ -197,15 +206,19 @@ def _best_switching(gains: Array) -> Array:
     return np.array(max(paths, key=lambda path: path[0])[1])
 
 
-def in_words(what: str, periods: Mapping[float, Ranges], several_rates: bool) -> str:
+def in_words(what: str, periods: KeptPeriods, station: Recording) -> str:
     """Say at which periods `what` was kept."""
-    if not any(periods.values()):
+    if not periods:
         return f"took back {what}: it does no good at any period"
-    if all(ranges == EVERYWHERE for ranges in periods.values()):
+    rates = {run.sample_rate for run in station.runs}
+    if set(periods) == {(rate, 0, None) for rate in rates}:
         return f"kept {what}: it does no harm at any period"
-    parts = (
-        period_ranges(ranges) + (f" in the runs at {rate:g} Hz" if several_rates else "")
-        for rate, ranges in periods.items()
-        if ranges
-    )
-    return f"kept {what} only {', and '.join(parts)}: elsewhere it does no good"
+
+    def described(rate: float, shortest: float, longest: float | None) -> str:
+        where = f" in the runs at {rate:g} Hz" if len(rates) > 1 else ""
+        if longest is None:
+            return f"over {shortest:.3g} s{where}" if shortest else where.strip()
+        return (f"from {shortest:.3g} to " if shortest else "under ") + f"{longest:.3g} s{where}"
+
+    ranges = " and ".join(itertools.starmap(described, periods))
+    return f"kept {what} only {ranges}: elsewhere it does no good"

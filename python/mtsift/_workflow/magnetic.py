@@ -8,7 +8,7 @@ import numpy as np
 
 from .. import _core
 from .._base.channels import ELECTRIC, HORIZONTAL
-from .._base.errors import MtsiftError, flag, warn_of
+from .._base.errors import MtsiftError, warn_of
 from .._base.text import period_list
 from .._base.threads import in_parallel, thread_count
 from .._base.types import Array
@@ -21,9 +21,9 @@ from .._series.station import require_channels
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import BandsLike, as_bands
 from .._spectral.drift import drift_of
+from .chain import Cleaned
 from .pairings import CLEAR_LAG, lags_of, links_of, pairings_of
-from .plan import Plan
-from .process import warnings_of
+from .recipe import Recipe, cleaned_by, warnings_of
 
 # Under this squared coherence, B as the references give it is too poor for the error bars to hold.
 # It is the usual F > 10 for weak instruments, over the number of independent coefficients.
@@ -87,13 +87,16 @@ def magnetic_tensor(
         require_channels(station, HORIZONTAL, "a magnetic tensor")
         require_units(station, HORIZONTAL, label, is_remote=False)
     asked = as_bands(bands)
-    plan = Plan(stations, None, settings, None)
-    plan.correct_motion(None, None, None, ())
-    plan.filter(flag(lines, "lines"), flag(pulses, "pulses"))
-    timing = _correct_drift(plan) if flag(clock, "clock") else 0
-    local, base = plan.local, plan.remotes[0]
+    recipe = Recipe.default(
+        lines=lines, pulses=pulses, clock=clock, choose_remotes=False, repair=False, **settings
+    )
+    cleaned = cleaned_by(recipe, stations)
+    timing = _timing_error(cleaned) if clock else 0
+    doubts = [finding.text for finding in cleaned.findings if finding.severity == "warning"]
+    local, base, *others = cleaned.stations
+    del cleaned  # with its spectra, which lack the base's E
     spectra = ArraySpectra(
-        [local, *plan.remotes],
+        [local, base, *others],
         [*[HORIZONTAL + (() if remotes else ELECTRIC)] * 2, *map(reference_pair, remotes)],
         threads=threads,
         memory_limit=memory_limit,
@@ -122,7 +125,7 @@ def magnetic_tensor(
     if not known.any():
         raise MtsiftError(
             f"no band can be estimated: bx and by of {spectra.labels[1]} or of its reference are"
-            " collinear, as when one is a copy of the other. Check --channels"
+            " collinear, as when one is a copy of the other. Check channels="
         )
     if references:
         method = f"remote reference to {reference_names(spectra, references)}"
@@ -132,7 +135,7 @@ def magnetic_tensor(
         reach = 1 / np.maximum(np.fmax(coherence.min(axis=1), with_e), 1e-3) - 1
         variances += np.abs(reach[:, None, None] * tensor) ** 2 / 3
         method = "no reference, so the errors hold the bias that noise at the base may cause"
-    warnings = [*local.warnings, *plan.warnings, *_station_warnings(spectra)]
+    warnings = [*local.warnings, *doubts, *_station_warnings(spectra)]
     if (doubtful := np.array(weak) & known).any():
         warnings.append(
             f"the references hardly predict B of {spectra.labels[1]} at"
@@ -152,15 +155,11 @@ def magnetic_tensor(
     )
 
 
-def _correct_drift(plan: Plan) -> float:
-    """The seconds by which the middle of the record may still be off. Unlike Z, M feels that."""
-    before = plan.local
-    plan.transform()
-    plan.measure_drifts()
-    plan.correct_drift()
-    del plan.spectra
-    left = plan.drifts.get(plan.remotes[0])
-    if left and (left.significant or plan.local is not before):
+def _timing_error(cleaned: Cleaned) -> float:
+    """Return the seconds by which the middle of the record may be off. Unlike Z, M feels that."""
+    left = cleaned.context.drifts(cleaned.stations).get(cleaned.stations.remotes[0])
+    was_corrected = any(finding.code == "drift_corrected" for finding in cleaned.findings)
+    if left and (left.significant or was_corrected):
         return np.hypot(left.seconds, left.error) / 2
     return 0
 
@@ -203,7 +202,7 @@ def _station_warnings(spectra: ArraySpectra) -> list[str]:
     pair = spectra.with_remotes([0])
     local, base = pair.stations
     drift = drift_of(pair, 1)
-    links, lags = links_of(pair), lags_of(local, [base])
+    links, lags = links_of(pair), lags_of(local, [base], spectra.threads)
     pairings = pairings_of(pair, links, {base: drift} if drift else {}, lags)
     findings = [own.finding for own in pairings if own.finding]
     warnings = [f"{finding}, and the magnetic tensor holds that" for finding in findings]

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import fields, replace
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -10,15 +10,13 @@ import numpy as np
 from .._base.channels import ELECTRIC
 from .._base.errors import MtsiftError, positive, warn_of
 from .._base.threads import in_parallel, serial_blas
-from .._base.time import after, as_seconds, duration_text
-from .._estimators.base import fit_quietly
-from .._estimators.verdicts import HALVES
+from .._base.time import after, as_seconds, duration_text, seconds_between
 from .._results.monitoring import Monitoring
 from .._results.transfer_function import TransferFunction, amended
 from .._series.recording import Recording, require_recording
 from .._series.station import label_of, require_channels, span_of
-from .._spectral.selection import Selection, excluded_times
-from .process import Choices, Processing, warnings_of
+from .estimators import fitted, is_builtin
+from .recipe import Recipe, cleaned_by, edited, estimated_by, warnings_of
 
 _MOST_STRETCHES = 2000
 # What is left at the end joins the last stretch, unless it is this share of one.
@@ -63,10 +61,12 @@ def monitor(
     >>> len(stretches), stretches.change
     (5, None)
     """
-    stations = [require_recording(station, "a station") for station in (local, *remotes)]
+    return monitor_by(Recipe.default(**choices), [local, *remotes], every)
+
+
+def monitor_by(recipe: Recipe, stations: Sequence[Recording], every: float | str) -> Monitoring:
+    local = require_recording(stations[0], "a station")
     require_channels(local, [name for name in ELECTRIC if name in local] or ELECTRIC, "monitor")
-    if unknown := set(choices) - {item.name for item in fields(Choices)}:
-        raise MtsiftError(f"monitor takes the keywords of process, and {unknown.pop()} is none")
     length = positive(as_seconds(every, "every"), "every")
     count = int(span_of(local) / length + 1 - _LEAST_REST)
     if not 2 <= count <= _MOST_STRETCHES:
@@ -75,28 +75,33 @@ def monitor(
             f" {count} stretches, and there must be 2 to {_MOST_STRETCHES}: plain numbers count"
             ' seconds, so write hours as "6h"'
         )
-    processing = Processing(stations, Choices(**choices))
-    whole, spectra = processing.done.result, processing.plan.spectra
-    estimator = processing.estimator(processing.choices)
-    select = estimator.select if isinstance(estimator.select, Selection) else Selection()
-    left_out = excluded_times(select, spectra.local)
-    excluded = [(max(start, 0), min(end, span_of(local))) for start, end in left_out]
-    excluded = [(start, end) for start, end in excluded if start < end]
-    edges = [*(number * length for number in range(count)), span_of(spectra.local)]
+    cleaned = cleaned_by(recipe, stations)
+    done = estimated_by(recipe, cleaned)
+    whole, spectra = edited(done.result, recipe), cleaned.spectra(done.estimator)
+    estimator = cleaned.suited(done.estimator)
+    # The stretches count from the first sample that was given, which may have been left out since.
+    lead = seconds_between(cleaned.context.origin, spectra.local.start)
+    edges = [
+        *(number * length for number in range(count)),
+        max(span_of(local), lead + span_of(spectra.local)),
+    ]
     times = np.column_stack([edges[:-1], edges[1:]])
 
     def estimate(span: list[float]) -> TransferFunction | None:
-        own = replace(select, include=[(span[0], span[1])], exclude=excluded)
+        start, end = span[0] - lead, span[1] - lead
         try:
-            result = fit_quietly(replace(estimator, select=own), spectra.with_threads(1))
+            result = edited(fitted(estimator, spectra.between(start, end).with_threads(1)), recipe)
         except MtsiftError:
             return None
-        if result.start is None:
+        if whole.start is None:
             return result
-        return amended(result, start=after(result.start, span[0]), end=after(result.start, span[1]))
+        return amended(result, start=after(whole.start, start), end=after(whole.start, end))
 
     with serial_blas:
-        found = in_parallel(estimate, times.tolist(), spectra.threads)
+        # A user's estimator need not be safe to call from several threads.
+        found = in_parallel(
+            estimate, times.tolist(), spectra.threads if is_builtin(estimator) else 1
+        )
     results = [result for result in found if result is not None]
     if len(results) < 2:
         raise MtsiftError(
@@ -104,7 +109,7 @@ def monitor(
             " make every= longer"
         )
     # That the halves disagree is what is looked for here.
-    warnings = [text for text in whole.warnings if HALVES not in text]
+    warnings = [f.text for f in whole.findings if f.severity == "warning" and f.code != "halves"]
     if len(results) < count:
         warnings.append(
             f"{count - len(results)} of the {count} stretches of {label_of(local)} have too little"

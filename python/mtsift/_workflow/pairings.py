@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .._base.channels import HORIZONTAL, MAGNETIC
 from .._base.errors import MtsiftError
 from .._base.threads import in_parallel
 from .._base.types import Array
+from .._results.findings import Finding, as_keywords, tidy
 from .._series.recording import Recording
 from .._series.station import span_of, uncalibrated
 from .._spectral.array import ArraySpectra
@@ -45,7 +47,7 @@ class Pairing:
             in seconds, or its drift in seconds a second. Of the other kinds, 1 if they differ.
         finding: in words, if they differ by enough to matter.
         advice: for when it is not known which is at fault. Without any, there is no warning then.
-        cure: for when the local station is.
+        cure, remedy: for when the local station is, in words and as keywords.
     """
 
     kind: str
@@ -55,10 +57,16 @@ class Pairing:
     finding: str = ""
     advice: str = ""
     cure: str = ""
+    remedy: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     @property
-    def warning(self) -> str:
-        return self.advice and self.finding + self.advice
+    def values(self) -> dict[str, Any]:
+        """What a finding about it holds."""
+        return {"local": self.local, "remote": self.remote, self.kind: self.value}
+
+    @property
+    def warning(self) -> Finding:
+        return Finding(self.kind, "warning", self.finding + self.advice, self.values, self.remedy)
 
 
 @dataclass(frozen=True)
@@ -92,12 +100,14 @@ def remotes_to_search(spectra: ArraySpectra, drifts: Mapping[Recording, Drift]) 
     return [own for own in remotes if not _drifts_apart(spectra.local, own, drifts.get(own))]
 
 
-def lags_of(local: Recording, remotes: Sequence[Recording]) -> dict[Recording, Lag | None]:
-    """By remote, where it can be searched for. It takes one thread, as it runs beside the fit."""
+def lags_of(
+    local: Recording, remotes: Sequence[Recording], threads: int | None
+) -> dict[Recording, Lag | None]:
+    """By remote, where it can be searched for."""
     lags = {}
     for remote in remotes:
         with suppress(MtsiftError):
-            lags[remote] = find_lag(local, remote, None, threads=1)
+            lags[remote] = find_lag(local, remote, None, threads)
     return lags
 
 
@@ -135,7 +145,7 @@ def pairings_of(
         if link.tells_polarity:
             local, remote = spectra.labels[0], spectra.labels[station]
             finding = f"B of {local} is a mirror image of that of {remote}" if link.mirrored else ""
-            cure = "Its bx or by is reversed, or the two are swapped, and --azimuth mends it"
+            cure = "Its bx or by is reversed, or the two are swapped, and azimuths= mends it"
             pairings.append(
                 Pairing("polarity", local, remote, float(link.mirrored), finding, cure=cure)
             )
@@ -165,7 +175,9 @@ def _gain_pairings(spectra: ArraySpectra, station: int, link: Link) -> list[Pair
     local, remote = spectra.labels[0], spectra.labels[station]
     if len(link.lowest) and np.allclose(link.lowest, link.highest, rtol=_SAME_FIELD, atol=0):
         finding = f"B of {remote} is a copy of the local B"
-        advice = ", so noise in it biases Z as for a single site: give another station as --remote"
+        advice = (
+            ", so noise in it biases Z as for a single site: give another station as the remote"
+        )
         return [Pairing("copy", local, remote, 1, finding, advice)]
     if len(link.lowest) < _GAIN_BANDS:
         return []
@@ -179,22 +191,20 @@ def _gain_pairings(spectra: ArraySpectra, station: int, link: Link) -> list[Pair
         return [pairing()]
     if not (steady and certain):
         return []
-    options = " ".join(
-        f"--response {name}={gain:.2g}" for name in MAGNETIC if name in spectra.local
-    )
-    cure = f"Z is off by as much, and {options} mends it"
+    remedy = {"responses": {name: tidy(gain, 2) for name in MAGNETIC if name in spectra.local}}
+    cure = f"Z is off by as much, and {as_keywords(remedy)} mends it"
     return [
         pairing(
             f"B of {local} is {gain:.2g} times that of {remote} at all periods",
             f": check the magnetic gain of both. If it is the local one, {cure}",
             cure,
+            remedy,
         )
     ]
 
 
-_CLOCK_CURE = (
-    "mtsift.clock.correct(local, mtsift.clock.estimate(local, remote)) or --drift auto corrects it"
-)
+_CLOCK_REMEDY = {"drift": "auto"}
+_CLOCK_CURE = f"{as_keywords(_CLOCK_REMEDY)} corrects it"
 
 
 def drift_pairings(spectra: ArraySpectra, station: int, drift: Drift | None) -> list[Pairing]:
@@ -207,9 +217,9 @@ def drift_pairings(spectra: ArraySpectra, station: int, drift: Drift | None) -> 
         return [pairing()]
     if drift.steady:
         finding = f"{clocks} drift apart by {drift.seconds:.1f} s over the record"
-        return [pairing(finding, f"; {_CLOCK_CURE}", _CLOCK_CURE)]
+        return [pairing(finding, f"; {_CLOCK_CURE}", _CLOCK_CURE, _CLOCK_REMEDY)]
     finding = f"{clocks} part by about {drift.seconds:.1f} s, but not evenly: one may have jumped"
-    cure = "Process the parts by themselves, with --include"
+    cure = "Process the parts by themselves, with include="
     return [pairing(finding, f". {cure}", cure)]
 
 
@@ -232,21 +242,19 @@ def _lag_pairings(
         if drift or len(link.lowest) or not long_enough or not _incoherent(spectra, station):
             return []
         finding = f"B of {pair} is not coherent at any lag"
-        advice = (
-            ": check their clocks, start times and sample rates (--start, --sample-rate,"
-            " --remote-start, --remote-sample-rate)"
-        )
-        cure = "Check its start time and sample rate (--start, --sample-rate)"
+        advice = ": check their clocks, start times and sample rates (start=, sample_rate=)"
+        cure = "Check its start time and sample rate (start=, sample_rate=)"
         return [Pairing("coherence", *labels, 1, finding, advice, cure)]
     offset = lag.mean_offset
     # A drift that can be measured shows that the fields meet, if only at the longer periods.
     vague = _SEARCH_REACH * sample if drift and lag.coherence < CLEAR_LAG else 0
-    words = []
+    words: list[Any] = []
     if abs(offset) > max(3 * sample, vague, _SEA_DELAY if link.attenuated else 0):
         words = [
             f"the clocks of {pair} are offset by {offset:.4g} s",
             f"; {_CLOCK_CURE}",
             _CLOCK_CURE,
+            _CLOCK_REMEDY,
         ]
     return [Pairing("coherence", *labels, 0), Pairing("offset", *labels, offset, *words)]
 

@@ -11,7 +11,7 @@ from .._base.channels import FIELDS
 from .._base.errors import MtsiftError, instance, warn_of
 from .._base.text import text_table
 from .._base.types import Array, PathLike
-from .._estimators.base import Estimator, fit_quietly
+from .._estimators.base import Estimator
 from .._estimators.classic import RemoteReference, SingleSite
 from .._estimators.roles import reference_pair
 from .._results.scores import elements, sizes
@@ -20,6 +20,7 @@ from .._series.recording import Recording, require_recording
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import as_bands
 from .._spectral.spectra import Spectra, array_of
+from .estimators import fitted
 
 # A band that a candidate does not reach counts as this many times the worst error: a choice, so
 # that a short remote cannot win on its few good bands.
@@ -189,11 +190,11 @@ def rank_quietly(spectra: ArraySpectra, estimator: RemoteReference) -> Ranking:
     """As `rank_remotes`, with the warnings only in the result."""
     if not spectra.remotes:
         raise MtsiftError("rank_remotes needs at least one candidate")
-    alone = fit_quietly(SingleSite(weights="huber", bands=estimator.bands), spectra)
+    alone = fitted(SingleSite(weights="huber", bands=estimator.bands), spectra)
     results: list[TransferFunction | None] = []
     for place in range(len(spectra.remotes)):
         try:
-            results.append(fit_quietly(estimator, spectra.with_remotes([place])))
+            results.append(fitted(estimator, spectra.with_remotes([place])))
         except MtsiftError:
             results.append(None)
 
@@ -216,7 +217,7 @@ def rank_quietly(spectra: ArraySpectra, estimator: RemoteReference) -> Ranking:
     size = sizes(np.where(np.isfinite(values[order[0]]), values[order[0]], single))[:, 0]
     warnings = [
         f"{name} seems to share the noise of {spectra.labels[0]}, which biases Z: use a more"
-        " distant --remote"
+        " distant remote"
         for name, flag in zip(names, suspected, strict=True)
         if flag
     ]

@@ -2,18 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache, partial
+from functools import partial
 from typing import NamedTuple
 
 from .._base.errors import MtsiftError
-from .._base.threads import meanwhile, spare_threads, thread_count
+from .._base.threads import thread_count
 from .._base.time import seconds_between
 from .._series.recording import Recording
 from .._series.run import Run
-from .._series.station import alike_runs, has_fields_in_memory, label_of, with_runs
+from .._series.station import alike_runs, label_of, with_runs
 from .._series.tides import (
     CONSTITUENTS,
     LEAST_SECONDS,
@@ -25,7 +24,7 @@ from .._series.tides import (
     standing_out,
 )
 from ._apply import Series, as_recording, chosen_channels, same_kind
-from ._automatic import Once, Remover
+from ._automatic import Once
 
 # Runs that share their calibration, and the changes of their channels by name.
 _Group = tuple[list[Run], dict[str, Changes]]
@@ -96,31 +95,14 @@ def _search(station: Recording, threads: int | None) -> _Found:
     return _Found(groups, any(map(standing_out, changes)))
 
 
-@contextmanager
-def tides_remover(stations: Sequence[Recording], threads: int | None) -> Iterator[Remover]:
-    """Gives `_without_tides`, and meanwhile searches those of the stations that are in memory.
-
-    That is quick, and little is lost if they are changed before their tides are removed.
-    """
-    early = [station for station in stations if has_fields_in_memory(station)]
-    spare = spare_threads(threads)
-    search = cache(lambda: {station: _search(station, spare) for station in early})
-    with meanwhile(search, threads) as searched:
-
-        def found_in(station: Recording) -> _Found:
-            return searched()[station] if station in early else _search(station, threads)
-
-        yield lambda given, _, once: _without_tides(given, found_in, once)
-
-
-def _without_tides(
-    stations: Sequence[Recording], search: Callable[[Recording], _Found], once: Once
+def without_tides(
+    stations: Sequence[Recording], threads: int | None, once: Once
 ) -> list[Recording]:
     """If a line stands out at any station, all lose all the lines, which leaves the tensors between
     them as they were. Otherwise they are returned as they are."""
 
     def found_in(station: Recording) -> _Found:
-        return once(station, "tides", partial(search, station))
+        return once(station, "tides", partial(_search, station, threads))
 
     def cleaned(station: Recording, found: _Found) -> Recording:
         less = partial(_subtracted, station, found.groups)

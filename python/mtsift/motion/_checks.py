@@ -91,13 +91,14 @@ def _mismatch(deployment: Deployment, calibration: TiltCalibration) -> str | Non
             if old != new
         )
         causes.append(
-            f"the sign of {names} is reversed; use Tiltmeter(signs={signs}) or --tilt-signs"
+            f"the sign of {names} is reversed; use Tiltmeter(signs={signs}), or"
+            f" tilt_signs={signs} in process"
         )
     ratio = abs(ratios[main, main])
     if 40 < ratio < 80:
         causes.append(
-            "the tilt's unit is radians, not degrees; use Tiltmeter(units='radians') or"
-            " --tilt-units"
+            "the tilt's unit is radians, not degrees; use Tiltmeter(units='radians'), or"
+            " tilt_units='radians' in process"
         )
     elif not 0.7 < ratio < 1.4:
         causes.append(

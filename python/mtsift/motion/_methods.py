@@ -161,7 +161,7 @@ def correct_quietly(
         warnings.append(
             f"the heading of {label_of(rec)} follows the natural field, as a magnetic compass does,"
             " so re-rotation by it takes signal out of B and biases Z: drop the heading channel,"
-            " and orient the station with --declination"
+            " and orient the station with declination="
         )
     reference_step, reference_warnings = described(together, named)
     steps = [

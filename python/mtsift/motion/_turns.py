@@ -108,8 +108,8 @@ def turned(
         elif np.isnan(slip.turn):
             warnings.append(
                 f"{label} moved at {slip.seconds:.0f} s, and with no main field or coherent remote"
-                " it cannot be told how far it turned: give a --remote, or keep one part with"
-                " --include"
+                " it cannot be told how far it turned: give a remote, or keep one part with"
+                " include="
             )
         elif deployment.slipped or abs(slip.turn) > TURN_MOVE or total:
             total += slip.turn

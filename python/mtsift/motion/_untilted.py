@@ -63,6 +63,6 @@ def turn_warnings(rec: Recording, threads: int | None) -> list[str]:
                 return [
                     f"the magnetometer of {label_of(rec)} moved by at least {degrees:.1f} degrees"
                     f" at {seconds:.0f} s, and no tilt levels it, so Z mixes two sets of"
-                    " axes: keep one part with --include"
+                    " axes: keep one part with include="
                 ]
     return []

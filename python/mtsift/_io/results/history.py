@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import Array
-from ..._results.transfer_function import TransferFunction
+from ..._results.transfer_function import TransferFunction, stored_recipe
 
 LABELS = ("STEP", "WARNING", "UNRELIABLE")
 
@@ -21,7 +21,22 @@ def labelled_history(result: TransferFunction) -> dict[str, Sequence[str]]:
         for period, note in zip(result.periods, result.notes, strict=True)
         if note
     ]
-    return dict(zip(LABELS, (result.steps, result.warnings, verdicts), strict=True))
+    history = dict(zip(LABELS, (result.steps, result.warnings, verdicts), strict=True))
+    # It is there to be read by people. Only the JSON holds one that can be run again.
+    recipe = stored_recipe(result)
+    parts = [*recipe["steps"], recipe["estimator"]] if recipe else []
+    return history | {"RECIPE": list(map(_in_words, parts))}
+
+
+def _in_words(value: Any) -> str:
+    """Spell stored settings without the quotes and colons that these formats would escape."""
+    if isinstance(value, Mapping):
+        entries = (
+            entry if key in ("name", "class") else f"{key} {_in_words(entry)}"
+            for key, entry in value.items()
+        )
+        return ", ".join(entries)
+    return f"({', '.join(map(_in_words, value))})" if isinstance(value, list) else str(value)
 
 
 def history_arguments(texts: Mapping[str, Sequence[str]], periods: Array) -> dict[str, Any]:

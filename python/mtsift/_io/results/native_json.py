@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
@@ -11,14 +12,15 @@ from ..._base.errors import MtsiftError
 from ..._base.time import iso
 from ..._base.types import Array
 from ..._base.version import __version__
+from ..._results.findings import Finding
 from ..._results.separated import SeparatedTransferFunction
-from ..._results.transfer_function import TransferFunction
+from ..._results.transfer_function import TransferFunction, stored_recipe
 from ..._results.usage import Usage
 from ..._series.position import Position
 from ..remarks import Remarks
 
 FORMAT = "mtsift transfer function"
-VERSION = 2
+VERSION = 3
 
 _ARRAYS = ("converged", "sources", "eigenvalues")
 _SEPARATION_ARRAYS = (
@@ -60,6 +62,8 @@ def _document(result: TransferFunction) -> dict[str, Any]:
         "sample_rate": result.sample_rate,
         "steps": result.steps,
         "warnings": result.warnings,
+        "findings": [asdict(finding) for finding in result.findings if finding.code != "note"],
+        "recipe": stored_recipe(result),
         "reliable": _packed(result.reliable),
         "notes": result.notes,
         "settings": dict(result.settings),
@@ -108,8 +112,9 @@ def _result(document: dict[str, Any]) -> TransferFunction:
         arguments[key] = _unpacked(document[key])
     for key in ("coherence", "counts"):
         arguments[key] = {name: _unpacked(row) for name, row in document[key].items()}
-    for key in ("reliable", "notes", "sample_rate"):  # version 1 lacks them
+    for key in ("reliable", "notes", "sample_rate", "recipe"):  # earlier versions lack some
         arguments[key] = document.get(key)
+    arguments["findings"] = [Finding(**finding) for finding in document.get("findings", ())]
     if position := document["position"]:
         arguments["position"] = Position(**position)
     if usage := document["usage"]:

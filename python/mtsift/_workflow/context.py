@@ -1,0 +1,160 @@
+"""What the steps of one run share: its resources, and the work that need be done only once."""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Callable, Iterable, Sequence
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
+from .._base.errors import MtsiftError
+from .._base.memory import as_bytes
+from .._base.threads import thread_count
+from .._estimators.base import Estimator
+from .._estimators.roles import reference_pair
+from .._series.alignment import require_units, station_labels
+from .._series.recording import Recording
+from .._series.station import has_fields_in_memory, label_of, size_of_fields, with_fields_in_memory
+from .._spectral.array import ArraySpectra
+from .._spectral.bands import Bands, as_bands, reaches_high
+from .._spectral.drift import Drift, drift_of
+from .._spectral.transformation import SharedSpectra
+from ..motion._diagnostics import Diagnostics
+from .estimators import SupportsFit, channels_needed
+from .stations import Stations
+
+T = TypeVar("T")
+
+_ALL_BINS = Bands(shortest=1e-9)
+# Corrected stations are kept in memory as far as they take at most this share of the memory limit.
+_MEMORY_SHARE = 0.4
+
+
+class Context:
+    """One run of a recipe.
+
+    Attributes:
+        estimators: those that the spectra are to serve.
+        shared: a survey's cache of its remotes.
+        origin: the time of the first sample, if a step has cut that off. Users count from it.
+        swung: whether the local station's motion was corrected.
+        diagnose: gives the diagnostics of that correction from the work that it did.
+    """
+
+    def __init__(
+        self,
+        estimators: Sequence[SupportsFit],
+        window: int,
+        taper: str,
+        threads: int | None,
+        memory_limit: float | str | None,
+        shared: SharedSpectra | None = None,
+    ) -> None:
+        thread_count(threads)
+        self.estimators = estimators
+        self.window, self.taper = window, taper
+        self.threads = threads
+        self.shared = shared
+        self.origin: np.datetime64 | None = None
+        self.swung = False
+        self.diagnose: Callable[[], Diagnostics] | None = None
+        self._limit = as_bytes(memory_limit)
+        self._held = 0
+        self._spectra: ArraySpectra | None = None
+        self._reaches_high = False
+        self._remembered: dict[tuple[object, ...], Any] = {}
+
+    @property
+    def room(self) -> int:
+        """The bytes that the series which are held leave for spectra."""
+        return max(0, self._limit - self._held)
+
+    def hold(self, station: Recording) -> Recording:
+        """Compute a station's fields into memory if they fit, since each later step reads them."""
+        size = size_of_fields(station)
+        is_shared = self.shared and self.shared.holds(station)
+        if is_shared or self._held + size > _MEMORY_SHARE * self._limit:
+            return station
+        self._held += size
+        is_there = has_fields_in_memory(station)
+        return station if is_there else with_fields_in_memory(station, self.threads)
+
+    def once(self, station: Recording, what: str, compute: Callable[[], Any]) -> Any:
+        """Return compute(), or what that gave for this remote at another station of the survey."""
+        return self.shared.once(station, what, compute) if self.shared else compute()
+
+    def spectra(self, stations: Stations) -> ArraySpectra:
+        """Return the spectra of these stations. The last ones serve again if they hold them."""
+        recordings = list(stations)
+        names = [{*FIELDS}, *({*reference_pair(remote)} for remote in stations.remotes)]
+        for estimator in self.estimators:
+            for wanted, more in zip(names, channels_needed(estimator, recordings), strict=False):
+                wanted.update(more)
+        ordered = [
+            [n for n in s.channels if n in w] for s, w in zip(recordings, names, strict=True)
+        ]
+        high = any(reaches_high(_bands_of(each), stations.local) for each in self.estimators)
+        if high == self._reaches_high and (known := self._known(stations, ordered)):
+            return known
+        require_fields(stations)
+        self._spectra = None  # or both would be in memory
+        self._reaches_high = high
+        self._spectra = ArraySpectra(
+            recordings,
+            ordered,
+            window=self.window,
+            taper=self.taper,
+            threads=self.threads,
+            memory_limit=self.room,
+            shared=self.shared,
+            serving=_ALL_BINS if high else None,
+        )
+        return self._spectra
+
+    def _known(self, stations: Stations, names: Sequence[Sequence[str]]) -> ArraySpectra | None:
+        spectra = self._spectra
+        if not spectra or spectra.local is not stations.local:
+            return None
+        if spectra.remotes != stations.remotes:
+            if not set(stations.remotes) <= set(spectra.remotes):
+                return None
+            spectra = spectra.with_remotes(list(map(spectra.remotes.index, stations.remotes)))
+        places = {(station, name) for station, held in enumerate(names) for name in held}
+        return spectra if places <= set(spectra.places) else None
+
+    def drifts(self, stations: Stations) -> dict[Recording, Drift]:
+        """Return the local clock's drift against each remote that can tell it."""
+        spectra = self.spectra(stations)
+        drifts = {
+            remote: self.remembered(
+                "drift", [stations.local, remote], partial(drift_of, spectra, i)
+            )
+            for i, remote in enumerate(stations.remotes, 1)
+            if spectra.has(HORIZONTAL, i)
+        }
+        return {remote: drift for remote, drift in drifts.items() if drift}
+
+    def remembered(self, what: str, stations: Iterable[Recording], compute: Callable[[], T]) -> T:
+        """Return compute(), or what that gave for these stations earlier in this run."""
+        key = (what, *map(weakref.ref, stations))
+        if key not in self._remembered:
+            self._remembered[key] = compute()
+        return self._remembered[key]
+
+
+def _bands_of(estimator: SupportsFit) -> Bands:
+    return as_bands(estimator.bands) if isinstance(estimator, Estimator) else _ALL_BINS
+
+
+def require_fields(stations: Stations) -> None:
+    """Raise unless the local station has a magnetic field, and is calibrated."""
+    local = stations.local
+    if set(local.channels) <= {*ELECTRIC, "bz"}:
+        raise MtsiftError(
+            f"{label_of(local)} has no bx or by, only {', '.join(local.channels)}: take those of a"
+            " neighbour with magnetic_from=, or with Recording.borrow"
+        )
+    require_units(local, FIELDS, station_labels(list(stations))[0], is_remote=False)
