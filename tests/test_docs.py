@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import simulated
+import tables
 from pictures import examples, follow
 
 import mtsift
@@ -52,6 +53,10 @@ def test_the_readme_needs_only_what_the_demo_writes(tmp_path, monkeypatch):
     assert main(["demo"]) == 0
     follow(ROOT / "README.md")
     assert mtsift.read_result("m05.edi").reliable.sum() > 15
+
+
+def test_the_page_of_options_is_the_table():
+    assert tables.PAGE.read_text("utf-8") == tables.page(), "run python docs/tables.py"
 
 
 CLAIMS = re.findall(
