@@ -1,6 +1,6 @@
 // Each output has its own weights, and under them its own tensor T, which is smoothed over period.
-// That the local B less T times the remote's is pure noise then tells part of the band's errors,
-// and that part is taken out. Where the smooth curve adds nothing, this is remote reference.
+// N = B - T B_r holds no signal, so it is a control variate: its regression is subtracted from
+// <E R*> and <B R*>. docs/methods.md has the equations, under "The adaptive estimator".
 #include "mtsift/adaptive.hpp"
 
 #include <algorithm>
@@ -242,12 +242,12 @@ std::vector<AdaptiveBand> adaptive(const std::vector<BandData>& given, const Rol
   std::vector<BandData> bands = given;
   std::vector<WeightedBand> weighted(bands.size());
   for_each_band(given, workers, [&](std::size_t i) {
-    weighted[i] = weigh_band(given[i], roles, remote, robust, workers);
+    weighted[i] = fit_noise_weighted(given[i], roles, remote, robust, workers);
     const auto other =
         std::ranges::find(options.short_windows, given[i].frequency, &BandData::frequency);
     if (other == options.short_windows.end() || !worth_trying(*other, given[i], weighted[i], roles))
       return;
-    WeightedBand trial = weigh_band(*other, roles, remote, robust, workers);
+    WeightedBand trial = fit_noise_weighted(*other, roles, remote, robust, workers);
     if (!is_better(trial, weighted[i], roles)) return;
     bands[i] = *other;
     weighted[i] = std::move(trial);

@@ -234,8 +234,8 @@ double signal_offset(const BandData& band, const Powers& references) {
   return total > 0 ? sum / total : 0;
 }
 
-// With every so many of its stretches that have weight, which leaves at least so many windows.
-BandData thinned(BandData band, const WindowValues& weights, double windows) {
+// Keeps an even part of the chunks that have weight, with at least `windows` windows in all.
+BandData subsample_windows(BandData band, const WindowValues& weights, double windows) {
   const auto every = static_cast<std::size_t>(static_cast<double>(band.windows()) / windows);
   std::size_t before = 0, seen = 0;
   for (auto& piece : band.pieces) {
@@ -267,7 +267,7 @@ class Iteration {
   double fit() {
     common_ = common_weights(design_, outputs_);
     const double share = effective_share(common_);
-    const BandData summed = thinned(band_, common_, kAmpleWindows / share);
+    const BandData summed = subsample_windows(band_, common_, kAmpleWindows / share);
     power_.emplace(crosspower(summed, array_, common_, workers_), design_.leading,
                    summed.independent_count() * share);
     references_ = product(power_->references(), array_);
@@ -376,7 +376,7 @@ class Iteration {
       return output.count < kLeastCover * band_.independent_count();
     };
     if (!design_.pairs.empty() && std::ranges::none_of(outputs_, is_sparse)) {
-      band_ = thinned(band_, kept_windows(band_), kStartingWindows);
+      band_ = subsample_windows(band_, kept_windows(band_), kStartingWindows);
       const WindowValues part = kept_windows(band_);
       for (RowFit& output : outputs_)
         std::ranges::transform(output.kept, part, output.kept.begin(), std::multiplies());
@@ -402,8 +402,9 @@ class Iteration {
 
 }  // namespace
 
-WeightedBand weigh_band(const BandData& band, const Roles& roles, std::optional<std::size_t> remote,
-                        const RobustOptions& options, const Workers& workers) {
+WeightedBand fit_noise_weighted(const BandData& band, const Roles& roles,
+                                std::optional<std::size_t> remote, const RobustOptions& options,
+                                const Workers& workers) {
   ArrayRows design(band, roles, remote);
   const std::vector<int> channels = roles.outputs().second;
   WeightedBand result{std::vector<WeightedOutput>(channels.size())};

@@ -28,7 +28,8 @@ struct WeightedBand {
 };
 
 // `remote` is the place among the roles' references of the pair that the tensor is from.
-WeightedBand weigh_band(const BandData& band, const Roles& roles, std::optional<std::size_t> remote,
-                        const RobustOptions& options, const Workers& workers);
+WeightedBand fit_noise_weighted(const BandData& band, const Roles& roles,
+                                std::optional<std::size_t> remote, const RobustOptions& options,
+                                const Workers& workers);
 
 }  // namespace mtsift

@@ -18,8 +18,8 @@ constexpr float kLeastPower = 1e-30F;
 // The near and the far neighbours to each side, in windows that hardly overlap. Empirical.
 constexpr std::ptrdiff_t kNearWindows = 2;
 constexpr std::ptrdiff_t kFarWindows = 12;
-// The regression starts from the belief, worth this many windows, that noise does not persist in
-// time, and that it follows the side bins by this share. Both are empirical.
+// Ridge prior for the regression of log noise power: no correlation in time, and this coefficient
+// for the side bins, with the weight of this many windows. Both are empirical.
 constexpr double kPriorWindows = 10;
 constexpr double kUsualSideShare = 0.6;
 // Enough for three shares to settle to a few per cent.
