@@ -123,6 +123,7 @@ if(MTSIFT_PYTHON)
   file(GLOB bindings CONFIGURE_DEPENDS cpp/bindings/*.cpp)
   pybind11_add_module(_core NO_EXTRAS ${bindings})
   target_link_libraries(_core PRIVATE mtsift)
+  target_include_directories(_core PRIVATE cpp/src)
   # The bindings hold no loops, and would take minutes to optimise.
   target_compile_options(_core PRIVATE ${gnu}-O1)
   target_compile_definitions(_core PRIVATE EIGEN_DONT_VECTORIZE)

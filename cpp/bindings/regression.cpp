@@ -1,6 +1,8 @@
 // Robust regression on any rows of a band.
 #include "bindings.hpp"
+#include "mtsift/error.hpp"
 #include "mtsift/irls.hpp"
+#include "regression/noise_weights.hpp"
 
 namespace mtsift::python {
 
@@ -45,6 +47,19 @@ void bind_regression(py::module_& module) {
       "bands"_a, "outputs"_a, "inputs"_a, "references"_a, "weights"_a, "threads"_a,
       "tolerance"_a = RobustOptions().tolerance,
       "max_iterations"_a = RobustOptions().max_iterations);
+
+  // The tests compare this with the equations of docs/methods.md.
+  module.def(
+      "weigh_by_noise",
+      [](const BandData& band, const WindowValues& powers, const WindowValues& sides,
+         Weights weights, bool select) {
+        const WindowValues kept = kept_windows(band);
+        require(powers.size() == kept.size() && (sides.empty() || sides.size() == kept.size()),
+                "the powers need an entry for each window");
+        const NoiseWeights weighted = weigh_by_noise(band, powers, sides, kept, weights, select);
+        return std::pair(to_array(weighted.values), weighted.feedback);
+      },
+      "band"_a, "powers"_a, "sides"_a, "weights"_a, "select"_a);
 }
 
 }  // namespace mtsift::python

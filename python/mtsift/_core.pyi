@@ -199,6 +199,9 @@ def regress(
     tolerance: float = ...,
     max_iterations: int = ...,
 ) -> list[Fit]: ...
+def weigh_by_noise(
+    band: BandData, powers: ArrayLike, sides: ArrayLike, weights: Weights, select: bool
+) -> tuple[Array, float]: ...
 
 class Roles:
     references: list[list[int]]

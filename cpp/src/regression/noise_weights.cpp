@@ -22,8 +22,9 @@ constexpr std::ptrdiff_t kFarWindows = 12;
 // for the side bins, with the weight of this many windows. Both are empirical.
 constexpr double kPriorWindows = 10;
 constexpr double kUsualSideShare = 0.6;
-// Enough for three shares to settle to a few per cent.
-constexpr int kSweeps = 50;
+// The regression's coefficients have settled once a sweep moves them by less than this.
+constexpr double kSettledShares = 1e-5;
+constexpr int kMostSweeps = 1000;
 // Side bins reach from half the band's frequency to four times it, for bands of up to this many
 // windows. Past that they gain little, and would cost more than the band itself.
 constexpr std::size_t kMostWindowsForSides = 1024;
@@ -159,11 +160,13 @@ WindowValues predicted_logs(const LogPowers& powers, const float* sides, double 
     for (int k = 0; k <= i; ++k) normal(k, i) = normal(i, k) += dot(predictors[i], predictors[k]);
   }
   // Least squares with each share from 0 to 1, one at a time.
-  for (int sweep = 0; sweep < kSweeps; ++sweep) {
+  for (int sweep = 0; sweep < kMostSweeps; ++sweep) {
+    const Eigen::Vector3d before = shares;
     for (int i = 0; i < 3; ++i) {
       const double step = (moments[i] - normal.row(i).dot(shares)) / normal(i, i);
       shares[i] = std::clamp(shares[i] + step, 0.0, 1.0);
     }
+    if ((shares - before).norm() < kSettledShares) break;
   }
   WindowValues predicted(count, powers.mean);
   for (int i = 0; i < std::ssize(predictors); ++i) {
