@@ -85,3 +85,24 @@ def test_a_resonance_in_t_is_followed(estimator):
     ratio, inside = np.mean(scores, axis=0)
     assert ratio <= 1
     assert inside >= 0.88
+
+
+@pytest.mark.parametrize("estimator", [Adaptive, SignalNoiseSeparation])
+def test_structure_in_t_that_the_noise_nearly_hides_is_not_taken_for_none(estimator):
+    cases = (simulate.survey("railway", samples=2**16, remotes=1, seed=seed) for seed in range(40))
+    inside = [coverage(case, estimator().fit(case.local, *case.remotes), 200) for case in cases]
+    assert 0.92 <= np.mean(inside) <= 0.98
+
+
+@pytest.mark.parametrize("estimator", [Adaptive, SignalNoiseSeparation])
+def test_error_bars_hold_beside_a_peak_in_t(estimator):
+    def without_peak(frequencies):
+        return 1 / (1 + 0.3 * np.exp(-0.5 * (np.log10(40 * frequencies + 1e-9) / 0.08) ** 2))
+
+    inside = []
+    for seed in range(12):
+        case = simulate.survey("railway", samples=2**17, remotes=1, seed=seed)
+        (remote,) = case.remotes
+        remote = altered(remote, **{n: through(remote[n], without_peak) for n in remote.channels})
+        inside.append(coverage(case, estimator().fit(case.local, remote), 300))
+    assert np.mean(inside) >= 0.9

@@ -1,7 +1,6 @@
 #include "estimators/separation_tensor.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
 #include "estimators/smoothing.hpp"
@@ -22,15 +21,8 @@ constexpr double kCorrelationWindows = 8;
 // Keeps the other bands' evidence finite where they add nothing to a band's own.
 constexpr double kMostOwnShare = 0.999;
 
-// A band may leave the smooth curve, as at a resonance: by a variance in units of its own error's,
-// with this probability. Empirical.
-struct Departure {
-  double variance, probability;
-};
-constexpr std::array kDepartures{Departure{0, 0.98}, Departure{5, 0.015}, Departure{50, 0.005}};
-// A departure is believed only past even odds. Beside strong noise, a mere suspicion of one would
-// let back in more of the band's own error than smoothing has left.
-constexpr double kLeastDepartureChance = 0.5;
+// In axes that make T nearly diagonal, its diagonal varies this much more than the rest. Empirical.
+constexpr double kDiagonalVariation = 2;
 
 const MatrixXcd& identity() {
   static const MatrixXcd matrix = MatrixXcd::Identity(2, 2);
@@ -76,34 +68,11 @@ Posterior draw_towards(const Eigen::VectorXcd& own, const MatrixXcd& covariance,
   const MatrixXcd apart = (own - smooth).array() / others.cast<std::complex<double>>();
   const Eigen::ArrayXd prior = variances * (1 - others) / others;
 
-  std::vector<MatrixXcd> gains;
-  Eigen::ArrayXd chances(kDepartures.size());
-  for (std::size_t k = 0; k < kDepartures.size(); ++k) {
-    MatrixXcd total = covariance;
-    total.diagonal().real() += (prior + kDepartures[k].variance * variances).matrix();
-    const MatrixXcd precision = inverse(total);
-    gains.push_back(product(covariance, precision));
-    chances[k] = std::log(kDepartures[k].probability) -
-                 transformed(apart.adjoint(), precision)(0).real() -
-                 eigenpairs(total).values.array().max(kTiny).log().sum();
-  }
-  chances = (chances - chances.maxCoeff()).exp();
-  chances /= chances.sum();
-  const double suspected = 1 - chances[0];
-  const double believed =
-      std::max(0.0, suspected - kLeastDepartureChance) / (1 - kLeastDepartureChance);
-  chances *= believed / std::max(suspected, kTiny);
-  chances[0] = 1 - believed;
-
-  MatrixXcd gain = MatrixXcd::Zero(4, 4);
-  for (std::size_t k = 0; k < gains.size(); ++k) gain += chances[k] * gains[k];
+  MatrixXcd total = covariance;
+  total.diagonal().real() += prior.matrix();
+  const MatrixXcd gain = product(covariance, inverse(total));
   const MatrixXcd own_share = MatrixXcd::Identity(4, 4) - gain;
-  Posterior drawn{own - product(gain, apart), product(own_share, covariance), own_share};
-  for (std::size_t k = 0; k < gains.size(); ++k) {
-    const MatrixXcd deviation = product(gains[k] - gain, apart);
-    drawn.covariance += chances[k] * product(deviation, deviation.adjoint());
-  }
-  return drawn;
+  return {own - product(gain, apart), product(own_share, covariance), own_share};
 }
 
 }  // namespace
@@ -154,7 +123,8 @@ bool smooth_tensors(const std::vector<BandData>& bands, std::vector<SeparationTe
   MatrixXcd remote_axes(2, 2);
   remote_axes << std::cos(remote_angle), -std::sin(remote_angle), std::sin(remote_angle),
       std::cos(remote_angle);
-  const MatrixXcd to_axes = kronecker(axes.adjoint(), remote_axes.adjoint()) / sizes[n / 2];
+  MatrixXcd to_axes = kronecker(axes.adjoint(), remote_axes.adjoint()) / sizes[n / 2];
+  to_axes.middleRows(1, 2) *= kDiagonalVariation;
   const MatrixXcd from_axes = inverse(to_axes);
 
   std::vector<MatrixXcd> covariances;

@@ -12,6 +12,7 @@ namespace mtsift {
 namespace {
 
 using Eigen::ArrayXd;
+using Eigen::ArrayXXd;
 using Eigen::MatrixXd;
 
 // In decades: the spacing of relaxation times, and their reach past the bands. Both are empirical.
@@ -33,6 +34,14 @@ constexpr double kFreeLengthFactor = 2;
 constexpr double kLargestSize = 2;
 constexpr double kSmallestSize = 0.002;
 constexpr double kSizeRatio = 2.5;
+// The standard deviation of the curves' log sizes about their common one. Empirical.
+constexpr double kSizeScatter = 0.6;
+// In decades: the half-widths of a local feature that is a resonance, from one band to a few, and
+// the width of one that is a bell, as where a remote's own noise lowers T. All are empirical.
+constexpr std::array kResonanceWidths{0.06, 0.15};
+constexpr double kBellWidth = 0.2;
+// The rms heights that a feature may have, for values of order one.
+constexpr std::array kFeatureHeights{0.01, 0.03, 0.1, 0.3};
 // A model with less weight than this is dropped.
 constexpr double kLeastWeight = 1e-3;
 // The cost in log likelihood of a failed factorisation: beyond any real one, yet finite.
@@ -46,7 +55,7 @@ MatrixXd block_diagonal(const MatrixXd& block) {
   return both;
 }
 
-Eigen::ArrayXXd distances(const ArrayXd& x, double length) {
+ArrayXXd distances(const ArrayXd& x, double length) {
   return (x.replicate(1, x.size()) - x.transpose().replicate(x.size(), 1)).abs() / length;
 }
 
@@ -70,7 +79,7 @@ MatrixXd causal_prior(const ArrayXd& log_periods, double length) {
 
 // For what is not causal, as when a clock is off: Matern 5/2 in both parts.
 MatrixXd free_prior(const ArrayXd& log_periods, double length) {
-  const Eigen::ArrayXXd r = std::sqrt(5.0) * distances(log_periods, length);
+  const ArrayXXd r = std::sqrt(5.0) * distances(log_periods, length);
   return block_diagonal(0.5 * (1 + r + r.square() / 3) * (-r).exp());
 }
 
@@ -117,7 +126,7 @@ struct Whitened {
   double log_determinant;  // of L
 };
 
-// `more` is symmetric, or empty. Nothing if the sum is not positive.
+// `more` holds its columns as rows, and may be empty. Nothing if the sum is not positive.
 std::optional<Whitened> whitened(const MatrixXd& prior, const MatrixXd& errors,
                                  const Eigen::VectorXd& data, const MatrixXd& more) {
   const Eigen::Index size = data.size();
@@ -125,7 +134,7 @@ std::optional<Whitened> whitened(const MatrixXd& prior, const MatrixXd& errors,
   MatrixXd system = MatrixXd::Zero(width, size);
   system.topRows(size) = prior + errors;
   system.row(size) = data.transpose();
-  if (more.size() > 0) system.middleRows(size + 1, size) = more;
+  if (more.size() > 0) system.middleRows(size + 1, more.rows()) = more;
   if (!simd::kernels().eliminate(system.data(), static_cast<int>(size), static_cast<int>(width)))
     return {};
   return Whitened{system.middleRows(size, 1 + more.rows()), system.diagonal().array().log().sum()};
@@ -138,23 +147,124 @@ std::pair<ArrayXd, double> normalised(const ArrayXd& logs) {
 }
 
 // By model and curve, from their log likelihoods. The models come in groups of one shape, which the
-// curves share. Each curve has its own size, since T's diagonal varies far more than the rest.
-Eigen::ArrayXXd model_weights(const Eigen::ArrayXXd& logs, Eigen::Index shapes) {
+// curves share. Their sizes scatter about a common one, so that a curve which is drowned in noise
+// is not taken to be flat while the others are seen to vary.
+ArrayXXd model_weights(const ArrayXXd& logs, Eigen::Index shapes) {
   const Eigen::Index sizes = logs.rows() / shapes;
-  Eigen::ArrayXXd weights = logs;
-  ArrayXd evidence = ArrayXd::Zero(shapes);
-  for (Eigen::Index shape = 0; shape < shapes; ++shape) {
+  const ArrayXd log_sizes =
+      -std::log(kSizeRatio) * ArrayXd::LinSpaced(sizes, 0, static_cast<double>(sizes - 1));
+  std::vector<ArrayXXd> given_common(logs.rows(), ArrayXXd(sizes, logs.cols()));
+  ArrayXd evidence(logs.rows());
+  for (Eigen::Index model = 0; model < logs.rows(); ++model) {
+    const double common = log_sizes[model % sizes];
+    // The prior is uniform in the variance. One that is uniform in its logarithm would take
+    // structure at the limit of detection for none, and its errors would be too small.
+    evidence[model] = 2 * common;
+    ArrayXd prior = -0.5 * ((log_sizes - common) / kSizeScatter).square();
+    prior -= normalised(prior).second;
     for (Eigen::Index curve = 0; curve < logs.cols(); ++curve) {
-      const auto [shares, sum] = normalised(logs.col(curve).segment(shape * sizes, sizes));
-      weights.col(curve).segment(shape * sizes, sizes) = shares;
-      evidence[shape] += sum;
+      const auto [shares, sum] =
+          normalised(prior + logs.col(curve).segment(model / sizes * sizes, sizes));
+      given_common[model].col(curve) = shares;
+      evidence[model] += sum;
     }
   }
   const ArrayXd shares = normalised(evidence).first;
-  for (Eigen::Index shape = 0; shape < shapes; ++shape)
-    weights.middleRows(shape * sizes, sizes) *= shares[shape];
+  ArrayXXd weights = ArrayXXd::Zero(logs.rows(), logs.cols());
+  for (Eigen::Index model = 0; model < logs.rows(); ++model)
+    weights.middleRows(model / sizes * sizes, sizes) += shares[model] * given_common[model];
   weights = (weights < kLeastWeight).select(0, weights);
   return weights.rowwise() / weights.colwise().sum();
+}
+
+// The local features that a curve may have, centred on each band. A feature has two rows, for the
+// real and the imaginary part of its height.
+MatrixXd feature_shapes(const ArrayXd& log_periods) {
+  std::vector<Eigen::ArrayXcd> features;
+  for (const double centre : log_periods) {
+    const ArrayXd apart = log_periods - centre;
+    for (const double width : kResonanceWidths)
+      features.emplace_back((1 - std::complex(0.0, 1 / width) * apart).inverse());
+    features.emplace_back((-0.5 * (apart / kBellWidth).square()).max(-kLargestExponent).exp());
+  }
+  MatrixXd shapes(2 * features.size(), 2 * log_periods.size());
+  for (Eigen::Index i = 0; const Eigen::ArrayXcd& feature : features) {
+    shapes.row(i++) << feature.real().transpose(), feature.imag().transpose();
+    shapes.row(i++) << -feature.imag().transpose(), feature.real().transpose();
+  }
+  return shapes;
+}
+
+// The regression of one curve on each row of the shapes, on top of its smooth prior. The two parts
+// of a height are taken to be independent.
+struct FeatureFit {
+  MatrixXd solved;  // as in Whitened, for the shapes and then the errors
+  // By row of the shapes and by rms height: the posterior, and its log odds against no feature.
+  ArrayXXd heights, variances, log_odds;
+
+  FeatureFit(Whitened system, Eigen::Index rows) : solved(std::move(system.solved)) {
+    ArrayXd scores = ArrayXd::Zero(rows), information = ArrayXd::Zero(rows);
+    for (Eigen::Index k = 0; k < solved.cols(); ++k) {
+      scores += solved(0, k) * solved.col(k).segment(1, rows).array();
+      information += solved.col(k).segment(1, rows).array().square();
+    }
+    heights = variances = log_odds = ArrayXXd(rows, kFeatureHeights.size());
+    for (Eigen::Index k = 0; k < heights.cols(); ++k) {
+      const double prior = kFeatureHeights[k] * kFeatureHeights[k] / 2;
+      variances.col(k) = (information + 1 / prior).inverse();
+      heights.col(k) = scores * variances.col(k);
+      log_odds.col(k) = 0.5 * (scores * heights.col(k) + (variances.col(k) / prior).log());
+    }
+  }
+
+  // What the smooth curve would leave of this row of the shapes.
+  ArrayXd unfitted(Eigen::Index row) const {
+    ArrayXd left = ArrayXd::Zero(solved.cols());
+    for (Eigen::Index k = 0; k < solved.cols(); ++k)
+      left += solved(1 + row, k) * solved.col(k).tail(solved.cols()).array();
+    return left;
+  }
+};
+
+// Averages over one local feature, or at even odds none. The curves share its place, shape and rms
+// height, so the quiet ones tell where the noisy ones are in doubt.
+void add_local_feature(const ArrayXd& log_periods, const std::vector<MatrixXd>& priors,
+                       const std::vector<MatrixXd>& errors, const MatrixXd& data, MatrixXd& means,
+                       MatrixXd& variances) {
+  const MatrixXd shapes = feature_shapes(log_periods);
+  const Eigen::Index size = data.rows(), features = shapes.rows() / 2;
+  const Eigen::Index choices = features * std::ssize(kFeatureHeights);
+  ArrayXd log_odds = ArrayXd::Constant(choices + 1, -std::log(static_cast<double>(choices)));
+  log_odds[choices] = 0;
+  std::vector<FeatureFit> fits;
+  MatrixXd more(shapes.rows() + size, size);
+  for (Eigen::Index curve = 0; curve < data.cols(); ++curve) {
+    more << shapes, errors[curve];
+    auto system = whitened(priors[curve], errors[curve], data.col(curve), more);
+    if (!system) return;
+    const FeatureFit& fit = fits.emplace_back(std::move(*system), shapes.rows());
+    log_odds.head(choices) += fit.log_odds.reshaped(2, choices).colwise().sum().transpose();
+  }
+  const ArrayXXd chances =
+      normalised(log_odds).first.head(choices).reshaped(features, choices / features);
+
+  for (Eigen::Index curve = 0; const FeatureFit& fit : fits) {
+    ArrayXd shift = ArrayXd::Zero(size), squares = ArrayXd::Zero(size);
+    for (Eigen::Index feature = 0; feature < features; ++feature) {
+      if (chances.row(feature).sum() < kLeastWeight) continue;
+      const Eigen::Index real = 2 * feature, imag = real + 1;
+      const ArrayXd by_real = fit.unfitted(real), by_imag = fit.unfitted(imag);
+      for (Eigen::Index k = 0; k < chances.cols(); ++k) {
+        const auto change = fit.heights(real, k) * by_real + fit.heights(imag, k) * by_imag;
+        shift += chances(feature, k) * change;
+        squares +=
+            chances(feature, k) * (change.square() + fit.variances(real, k) * by_real.square() +
+                                   fit.variances(imag, k) * by_imag.square());
+      }
+    }
+    means.col(curve).array() += shift;
+    variances.col(curve++).array() += squares - shift.square();
+  }
 }
 
 }  // namespace
@@ -186,7 +296,7 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
         models.push_back({constant + size * size * shape});
     }
   }
-  Eigen::ArrayXXd logs(models.size(), curves);
+  ArrayXXd logs(models.size(), curves);
   workers.run(models.size(), [&](std::size_t i, int) {
     for (Eigen::Index curve = 0; curve < curves; ++curve) {
       const auto found = whitened(models[i].prior, errors[curve], data.col(curve), {});
@@ -195,7 +305,7 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
       logs(i, curve) = std::isfinite(term) ? -term : -kFailure;
     }
   });
-  const Eigen::ArrayXXd weights = model_weights(logs, 2 * std::ssize(kCorrelationLengths));
+  const ArrayXXd weights = model_weights(logs, 2 * std::ssize(kCorrelationLengths));
   if ((weights > 0 && logs <= -kFailure).any()) return estimates;
 
   workers.run(models.size(), [&](std::size_t i, int) {
@@ -222,6 +332,13 @@ Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& es
     const MatrixXd own = models[i].variances.cwiseMax(0) + (models[i].means - means).cwiseAbs2();
     variances.array() += own.array().rowwise() * weights.row(i);
   }
+  std::vector<MatrixXd> priors(curves, MatrixXd::Zero(2 * n, 2 * n));
+  for (Eigen::Index curve = 0; curve < curves; ++curve) {
+    for (std::size_t i = 0; i < models.size(); ++i) {
+      if (weights(i, curve) > 0) priors[curve] += weights(i, curve) * models[i].prior;
+    }
+  }
+  add_local_feature(log_periods, priors, errors, data, means, variances);
   Curves smooth{Eigen::MatrixXcd(n, curves), variances.topRows(n) + variances.bottomRows(n)};
   smooth.values.real() = means.topRows(n);
   smooth.values.imag() = means.bottomRows(n);

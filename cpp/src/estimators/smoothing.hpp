@@ -13,8 +13,8 @@ struct Curves {
   Eigen::MatrixXd variances;
 };
 
-// Gaussian-process regression over log period, averaged over smoothness and size by marginal
-// likelihood. The curves share those. Their values should be of order one.
+// Gaussian-process regression over log period, averaged by marginal likelihood over smoothness,
+// size and a local feature. The values should be of order one, and the curves vary about alike.
 Curves smooth_curves(const std::vector<const BandData*>& bands, const Curves& estimates,
                      const Workers& workers);
 
