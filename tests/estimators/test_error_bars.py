@@ -106,3 +106,21 @@ def test_error_bars_hold_beside_a_peak_in_t(estimator):
         remote = altered(remote, **{n: through(remote[n], without_peak) for n in remote.channels})
         inside.append(coverage(case, estimator().fit(case.local, remote), 300))
     assert np.mean(inside) >= 0.9
+
+
+def test_a_t_that_turns_within_the_band_does_not_move_z():
+    """The phases of T and Z both turn with period, as they do under the sea near a coast."""
+
+    def power_law(exponent):
+        return lambda frequencies: np.maximum(frequencies, 1e-4) ** exponent
+
+    source = np.random.default_rng(0).normal(size=(2, 2**17))
+    bx, by = (through(row, power_law(-1 + 2j)) for row in source)
+    ex, ey = (through(row, power_law(0.5 + 0.5j)) for row in (by, -bx))
+    far = [through(row, power_law(-1)) for row in source]
+    result = Adaptive(bands=Bands(longest=200)).fit(
+        Recording({"ex": ex, "ey": ey, "bx": bx, "by": by}, 1),
+        Recording({"bx": far[0], "by": far[1]}, 1),
+    )
+    ratios = result.z[:, 0, 1] / result.frequencies ** (0.5 + 0.5j)
+    assert abs(ratios.mean() - 1) < 0.003

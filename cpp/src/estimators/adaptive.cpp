@@ -227,6 +227,21 @@ AdaptiveBand solve_band(const BandData& band, const WeightedBand& weighted,
   return result;
 }
 
+// dT / d ln f times the inverse of T, from the first output that has T in this band and beside it.
+MatrixXcd tensor_slope(const std::vector<BandData>& bands,
+                       const std::vector<std::vector<SeparationTensor>>& by_output, std::size_t i) {
+  for (const auto& tensors : by_output) {
+    const std::size_t before = i > 0 && tensors[i - 1].found ? i - 1 : i;
+    const std::size_t after = i + 1 < bands.size() && tensors[i + 1].found ? i + 1 : i;
+    if (!tensors[i].found) continue;
+    const MatrixXcd slope =
+        product(tensors[after].value - tensors[before].value, inverse(tensors[i].value)) /
+        std::log(bands[after].frequency / bands[before].frequency);
+    if (slope.allFinite()) return slope;
+  }
+  return MatrixXcd::Zero(2, 2);
+}
+
 }  // namespace
 
 std::vector<AdaptiveBand> adaptive(const std::vector<BandData>& given, const Roles& roles,
@@ -268,8 +283,10 @@ std::vector<AdaptiveBand> adaptive(const std::vector<BandData>& given, const Rol
   });
   std::vector<Estimate> uncentred;
   for (const AdaptiveBand& result : results) uncentred.push_back(result.estimate);
-  for (std::size_t i = 0; i < results.size(); ++i)
-    results[i].estimate = centred(uncentred, i, bands[i], weighted[i].offset);
+  for (std::size_t i = 0; i < results.size(); ++i) {
+    results[i].estimate =
+        centred(uncentred, i, bands[i], weighted[i].offset, tensor_slope(bands, tensors, i));
+  }
   return results;
 }
 

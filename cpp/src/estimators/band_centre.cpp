@@ -57,30 +57,36 @@ Derivative combine(const std::array<const Estimate*, 3>& bands,
 }  // namespace
 
 Estimate centred(const std::vector<Estimate>& estimates, std::size_t index, const BandData& band,
-                 double offset) {
+                 double offset, const Eigen::Matrix2cd& tensor_slope) {
   const std::array bands{&estimates[index > 0 ? index - 1 : index], &estimates[index],
                          &estimates[std::min(index + 1, estimates.size() - 1)]};
   const double before = std::log(bands[1]->period / bands[0]->period);
   const double after = std::log(bands[2]->period / bands[1]->period);
   const double span = before + after;
   const double spread = frequency_spread(band);
+  // The sums hold Z T, so the side of the band at which T is larger counts for more.
+  const Eigen::Matrix2cd offsets = offset * Eigen::Matrix2cd::Identity() + spread * tensor_slope;
   Estimate estimate = estimates[index];
   for (int element = 0; element < 6; ++element) {
     const double size = estimates[index].response.row(element / 2).squaredNorm() / 2;
     if (!(size > 0)) continue;
-    const Derivative slope = combine(bands, {1 / span, 0, -1 / span}, element);
     const double usual = kUsualSlope * kUsualSlope * size;
-    const double trust = usual / (usual + slope.variance);
-    const std::complex<double> shift = trust * offset * slope.value;
+    std::complex<double> shift = 0;
+    double doubt = 0;
+    for (int input = 0; input < 2; ++input) {
+      const Derivative slope = combine(bands, {1 / span, 0, -1 / span}, element / 2 * 2 + input);
+      const double trust = usual / (usual + slope.variance);
+      shift += trust * slope.value * offsets(input, element % 2);
+      doubt += (1 - trust) * usual * std::norm(offsets(input, element % 2));
+    }
     estimate.response(element / 2, element % 2) -= shift;
 
     const Derivative bend =
         combine(bands, {2 / (before * span), -2 / (before * after), 2 / (after * span)}, element);
     const double curvature = std::max(kUsualCurvature * std::sqrt(size),
                                       unexplained_size(std::norm(bend.value), bend.variance));
-    estimate.covariance(element, element) += (1 - trust) * usual * offset * offset +
-                                             std::norm(kSlopeError * shift) +
-                                             std::norm(curvature * spread / 2);
+    estimate.covariance(element, element) +=
+        doubt + std::norm(kSlopeError * shift) + std::norm(curvature * spread / 2);
   }
   return estimate;
 }

@@ -7,10 +7,11 @@
 
 namespace mtsift {
 
-// Weights that favour some bins put estimate `index` at ln(f / the band's) = `offset`. This moves
-// it back, along the slope that its neighbours show as far as they show one. The error from the
-// curvature within the band stays in, and is added to the variance.
+// Weights that favour some bins put estimate `index` at ln(f / the band's) = `offset`, and a tensor
+// T with dT / d ln f = `tensor_slope` T moves it further. This moves it back, along the slope that
+// its neighbours show as far as they show one. The error from the curvature within the band stays
+// in, and is added to the variance.
 Estimate centred(const std::vector<Estimate>& estimates, std::size_t index, const BandData& band,
-                 double offset);
+                 double offset, const Eigen::Matrix2cd& tensor_slope);
 
 }  // namespace mtsift
