@@ -124,3 +124,12 @@ def test_a_t_that_turns_within_the_band_does_not_move_z():
     )
     ratios = result.z[:, 0, 1] / result.frequencies ** (0.5 + 0.5j)
     assert abs(ratios.mean() - 1) < 0.003
+
+
+def test_error_bars_widen_where_the_references_are_weak():
+    """The noise drowns B and is coherent with E, so Z is drawn towards the noise's impedance."""
+    inside = []
+    for seed in range(20):
+        case = simulate.survey("railway", level=10, samples=2**15, remotes=1, seed=seed)
+        inside.append(coverage(case, Adaptive().fit(case.local, *case.remotes)))
+    assert np.mean(inside) >= 0.9

@@ -26,6 +26,8 @@ constexpr std::size_t kBandsPerComparison = 4;
 constexpr double kLeastBlocks = 6;
 // Past this relative error of the remote's B, the error of T, a ratio, is far from linear.
 constexpr double kWeakestRemote = 1.0 / 3;
+// Weak references widen the errors by no more than this, though Fieller's circle has no bound.
+constexpr double kMostWidening = 2;
 // A noise this far below B in power is the rounding error of float32 sums, and tells nothing.
 constexpr double kRoundingVariance = 1e-11;
 // Short windows blur Z over period. They are tried only past this relative error, far above that
@@ -135,6 +137,13 @@ Row solve_row(const WeightedOutput& found, const SeparationTensor& tensor) {
   return row;
 }
 
+// Z is a ratio. Where its denominator is uncertain, Z is drawn towards the single-site value, at
+// which the residuals are least. Fieller's 95 % circle is then wider than the linear one by this.
+double weak_reference_factor(double field_error) {
+  return 1 / std::sqrt(std::max(1 + std::log(0.05) * field_error * field_error,
+                                1 / (kMostWidening * kMostWidening)));
+}
+
 // The leading outputs by plain remote reference, and their summed variance; infinite if one has
 // no value. A variance from few blocks can be small by chance, and is raised for that.
 std::pair<MatrixXcd, double> plain_estimate(const WeightedBand& band, const Roles& roles) {
@@ -211,6 +220,7 @@ AdaptiveBand solve_band(const BandData& band, const WeightedBand& weighted,
     }
     fit.coefficients.row(i) = row.value;
     fit.influence.middleRows(2 * i, 2) << row.by_block, row.from_tensor;
+    fit.influence.middleRows(2 * i, 2) *= weak_reference_factor(row.field_error);
     if (i >= electric && electric > 0) continue;
     const auto [squared, variance] = compare_halves(row, found.shares);
     halves += squared;
