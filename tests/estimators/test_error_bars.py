@@ -85,3 +85,51 @@ def test_a_resonance_in_t_is_followed(estimator):
     ratio, inside = np.mean(scores, axis=0)
     assert ratio <= 1
     assert inside >= 0.88
+
+
+@pytest.mark.parametrize("estimator", [Adaptive, SignalNoiseSeparation])
+def test_structure_in_t_that_the_noise_nearly_hides_is_not_taken_for_none(estimator):
+    cases = (simulate.survey("railway", samples=2**16, remotes=1, seed=seed) for seed in range(40))
+    inside = [coverage(case, estimator().fit(case.local, *case.remotes), 200) for case in cases]
+    assert 0.92 <= np.mean(inside) <= 0.98
+
+
+@pytest.mark.parametrize("estimator", [Adaptive, SignalNoiseSeparation])
+def test_error_bars_hold_beside_a_peak_in_t(estimator):
+    def without_peak(frequencies):
+        return 1 / (1 + 0.3 * np.exp(-0.5 * (np.log10(40 * frequencies + 1e-9) / 0.08) ** 2))
+
+    inside = []
+    for seed in range(12):
+        case = simulate.survey("railway", samples=2**17, remotes=1, seed=seed)
+        (remote,) = case.remotes
+        remote = altered(remote, **{n: through(remote[n], without_peak) for n in remote.channels})
+        inside.append(coverage(case, estimator().fit(case.local, remote), 300))
+    assert np.mean(inside) >= 0.9
+
+
+def test_a_t_that_turns_within_the_band_does_not_move_z():
+    """The phases of T and Z both turn with period, as they do under the sea near a coast."""
+
+    def power_law(exponent):
+        return lambda frequencies: np.maximum(frequencies, 1e-4) ** exponent
+
+    source = np.random.default_rng(0).normal(size=(2, 2**17))
+    bx, by = (through(row, power_law(-1 + 2j)) for row in source)
+    ex, ey = (through(row, power_law(0.5 + 0.5j)) for row in (by, -bx))
+    far = [through(row, power_law(-1)) for row in source]
+    result = Adaptive(bands=Bands(longest=200)).fit(
+        Recording({"ex": ex, "ey": ey, "bx": bx, "by": by}, 1),
+        Recording({"bx": far[0], "by": far[1]}, 1),
+    )
+    ratios = result.z[:, 0, 1] / result.frequencies ** (0.5 + 0.5j)
+    assert abs(ratios.mean() - 1) < 0.003
+
+
+def test_error_bars_widen_where_the_references_are_weak():
+    """The noise drowns B and is coherent with E, so Z is drawn towards the noise's impedance."""
+    inside = []
+    for seed in range(20):
+        case = simulate.survey("railway", level=10, samples=2**15, remotes=1, seed=seed)
+        inside.append(coverage(case, Adaptive().fit(case.local, *case.remotes)))
+    assert np.mean(inside) >= 0.9

@@ -26,6 +26,8 @@ constexpr std::size_t kBandsPerComparison = 4;
 constexpr double kLeastBlocks = 6;
 // Past this relative error of the remote's B, the error of T, a ratio, is far from linear.
 constexpr double kWeakestRemote = 1.0 / 3;
+// Weak references widen the errors by no more than this, though Fieller's circle has no bound.
+constexpr double kMostWidening = 2;
 // A noise this far below B in power is the rounding error of float32 sums, and tells nothing.
 constexpr double kRoundingVariance = 1e-11;
 // Short windows blur Z over period. They are tried only past this relative error, far above that
@@ -135,6 +137,13 @@ Row solve_row(const WeightedOutput& found, const SeparationTensor& tensor) {
   return row;
 }
 
+// Z is a ratio. Where its denominator is uncertain, Z is drawn towards the single-site value, at
+// which the residuals are least. Fieller's 95 % circle is then wider than the linear one by this.
+double weak_reference_factor(double field_error) {
+  return 1 / std::sqrt(std::max(1 + std::log(0.05) * field_error * field_error,
+                                1 / (kMostWidening * kMostWidening)));
+}
+
 // The leading outputs by plain remote reference, and their summed variance; infinite if one has
 // no value. A variance from few blocks can be small by chance, and is raised for that.
 std::pair<MatrixXcd, double> plain_estimate(const WeightedBand& band, const Roles& roles) {
@@ -211,6 +220,7 @@ AdaptiveBand solve_band(const BandData& band, const WeightedBand& weighted,
     }
     fit.coefficients.row(i) = row.value;
     fit.influence.middleRows(2 * i, 2) << row.by_block, row.from_tensor;
+    fit.influence.middleRows(2 * i, 2) *= weak_reference_factor(row.field_error);
     if (i >= electric && electric > 0) continue;
     const auto [squared, variance] = compare_halves(row, found.shares);
     halves += squared;
@@ -225,6 +235,21 @@ AdaptiveBand solve_band(const BandData& band, const WeightedBand& weighted,
   result.references_difference = weighted.references_difference;
   result.correlated_share = weighted.correlated_share;
   return result;
+}
+
+// dT / d ln f times the inverse of T, from the first output that has T in this band and beside it.
+MatrixXcd tensor_slope(const std::vector<BandData>& bands,
+                       const std::vector<std::vector<SeparationTensor>>& by_output, std::size_t i) {
+  for (const auto& tensors : by_output) {
+    const std::size_t before = i > 0 && tensors[i - 1].found ? i - 1 : i;
+    const std::size_t after = i + 1 < bands.size() && tensors[i + 1].found ? i + 1 : i;
+    if (!tensors[i].found) continue;
+    const MatrixXcd slope =
+        product(tensors[after].value - tensors[before].value, inverse(tensors[i].value)) /
+        std::log(bands[after].frequency / bands[before].frequency);
+    if (slope.allFinite()) return slope;
+  }
+  return MatrixXcd::Zero(2, 2);
 }
 
 }  // namespace
@@ -268,8 +293,10 @@ std::vector<AdaptiveBand> adaptive(const std::vector<BandData>& given, const Rol
   });
   std::vector<Estimate> uncentred;
   for (const AdaptiveBand& result : results) uncentred.push_back(result.estimate);
-  for (std::size_t i = 0; i < results.size(); ++i)
-    results[i].estimate = centred(uncentred, i, bands[i], weighted[i].offset);
+  for (std::size_t i = 0; i < results.size(); ++i) {
+    results[i].estimate =
+        centred(uncentred, i, bands[i], weighted[i].offset, tensor_slope(bands, tensors, i));
+  }
   return results;
 }
 
