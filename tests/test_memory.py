@@ -5,6 +5,7 @@ import sys
 
 import pytest
 
+import mtsift
 from mtsift._base.memory import as_bytes
 
 
@@ -26,13 +27,16 @@ def test_the_default_leaves_room_under_a_cap():
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="the cap is Linux's")
-def test_under_a_cap_threads_reserve_no_heaps_of_their_own():
+def test_under_a_cap_the_commands_threads_reserve_no_heaps_of_their_own(tmp_path):
+    mtsift.simulate.survey(samples=2**16).local.write(tmp_path / "site.h5")
     script = """
-import ctypes, resource, mtsift
+import ctypes, resource, sys, mtsift
+from mtsift._cli import main
 resource.setrlimit(resource.RLIMIT_AS, (8 * 10**9, 8 * 10**9))
-case = mtsift.simulate.survey(samples=2**16)
-mtsift.process(case.local, *case.remotes, threads=4)
+sys.argv[1:] = ["process", "site.h5", "--threads", "4"]
+main()
 ctypes.CDLL(None).malloc_stats()
 """
-    done = subprocess.run([sys.executable, "-c", script], capture_output=True, check=True)
+    command = [sys.executable, "-c", script]
+    done = subprocess.run(command, capture_output=True, check=True, cwd=tmp_path)
     assert done.stderr.count(b"Arena ") == 1

@@ -191,7 +191,7 @@ def test_channels_that_only_the_user_can_name(tmp_path):
 def test_pitch_and_roll_are_named(seafloor):
     with quietly():
         result = process(seafloor.local.between(0, 4096).rename(tilt_x="pitch", tilt_y="roll"))
-    assert any("pitch, roll" in message and "--rename" in message for message in result.warnings)
+    assert any("pitch, roll" in message and "names=" in message for message in result.warnings)
 
 
 @pytest.mark.parametrize(

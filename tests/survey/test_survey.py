@@ -219,9 +219,10 @@ def test_every_keyword_and_option_is_a_key_and_is_listed():
 def test_a_rerun_notices_a_changed_recipe_or_version(plan, monkeypatch):
     plan.write_text(HEAD + 'm00 = "m00.h5"')
     assert statuses(plan) == {"m00": "done"}
-    plan.write_text(HEAD + 'm00 = { path = "m00.h5", lines = true, threads = 1 }')
+    plan.write_text(HEAD + 'm00 = { path = "m00.h5", pulses = true, threads = 1 }')
     assert statuses(plan) == {}
-    monkeypatch.delitem(STEPS, "tides")  # as if the default recipe were another
+    # As if the default recipe were another.
+    monkeypatch.setattr(STEPS["clock"], "by_default", False)
     assert statuses(plan) == {"m00": "done"}
     monkeypatch.setattr("mtsift._survey.plan.__version__", "9")
     assert statuses(plan) == {"m00": "done"}
