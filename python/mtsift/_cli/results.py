@@ -22,7 +22,7 @@ def add_edits(parser: ArgumentParser) -> None:
     parser.add_argument(
         "--reliable-only",
         action="store_true",
-        help="leave the bands that are not reliable out of -o",
+        help="leave the rows that are not reliable out of -o",
     )
 
 

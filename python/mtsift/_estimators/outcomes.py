@@ -10,7 +10,8 @@ from .. import _core
 from .._base.errors import MtsiftError
 from .._base.text import period_list
 from .._base.types import Array
-from .roles import OUTPUTS, Roles
+from .._results.notes import OUTPUTS
+from .roles import Roles
 
 
 def has_status(estimates: Sequence[_core.Estimate], status: _core.Status) -> Array:

@@ -9,10 +9,10 @@ from dataclasses import dataclass, replace
 from .. import _core
 from .._base.channels import ELECTRIC, HORIZONTAL, rename_hint
 from .._base.errors import MtsiftError
+from .._results.notes import OUTPUTS
 from .._series.recording import Recording
 from .._spectral.array import ArraySpectra
 
-OUTPUTS = ("ex", "ey", "bz")
 _NO_DIPOLE = r"temp|batt|current|press|depth|flag|quality|pitch|roll|tilt|total|^[fgt]$"
 
 

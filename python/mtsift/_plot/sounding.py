@@ -12,6 +12,7 @@ from matplotlib.ticker import LogLocator, NullFormatter
 from .._base.errors import flag
 from .._base.types import Array
 from .._results.curves import shown_phase
+from .._results.notes import OUTPUTS
 from .._results.transfer_function import TransferFunction, element_values, element_variances
 from .canvas import (
     COLOURS,
@@ -61,10 +62,11 @@ def judged_points(
     errors: Array,
     style: int,
     label: str = "",
+    output: str = "",
     **more: Any,
 ) -> None:
-    """The bands that are not reliable are hollow and faint."""
-    good = result.reliable
+    """The bands that are not reliable, for this output or else as a whole, are hollow and faint."""
+    good = result.reliable_for[output] if output else result.reliable
     points(axes, result.periods[good], values[good], errors[..., good], style, label, **more)
     if not good.all():
         hollow: dict[str, Any] = more | {"mfc": "none", "alpha": 0.55}
@@ -118,11 +120,11 @@ def draw_mode(
         np.array([rho - rho / factor, rho * factor - rho]),
         style,
         label,
+        OUTPUTS[i],
         **more,
     )
-    judged_points(
-        phase_axes, result, shown_phase(result, i, j), result.phase_err[:, i, j], style, **more
-    )
+    phases, errors = shown_phase(result, i, j), result.phase_err[:, i, j]
+    judged_points(phase_axes, result, phases, errors, style, output=OUTPUTS[i], **more)
 
 
 def frame_mode(
@@ -164,8 +166,8 @@ def _draw_tipper(
     values = element_values(result)[:, 4 + mode]
     errors = np.sqrt(element_variances(result)[:, 4 + mode] / 2)
     real, imaginary = (f"{part} T{'xy'[mode]}" if labelled else "" for part in ("Re", "Im"))
-    judged_points(axes, result, values.real, errors, style, real)
-    judged_points(axes, result, values.imag, errors, style, imaginary, fillstyle="left")
+    judged_points(axes, result, values.real, errors, style, real, "bz")
+    judged_points(axes, result, values.imag, errors, style, imaginary, "bz", fillstyle="left")
 
 
 def _frame_tipper(axes: Any, results: Iterable[TransferFunction]) -> None:

@@ -11,7 +11,14 @@ import numpy as np
 from .._base.errors import MtsiftError, listed, positive, warn_of
 from .._base.text import period_list
 from .._base.types import Array
-from .transfer_function import TransferFunction, element_values, element_variances
+from .notes import OUTPUTS, joined
+from .transfer_function import (
+    TransferFunction,
+    element_values,
+    element_variances,
+    has_output,
+    output_notes,
+)
 
 DISAGREE = "the merged results disagree"
 
@@ -93,10 +100,7 @@ def merge(*results: TransferFunction, ranges: Sequence[Range] | None = None) -> 
         z=values[:, :4].reshape(-1, 2, 2) if any(part.z is not None for part in parts) else None,
         tipper=values[:, 4:] if any(part.tipper is not None for part in parts) else None,
         covariance=[covariance for _, covariance in means],
-        notes=[
-            DISAGREE if is_disputed else result.notes[band]
-            for is_disputed, (result, band) in zip(disputed, leaders, strict=True)
-        ],
+        notes_for=dict(zip(OUTPUTS, _notes(groups, disputed).T, strict=True)),
         converged=[all(result.converged[band] for result, band in group) for group in groups],
         coherence=_leading("coherence", leaders),
         counts=_leading("counts", leaders),
@@ -104,6 +108,17 @@ def merge(*results: TransferFunction, ranges: Sequence[Range] | None = None) -> 
         warnings=list(dict.fromkeys([*(w for part in parts for w in part.warnings), *warnings])),
         **_description(parts),
     )
+
+
+def _notes(groups: Sequence[Sequence[Band]], disputed: Array) -> Array:
+    """(bands, 3). A mean has the flags of all that went into it."""
+    results = {result for group in groups for result, _ in group}
+    known = {own: np.where(has_output(own), output_notes(own), "") for own in results}
+    notes = [
+        [joined(known[result][band, output] for result, band in group) for output in range(3)]
+        for group in groups
+    ]
+    return np.where(disputed[:, None], DISAGREE, np.array(notes, object))
 
 
 def _within(result: TransferFunction, pair: Range) -> TransferFunction:

@@ -9,13 +9,14 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._base.errors import MtsiftError, finite, instance, listed, positive, whole
+from .._base.errors import MtsiftError, finite, instance, listed, one_of, positive, whole
 from .._base.text import text_table
 from .._base.time import as_time
 from .._base.types import Array, PathLike, TimeLike
 from .._series.position import Position, as_position
 from .by_period import ByPeriod, shaped
 from .findings import Finding
+from .notes import OUTPUTS, band_notes, flags_in, noted, rotated_notes
 from .phase_error import phase_error
 from .rotation import element_rotation, mapped, rotation_matrix
 from .usage import Usage
@@ -61,10 +62,12 @@ class TransferFunction:
     converged
         Shape (n,), whether the robust iteration settled.
     reliable
-        Shape (n,), whether each band can be trusted. All are, in a result that holds no verdicts,
-        such as another code's.
+        Shape (n,), whether each band can be trusted: both rows of Z, or the tipper if there is no
+        Z. All can, in a result that holds no verdicts, such as another code's.
     notes
         For each band a few words on why not, or "".
+    notes_for
+        The same for each of "ex", "ey" and "bz" by itself. It gives `reliable_for`.
     usage
         What was kept and how it was weighted, by time and period.
     findings
@@ -113,6 +116,7 @@ class TransferFunction:
         eigenvalues: ArrayLike | None = None,
         findings: Sequence[Finding] = (),
         recipe: Any = None,
+        notes_for: Mapping[str, Sequence[str]] | None = None,
     ) -> None:
         given = shaped(periods, (np.size(periods),), float, "periods")
         if not given.size or not (np.isfinite(given) & (given > 0)).all():
@@ -156,6 +160,12 @@ class TransferFunction:
         }
         self.converged = by_period(converged, (), bool, "converged", default=True)
         texts = by_period(notes, (), str, "notes", default="")
+        self._notes = np.full((len(given), 3), "", object)
+        for output, own in (instance(notes_for, Mapping, "notes_for") or {}).items():
+            one_of(output, OUTPUTS, "a key of notes_for")
+            self._notes[:, OUTPUTS.index(output)] = by_period(own, (), str, "notes_for").tolist()
+        if notes is None:
+            texts = np.array(band_notes(self._notes, has_output(self)))
         self.reliable = by_period(reliable, (), bool, "reliable", default=True) & (texts == "")
         self.notes = tuple(
             np.where(self.reliable | (texts != ""), texts, "marked by hand").tolist()
@@ -175,10 +185,24 @@ class TransferFunction:
         count = len(state["periods"])
         added = {"reliable": np.ones(count, bool), "notes": ("",) * count, "sample_rate": None}
         vars(self).update({**added, "_findings": (), "_recipe": None, **state})
+        vars(self).setdefault("_notes", np.full((count, 3), "", object))
 
     def __getstate__(self) -> dict[str, Any]:
         # A recipe may hold a user's function, which need not pickle.
         return vars(self) | {"_recipe": stored_recipe(self)}
+
+    @property
+    def notes_for(self) -> Mapping[str, tuple[str, ...]]:
+        """For each of "ex", "ey" and "bz", the grounds against it in each band, or ""."""
+        return dict(zip(OUTPUTS, map(tuple, output_notes(self).T), strict=True))
+
+    @property
+    def reliable_for(self) -> Mapping[str, Array]:
+        """For each row of Z, "ex" and "ey", and the tipper, "bz": whether each band can be trusted.
+
+        It is false where there is no value.
+        """
+        return dict(zip(OUTPUTS, is_sound(self).T, strict=True))
 
     @property
     def findings(self) -> tuple[Finding, ...]:
@@ -292,6 +316,7 @@ class TransferFunction:
             tipper=None if self.tipper is None else values[:, 4:],
             covariance=covariance,
             rotation=self.rotation + angle,
+            _notes=rotated_notes(self._notes, angle),
         )
 
     def keep(self, mask: ArrayLike) -> TransferFunction:
@@ -687,14 +712,55 @@ def stored_recipe(result: TransferFunction) -> Mapping[str, Any] | None:
     return recipe if recipe is None or isinstance(recipe, Mapping) else recipe.to_dict()
 
 
+def has_output(result: TransferFunction) -> Array:
+    """(n, 3), whether each row of Z and the tipper has a value."""
+    is_known = np.isfinite(element_values(result))
+    return is_known[:, ::2] | is_known[:, 1::2]
+
+
+def output_notes(result: TransferFunction) -> Array:
+    """(n, 3). A verdict that was given on a whole band, as by hand, holds for all its outputs."""
+    notes = result._notes.copy()
+    derived = band_notes(notes, has_output(result))
+    for band, note in enumerate(result.notes):
+        stated = "" if result.reliable[band] else note or "marked by hand"
+        if {*flags_in(stated)} != {*flags_in(derived[band])}:
+            notes[band] = stated
+    return notes
+
+
+def is_sound(result: TransferFunction) -> Array:
+    """(n, 3), whether each row of Z and the tipper is there and reliable."""
+    return has_output(result) & (output_notes(result) == "")
+
+
+def with_notes(result: Result, notes: Array) -> Result:
+    """A copy with these notes (n, 3), and the verdicts that follow from them."""
+    by_band = band_notes(notes, has_output(result))
+    return amended(result, _notes=notes, notes=by_band, reliable=np.array(by_band) == "")
+
+
+def flagged(result: Result, grounds: Mapping[str, Array]) -> Result:
+    """A copy with each flag added where its mask is true, by band or by band and output."""
+    return with_notes(result, noted(output_notes(result), grounds))
+
+
 def reliable_part(result: TransferFunction) -> TransferFunction:
-    """For --reliable-only."""
-    if not result.reliable.any():
+    """For --reliable-only: the bands that have a sound row of Z, with NaN for what is not sound."""
+    sound = is_sound(result)
+    kept = sound[:, :2].any(axis=1) | result.reliable
+    if not kept.any():
         raise MtsiftError(
             f"no band of {result.name or 'this station'} is reliable, so --reliable-only leaves"
             " nothing to write: leave it out to get all bands with their verdicts"
         )
-    return result.keep(result.reliable)
+    values = np.where(np.repeat(sound, 2, axis=1), element_values(result), np.nan + 1j * np.nan)
+    blanked = amended(
+        result,
+        z=None if result.z is None else values[:, :4].reshape(-1, 2, 2),
+        tipper=None if result.tipper is None else values[:, 4:],
+    )
+    return with_notes(blanked, output_notes(result)).keep(kept)
 
 
 def element_values(result: TransferFunction) -> Array:

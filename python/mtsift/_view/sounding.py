@@ -55,7 +55,7 @@ def _points(
     if result is None or not (curves := _curves(result, name)):
         return {own: np.empty(0, float if own in _NUMBERS else str) for own in _COLUMNS}
     masked = ~np.isin(result.periods, result.periods if kept is None else kept)
-    verdicts = np.where(masked, "masked", [note or "reliable" for note in result.notes])
+    outputs = ["bz"] * len(curves) if name == "tipper" else ["ex", "ey"]
     rows = [
         (
             result.periods,
@@ -63,11 +63,11 @@ def _points(
             low,
             high,
             np.where(masked, GREY, colour),
-            np.where(result.reliable, colour, "white"),
+            np.where(result.reliable_for[output], colour, "white"),
             np.where(masked, "x", marker),
-            verdicts,
+            np.where(masked, "masked", [note or "reliable" for note in result.notes_for[output]]),
         )
-        for values, low, high, colour, marker in curves
+        for (values, low, high, colour, marker), output in zip(curves, outputs, strict=True)
     ]
     return dict(zip(_COLUMNS, map(np.concatenate, zip(*rows, strict=True)), strict=True))
 

@@ -31,6 +31,7 @@ def columns_of(result: TransferFunction) -> dict[str, Array]:
 
 def dumps(result: TransferFunction) -> str:
     columns = columns_of(result) | {"reliable": result.reliable.astype(float)}
+    columns |= {f"reliable_{name}": own.astype(float) for name, own in result.reliable_for.items()}
     return (
         ",".join(columns) + "\n" + _core.format_table((), list(columns.values()), ",", 1).decode()
     )

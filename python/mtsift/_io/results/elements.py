@@ -110,6 +110,9 @@ def from_elements(
         raise MtsiftError("it holds no impedance and no tipper")
     if "notes" in keywords:
         keywords["notes"] = np.asarray(keywords["notes"])[kept]
+        keywords["notes_for"] = {
+            output: np.asarray(own)[kept] for output, own in keywords.get("notes_for", {}).items()
+        }
     z, tipper = (
         part if np.isfinite(part).any() else None
         for part in (values[kept, :4].reshape(-1, 2, 2), values[kept, 4:])

@@ -43,6 +43,7 @@ def to_dataframe(result: TransferFunction) -> Any:
         **{f"coherence_{name}": row for name, row in result.coherence.items()},
         "reliable": result.reliable,
         "notes": result.notes,
+        **{f"reliable_{name}": own for name, own in result.reliable_for.items()},
     }
     frame = pandas.DataFrame(columns, copy=True).set_index("period")
     frame.attrs = _attributes(result)
@@ -81,5 +82,7 @@ def to_xarray(result: TransferFunction) -> Any:
         add("coherence", ("channel",), np.transpose(list(result.coherence.values())))
     add("reliable", (), result.reliable)
     add("notes", (), result.notes)
+    for name, own in result.reliable_for.items():
+        add(f"reliable_{name}", (), own)
     coordinates["period"] = "period", result.periods.copy(), {"units": "s"}
     return xarray.Dataset(variables, coordinates, _attributes(result))

@@ -9,9 +9,11 @@ from typing import Any
 import numpy as np
 
 from ..._base.types import Array
-from ..._results.transfer_function import TransferFunction, stored_recipe
+from ..._results.notes import OUTPUTS
+from ..._results.transfer_function import TransferFunction, output_notes, stored_recipe
 
 LABELS = ("STEP", "WARNING", "UNRELIABLE")
+_VERDICT = re.compile(r"(\d[\d.]*(?:e[-+]\d+)?) s(?: in (ex|ey|bz))?, (.+)", re.DOTALL)
 
 
 def labelled_history(result: TransferFunction) -> dict[str, Sequence[str]]:
@@ -20,6 +22,13 @@ def labelled_history(result: TransferFunction) -> dict[str, Sequence[str]]:
         f"{period:.9g} s, {note}"
         for period, note in zip(result.periods, result.notes, strict=True)
         if note
+    ]
+    # Where the outputs differ, each has a line of its own too. Earlier releases pass over those.
+    verdicts += [
+        f"{period:.9g} s in {output}, {note}"
+        for period, notes in zip(result.periods, output_notes(result), strict=True)
+        for output, note in zip(OUTPUTS, notes, strict=True)
+        if note and len(set(notes)) > 1
     ]
     history = dict(zip(LABELS, (result.steps, result.warnings, verdicts), strict=True))
     # It is there to be read by people. Only the JSON holds one that can be run again.
@@ -41,9 +50,13 @@ def _in_words(value: Any) -> str:
 
 def history_arguments(texts: Mapping[str, Sequence[str]], periods: Array) -> dict[str, Any]:
     """The arguments of a `TransferFunction` at these periods, from a `labelled_history`."""
-    notes = [""] * len(periods)
+    notes = {output: np.full(len(periods), "", object) for output in (None, *OUTPUTS)}
     for verdict in texts["UNRELIABLE"]:
-        if match := re.fullmatch(r"(\d[\d.]*(?:e[-+]\d+)?) s, (.+)", verdict, re.DOTALL):
-            for band in np.flatnonzero(np.isclose(periods, float(match[1]), rtol=1e-5, atol=0)):
-                notes[band] = match[2]
-    return {"steps": texts["STEP"], "warnings": texts["WARNING"], "notes": notes}
+        if match := _VERDICT.fullmatch(verdict):
+            notes[match[2]][np.isclose(periods, float(match[1]), rtol=1e-5, atol=0)] = match[3]
+    return {
+        "steps": texts["STEP"],
+        "warnings": texts["WARNING"],
+        "notes": notes.pop(None).tolist(),
+        "notes_for": {output: own.tolist() for output, own in notes.items()},
+    }

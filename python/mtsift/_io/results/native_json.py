@@ -66,6 +66,7 @@ def _document(result: TransferFunction) -> dict[str, Any]:
         "recipe": stored_recipe(result),
         "reliable": _packed(result.reliable),
         "notes": result.notes,
+        "notes_for": result.notes_for,
         "settings": dict(result.settings),
         **{
             key: _packed(getattr(result, key))
@@ -112,7 +113,7 @@ def _result(document: dict[str, Any]) -> TransferFunction:
         arguments[key] = _unpacked(document[key])
     for key in ("coherence", "counts"):
         arguments[key] = {name: _unpacked(row) for name, row in document[key].items()}
-    for key in ("reliable", "notes", "sample_rate", "recipe"):  # earlier versions lack some
+    for key in ("reliable", "notes", "notes_for", "sample_rate", "recipe"):  # older files lack some
         arguments[key] = document.get(key)
     arguments["findings"] = [Finding(**finding) for finding in document.get("findings", ())]
     if position := document["position"]:
