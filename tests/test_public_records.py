@@ -95,7 +95,7 @@ def test_st63s_clock_drifts(stuart):
 
 @pytest.mark.parametrize(
     ("station", "faults"),
-    [(61, ["magnetic gain", "ey of station ST61 seems to be reversed"]), (63, ["drift apart"])],
+    [(61, ["times that of", "ey of station ST61 seems to be reversed"]), (63, ["drift apart"])],
 )
 def test_process_finds_the_real_faults(station, faults, stuart):
     bands = mtsift.Bands(longest=3000)

@@ -187,5 +187,8 @@ def test_reliable_only(run):
     run("process site.h5 -r far.h5 -o good.edi --reliable-only")
     everything, good = map(mtsift.read_result, ("all.edi", "good.edi"))
     assert len(good) < len(everything)
-    assert_allclose(good.z, everything.z[everything.reliable])
+    sound = np.column_stack([everything.reliable_for[row] for row in ("ex", "ey")])
+    assert (sound.sum(axis=1) == 1).any()
+    expected = np.where(sound[..., None], everything.z, np.nan)[sound.any(axis=1)]
+    assert_allclose(good.z, expected)
     assert "s: large errors" in printed

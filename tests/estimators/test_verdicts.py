@@ -31,9 +31,10 @@ def plus(recording, noise, share=1.0):
 def test_a_clean_record_is_reliable_until_its_errors_grow(estimator):
     case = simulate.survey(samples=2**15, level=4)
     result = estimator().fit(case.local, *case.remotes)
-    errors = np.sqrt(result.z_var.sum(axis=(1, 2))) / np.linalg.norm(result.z, axis=(1, 2))
-    assert result.reliable[errors < 0.1].all()
-    assert ["large errors" in note for note in result.notes] == list(errors > 0.15)
+    errors = np.sqrt(result.z_var.sum(axis=2)) / np.linalg.norm(result.z, axis=2)
+    assert result.reliable[errors.max(axis=1) < 0.1].all()
+    for row, own in zip(("ex", "ey"), errors.T, strict=True):
+        assert ["large errors" in note for note in result.notes_for[row]] == list(own > 0.15)
     assert not result.reliable.all()
 
 

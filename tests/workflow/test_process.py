@@ -125,7 +125,8 @@ def test_each_cure_that_a_warning_names_mends_it(quiet):
     )
     said = faults(local, quiet.remotes[0])
     assert "azimuths={'ey': 270}" in said
-    assert "responses={'bx': 0.5" in said
+    assert "responses=" not in said  # either station may be the wrong one
+    assert "responses={'bx': 0.5" in faults(local, *quiet.remotes)
     assert "azimuths={'ey': 90}" in faults(quiet.local.orient(ey=270), quiet.remotes[0])
     mended = process(local.orient(ey=270).calibrate(bx=0.5, by=0.5), quiet.remotes[0], bands=BANDS)
     assert mended.warnings == ()

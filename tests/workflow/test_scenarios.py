@@ -68,7 +68,7 @@ def test_field_noise(name, limit, scenarios, field_noise):
     assert scenarios.inside_95(case, result.periods, result.z, result.z_var).mean() >= 0.85
     good, misleading = field_noise.verdicts(case, result.periods, result.z, result.z_var)
     assert not misleading[result.reliable].any()
-    assert result.reliable[good].mean() >= 0.95
+    assert np.mean([result.reliable_for[row][good] for row in ("ex", "ey")]) >= 0.95
 
 
 def test_no_band_is_reliable_where_the_remote_shares_the_noise(field_noise):

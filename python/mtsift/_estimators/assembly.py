@@ -12,12 +12,13 @@ import numpy as np
 from .. import _core
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
 from .._base.types import Array
+from .._results.notes import OUTPUTS
 from .._series.recording import Recording
 from .._series.station import interpolated_share, jump_warnings, replaced_share, uncalibrated
 from .._spectral.array import ArraySpectra
 from .outcomes import band_warnings, has_status, has_value, responses_of
-from .roles import OUTPUTS, Roles
-from .verdicts import band_notes
+from .roles import Roles
+from .verdicts import bias_with_no_remote, output_notes
 from .windows import Windows, usage_of
 
 # Past this share of replaced samples, the allowance for them would grow without bound.
@@ -70,11 +71,15 @@ def result_arguments(
                 " offset go unchecked: give the remote its response or its units"
             )
     method = f"{fit.method}, {settings['weights']} weights"
+    notes = output_notes(estimates, roles, list(itertools.compress(fit.evidence, kept)))
+    covariance = _covariance(estimates, local)
+    if fit.evidence and not roles.references:
+        covariance = with_bias(covariance, response, bias_with_no_remote(estimates))
     return {
         "periods": [estimate.period for estimate in estimates],
         "z": response[:, :2] if set(roles.outputs) & set(ELECTRIC) else None,
         "tipper": response[:, 2] if np.isfinite(response[:, 2]).any() else None,
-        "covariance": _covariance(estimates, local),
+        "covariance": covariance,
         "name": local.name,
         "position": local.position,
         "start": local.start,
@@ -93,7 +98,7 @@ def result_arguments(
         "coherence": coherence,
         "counts": {name: [output.count for output in row] for name, row in outputs.items()},
         "converged": ~has_status(estimates, _core.Status.not_converged),
-        "notes": band_notes(estimates, roles, list(itertools.compress(fit.evidence, kept))),
+        "notes_for": dict(zip(OUTPUTS, notes.T, strict=True)),
         "usage": usage_of(local, fit.windows, estimates, roles),
     }
 
@@ -105,6 +110,13 @@ def history_of(spectra: ArraySpectra) -> list[str]:
         *spectra.local.steps,
         *(f"{label}: {s}" for label, remote in remotes for s in remote.steps),
     ]
+
+
+def with_bias(covariance: Array, responses: Array, shares: Array) -> Array:
+    """Widen the errors by a bias of these shares (bands, 3) of each output's response."""
+    powers = np.abs(np.nan_to_num(responses)) ** 2
+    spread = (powers + powers.mean(axis=2, keepdims=True)) / 2
+    return covariance + np.eye(6) * (shares[..., None] ** 2 * spread).reshape(-1, 1, 6)
 
 
 def _covariance(estimates: Sequence[_core.Estimate], local: Recording) -> Array:

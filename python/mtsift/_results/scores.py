@@ -43,10 +43,3 @@ def interpolated(result: TransferFunction, periods: Array) -> Array:
     return np.where(
         inside[:, None], columns / (periods[:, None] ** 0.5 if result.z is not None else 1), np.nan
     )
-
-
-def known_median(rows: Array) -> Array:
-    """Over the first axis, of the values that are known."""
-    ordered = np.sort(rows, axis=0)
-    counts = np.isfinite(rows).sum(axis=0, keepdims=True)
-    return np.take_along_axis(ordered, np.vstack([(counts - 1) // 2, counts // 2]), 0).mean(axis=0)

@@ -13,12 +13,12 @@ from typing import Protocol, TypeVar
 import numpy as np
 
 from .._base.blocks import spread_blocks
-from .._base.channels import FIELDS, KNOWN, channel_name, field_unit, rename_hint
+from .._base.channels import FIELDS, KNOWN, channel_name, default_azimuth, field_unit, rename_hint
 from .._base.errors import MtsiftError, listed
 from .._base.time import as_seconds, as_time, is_duration, seconds_between
 from .._base.types import Array, TimeLike
 from .response import jumps_in
-from .run import Channel, MissingChannel, Run, part_of
+from .run import Channel, MissingChannel, Run, azimuth_of, part_of
 from .samples import in_memory, is_plain
 
 
@@ -253,3 +253,9 @@ def units_of(station: Station, name: str) -> str | None:
     channel = next(run.channels[name] for run in station.runs if name in run)
     is_plain = channel.response.is_flat and channel.response.gain == 1
     return channel.units or (field_unit(name) if is_plain else "as recorded")
+
+
+def channel_azimuth(station: Station, name: str) -> float:
+    """Return its azimuth in the first run that has it, or else its default one."""
+    channels = [run.channels[name] for run in station.runs if name in run]
+    return azimuth_of(name, channels[0]) if channels else default_azimuth(name)

@@ -21,6 +21,9 @@ from .._series.recording import Recording
 from .._series.response import sensor_part
 from .._series.station import span_of
 
+# Under the first of these coherences a lag is vague, and under the second another may be better.
+CLEAR_LAG = 0.3
+_SURE_LAG = 0.7
 _CHUNKS = 24
 _WINDOWS = 768
 _BINS = 150
@@ -67,9 +70,12 @@ def find_lag(
     )
 
     found = _search(rec, segments, reach, 0, threads)
-    if found is None and segments:
+    # A lag beyond the reach still leaves the windows a little in common.
+    if segments and (found is None or found.coherence < _SURE_LAG):
         lag = _coarse_lag(max(segments, key=lambda s: s.length), threads)
-        found = _search(rec, segments, reach, lag, threads)
+        other = _search(rec, segments, reach, lag, threads) if abs(lag) > reach / 2 else None
+        if other and (found is None or other.coherence > found.coherence):
+            found = other
     return found and replace(found, offset=sign * found.offset, drift=sign * found.drift)
 
 

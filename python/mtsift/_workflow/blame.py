@@ -13,10 +13,11 @@ _SIDING = 1 / 3
 # Their values only say whether two stations differ, and two such differences cancel.
 _YES_OR_NO = ("polarity", "coherence")
 
-_PARTS = {"gain": "magnetic gain", "polarity": "magnetometer"}
+_PARTS = {"gain": "magnetic gain", "polarity": "magnetometer", "coherence": "record"}
 _CURES_OF_A_REMOTE = {
     "gain": "A remote's gain does not enter Z",
     "polarity": "A remote's polarity does not enter Z",
+    "coherence": "Its sensors may be dead, or its clock or sample rate wrong",
 }
 _CURE_OF_A_REMOTES_CLOCK = "Correct that clock, or give another remote"
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import TypeVar
 
 from .._base.threads import serial_blas
 from .._estimators.adaptive import Adaptive
@@ -15,14 +16,24 @@ from .._series.station import with_runs
 from .._spectral.array import ArraySpectra
 from .._spectral.selection import Selection, dated
 from ..filters._lines import lost_lines
+from .bias import (
+    compared_parts,
+    with_bias_noted,
+    with_clocks_noted,
+    with_faulty_channels_noted,
+    with_shared_noise_noted,
+    with_slow_tilt_noted,
+)
 from .context import Context
 from .estimators import SupportsFit, fitted, is_builtin, resolved
-from .field_checks import field_findings, with_slow_tilt_noted
+from .field_checks import field_findings
 from .pairings import Pairing
 from .second_opinion import with_verdicts_of
 from .stations import Stations, stations_of
 from .steps.base import Step
 from .steps.periodic import Pulses
+
+AnyEstimator = TypeVar("AnyEstimator", bound=SupportsFit)
 
 
 @dataclass(frozen=True)
@@ -48,7 +59,7 @@ class Cleaned:
         self.context.estimators = estimators
         return self.context.spectra(self.stations)
 
-    def suited(self, estimator: SupportsFit) -> SupportsFit:
+    def suited(self, estimator: AnyEstimator) -> AnyEstimator:
         """Return the estimator with any times that it names counted as the user meant them."""
         origin = self.context.origin
         if (
@@ -117,12 +128,21 @@ def estimate(cleaned: Cleaned, estimator: SupportsFit, check: bool) -> Estimate:
         if check:
             # The checks count bands, so they go by the default ones whatever was asked for.
             judge = replace(estimator, bands=None) if is_builtin(estimator) else Adaptive()
-            standard = result
-            if judge != estimator:
-                standard = fitted(cleaned.suited(judge), spectra)
+            standard = result if judge == estimator else fitted(cleaned.suited(judge), spectra)
+            parts = compared_parts(standard, spectra, cleaned.suited(judge))
+            standard = with_bias_noted(standard, parts)
+            standard = with_shared_noise_noted(standard, cleaned.stations, context)
+            if judge == estimator:
+                result = standard
+            else:
+                result = with_bias_noted(result, parts) if is_builtin(estimator) else result
                 result = with_verdicts_of(standard, result, is_foreign=not is_builtin(estimator))
-            faults, pairings = field_findings(cleaned.stations, raw, standard, result, context)
+            faults, pairings = field_findings(
+                cleaned.stations, raw, findings, standard, result, context
+            )
             findings += faults
+            result = with_clocks_noted(result, pairings, len(spectra.remotes))
+    result = with_faulty_channels_noted(result, findings, cleaned.stations.local, context.swung)
     if context.swung:
         result = with_slow_tilt_noted(result, raw)
 

@@ -12,9 +12,10 @@ from typing import Any
 import numpy as np
 
 from .._base.errors import MtsiftError, instance, listed
+from .._base.order import known_median
 from .._base.text import text_table
 from .._base.types import Array, PathLike
-from .._results.scores import elements, interpolated, known_median, relative_errors, sizes
+from .._results.scores import elements, interpolated, relative_errors, sizes
 from .._results.transfer_function import TransferFunction, amended
 from .._series.recording import Recording
 from .._spectral.spectra import Spectra

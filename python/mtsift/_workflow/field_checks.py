@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from functools import partial
 
 import numpy as np
 
-from .._base.channels import ELECTRIC, HORIZONTAL, default_azimuth
+from .._base.channels import ELECTRIC, HORIZONTAL
 from .._base.text import period_list
 from .._base.types import Array
 from .._estimators.verdicts import (
@@ -15,40 +16,41 @@ from .._estimators.verdicts import (
     LINE,
     NEAR_FIELD,
     NO_EARTH,
+    PARTS,
     REMOTES,
     SHARED_NOISE,
-    SLOW_TILT,
-    flags_in,
+    TELLING_ERROR,
+    row_errors,
 )
-from .._results.curves import RESISTIVITY_RANGE
+from .._results.curves import RESISTIVITY_RANGE, SHOWING_BANDS, mending_change, reflection
 from .._results.findings import Finding, as_keywords, tidy
-from .._results.scores import elements, relative_errors
-from .._results.transfer_function import TransferFunction, amended
+from .._results.notes import flags_in, has_flag
+from .._results.scores import elements
+from .._results.transfer_function import (
+    TransferFunction,
+    element_values,
+    element_variances,
+    output_notes,
+)
 from .._series.recording import Recording
-from .._series.run import azimuth_of
-from ..motion._slow_tilt import longest_unseen_period
+from .._series.station import channel_azimuth
 from ..motion._untilted import swings, turn_warnings
 from .blame import blames, with_blames
 from .context import Context
-from .pairings import Link, Pairing, lags_of, links_of, pairings_of, remotes_to_search
+from .pairings import MOST, Link, Pairing, lags_of, links_of, pairings_of, remotes_to_search
 from .ranking import looks_near_field
+from .second_opinion import REACH
 from .stations import Stations
+from .steps.channels import UNMENDED
 
-# Half a decade of the default bands: fewer are left to the verdicts, with no warning.
-_MANY_BANDS = 4
-# A phase this close to 0 or 180 degrees is a near field's, and tells nothing of polarity.
-_NEARLY_REAL = np.radians(15)
 # A swing that matters leaves B less coherent with the remote than this, in most bands.
 _SWUNG_COHERENCE = 0.5
-# As a share of |Z|. Three times this is the most that a reliable band may be off.
-_SLOW_TILT_ERROR = 0.05
-# A warning speaks of the periods within so many decades of those that were asked for.
-_NEAR_BAND = 0.25
 
 
 def field_findings(
     stations: Stations,
     raw: Recording,
+    earlier: Sequence[Finding],
     standard: TransferFunction,
     result: TransferFunction,
     context: Context,
@@ -63,15 +65,19 @@ def field_findings(
     search = partial(lags_of, stations.local, remotes_to_search(spectra, drifts), context.threads)
     lags = context.remembered("lags", stations, search)
     pairings = pairings_of(spectra, links, drifts, lags)
-    if any(SHARED_NOISE in flags_in(note) for note in standard.notes):
-        # Noise that both stations see would pass for a gain.
+    is_faulty = any(finding.code in UNMENDED for finding in earlier)
+    if is_faulty or any({SHARED_NOISE, PARTS} & {*flags_in(note)} for note in standard.notes):
+        # A faulty channel, or noise that both stations see, would pass for a gain.
         pairings = [pairing for pairing in pairings if pairing.kind not in ("gain", "copy")]
     faults = [pairing.warning for pairing in pairings if pairing.advice]
     if standard.z is not None:
         # If any remote sees B the right way round, the mirror is in the other.
         telling = (link for link in links.values() if link.tells_polarity)
         link = max(telling, key=lambda link: not link.mirrored, default=None)
-        faults += _polarity_faults(standard, link, local, raw)
+        # Noise has the sign of its source. A faulty channel makes the parts disagree too.
+        notes = output_notes(standard)
+        is_noise = has_flag(notes, NEAR_FIELD) | (has_flag(notes, PARTS) & ~np.bool_(is_faulty))
+        faults += _polarity_faults(standard, link, local, raw, stations.local, is_noise)
         rho = np.median(0.1 * standard.periods * np.nansum(np.abs(standard.z) ** 2, axis=(1, 2)))
         if not RESISTIVITY_RANGE[0] < rho < RESISTIVITY_RANGE[1]:
             text = (
@@ -80,34 +86,39 @@ def field_findings(
                 " dipoles= and responses= says what they are in"
             )
             faults.append(Finding("units", "warning", text, {"resistivity": float(rho)}))
-    faults += _verdict_warnings(standard, result, local, explained=bool(faults))
+    faults += _verdict_warnings(standard, result, local, explained=bool(faults) or is_faulty)
     if not context.swung:
         turns = context.remembered("turns", [raw], partial(turn_warnings, raw, context.threads))
         faults += [Finding("turned", "warning", text) for text in turns]
         faults += _swing_left(raw, standard)
-    return with_blames(faults, blames(pairings)), pairings
+    return with_blames(faults + _slow_remotes(stations, standard), blames(pairings)), pairings
 
 
-def with_slow_tilt_noted(result: TransferFunction, raw: Recording) -> TransferFunction:
-    """The errors that such motion leaves go together, and can be three times their bars."""
-    unseen = result.periods < longest_unseen_period(raw)
-    doubtful = unseen & result.reliable & (relative_errors(result) > _SLOW_TILT_ERROR)
-    notes = [SLOW_TILT if own else note for own, note in zip(doubtful, result.notes, strict=True)]
-    return amended(result, reliable=result.reliable & ~doubtful, notes=tuple(notes))
+def _slow_remotes(stations: Stations, result: TransferFunction) -> list[Finding]:
+    """Say which periods are lost if every remote is sampled more slowly than the station."""
+    rate = max((remote.sample_rate for remote in stations.remotes), default=np.inf)
+    if rate > stations.local.sample_rate / 2 or "bx" not in result.coherence:
+        return []
+    text = (
+        f"no remote is sampled faster than {rate:.3g} Hz, so there is no band shorter than"
+        f" {result.periods[0]:.3g} s: for those, process the station alone too, and merge the two"
+    )
+    return [Finding("slow_remote", "step", text, {"sample_rate": rate})]
 
 
 def _verdict_warnings(
     standard: TransferFunction, result: TransferFunction, local: str, explained: bool
 ) -> list[Finding]:
     """Warn of flags that many bands have. Large errors at the ends of the range are no fault."""
-    asked = np.abs(np.log10(standard.periods[:, None] / result.periods)).min(axis=1) < _NEAR_BAND
+    asked = np.abs(np.log(standard.periods[:, None] / result.periods)).min(axis=1) < np.log(REACH)
 
     def having(*flags: str) -> Array:
         return standard.periods[asked & [bool({*flags} & {*flags_in(n)}) for n in standard.notes]]
 
     warnings = []
     near = having(NEAR_FIELD, SHARED_NOISE)
-    if len(near) >= _MANY_BANDS or looks_near_field(standard.periods, *elements(standard)):
+    is_near = len(near) >= SHOWING_BANDS and len(having(NEAR_FIELD))
+    if is_near or looks_near_field(standard.periods, *elements(standard)):
         where = f" It reaches {period_list(near)}." if len(near) else ""
         text = (
             f"Z of {local} is real and constant, as in the near field of a railway or pipeline."
@@ -116,17 +127,19 @@ def _verdict_warnings(
         warnings.append(Finding("near_field", "warning", text, {"periods": near.tolist()}))
         explained = True
     cures = {
-        REMOTES: ("references", "see which is at fault with rank_remotes, and give only the other"),
+        REMOTES: ("references", "rank_remotes and the estimator's reference= show which pulls it"),
         LINE: ("line", "remove it with notch="),
     }
     if not explained:  # as by a drifting clock, a reversed dipole or wrong units
         cures[HALVES] = "halves", "find what changed, and keep one part with include="
+        cures[SHARED_NOISE] = "shared_noise", "give a remote beyond the source's reach"
+        cures[PARTS] = "parts", "its noise needs a remote that is beyond the source's reach"
         cures[NO_EARTH] = (
             "no_earth",
             "check the calibration (responses=) and the azimuths (azimuths=)",
         )
     for flag, (code, cure) in cures.items():
-        if len(periods := having(flag)) >= _MANY_BANDS:
+        if len(periods := having(flag)) >= SHOWING_BANDS:
             text = f"Z of {local} is not reliable at {period_list(periods)} ({flag}): {cure}"
             warnings.append(Finding(code, "warning", text, {"periods": periods.tolist()}))
     if not (result.reliable.any() or warnings or explained):
@@ -139,21 +152,28 @@ def _verdict_warnings(
 
 
 def _polarity_faults(
-    result: TransferFunction, link: Link | None, local: str, raw: Recording
+    result: TransferFunction,
+    link: Link | None,
+    local: str,
+    raw: Recording,
+    final: Recording,
+    is_noise: Array,
 ) -> list[Finding]:
     """Over most earths, Zxy lies in the first quadrant and Zyx in the third."""
-    good = relative_errors(result) < 0.3
-    if result.z is None or good.sum() < 4:
+    values = element_values(result).reshape(-1, 3, 2)
+    errors = row_errors(values, element_variances(result).reshape(-1, 3, 2))
+    is_known = (errors < TELLING_ERROR) & ~is_noise
+    bands = is_known[:, 0] | is_known[:, 1]
+    known = np.where(is_known[..., None], values, 0)[bands, :2]
+    if len(known) < SHOWING_BANDS:
         return []
-    z = result.z[good] * np.exp(-0.25j * np.pi)
+    z = known * np.exp(-0.25j * np.pi)
 
-    def azimuth(name: str) -> float:
-        """As it was given: a remedy is applied before any step turns the station."""
-        channels = [run.channels[name] for run in raw.runs if name in run]
-        return azimuth_of(name, channels[0]) if channels else default_azimuth(name)
+    # As it was given: a remedy is applied before any step turns the station.
+    azimuth = partial(channel_azimuth, raw)
 
     def mostly(flags: Array) -> bool:
-        return bool(flags.mean() >= 0.7)
+        return bool(flags.mean() >= MOST)
 
     mirrored = link is not None and link.mirrored
     powers = np.abs(z) ** 2
@@ -172,21 +192,21 @@ def _polarity_faults(
             " the magnetometer. Give their true directions with azimuths="
         )
         return [Finding("diagonal", "warning", text)]
+    sensors = HORIZONTAL[::-1] if mirrored else ELECTRIC
+    first, second = (reflection(channel_azimuth(final, name) - result.rotation) for name in sensors)
+    changed = [known @ own if mirrored else own @ known for own in (first, second)]
+    found = mending_change(result.periods[bands], known, [*changed, -known])
     faults = []
-    for row, (element, electric, magnetic, sign) in enumerate(
-        (("Zxy", "ex", "by", 1), ("Zyx", "ey", "bx", -1))
-    ):
-        opposite = np.abs(np.angle(sign * z[:, row, 1 - row])) > 0.6 * np.pi
-        real = np.abs(np.sin(np.angle(result.z[good, row, 1 - row]))) < np.sin(_NEARLY_REAL)
-        if mostly(opposite) and np.mean(opposite & ~real) > 0.5:
-            culprit = magnetic if mirrored else electric
-            other = "" if link else f" (or {magnetic})"
-            remedy = {"azimuths": {culprit: tidy((azimuth(culprit) + 180) % 360)}}
-            text = (
-                f"{culprit}{other} of {local} seems to be reversed: the phase of {element} is in"
-                f" the wrong quadrant. If so, {as_keywords(remedy)} mends it"
-            )
-            faults.append(Finding("reversed", "warning", text, {"channel": culprit}, remedy))
+    for row in () if found is None else ([0], [1], [0, 1])[found]:
+        culprit = sensors[row]
+        other = "" if link else f" (or {HORIZONTAL[1 - row]})"
+        remedy = {"azimuths": {culprit: tidy((azimuth(culprit) + 180) % 360)}}
+        text = (
+            f"{culprit}{other} of {local} seems to be reversed: the phase of"
+            f" {('Zxy', 'Zyx')[row]} is in the wrong quadrant. If so, {as_keywords(remedy)}"
+            " mends it"
+        )
+        faults.append(Finding("reversed", "warning", text, {"channel": culprit}, remedy))
     return faults
 
 

@@ -20,9 +20,10 @@ from .._series.recording import Recording, require_recording
 from .._series.station import require_channels
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import BandsLike, as_bands
+from .._spectral.clock_search import CLEAR_LAG
 from .._spectral.drift import drift_of
 from .chain import Cleaned
-from .pairings import CLEAR_LAG, lags_of, links_of, pairings_of
+from .pairings import lags_of, links_of, pairings_of
 from .recipe import Recipe, cleaned_by, warnings_of
 
 # Under this squared coherence, B as the references give it is too poor for the error bars to hold.

@@ -32,6 +32,7 @@ from .estimators import ESTIMATORS
 from .steps.base import Step
 from .steps.borrow import Borrow
 from .steps.calibrate import Calibrate
+from .steps.channels import Channels
 from .steps.clock import Clock, StatedDrift
 from .steps.exclude import Exclude
 from .steps.filters import Filters
@@ -113,6 +114,7 @@ _ROWS = (
 
     Option("magnetic_from", TEXT, "the neighbour whose bx and by serve a site that has only E",
            step=Borrow),
+    _switch("check_channels", Channels, "the search for dead, saturated or switched channels"),
 
     Option("force_lines", FLAG, "find and remove narrow lines, such as the mains",
            "filters", step=Filters, field="lines", spelling="--lines"),

@@ -14,26 +14,33 @@ from .._base.channels import HORIZONTAL, MAGNETIC
 from .._base.errors import MtsiftError
 from .._base.threads import in_parallel
 from .._base.types import Array
+from .._estimators.verdicts import CORRELATED_SHARE
 from .._results.findings import Finding, as_keywords, tidy
 from .._series.recording import Recording
 from .._series.station import span_of, uncalibrated
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
-from .._spectral.clock_search import Lag, find_lag
+from .._spectral.clock_search import CLEAR_LAG, Lag, find_lag
 from .._spectral.drift import Drift
 
 # Two sensors never agree this closely in gain in every band; a copy does.
 _SAME_FIELD = 1e-5
 # Over less than a decade, the sea's attenuation can look as steady as a wrong gain.
 _GAIN_BANDS = 5
-# The deep sea delays the field by up to about so many seconds. Under this coherence, the search for
-# a lag may end anywhere within its reach, in samples.
+# Gains within this factor count as equal, and a tensor has a direction past the other.
+_EQUAL_GAIN = 1.25
+_DIRECTED = 1.4
+# A robust crosspower takes only a spread of a band's windows.
+_MOST_COUNTED = 1500
+# On a shelf, or 1000 km away, B differs steadily by up to this factor.
+_NATURAL_GAIN = 1.7
+# The deep sea delays the field by up to about so many seconds. Where a lag is not clear, the search
+# may end anywhere within its reach, in samples.
 _SEA_DELAY = 120
-CLEAR_LAG = 0.3
 _SEARCH_REACH = 128
 # A link tells of polarity from so many bands, if this share of them agree.
 _POLARITY_BANDS = 3
-_MOST = 0.7
+MOST = 0.7
 
 
 @dataclass(frozen=True)
@@ -66,7 +73,9 @@ class Pairing:
 
     @property
     def warning(self) -> Finding:
-        return Finding(self.kind, "warning", self.finding + self.advice, self.values, self.remedy)
+        """For when it is not known which is at fault. Either clock can be set by the other."""
+        remedy = {} if self.kind == "gain" else self.remedy
+        return Finding(self.kind, "warning", self.finding + self.advice, self.values, remedy)
 
 
 @dataclass(frozen=True)
@@ -76,10 +85,13 @@ class Link:
     tensors: Array
     lowest: Array  # noise at either station puts the gain between these two
     highest: Array
+    shared_noise: Array  # the periods, coherent or not, at which both seem to see a local source
 
     @property
     def attenuated(self) -> bool:
         """Whether short periods arrive weaker, as under the sea."""
+        if len(self.lowest) < _GAIN_BANDS and (self.highest < 1 / _NATURAL_GAIN).any():
+            return True
         return len(self.lowest) > 2 and bool(
             self.highest[:2].min() < 0.85 * self.lowest[len(self.lowest) // 2 :].max()
         )
@@ -91,7 +103,7 @@ class Link:
     @property
     def mirrored(self) -> bool:
         """Whether one of the four sensors is reversed, or a pair swapped."""
-        return self.tells_polarity and bool(np.mean(np.linalg.det(self.tensors).real < 0) >= _MOST)
+        return self.tells_polarity and bool(np.mean(np.linalg.det(self.tensors).real < 0) >= MOST)
 
 
 def remotes_to_search(spectra: ArraySpectra, drifts: Mapping[Recording, Drift]) -> list[Recording]:
@@ -168,7 +180,27 @@ def _link(spectra: ArraySpectra, station: int) -> Link:
     )
     good = across**2 > 0.3 * own * other + 1e-300
     tensors = powers[good, :2, 2:] @ np.linalg.pinv(powers[good, 2:, 2:])
-    return Link(tensors, np.sqrt(across[good] / other[good]), np.sqrt(own[good] / across[good]))
+    gains = np.sqrt(across[good] / other[good]), np.sqrt(own[good] / across[good])
+    periods = np.array([1 / band.frequency for band in bands])
+    counts = np.array([min(band.independent_count(), _MOST_COUNTED) for band in bands])
+    return Link(tensors, *gains, periods[_sees_local_source(powers, counts)])
+
+
+def _sees_local_source(powers: Array, counts: Array) -> Array:
+    """By band: B is noisy, and what it shares with the remote is stronger here in one direction.
+
+    Noise of the remote's own, and the sea, only weaken it. A wrong gain has no direction.
+    """
+    inverses = np.linalg.pinv(powers[:, 2:, 2:], hermitian=True)
+    tensors = powers[:, :2, 2:] @ inverses
+    residuals = powers[:, :2, :2] - tensors @ powers[:, 2:, :2]
+    unexplained = np.einsum("bij,bji->b", np.linalg.pinv(powers[:, :2, :2]), residuals).real
+    left, gains, right = np.linalg.svd(tensors)
+    noise = np.einsum("bi,bij,bj->b", left[..., 0].conj(), residuals, left[..., 0])
+    weakness = np.einsum("bi,bij,bj->b", right[:, 0], inverses, right[:, 0].conj())
+    larger = gains[:, 0] - 2 * np.sqrt(np.abs(noise * weakness) / counts)
+    least = np.maximum(_EQUAL_GAIN, _DIRECTED * gains[:, 1])
+    return (unexplained > CORRELATED_SHARE) & (larger > least)
 
 
 def _gain_pairings(spectra: ArraySpectra, station: int, link: Link) -> list[Pairing]:
@@ -186,21 +218,24 @@ def _gain_pairings(spectra: ArraySpectra, station: int, link: Link) -> list[Pair
     pairing = partial(Pairing, "gain", local, remote, float(np.log(gain)))
     # Induction changes with period, and a wrong gain does not.
     steady = np.quantile(gains, 0.8) < 1.2 * np.quantile(gains, 0.2)
-    certain = max(np.mean(link.highest < 0.9), np.mean(link.lowest > 1.11)) >= _MOST
-    if 0.8 < gain < 1.25:
+    certain = max(np.mean(link.highest < 0.9), np.mean(link.lowest > 1.11)) >= MOST
+    if 1 / _EQUAL_GAIN < gain < _EQUAL_GAIN:
         return [pairing()]
     if not (steady and certain):
         return []
+    finding = f"B of {local} is {gain:.2g} times that of {remote} at all periods"
+    nature = "The sea or a great distance can do that, and then Z is right"
+    if abs(np.log(gain)) < np.log(_NATURAL_GAIN):
+        doubt = f"{nature}. Otherwise check the calibration"
+        return [pairing(finding, f". {doubt} of both", doubt)]
+    advice = f". {nature}. Otherwise check the magnetic gain of both"
+    larger, smaller = np.median(np.linalg.svd(link.tensors, compute_uv=False), axis=0)
+    if larger > _DIRECTED * smaller:
+        return [pairing(finding, advice, "It is in bx or by alone: check their calibrations")]
+    # Only a third station tells which of the two is wrong.
     remedy = {"responses": {name: tidy(gain, 2) for name in MAGNETIC if name in spectra.local}}
     cure = f"Z is off by as much, and {as_keywords(remedy)} mends it"
-    return [
-        pairing(
-            f"B of {local} is {gain:.2g} times that of {remote} at all periods",
-            f": check the magnetic gain of both. If it is the local one, {cure}",
-            cure,
-            remedy,
-        )
-    ]
+    return [pairing(finding, advice, cure, remedy)]
 
 
 _CLOCK_REMEDY = {"drift": "auto"}
@@ -242,8 +277,10 @@ def _lag_pairings(
         if drift or len(link.lowest) or not long_enough or not _incoherent(spectra, station):
             return []
         finding = f"B of {pair} is not coherent at any lag"
-        advice = ": check their clocks, start times and sample rates (start=, sample_rate=)"
-        cure = "Check its start time and sample rate (start=, sample_rate=)"
+        advice = (
+            ": check their sensors, clocks, start times and sample rates (start=, sample_rate=)"
+        )
+        cure = "Check its sensors, start time and sample rate (start=, sample_rate=)"
         return [Pairing("coherence", *labels, 1, finding, advice, cure)]
     offset = lag.mean_offset
     # A drift that can be measured shows that the fields meet, if only at the longer periods.
@@ -270,6 +307,6 @@ def _incoherent(spectra: ArraySpectra, station: int) -> bool:
             @ np.linalg.pinv(power[2:, 2:])
             @ power[2:, :2]
         ).real
-        if shared * min(band.independent_count(), 1500) > 30:
+        if shared * min(band.independent_count(), _MOST_COUNTED) > 30:
             return False
     return True

@@ -58,7 +58,7 @@ def process(
     choose_remotes
         Whether to leave out remotes that share the local noise.
     check
-        Whether to look for reversed or swapped channels, and wrong gains, clocks and units.
+        Whether to look for bias, reversed or swapped channels, and wrong gains, clocks and units.
     tiltmeter
         How the tilt is reported; see `motion.Tiltmeter`.
     declination

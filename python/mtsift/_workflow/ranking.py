@@ -14,6 +14,8 @@ from .._base.types import Array, PathLike
 from .._estimators.base import Estimator
 from .._estimators.classic import RemoteReference, SingleSite
 from .._estimators.roles import reference_pair
+from .._estimators.verdicts import LARGEST_ERROR
+from .._results.curves import SHOWING_BANDS, Sounding
 from .._results.scores import elements, sizes
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording, require_recording
@@ -33,16 +35,6 @@ _LEAST_PULL = 0.03
 # Chance gives the odd such band, so a suspect has this many, and this share of those compared.
 _LEAST_PULLED_BANDS = 4
 _LEAST_PULLED_SHARE = 0.25
-
-# A near field has a slope of 0 in log |Z| against log period, and a half-space one of -0.5.
-_NEAR_FIELD_SLOPE = 0.15
-# The sine of 7 degrees. A half-space has 45.
-_NEAR_FIELD_PHASE = 0.12
-# The relative error past which a band cannot show those two.
-_NEAR_FIELD_ERROR = 0.1
-# A decade of the default bands, and the share of all bands that must agree: chosen on simulations.
-_NEAR_FIELD_BANDS = 8
-_NEAR_FIELD_SHARE = 0.4
 
 
 @dataclass(frozen=True, eq=False)
@@ -254,17 +246,9 @@ def _suspected(values: Array, variances: Array, single: Array, periods: Array) -
 
 
 def looks_near_field(periods: Array, values: Array, variances: Array) -> bool:
-    """Whether Z is real and constant over a decade or more, as a dipole's near field is."""
-    if values.shape[1] != 4 or len(periods) < _NEAR_FIELD_BANDS:
+    """Whether Z is real and constant over a decade of the default bands."""
+    if values.shape[1] != 4:
         return False
-    size = np.linalg.norm(values, axis=1)
-    with np.errstate(all="ignore"):
-        flat = np.abs(np.gradient(np.log(size), np.log(periods))) < _NEAR_FIELD_SLOPE
-        near = (
-            flat
-            & (np.linalg.norm(values.imag, axis=1) < _NEAR_FIELD_PHASE * size)
-            & (variances.sum(axis=1) < (_NEAR_FIELD_ERROR * size) ** 2)
-        )
-    return bool(
-        near.any() and near.mean() > _NEAR_FIELD_SHARE and np.ptp(np.log10(periods[near])) >= 1
-    )
+    is_precise = variances.sum(axis=1) < (LARGEST_ERROR * np.linalg.norm(values, axis=1)) ** 2
+    curve = Sounding(periods, values.reshape(-1, 2, 2), variances.reshape(-1, 2, 2), is_precise)
+    return bool(curve.near_field().sum() >= 2 * SHOWING_BANDS)

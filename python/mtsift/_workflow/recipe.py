@@ -101,7 +101,7 @@ class Recipe:
         --------
         >>> import mtsift
         >>> [step.name for step in mtsift.Recipe.default(pulses=False, declination=2).steps]
-        ['exclude', 'motion', 'orient', 'lines', 'tides', 'clock', 'remotes', 'repair']
+        ['exclude', 'channels', 'motion', 'orient', 'lines', 'tides', 'clock', 'remotes', 'repair']
         """
         options = nested(options)
         steps, estimator = steps_and_estimator(options)

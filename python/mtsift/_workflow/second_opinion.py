@@ -4,20 +4,19 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._estimators.verdicts import NEAR_FIELD, NO_EARTH, SHARED_NOISE, flags_in
+from .._estimators.verdicts import LARGEST_BIAS, NEAR_FIELD, NO_EARTH, SHARED_NOISE
+from .._results.curves import ERRORS
+from .._results.notes import flags_in, has_flag
 from .._results.scores import elements, interpolated
-from .._results.transfer_function import TransferFunction, amended
+from .._results.transfer_function import TransferFunction, flagged, output_notes
 
 DIFFERS = "it differs from the adaptive estimate"
 UNJUDGED = "no estimate to judge it by"
 
 # These take the neighbouring bands to see.
-_OF_THE_CURVE = (NEAR_FIELD, SHARED_NOISE, NO_EARTH)
+_OF_THE_WHOLE = (NEAR_FIELD, SHARED_NOISE, NO_EARTH)
 # A band speaks for those within this factor of its period.
-_REACH = 1.35
-# Two estimates differ past this share of Z and this many standard errors.
-_LEAST_DIFFERENCE = 0.1
-_ERRORS = 3
+REACH = 1.35
 
 
 def with_verdicts_of(
@@ -28,7 +27,7 @@ def with_verdicts_of(
     A foreign result, as from a user's estimator, gets all of them, and must agree with it too.
     """
     distances = np.abs(np.log(result.periods[:, None] / standard.periods))
-    nearest, is_near = distances.argmin(axis=1), distances.min(axis=1) < np.log(_REACH)
+    nearest, is_near = distances.argmin(axis=1), distances.min(axis=1) < np.log(REACH)
     differs = np.zeros(len(result), bool)
     if is_foreign and (result.z is None) == (standard.z is None):
         standard = standard.rotate(result.rotation)
@@ -37,11 +36,10 @@ def with_verdicts_of(
         squares = np.nansum(np.abs(values - expected) ** 2, axis=1)
         size = 1 if result.z is None else np.nansum(np.abs(expected) ** 2, axis=1)
         chance = np.nansum(variances + elements(standard)[1][nearest], axis=1)
-        differs = squares > np.maximum(_LEAST_DIFFERENCE**2 * size, _ERRORS**2 * chance)
-    notes = []
-    for band, note in enumerate(result.notes):
-        flags = flags_in(standard.notes[nearest[band]]) if is_near[band] else [UNJUDGED]
-        flags = [flag for flag in flags if is_foreign or flag in _OF_THE_CURVE]
-        flags += [DIFFERS] * bool(differs[band] and is_near[band])
-        notes.append(", ".join(dict.fromkeys([*flags_in(note), *flags])))
-    return amended(result, notes=tuple(notes), reliable=np.array(notes) == "")
+        differs = squares > np.maximum((2 * LARGEST_BIAS) ** 2 * size, ERRORS**2 * chance)
+    notes = output_notes(standard)[nearest]
+    grounds = {UNJUDGED: ~is_near & is_foreign}
+    for flag in dict.fromkeys(flag for note in notes.ravel() for flag in flags_in(note)):
+        if is_foreign or flag in _OF_THE_WHOLE:
+            grounds[flag] = has_flag(notes, flag) & is_near[:, None]
+    return flagged(result, grounds | {DIFFERS: differs & is_near})

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._base.errors import MtsiftError
 from ..._base.time import Stretches, duration_text, seconds_between
+from ..._base.types import Array
 from ..._series.run import Run, part_of
 from ..._series.samples import Gapped
 from ..._series.station import with_runs
@@ -46,11 +47,16 @@ class Exclude(Step):
         return Correction(replace(stations, local=kept))
 
 
+def samples_of(run: Run, stretches: Stretches, offset: float) -> Array:
+    """Return (n, 2), the samples that these seconds span in a run which begins `offset` in."""
+    places = (np.reshape(stretches, (-1, 2)) - offset) * run.sample_rate
+    spans = np.ceil(np.clip(places, 0, len(run)) - 1e-6).astype(int)
+    return spans[spans[:, 0] < spans[:, 1]]
+
+
 def _without(run: Run, excluded: Stretches, offset: float) -> tuple[Run | None, float]:
     """Return what is left of a run that begins `offset` seconds in, and the seconds lost."""
-    places = (np.reshape(excluded, (-1, 2)) - offset) * run.sample_rate
-    gaps = np.ceil(np.clip(places, 0, len(run)) - 1e-6).astype(int)
-    gaps = gaps[gaps[:, 0] < gaps[:, 1]]
+    gaps = samples_of(run, excluded, offset)
     lost = np.diff(gaps).sum()
     if lost in (0, len(run)):
         return None if lost else run, lost / run.sample_rate

@@ -1,0 +1,130 @@
+"""The flags and wider errors that the checks of a whole record add to its result."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+
+from .._base.channels import ELECTRIC
+from .._base.errors import MtsiftError
+from .._estimators.assembly import with_bias
+from .._estimators.base import Estimator
+from .._estimators.noisy_inputs import Admittance
+from .._estimators.parts import Disagreement, disagreement_of
+from .._estimators.roles import local_roles, referenced_roles
+from .._estimators.verdicts import (
+    CLOCKS,
+    FAULTY_CHANNEL,
+    LARGEST_BIAS,
+    NOISE_REACH,
+    PARTS,
+    SHARED_NOISE,
+    SLOW_TILT,
+)
+from .._estimators.windows import choose_windows
+from .._results.findings import Finding
+from .._results.scores import relative_errors
+from .._results.transfer_function import (
+    TransferFunction,
+    amended,
+    element_values,
+    flagged,
+)
+from .._series.recording import Recording
+from .._series.station import channel_azimuth
+from .._spectral.array import ArraySpectra
+from .._spectral.bands import Bands
+from ..motion._slow_tilt import longest_unseen_period
+from .context import Context
+from .pairings import Pairing, links_of
+from .stations import Stations
+from .steps.channels import UNMENDED
+
+_BANDS = Bands(4)
+
+
+def compared_parts(
+    result: TransferFunction, spectra: ArraySpectra, estimator: Estimator
+) -> Disagreement:
+    """Compare them in the windows that the estimator selects, with the remotes if it used them."""
+    roles = referenced_roles(spectra) if "bx" in result.coherence else local_roles(spectra)
+    bands = []
+    # The test takes B to be the quieter field, and the admittance is for where it is not.
+    if not isinstance(estimator, Admittance):
+        with suppress(MtsiftError):
+            bands = choose_windows(spectra, roles, _BANDS, estimator.select).bands
+    return disagreement_of(spectra, roles, bands)
+
+
+def with_bias_noted(result: TransferFunction, found: Disagreement) -> TransferFunction:
+    """Widen the errors by the bias that the parts show, and flag where that is large."""
+    if not len(found.periods):
+        return result
+    apart = np.abs(np.log10(result.periods[:, None] / found.periods))
+    in_kind = found.in_kind / 2
+    is_reached = np.zeros((len(result), 1), bool)
+    if "bx" in result.coherence:
+        # The remote shares noise, which is in both halves, in B and so in all outputs, and at
+        # other periods too. With no remote the errors hold such bias already.
+        in_kind = found.in_kind
+        is_noisy = in_kind[:, :2].max(axis=1) > LARGEST_BIAS
+        if is_noisy.sum() > 1:
+            is_reached = (apart[:, is_noisy] <= np.log10(NOISE_REACH)).any(axis=1, keepdims=True)
+    biases = np.maximum(found.in_time / 2, in_kind)[apart.argmin(axis=1)]
+    responses = element_values(result).reshape(-1, 3, 2)
+    responses[:, 2] = np.sqrt(0.5)  # a tipper's difference is no share
+    widened = amended(result, covariance=with_bias(result.covariance, responses, biases))
+    return flagged(widened, {PARTS: (biases > LARGEST_BIAS) | is_reached})
+
+
+def with_shared_noise_noted(
+    result: TransferFunction, stations: Stations, context: Context
+) -> TransferFunction:
+    """Flag the bands near those at which a remote seems to see a local source, if it used one."""
+    search = partial(links_of, context.spectra(stations))
+    links = context.remembered("links", stations, search) if "bx" in result.coherence else {}
+    periods = [own.shared_noise for own in links.values() if len(own.shared_noise) > 1]
+    if not periods:
+        return result
+    apart = np.abs(np.log(result.periods[:, None] / np.concatenate(periods))).min(axis=1)
+    return flagged(result, {SHARED_NOISE: apart <= np.log(NOISE_REACH)})
+
+
+def with_clocks_noted(
+    result: TransferFunction, pairings: Sequence[Pairing], remotes: int
+) -> TransferFunction:
+    """If every remote is off, flag the bands in which the offset is over a radian.
+
+    Their bins then count unevenly, and Z belongs to another period than the band's.
+    """
+    offsets = [abs(own.value) for own in pairings if own.kind == "offset" and own.finding]
+    if not offsets or len(offsets) < remotes:
+        return result
+    return flagged(result, {CLOCKS: result.periods < 2 * np.pi * min(offsets)})
+
+
+def with_slow_tilt_noted(result: TransferFunction, raw: Recording) -> TransferFunction:
+    """The errors that such motion leaves go together, and can be three times their bars."""
+    unseen = result.periods < longest_unseen_period(raw)
+    doubtful = unseen & result.reliable & (relative_errors(result) > LARGEST_BIAS)
+    return flagged(result, {SLOW_TILT: doubtful})
+
+
+def with_faulty_channels_noted(
+    result: TransferFunction, findings: Sequence[Finding], local: Recording, swung: bool
+) -> TransferFunction:
+    """Flag the outputs that depend on a channel which a finding has shown to be wrong."""
+    faulty = np.zeros(3, bool)
+    for name in (own.values["channel"] for own in findings if own.code in (*UNMENDED, "reversed")):
+        if name in ELECTRIC and not swung:
+            other = np.radians(
+                channel_azimuth(local, "ey" if name == "ex" else "ex") - result.rotation
+            )
+            # A row is free of this dipole only if the other one lies along it.
+            faulty[:2] |= np.abs([np.sin(other), np.cos(other)]) > LARGEST_BIAS
+        else:
+            faulty |= [name != "bz" or swung] * 2 + [name not in ELECTRIC]
+    return flagged(result, {FAULTY_CHANNEL: np.tile(faulty, (len(result), 1))})
