@@ -107,7 +107,8 @@ class ChannelTable:
         with np.errstate(all="ignore"):
             mean = np.where(telling, own, 0).sum(axis=0) / telling.sum(axis=0)
         lost, alive = mean < 2 * _INCOHERENT, mean > _COHERENT
-        if not (lost.any() and alive.any()):
+        # A channel that is coherent only in a stray stretch is weak, and has not died.
+        if not (lost.any() and (alive[2:] & alive[1:-1] & alive[:-2]).any()):
             return np.zeros(len(self.times), bool)
         level = self.levels[-1, :, channel]
         levels = np.nan_to_num([level, level - _median(self.levels[-1], axis=1)])

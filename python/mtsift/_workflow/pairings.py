@@ -90,7 +90,7 @@ class Link:
     @property
     def attenuated(self) -> bool:
         """Whether short periods arrive weaker, as under the sea."""
-        if len(self.lowest) < _GAIN_BANDS and (self.highest < 1 / _NATURAL_GAIN).any():
+        if (self.highest < 1 / _NATURAL_GAIN).any():
             return True
         return len(self.lowest) > 2 and bool(
             self.highest[:2].min() < 0.85 * self.lowest[len(self.lowest) // 2 :].max()

@@ -39,7 +39,9 @@ from .exclude import samples_of
 # The findings after which the channel's rows are not reliable.
 UNMENDED = ("no_field", "gain_switch")
 
-_BLOCK, _BLOCKS = 2**13, 64  # the excerpt of a long record
+# A record of more samples is judged by a block from each stretch.
+_MOST_SAMPLES = 2**19
+_BLOCK, _BLOCKS = 2**12, 32
 # A cell with this share of its samples at a rail is saturated. Fewer are the tips of spikes.
 _SATURATED = 0.1
 _LISTED = 3
@@ -100,7 +102,7 @@ def _excerpt(local: Recording, context: Context) -> Recording:
     rates = {run.sample_rate for run in local.runs}
     if len(rates) > 1:
         local = max((at_rate(local, rate) for rate in sorted(rates)), key=lambda own: own.duration)
-    if sum(map(len, local.runs)) > _BLOCK * _BLOCKS:
+    if sum(map(len, local.runs)) > _MOST_SAMPLES:
         local = with_fields_in_memory(excerpt_of(local, _BLOCK, _BLOCKS), context.threads)
     is_turned = any(
         azimuth_of(name, channel) != default_azimuth(name)
