@@ -18,7 +18,7 @@ from .._series.station import interpolated_share, jump_warnings, replaced_share,
 from .._spectral.array import ArraySpectra
 from .outcomes import band_warnings, has_status, has_value, responses_of
 from .roles import Roles
-from .verdicts import bias_with_no_remote, output_notes
+from .verdicts import bias_with_no_remote, notes_against
 from .windows import Windows, usage_of
 
 # Past this share of replaced samples, the allowance for them would grow without bound.
@@ -71,7 +71,7 @@ def result_arguments(
                 " offset go unchecked: give the remote its response or its units"
             )
     method = f"{fit.method}, {settings['weights']} weights"
-    notes = output_notes(estimates, roles, list(itertools.compress(fit.evidence, kept)))
+    notes = notes_against(estimates, roles, list(itertools.compress(fit.evidence, kept)))
     covariance = _covariance(estimates, local)
     if fit.evidence and not roles.references:
         covariance = with_bias(covariance, response, bias_with_no_remote(estimates))

@@ -30,6 +30,11 @@ def responses_of(estimates: Sequence[_core.Estimate]) -> Array:
     return np.array([estimate.response for estimate in estimates]).reshape(-1, 3, 2)
 
 
+def variances_of(estimates: Sequence[_core.Estimate]) -> Array:
+    """(bands, 3, 2), of the responses."""
+    return np.array([own.covariance.diagonal().real for own in estimates]).reshape(-1, 3, 2)
+
+
 def has_value(estimates: Sequence[_core.Estimate], roles: Roles) -> Array:
     """By band, whether it belongs in the result."""
     return np.isfinite(responses_of(estimates)[:, roles.leading, 0]).sum(axis=1) > 0

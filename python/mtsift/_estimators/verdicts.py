@@ -10,7 +10,7 @@ from .. import _core
 from .._base.types import Array
 from .._results.curves import SHOWING_BANDS, STRONG_PEAK, Sounding, peaks
 from .._results.notes import noted
-from .outcomes import leading_outputs, responses_of
+from .outcomes import leading_outputs, responses_of, variances_of
 from .roles import Roles
 
 LARGE_ERRORS = "large errors"
@@ -69,13 +69,13 @@ def bias_with_no_remote(estimates: Sequence[_core.Estimate]) -> Array:
     return np.sqrt(np.nan_to_num(shares * ratios[:, None] ** 2).sum(axis=2) / 3)
 
 
-def output_notes(
+def notes_against(
     estimates: Sequence[_core.Estimate], roles: Roles, evidence: Sequence[_core.AdaptiveBand] = ()
 ) -> Array:
     """(bands, 3): the grounds against each row of Z and the tipper, or "" if there are none."""
     periods = np.array([estimate.period for estimate in estimates])
     values = responses_of(estimates)
-    variances = np.array([e.covariance.diagonal() for e in estimates]).real.reshape(-1, 3, 2)
+    variances = variances_of(estimates)
     errors = row_errors(values, variances)
     outputs = leading_outputs(estimates, roles)
 

@@ -46,7 +46,7 @@ class Sounding:
         self.variances = np.where(np.isfinite(z), variances, 0)
         self.size = np.maximum(np.linalg.norm(self.z, axis=(1, 2)), 1e-300)
         self.error = np.sqrt(self.variances.sum(axis=(1, 2))) / self.size
-        self.slope, self.slope_error = self._slopes(self.size)
+        self.slope, _ = self._slopes(self.size)
 
     def _slopes(self, size: Array) -> tuple[Array, Array]:
         """Of ln |Z| against ln T: the median towards the neighbours, as one may be bad."""

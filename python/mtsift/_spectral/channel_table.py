@@ -47,7 +47,6 @@ class ChannelTable:
         bands = spectra.supported(Bands(2), [[rows]], rows[:1])
         sampled = [sampled_powers(spectra, band, rows, _GROUPS) for band in bands]
         least = _LEAST_COEFFICIENTS * len(rows)
-        sampled = [own for own in sampled if own.independent * len(own.times) > 4 * least]
         self._sampled, self._channels = sampled, len(rows)
         self.overall = self._coherence_between(-np.inf, np.inf)
         sampled = [
@@ -136,10 +135,12 @@ class ChannelTable:
         place, partner = np.unravel_index(
             np.argmax(explained / np.maximum((series**2).sum(axis=0), 1e-300)), explained.shape
         )
-        early, late = slice(0, max(1, place)), slice(min(place + 2, _STRETCHES - 1), None)
+        if not 0 < place < _STRETCHES - 2:
+            return None
+        early, late = slice(0, place), slice(place + 2, None)
         steps = _median(ratios[:, late], axis=1) - _median(ratios[:, early], axis=1)
         step = float(_median(steps[:, partner], axis=0))
-        if not abs(step) > _LEAST_STEP or not 0 < place < _STRETCHES - 2:
+        if not abs(step) > _LEAST_STEP:
             return None
         coherence = np.nan_to_num(self.coherence[..., channel])
         if min(coherence[:, part].mean(axis=1).max() for part in (early, late)) < _COHERENT:

@@ -21,7 +21,7 @@ from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError
 from .._base.threads import in_parallel, thread_count
 from .._base.types import Array
-from .._estimators.outcomes import leading_outputs, responses_of
+from .._estimators.outcomes import leading_outputs, responses_of, variances_of
 from .._estimators.roles import Roles, local_roles
 from .._series.crossover import changed_only_at
 from .._series.recording import Recording
@@ -184,7 +184,7 @@ def _fitted(spectra: ArraySpectra, roles: Roles) -> dict[float, Array]:
     )
     estimates = [fit.estimate for fit in fits]
     noise = [[output.scale**2 for output in row] for row in leading_outputs(estimates, roles)]
-    variances = np.array([e.covariance.diagonal().real for e in estimates]).reshape(-1, 3, 2)
+    variances = variances_of(estimates)
     # Samples that were replaced add no evidence, and their residuals are too small.
     variances /= max(0.1, 1 - replaced_share(spectra.local)) ** 2
     with np.errstate(all="ignore"):
