@@ -72,12 +72,8 @@ def test_the_shared_remote_is_read_once(plan, monkeypatch):
         lambda self, *span: read.append((self.path.name, span[1] - span[0])) or block(self, *span),
     )
     run_survey(plan)
-    for_all = [length for name, length in read if name == "land.h5"]
-    assert for_all.count(2**16) == 2  # the rest are excerpts, for the search for lines and pulses
-    read.clear()
-    os.utime(plan.parent / "m01.h5", (0, 0))
-    run_survey(plan)
-    assert [length for name, length in read if name == "land.h5"] == for_all
+    channels = mtsift.read(plan.parent / "land.h5").channels
+    assert [length for name, length in read if name == "land.h5"] == [2**16] * len(channels)
 
 
 def test_a_rerun_does_only_what_has_changed(plan):

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from .._base.errors import FullDiskError, MtsiftError, flag
+from .._base.memory import as_bytes
 from .._base.types import PathLike
 from .._io.files import as_path
 from .._io.optional import optional_module
@@ -19,13 +20,18 @@ from .._io.outputs import PICTURES, Inputs, check_outputs
 from .._io.series.finding import find_files
 from .._results.transfer_function import reliable_part, with_findings
 from .._series.recording import Recording
+from .._series.station import size_of_fields, with_fields_in_memory
 from .._spectral.transformation import SharedSpectra
 from .._workflow.blame import with_blames
-from .._workflow.recipe import cleaned_by, edited, estimated_by
+from .._workflow.recipe import Recipe, cleaned_by, edited, estimated_by
 from .._workflow.spelling import as_key, respelled, respelled_result
 from .overview import further_blames, overview_paths, write_overview
 from .plan import Input, Task, read_plan
 from .receipts import Receipt, clear_receipt, earlier_receipt, site_of, write_receipt
+
+# So many remotes stay open, and each may take this share of the memory limit.
+_KEPT_REMOTES = 4
+_MEMORY_SHARE = 0.1
 
 
 @dataclass(frozen=True)
@@ -61,11 +67,16 @@ class _Remotes:
         self._read: dict[str, Recording] = {}
         self._lock = threading.Lock()
 
-    def get(self, station: Input) -> Recording:
+    def get(self, station: Input, recipe: Recipe) -> Recording:
+        """Each station's searches read it again, so it is kept in memory if it is small."""
         with self._lock:
-            recording = self._read.pop(station.name, None) or station.on_time(station.read())
+            recording = self._read.pop(station.name, None)
+            if recording is None:
+                recording = station.on_time(station.read())
+                if size_of_fields(recording) <= _MEMORY_SHARE * as_bytes(recipe.memory_limit):
+                    recording = with_fields_in_memory(recording, recipe.threads)
             self._read[station.name] = recording
-            self._read = dict(list(self._read.items())[-4:])
+            self._read = dict(list(self._read.items())[-_KEPT_REMOTES:])
             self.spectra.remotes = list(self._read.values())
             return recording
 
@@ -74,7 +85,7 @@ def _attempt(task: Task, remotes: _Remotes) -> Receipt | str:
     """The result, or why there is none. One station must not stop the rest."""
     try:
         recipe = task.recipe()
-        others = [remotes.get(station) for station in task.inputs[1:]]
+        others = [remotes.get(station, recipe) for station in task.inputs[1:]]
         stations = [task.local.read(), *others]
         done = estimated_by(recipe, cleaned_by(recipe, stations, shared=remotes.spectra))
         sites = {i.name: site_of(station) for i, station in zip(task.inputs, stations, strict=True)}
