@@ -108,6 +108,15 @@ def test_a_saturated_stretch_becomes_a_gap(sign, quiet):
     assert "ex of station simulated is saturated" in cleaned.warnings[0]
 
 
+def test_a_channel_that_saturates_and_later_dies_has_both_gaps(quiet):
+    series = dying(quiet.local["ex"], 45_000)
+    series[10_000:18_000] = series.max() + 1
+    result = process(altered(quiet.local, ex=series), quiet.remotes[0], bands=BANDS)
+    assert found(result, "saturated")
+    assert found(result, "dead")
+    assert misfit(quiet, result) < 0.05
+
+
 def test_coarse_counts_are_no_rail(quiet):
     steps = {name: np.round(quiet.local[name] / quiet.local[name].std()) for name in FIELDS}
     assert not found(process(altered(quiet.local, **steps), bands=BANDS), "saturated")

@@ -162,7 +162,8 @@ def at_rate(station: AnyStation, sample_rate: float) -> AnyStation:
 
 def along_sensors(station: AnyStation) -> AnyStation:
     """Without azimuths, so that spectra stay in the sensors' own axes."""
-    if all(c.azimuth is None for run in station.runs for c in run.channels.values()):
+    channels = (item for run in station.runs for item in run.channels.items())
+    if all(c.azimuth in (None, default_azimuth(name)) for name, c in channels if name != "bz"):
         return station
     return with_channels(
         station, lambda run: {name: replace(c, azimuth=None) for name, c in run.channels.items()}

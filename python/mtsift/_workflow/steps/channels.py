@@ -5,19 +5,20 @@ A dead or saturated stretch is the quietest part of a record, so weights by nois
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..._base.channels import ELECTRIC, FIELDS, HORIZONTAL, default_azimuth
+from ..._base.channels import ELECTRIC, FIELDS, HORIZONTAL
 from ..._base.errors import MtsiftError
+from ..._base.thresholds import MOST
 from ..._base.time import Stretches, after, duration_text, iso, merged, seconds_between
 from ..._base.types import Array
 from ..._results.findings import Finding, tidy
 from ..._series.rails import rails_of
 from ..._series.recording import Recording
-from ..._series.run import Channel, Run, azimuth_of
+from ..._series.run import Channel, Run
 from ..._series.samples import Gapped
 from ..._series.station import (
     along_sensors,
@@ -57,44 +58,52 @@ class Channels(Step):
         local = stations.local
         excerpt = _excerpt(local, context)
         origin = with_start(local).start
-        gaps: dict[str, Stretches] = {}
-        findings = []
-
-        def cut_out(code: str, name: str, times: Array, is_bad: Array) -> None:
-            spans = _spans(times, is_bad, span_of(local))
-            gaps[name] = merged([*gaps.get(name, ()), *spans])
-            findings.append(_gap_finding(code, name, spans, local))
-
-        for name in (name for name in FIELDS if name in excerpt):
-            rails = rails_of(excerpt, name, origin, context.threads)
-            if (is_saturated := rails.shares > _SATURATED).any():
-                if is_saturated.mean() < 1 - _SATURATED:
-                    cut_out("saturated", name, rails.times, is_saturated)
-                else:
-                    findings.append(_no_field(name, local, "is saturated throughout"))
-        excerpt = _with_gaps(excerpt, gaps, origin)
+        findings = list(_saturation(excerpt, local, context))
+        excerpt = _with_gaps(excerpt, _gaps_of(findings), origin)
         names, table = _table(replace(stations, local=excerpt), context, excerpt is local)
         if table is not None:
-            offset = seconds_between(origin, excerpt.start)
-            times = table.times + offset
-            faulty = []
-            for place, name in enumerate(names):
-                if (is_dead := table.dead_stretches(place)).any():
-                    if switch := table.hidden_switch(place, is_dead):
-                        findings.append(
-                            _gain_finding(name, switch.time + offset, switch.factor, local)
-                        )
-                    else:
-                        cut_out("dead", name, times, is_dead)
-                    faulty.append(place)
-                elif name != "bz" and table.holds_no_field(place):
-                    what = "is dead or swamped by noise, since the others are coherent without it"
-                    findings.append(_no_field(name, local, what))
-                    faulty.append(place)
-            for place, name in enumerate(names):
-                if place not in faulty and (switch := table.gain_switch(place, faulty)):
-                    findings.append(_gain_finding(name, switch.time + offset, switch.factor, local))
-        return Correction(replace(stations, local=_with_gaps(local, gaps, origin)), findings)
+            findings += _faults(names, table, seconds_between(origin, excerpt.start), local)
+        mended = _with_gaps(local, _gaps_of(findings), origin)
+        return Correction(replace(stations, local=mended), findings)
+
+
+def _saturation(excerpt: Recording, local: Recording, context: Context) -> Iterator[Finding]:
+    for name in (name for name in FIELDS if name in excerpt):
+        rails = rails_of(excerpt, name, with_start(local).start, context.threads)
+        is_saturated = rails.shares > _SATURATED
+        if is_saturated.any() and is_saturated.mean() < 1 - _SATURATED:
+            yield _gap_finding("saturated", name, rails.times, is_saturated, local)
+        elif is_saturated.any():
+            yield _no_field(name, local, "is saturated throughout")
+
+
+def _faults(
+    names: Sequence[str], table: ChannelTable, offset: float, local: Recording
+) -> Iterator[Finding]:
+    """Find dead and switched channels. The table's times begin `offset` seconds into the record."""
+    faulty = []
+    for place, name in enumerate(names):
+        if (is_dead := table.dead_stretches(place)).any():
+            if switch := table.hidden_switch(place, is_dead):
+                yield _gain_finding(name, switch.time + offset, switch.factor, local)
+            else:
+                yield _gap_finding("dead", name, table.times + offset, is_dead, local)
+            faulty.append(place)
+        elif name != "bz" and table.holds_no_field(place):
+            what = "is dead or swamped by noise, since the others are coherent without it"
+            yield _no_field(name, local, what)
+            faulty.append(place)
+    for place, name in enumerate(names):
+        if place not in faulty and (switch := table.gain_switch(place, faulty)):
+            yield _gain_finding(name, switch.time + offset, switch.factor, local)
+
+
+def _gaps_of(findings: Sequence[Finding]) -> dict[str, Stretches]:
+    gaps: dict[str, Stretches] = {}
+    for finding in (own for own in findings if own.code not in UNMENDED):
+        name = finding.values["channel"]
+        gaps[name] = merged([*gaps.get(name, ()), *map(tuple, finding.values["seconds"])])
+    return gaps
 
 
 def _excerpt(local: Recording, context: Context) -> Recording:
@@ -104,13 +113,7 @@ def _excerpt(local: Recording, context: Context) -> Recording:
         local = max((at_rate(local, rate) for rate in sorted(rates)), key=lambda own: own.duration)
     if sum(map(len, local.runs)) > _MOST_SAMPLES:
         local = with_fields_in_memory(excerpt_of(local, _BLOCK, _BLOCKS), context.threads)
-    is_turned = any(
-        azimuth_of(name, channel) != default_azimuth(name)
-        for run in local.runs
-        for name, channel in run.channels.items()
-        if name in ELECTRIC + HORIZONTAL
-    )
-    return along_sensors(local) if is_turned else local
+    return along_sensors(local)
 
 
 def _table(
@@ -121,7 +124,7 @@ def _table(
     remotes = [
         remote
         for remote in stations.remotes
-        if remote.sample_rate >= local.sample_rate and remote.duration >= 0.9 * span_of(local)
+        if remote.sample_rate >= local.sample_rate and remote.duration >= MOST * span_of(local)
     ]
     try:
         if is_whole:  # which the later steps need too
@@ -167,7 +170,8 @@ def _time_text(seconds: float, station: Recording) -> str:
     return iso(after(station.start, seconds).astype("datetime64[s]"))
 
 
-def _gap_finding(code: str, name: str, spans: Stretches, local: Recording) -> Finding:
+def _gap_finding(code: str, name: str, times: Array, is_bad: Array, local: Recording) -> Finding:
+    spans = _spans(times, is_bad, span_of(local))
     listed = [f"from {_time_text(a, local)} to {_time_text(b, local)}" for a, b in spans[:_LISTED]]
     more = f" and {len(spans) - _LISTED} times more" * (len(spans) > _LISTED)
     text = (
