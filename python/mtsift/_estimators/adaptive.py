@@ -13,6 +13,7 @@ from .. import _core
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError, one_of
 from .._base.threads import thread_count
+from .._base.thresholds import LARGEST_BIAS, SHOWING_BANDS, TELLING_SHARE
 from .._base.types import Array
 from .._base.weights import core_weights
 from .._results.separated import SeparatedTransferFunction, noise_arguments
@@ -32,17 +33,10 @@ from .roles import (
     referenced_roles,
 )
 from .separation import SignalNoiseSeparation
-from .verdicts import CORRELATED_SHARE
 from .windows import Windows, choose_windows
 
-# The references dispute a band past this share of Z beyond their errors, and so many such bands
-# call for a decision: as in the ranking of remotes.
-_DISPUTED_DIFFERENCE = 0.03
-_DISPUTED_BANDS = 4
-# There is correlated noise to describe if this share of the bands has it, while the references
-# explain less than this of B. Both are empirical.
+# There is correlated noise to describe if this share of the bands has it.
 _NOISY_BANDS = 0.3
-_NOISY_COHERENCE = 0.8
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -122,9 +116,9 @@ class Adaptive(Estimator):
         if self.bands is not None:
             windows = choose_windows(spectra, roles, None, self.select)
             estimates = replace(self, bands=None)._estimate(spectra, roles, windows)
-        disputed = [band.references_difference > _DISPUTED_DIFFERENCE for band in estimates]
+        disputed = [band.references_difference > LARGEST_BIAS for band in estimates]
         bands = list(itertools.compress(windows.bands, disputed))
-        return len(bands) >= _DISPUTED_BANDS and _electric_share_noise(
+        return len(bands) >= SHOWING_BANDS and _electric_share_noise(
             spectra, roles, magnetic, bands
         )
 
@@ -168,7 +162,7 @@ class Adaptive(Estimator):
         assert isinstance(separated, SeparatedTransferFunction)
         shares = np.nan_to_num(separated.partial_coherence[:, :2, 1]).max(axis=1)
         share = np.quantile(shares, 1 - _NOISY_BANDS)
-        if share < CORRELATED_SHARE:
+        if share < TELLING_SHARE:
             return TransferFunction(**arguments)
         arguments["steps"].insert(
             -1, f"signal-noise separation finds that up to {share:.0%} of E is correlated noise"
@@ -220,8 +214,8 @@ def _electric_share_noise(
 
 def _may_have_correlated_noise(bands: Sequence[_core.AdaptiveBand]) -> bool:
     noisy = [
-        band.correlated_share > CORRELATED_SHARE
-        and band.estimate.reference_coherence.min() < _NOISY_COHERENCE
+        band.correlated_share > TELLING_SHARE
+        and band.estimate.reference_coherence.min() < 1 - TELLING_SHARE
         for band in bands
     ]
     return bool(np.mean(noisy) >= _NOISY_BANDS)

@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .. import _core
+from .._base.thresholds import BAND_REACH
 from .._base.types import Array
 from .._results.notes import OUTPUTS
 from .._spectral.array import ArraySpectra
@@ -22,8 +23,6 @@ _GROUPS = 256
 # Halves of fewer groups do not give their own errors.
 _LEAST_GROUPS = 24
 _ROUNDS = 3
-# A band is judged together with those within this many decades: one to either side.
-_NEIGHBOURHOOD = 0.3
 # The squared difference over its variance is 1 by chance. Chance takes the mean of three bands past
 # this somewhere in one or two of a hundred simulated stations.
 _BEYOND_CHANCE = 4
@@ -64,7 +63,7 @@ def disagreement_of(
             own_squares[:, places], own_chance[:, places] = difference / sizes, variance / sizes
         ratios = np.nan_to_num(np.minimum(squares / chance, 2 * _BEYOND_CHANCE), nan=1)
     # A bias reaches the neighbouring bands, and chance does not, so no band decides by itself.
-    is_near = np.abs(np.log10(periods[:, None] / periods)) < _NEIGHBOURHOOD
+    is_near = np.abs(np.log10(periods[:, None] / periods)) < 2 * np.log10(BAND_REACH)
     pooled = np.tensordot(is_near / np.maximum(3, is_near.sum(axis=1, keepdims=True)), ratios, 1)
     excess = np.sqrt(np.where((pooled > _BEYOND_CHANCE) & (ratios > 1), squares - chance, 0))
     in_kind = excess[:, 2:].max(axis=1)

@@ -7,8 +7,17 @@ from collections.abc import Sequence
 import numpy as np
 
 from .. import _core
+from .._base.thresholds import (
+    BAND_REACH,
+    LARGEST_BIAS,
+    LARGEST_ERROR,
+    NOISE_REACH,
+    SHOWING_BANDS,
+    TELLING_ERROR,
+    TELLING_SHARE,
+)
 from .._base.types import Array
-from .._results.curves import SHOWING_BANDS, STRONG_PEAK, Sounding, peaks
+from .._results.curves import STRONG_PEAK, Sounding, peaks
 from .._results.notes import noted
 from .outcomes import leading_outputs, responses_of, variances_of
 from .roles import Roles
@@ -28,26 +37,10 @@ FAULTY_CHANNEL = "a faulty channel"
 CLOCKS = "the clocks are offset"
 SLOW_TILT = "motion between the tilt's readings"
 
-# The standard error, as a share of a row of Z or plain for a tipper. It is 30 % in resistivity.
-LARGEST_ERROR = 0.15
-# A row with a larger one tells nothing of the curve.
-TELLING_ERROR = 2 * LARGEST_ERROR
-# Past this relative error of B as the references give it, Z is drawn towards the single-site
-# estimate, whatever its error bars. It is the usual F > 10 for weak instruments.
-_LARGEST_FIELD_ERROR = 0.3
 # Of a band's weighted coefficients, about this share is independent under the default windows.
 _INDEPENDENT_SHARE = 0.4
-# A bias that the error bars leave out matters past this share of |Z|, the usual error floor of an
-# inversion. Half of a difference between the halves is the bias of their mean.
-LARGEST_BIAS = 0.05
-# A strong line leaks into the bands within this many decades: the next, by default.
-_LINE_REACH = 0.14
 # A peak of power this high explains a jump in Z.
 _PEAK = 3
-# A band has correlated noise if that is this share of E's power. Empirical.
-CORRELATED_SHARE = 0.2
-# Noise that shows at some periods biases Z up to this factor further.
-NOISE_REACH = 10
 
 
 def bias_with_no_remote(estimates: Sequence[_core.Estimate]) -> Array:
@@ -92,12 +85,14 @@ def notes_against(
         grounds[LARGE_ERRORS] |= (np.hypot(errors, bias) > LARGEST_ERROR) & (bias <= errors)
         remote_coherence[:] = 1
     elif evidence:
-        weak = np.array([not band.field_error <= _LARGEST_FIELD_ERROR for band in evidence])
+        # A B that the references hardly give draws Z towards the single-site estimate.
+        weak = np.array([not band.field_error <= TELLING_ERROR for band in evidence])
     elif remote_coherence.any():
         counts = _INDEPENDENT_SHARE * np.array([max(o.count for o in row) for row in outputs])
-        weak = 1 - remote_coherence > _LARGEST_FIELD_ERROR**2 * counts * remote_coherence
+        weak = 1 - remote_coherence > TELLING_ERROR**2 * counts * remote_coherence
     grounds[WEAK_REFERENCES] = weak
     if evidence:
+        # Half of a difference between the halves is the bias of their mean.
         grounds[HALVES] = np.array([band.halves_difference > 2 * LARGEST_BIAS for band in evidence])
         grounds[REMOTES] = np.array([b.references_difference > LARGEST_BIAS for b in evidence])
     if roles.leading != [2]:
@@ -127,7 +122,7 @@ def row_errors(values: Array, variances: Array) -> Array:
 def _curve_grounds(whole: Sounding, rows: Sequence[Sounding], heights: Array) -> dict[str, Array]:
     jumps = np.column_stack([row.jumps() for row in rows])
     apart = np.abs(np.log10(whole.periods[:, None] / whole.periods[heights > STRONG_PEAK]))
-    lines = (apart < _LINE_REACH).any(axis=1) | (jumps.any(axis=1) & (heights > _PEAK))
+    lines = (apart < np.log10(BAND_REACH)).any(axis=1) | (jumps.any(axis=1) & (heights > _PEAK))
     impossible = (whole.impossible()[:, None] | whole.reflected_rows() | jumps) & ~lines[:, None]
     return {LINE: lines, NO_EARTH: np.pad(impossible, ((0, 0), (0, 1)))}
 
@@ -151,11 +146,11 @@ def _near_field_grounds(
             apart = np.abs(np.log(periods[:, None] / periods[near])).min(axis=1)
             near = apart <= np.log(NOISE_REACH)
         return {NEAR_FIELD: near}
-    noisy = remote_coherence < 1 - CORRELATED_SHARE
+    noisy = remote_coherence < 1 - TELLING_SHARE
     if evidence:
         # Where Z is the noise's own, E follows even the part of B that the remote does not explain.
-        noisy &= coherence > 1 - CORRELATED_SHARE
-        noisy |= [band.correlated_share > CORRELATED_SHARE for band in evidence]
+        noisy &= coherence > 1 - TELLING_SHARE
+        noisy |= [band.correlated_share > TELLING_SHARE for band in evidence]
     near &= noisy
     # The noise has passed for signal there, so the remote sees it, at the other periods too.
     shared = noisy & ~near & (near.sum() >= SHOWING_BANDS)

@@ -7,29 +7,22 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._base.order import known_median
+from .._base.thresholds import ERRORS, LARGEST_BIAS, MOST, SHOWING_BANDS
 from .._base.types import Array
 from .transfer_function import TransferFunction
 
 # In ohm m: from far below sea water's to far above that of dry crystalline rock.
 RESISTIVITY_RANGE = (1e-3, 3e6)
 
-# A deviation counts past this many standard errors.
-ERRORS = 3
 # Bands within this many decades are neighbours: three to either side by default.
 _NEIGHBOURHOOD = 0.4
 # Over a layered earth the phase lies within 0 and 90 degrees, and ln |Z| falls by 0 to 1 for each
 # 1 in ln T (Weidelt 1972). These margins leave room for an earth in three dimensions.
 _PHASE_MARGIN = np.radians(15)
 _SLOPE_MARGIN = 0.35
-# A smooth curve lies within a few per cent of the line through its neighbours.
-_JUMP = 0.1
 # A near field has a phase of 0 or 180 degrees and a slope of 0, and a half-space 45 and -0.5.
 _NEAR_FIELD_PHASE = np.radians(10)
 _NEAR_FIELD_SLOPE = 0.2
-# It takes half a decade of the default bands to show a near field or a sign.
-SHOWING_BANDS = 4
-# A sign is told if this share of the bands agree.
-_MOST = 0.8
 # Past this period, in seconds, the phase off a coast no longer lies opposite its quadrant.
 _BEYOND_COAST = 950
 # Pulsations and Schumann resonances stand less than this far above their neighbours in power.
@@ -116,7 +109,9 @@ class Sounding:
         chance = (
             variances[:, None] + (1 - share) ** 2 * variances[start] + share**2 * variances[end]
         )
-        allowed = np.hypot(_JUMP * np.linalg.norm(flat, axis=1)[:, None], ERRORS * np.sqrt(chance))
+        allowed = np.hypot(
+            2 * LARGEST_BIAS * np.linalg.norm(flat, axis=1)[:, None], ERRORS * np.sqrt(chance)
+        )
         near_a_line = (np.linalg.norm(lines - flat[:, None], axis=2) <= allowed).any(axis=1)
         return self.tested & (np.isfinite(steps).sum(axis=1) >= 3) & ~near_a_line
 
@@ -156,15 +151,15 @@ def mending_change(periods: Array, z: Array, changed: Sequence[Array]) -> int | 
     telling = np.abs(np.sin(np.angle(modes(z)[:, 0]))) > np.sin(_NEAR_FIELD_PHASE)
     both = np.array([in_quadrant(own, _PHASE_MARGIN).all(axis=1).mean() for own in (z, *changed)])
     either = np.array([in_quadrant(own, 0).any(axis=1).mean() for own in (z, *changed)])
-    mends = (both[1:] >= _MOST) & (both[0] <= 1 - _MOST)
-    mends |= (either[1:] >= _MOST) & (either[1:] - either[0] >= 1 - _MOST)
+    mends = (both[1:] >= MOST) & (both[0] <= 1 - MOST)
+    mends |= (either[1:] >= MOST) & (either[1:] - either[0] >= 1 - MOST)
     if periods[-2] > _BEYOND_COAST:
         far = np.array([in_quadrant(own[-2:], _PHASE_MARGIN).all(axis=1) for own in (z, *changed)])
         mends |= far[1:].all(axis=1) & ~far[0].any()
-    if telling.mean() < 1 - _MOST or not mends.any():
+    if telling.mean() < 1 - MOST or not mends.any():
         return None
     scores = np.where(mends, both[1:] + either[1:], 0)
-    return int(np.argmax(scores >= scores.max() - (1 - _MOST) / 2))
+    return int(np.argmax(scores >= scores.max() - (1 - MOST) / 2))
 
 
 def shown_phase(result: TransferFunction, i: int, j: int) -> Array:

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._base.order import known_median
+from .._base.thresholds import CLEAR_RATIO, COHERENT, TELLING_SHARE
 from .._base.types import Array
 from .array import ArraySpectra
 from .bands import Bands
@@ -17,11 +18,8 @@ _STRETCHES = 32
 _GROUPS = 512
 # A band serves if each stretch has this many independent coefficients for each channel.
 _LEAST_COEFFICIENTS = 2
-# A channel is coherent past this share of its power beyond chance, and incoherent under the other.
-_COHERENT = 0.5
-_INCOHERENT = 0.1
 # The least change of amplitude that counts, as the logarithm of a ratio of powers.
-_LEAST_STEP = 2 * np.log(1.5)
+_LEAST_STEP = 2 * np.log(CLEAR_RATIO)
 
 
 @dataclass(frozen=True)
@@ -78,7 +76,7 @@ class ChannelTable:
         inner = self.times[first : last + 1][1:-1]
         if not len(inner) or dead[0] == dead[-1]:
             return None
-        if not (self._coherence_between(inner[0], inner[-1])[:, channel] > _COHERENT).any():
+        if not (self._coherence_between(inner[0], inner[-1])[:, channel] > COHERENT).any():
             return None
         level = self.levels[-1, :, channel] - _median(self.levels[-1], axis=1)
         rise = np.exp((_median(level[~dead], axis=0) - _median(level[dead], axis=0)) / 2)
@@ -87,10 +85,10 @@ class ChannelTable:
 
     def holds_no_field(self, channel: int) -> bool:
         """Whether it is incoherent in all bands, while others are coherent in two or more."""
-        telling = np.delete(self.overall, channel, axis=1).max(axis=1, initial=0) > _COHERENT
+        telling = np.delete(self.overall, channel, axis=1).max(axis=1, initial=0) > COHERENT
         own = self.overall[:, channel]
         return bool(
-            telling.sum() > 1 and own.mean() < _INCOHERENT / 2 and own.max() < 2 * _INCOHERENT
+            telling.sum() > 1 and own.mean() < TELLING_SHARE / 4 and own.max() < TELLING_SHARE
         )
 
     def dead_stretches(self, channel: int) -> Array:
@@ -102,10 +100,10 @@ class ChannelTable:
             return np.zeros(0, bool)
         own = self.coherence[..., channel]
         others = np.delete(self.coherence, channel, axis=2).max(axis=2)
-        telling = (others > _COHERENT) & (own > _COHERENT).any(axis=1, keepdims=True)
+        telling = (others > COHERENT) & (own > COHERENT).any(axis=1, keepdims=True)
         with np.errstate(all="ignore"):
             mean = np.where(telling, own, 0).sum(axis=0) / telling.sum(axis=0)
-        lost, alive = mean < 2 * _INCOHERENT, mean > _COHERENT
+        lost, alive = mean < TELLING_SHARE, mean > COHERENT
         # A channel that is coherent only in a stray stretch is weak, and has not died.
         if not (lost.any() and (alive[2:] & alive[1:-1] & alive[:-2]).any()):
             return np.zeros(len(self.times), bool)
@@ -143,7 +141,7 @@ class ChannelTable:
         if not abs(step) > _LEAST_STEP:
             return None
         coherence = np.nan_to_num(self.coherence[..., channel])
-        if min(coherence[:, part].mean(axis=1).max() for part in (early, late)) < _COHERENT:
+        if min(coherence[:, part].mean(axis=1).max() for part in (early, late)) < COHERENT:
             return None
         own = series[:, partner]
         scatter = np.concatenate([own[part] - np.median(own[part]) for part in (early, late)])
@@ -156,7 +154,7 @@ class ChannelTable:
         )
         coherency = np.nan_to_num(self.coherency[:, :, channel, others])
         change = np.abs(coherency[:, late].mean(axis=1) - coherency[:, early].mean(axis=1))
-        if unevenness > abs(step) / 2 or np.median(change, axis=0).max() > 2 * _INCOHERENT:
+        if unevenness > abs(step) / 2 or np.median(change, axis=0).max() > TELLING_SHARE:
             return None
         return GainSwitch(self.times[place : place + 2].mean(), float(np.exp(step / 2)))
 
@@ -182,5 +180,5 @@ def _summary(sampled: SampledPowers, stretch: Array, count: int) -> tuple[Array,
     unexplained = 1 / np.einsum("sii->si", inverse).real
     with np.errstate(all="ignore"):
         free = 1 - (own.shape[1] - 1) / (sampled.independent * sizes[:, None])
-        coherence = np.where(free > 0.25, 1 - unexplained / free, np.nan)
+        coherence = np.where(free > TELLING_SHARE, 1 - unexplained / free, np.nan)
     return np.log(medians), coherency, coherence

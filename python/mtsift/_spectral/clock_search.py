@@ -24,6 +24,8 @@ from .._series.station import span_of
 # Under the first of these coherences a lag is vague, and under the second another may be better.
 CLEAR_LAG = 0.3
 _SURE_LAG = 0.7
+# The samples to either side over which the first search goes.
+REACH = 128
 _CHUNKS = 24
 _WINDOWS = 768
 _BINS = 150
@@ -62,7 +64,7 @@ def find_lag(
     rate = max(segments, key=lambda s: s.length / s.sample_rate).sample_rate if segments else 1
     segments = [segment for segment in segments if segment.sample_rate == rate]
     reach = (
-        128
+        REACH
         if largest is None
         else max(
             8, math.ceil(within(positive(largest, "largest"), 0, rec.duration, "largest") * rate)

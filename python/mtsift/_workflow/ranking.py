@@ -10,12 +10,12 @@ import numpy as np
 from .._base.channels import FIELDS
 from .._base.errors import MtsiftError, instance, warn_of
 from .._base.text import text_table
+from .._base.thresholds import LARGEST_BIAS, LARGEST_ERROR, MOST, SHOWING_BANDS
 from .._base.types import Array, PathLike
 from .._estimators.base import Estimator
 from .._estimators.classic import RemoteReference, SingleSite
 from .._estimators.roles import reference_pair
-from .._estimators.verdicts import LARGEST_ERROR
-from .._results.curves import SHOWING_BANDS, Sounding
+from .._results.curves import Sounding
 from .._results.scores import elements, sizes
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording, require_recording
@@ -28,13 +28,8 @@ from .estimators import fitted
 # that a short remote cannot win on its few good bands.
 _MISSING_BAND = 3
 
-# Two remotes disagree in a band past twice their joint standard error (so four times its square),
+# Two remotes disagree in a band past twice their joint standard error (so four times its square).
 _APART_BY_CHANCE = 4
-# and past this share of Z, under which a bias would do no harm.
-_LEAST_PULL = 0.03
-# Chance gives the odd such band, so a suspect has this many, and this share of those compared.
-_LEAST_PULLED_BANDS = 4
-_LEAST_PULLED_SHARE = 0.25
 
 
 @dataclass(frozen=True, eq=False)
@@ -233,13 +228,12 @@ def _suspected(values: Array, variances: Array, single: Array, periods: Array) -
     from_single = distance(values, single)
     pulled = (
         (apart > _APART_BY_CHANCE * chance)
-        & (apart > _LEAST_PULL**2 * distance(values, 0 * single)[None])
+        & (apart > LARGEST_BIAS**2 * distance(values, 0 * single)[None])
         & (from_single[:, None] < from_single[None])
     )
+    # Chance gives the odd such band.
     compared = (apart > 0).sum(axis=2)
-    flags = (
-        pulled.sum(axis=2) >= np.maximum(_LEAST_PULLED_BANDS, _LEAST_PULLED_SHARE * compared)
-    ).any(axis=1)
+    flags = (pulled.sum(axis=2) >= np.maximum(SHOWING_BANDS, (1 - MOST) * compared)).any(axis=1)
     if len(values) == 1:
         flags |= looks_near_field(periods, values[0], variances[0])
     return list(map(bool, flags))

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .._estimators.verdicts import LARGEST_BIAS, NEAR_FIELD, NO_EARTH, SHARED_NOISE
-from .._results.curves import ERRORS
+from .._base.thresholds import BAND_REACH, ERRORS, LARGEST_BIAS
+from .._estimators.verdicts import NEAR_FIELD, NO_EARTH, SHARED_NOISE
 from .._results.notes import flags_in, has_flag
 from .._results.scores import elements, interpolated
 from .._results.transfer_function import TransferFunction, flagged, output_notes
@@ -15,8 +15,6 @@ UNJUDGED = "no estimate to judge it by"
 
 # These take the neighbouring bands to see.
 _OF_THE_WHOLE = (NEAR_FIELD, SHARED_NOISE, NO_EARTH)
-# A band speaks for those within this factor of its period.
-REACH = 1.35
 
 
 def with_verdicts_of(
@@ -27,7 +25,7 @@ def with_verdicts_of(
     A foreign result, as from a user's estimator, gets all of them, and must agree with it too.
     """
     distances = np.abs(np.log(result.periods[:, None] / standard.periods))
-    nearest, is_near = distances.argmin(axis=1), distances.min(axis=1) < np.log(REACH)
+    nearest, is_near = distances.argmin(axis=1), distances.min(axis=1) < np.log(BAND_REACH)
     differs = np.zeros(len(result), bool)
     if is_foreign and (result.z is None) == (standard.z is None):
         standard = standard.rotate(result.rotation)
