@@ -145,12 +145,15 @@ def correct(rec: Recording, drift: float | ClockError, offset: float = 0.0) -> R
         shift = 0 if run.start is None else round(ahead)
         first = (ahead - shift) / (1 - gain)
         step = 1 / (1 - gain)
+        is_whole = not gain and abs(first) < 1e-9
         length = math.floor((len(run) - 0.5 - first) / step) + 1
         channels = {
             name: replace(c, samples=resampled(name, c.samples, first, step, max(0, length)))
             for name, c in run.channels.items()
         }
-        runs.append(Run(channels, run.sample_rate, run.time_of(-shift)))
+        runs.append(
+            Run(run.channels if is_whole else channels, run.sample_rate, run.time_of(-shift))
+        )
     return with_runs(
         rec, runs, f"corrected a clock that was {offset:.3g} s ahead and gained {drift:.3g} s"
     )

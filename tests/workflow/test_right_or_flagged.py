@@ -137,10 +137,35 @@ def test_an_offset_just_beyond_the_first_search_is_named(quiet):
     local = altered(
         quiet.local, **{name: np.roll(quiet.local[name], 200) for name in quiet.local.channels}
     )
-    result = process(local, quiet.remotes[0])
+    result = process(local, quiet.remotes[0], clock=False)
     (offset,) = (own.values["offset"] for own in result.findings if own.code == "offset")
     assert abs(offset) == pytest.approx(200, abs=0.5)
     assert not result.reliable[result.periods < 1000].any()
+
+
+@pytest.mark.parametrize(("offset", "drift"), [(300, 0), (-45, 0), (0, 25), (200, -12)])
+def test_a_remote_is_set_by_the_local_clock(quiet, offset, drift):
+    wrong = mtsift.clock.correct(quiet.remotes[0], drift, offset)
+    wrong.steps = ()
+    stations = [quiet.local, wrong, quiet.remotes[1]]
+    result = process(*stations, choose_remotes=False)
+    (ahead, gained), sound = result.recipe.steps[-2].remotes
+    assert (ahead, gained, sound) == (
+        pytest.approx(-offset, abs=3),
+        pytest.approx(-drift, abs=1),
+        (0, 0),
+    )
+    (warning, *_) = result.warnings
+    assert f"the clock of station {wrong.name} is at fault" in warning
+    assert (result.recipe.run(*stations).z == result.z).all()
+
+
+def test_an_offset_against_the_only_remote_costs_nothing(quiet):
+    late = mtsift.clock.correct(quiet.remotes[0], 0, 300)
+    right, mended = (process(quiet.local, remote) for remote in (quiet.remotes[0], late))
+    assert "offset by 300 s" in mended.warnings[0]
+    assert np.allclose(mended.z[:10], right.z[:10], rtol=0, atol=1e-3 * np.abs(right.z[:10]).max())
+    assert mended.reliable[:10].all()
 
 
 def test_a_slow_remote_says_what_it_costs(quiet):

@@ -11,11 +11,14 @@ from mtsift import (
     Recording,
     RemoteReference,
     SignalNoiseSeparation,
+    TransferFunction,
     filters,
     motion,
     process,
     repair,
 )
+from mtsift._results.transfer_function import flagged
+from mtsift._workflow.bias import with_slow_tilt_noted
 
 pytestmark = pytest.mark.filterwarnings("ignore:the robust fit")
 
@@ -139,3 +142,12 @@ def test_real_instruments(faults, limit, scenarios, field_noise):
     misleading = field_noise.verdicts(case, result.periods, result.z, result.z_var)[1]
     assert not (misleading & result.reliable).any()
     assert any("tilt's readings" in note for note in result.notes) == ("tilt_every" in faults)
+
+
+def test_slow_tilt_counts_against_a_row_whose_neighbour_is_flagged(field_noise):
+    raw = stations(field_noise.seafloor(0, 2**14, tilt_every=10))[0]
+    z = np.array([[[0, 1], [-1, 0]]], complex)
+    result = TransferFunction([8.0], z, z_var=np.full((1, 2, 2), 0.07**2))
+    half_sound = flagged(result, {"a faulty channel": np.array([[True, False, False]])})
+    assert half_sound.reliable_for["ey"].all()
+    assert not with_slow_tilt_noted(half_sound, raw).reliable_for["ey"].any()

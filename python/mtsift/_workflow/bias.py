@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import partial
 
 import numpy as np
 
 from .._base.channels import ELECTRIC
 from .._base.errors import MtsiftError
+from .._base.thresholds import LARGEST_BIAS, NOISE_REACH
 from .._estimators.assembly import with_bias
 from .._estimators.base import Estimator
 from .._estimators.noisy_inputs import Admittance
@@ -18,20 +18,20 @@ from .._estimators.roles import local_roles, referenced_roles
 from .._estimators.verdicts import (
     CLOCKS,
     FAULTY_CHANNEL,
-    LARGEST_BIAS,
-    NOISE_REACH,
     PARTS,
     SHARED_NOISE,
     SLOW_TILT,
+    row_errors,
 )
 from .._estimators.windows import choose_windows
 from .._results.findings import Finding
-from .._results.scores import relative_errors
 from .._results.transfer_function import (
     TransferFunction,
     amended,
     element_values,
+    element_variances,
     flagged,
+    output_notes,
 )
 from .._series.recording import Recording
 from .._series.station import channel_azimuth
@@ -84,8 +84,8 @@ def with_shared_noise_noted(
     result: TransferFunction, stations: Stations, context: Context
 ) -> TransferFunction:
     """Flag the bands near those at which a remote seems to see a local source, if it used one."""
-    search = partial(links_of, context.spectra(stations))
-    links = context.remembered("links", stations, search) if "bx" in result.coherence else {}
+    is_referenced = "bx" in result.coherence
+    links = links_of(context.spectra(stations), context.remembered) if is_referenced else {}
     periods = [own.shared_noise for own in links.values() if len(own.shared_noise) > 1]
     if not periods:
         return result
@@ -100,7 +100,8 @@ def with_clocks_noted(
 
     Their bins then count unevenly, and Z belongs to another period than the band's.
     """
-    offsets = [abs(own.value) for own in pairings if own.kind == "offset" and own.finding]
+    left = (own for own in pairings if own.finding and not own.is_mended)
+    offsets = [abs(own.value) for own in left if own.kind == "offset"]
     if not offsets or len(offsets) < remotes:
         return result
     return flagged(result, {CLOCKS: result.periods < 2 * np.pi * min(offsets)})
@@ -109,7 +110,9 @@ def with_clocks_noted(
 def with_slow_tilt_noted(result: TransferFunction, raw: Recording) -> TransferFunction:
     """The errors that such motion leaves go together, and can be three times their bars."""
     unseen = result.periods < longest_unseen_period(raw)
-    doubtful = unseen & result.reliable & (relative_errors(result) > LARGEST_BIAS)
+    values, variances = element_values(result), element_variances(result)
+    errors = row_errors(values.reshape(-1, 3, 2), variances.reshape(-1, 3, 2))
+    doubtful = unseen[:, None] & (output_notes(result) == "") & (errors > LARGEST_BIAS)
     return flagged(result, {SLOW_TILT: doubtful})
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 from .._results.findings import Finding
-from .pairings import Pairing
+from .pairings import SET_CLOCK, Pairing
 
 # A third station sides with one of the two if it is within this share of their difference from it.
 _SIDING = 1 / 3
@@ -44,9 +44,11 @@ def blames(pairings: Sequence[Pairing]) -> list[Blame]:
         else:
             cleared = pairing.local
             cure = _CURES_OF_A_REMOTE.get(pairing.kind, _CURE_OF_A_REMOTES_CLOCK)
+            cure = "" if pairing.is_mended else cure
+        outcome = SET_CLOCK * pairing.is_mended + f". {cure}" * bool(cure)
         text = (
             f"the {_PARTS.get(pairing.kind, 'clock')} of {culprit} is at fault: {pairing.finding},"
-            f" and {witness} agrees with {cleared}. {cure}"
+            f" and {witness} agrees with {cleared}{outcome}"
         )
         values = pairing.values | {"culprit": culprit}
         remedy = pairing.remedy if culprit == pairing.local else {}

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import weakref
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -24,9 +23,9 @@ from .._spectral.drift import Drift, drift_of
 from .._spectral.transformation import SharedSpectra
 from ..motion._diagnostics import Diagnostics
 from .estimators import SupportsFit, channels_needed
+from .memo import Memo
+from .pairings import Pairing
 from .stations import Stations
-
-T = TypeVar("T")
 
 _ALL_BINS = Bands(shortest=1e-9)
 # Corrected stations are kept in memory as far as they take at most this share of the memory limit.
@@ -41,6 +40,7 @@ class Context:
         shared: a survey's cache of its remotes.
         origin: the time of the first sample, if a step has cut that off. Users count from it.
         swung: whether the local station's motion was corrected.
+        clocks: how the remotes' clocks compared with the local one, if any has been set since.
         diagnose: gives the diagnostics of that correction from the work that it did.
     """
 
@@ -60,12 +60,13 @@ class Context:
         self.shared = shared
         self.origin: np.datetime64 | None = None
         self.swung = False
+        self.clocks: Sequence[Pairing] = ()
         self.diagnose: Callable[[], Diagnostics] | None = None
         self._limit = as_bytes(memory_limit)
         self._held = 0
         self._spectra: ArraySpectra | None = None
         self._reaches_high = False
-        self._remembered: dict[tuple[object, ...], Any] = {}
+        self.remembered = Memo()
 
     @property
     def room(self) -> int:
@@ -136,13 +137,6 @@ class Context:
             if spectra.has(HORIZONTAL, i)
         }
         return {remote: drift for remote, drift in drifts.items() if drift}
-
-    def remembered(self, what: str, stations: Iterable[Recording], compute: Callable[[], T]) -> T:
-        """Return compute(), or what that gave for these stations earlier in this run."""
-        key = (what, *map(weakref.ref, stations))
-        if key not in self._remembered:
-            self._remembered[key] = compute()
-        return self._remembered[key]
 
 
 def _bands_of(estimator: SupportsFit) -> Bands:

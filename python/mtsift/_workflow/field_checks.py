@@ -10,6 +10,7 @@ import numpy as np
 
 from .._base.channels import ELECTRIC, HORIZONTAL
 from .._base.text import period_list
+from .._base.thresholds import BAND_REACH, COHERENT, MOST, SHOWING_BANDS, TELLING_ERROR
 from .._base.types import Array
 from .._estimators.verdicts import (
     HALVES,
@@ -19,10 +20,9 @@ from .._estimators.verdicts import (
     PARTS,
     REMOTES,
     SHARED_NOISE,
-    TELLING_ERROR,
     row_errors,
 )
-from .._results.curves import RESISTIVITY_RANGE, SHOWING_BANDS, mending_change, reflection
+from .._results.curves import RESISTIVITY_RANGE, mending_change, reflection
 from .._results.findings import Finding, as_keywords, tidy
 from .._results.notes import flags_in, has_flag
 from .._results.scores import elements
@@ -37,14 +37,10 @@ from .._series.station import channel_azimuth
 from ..motion._untilted import swings, turn_warnings
 from .blame import blames, with_blames
 from .context import Context
-from .pairings import MOST, Link, Pairing, lags_of, links_of, pairings_of, remotes_to_search
+from .pairings import CLOCK_KINDS, Link, Pairing, links_of, pairings_of
 from .ranking import looks_near_field
-from .second_opinion import REACH
 from .stations import Stations
 from .steps.channels import UNMENDED
-
-# A swing that matters leaves B less coherent with the remote than this, in most bands.
-_SWUNG_COHERENCE = 0.5
 
 
 def field_findings(
@@ -61,10 +57,12 @@ def field_findings(
     """
     spectra, drifts = context.spectra(stations), context.drifts(stations)
     local = spectra.labels[0]
-    links = context.remembered("links", stations, partial(links_of, spectra))
-    search = partial(lags_of, stations.local, remotes_to_search(spectra, drifts), context.threads)
-    lags = context.remembered("lags", stations, search)
-    pairings = pairings_of(spectra, links, drifts, lags)
+    links = links_of(spectra, context.remembered)
+    pairings = pairings_of(spectra, drifts, context.remembered)
+    if context.clocks:
+        # Clocks that agree because they were set tell nothing of which was wrong.
+        left = [own for own in pairings if own.kind not in CLOCK_KINDS or own.finding]
+        pairings = [*(own for own in context.clocks if own.is_mended or not own.finding), *left]
     is_faulty = any(finding.code in UNMENDED for finding in earlier)
     if is_faulty or any({SHARED_NOISE, PARTS} & {*flags_in(note)} for note in standard.notes):
         # A faulty channel, or noise that both stations see, would pass for a gain.
@@ -110,7 +108,9 @@ def _verdict_warnings(
     standard: TransferFunction, result: TransferFunction, local: str, explained: bool
 ) -> list[Finding]:
     """Warn of flags that many bands have. Large errors at the ends of the range are no fault."""
-    asked = np.abs(np.log(standard.periods[:, None] / result.periods)).min(axis=1) < np.log(REACH)
+    asked = np.abs(np.log(standard.periods[:, None] / result.periods)).min(axis=1) < np.log(
+        BAND_REACH
+    )
 
     def having(*flags: str) -> Array:
         return standard.periods[asked & [bool({*flags} & {*flags_in(n)}) for n in standard.notes]]
@@ -214,7 +214,7 @@ def _swing_left(local: Recording, result: TransferFunction) -> list[Finding]:
     """Say so if a station with no tilt record seems to swing."""
     coherence = [result.coherence[name] for name in HORIZONTAL if name in result.coherence]
     # Near the poles a natural field can lie across the main field too, but the remote sees that.
-    if "tilt_x" in local or not coherence or np.median(np.ravel(coherence)) > _SWUNG_COHERENCE:
+    if "tilt_x" in local or not coherence or np.median(np.ravel(coherence)) > COHERENT:
         return []
     if not swings(local):
         return []

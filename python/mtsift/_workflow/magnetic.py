@@ -23,7 +23,8 @@ from .._spectral.bands import BandsLike, as_bands
 from .._spectral.clock_search import CLEAR_LAG
 from .._spectral.drift import drift_of
 from .chain import Cleaned
-from .pairings import lags_of, links_of, pairings_of
+from .memo import Memo
+from .pairings import lag_of, link_of, pairings_of
 from .recipe import Recipe, cleaned_by, warnings_of
 
 # Under this squared coherence, B as the references give it is too poor for the error bars to hold.
@@ -91,6 +92,8 @@ def magnetic_tensor(
     recipe = Recipe.default(
         lines=lines, pulses=pulses, clock=clock, choose_remotes=False, repair=False, **settings
     )
+    if clock:  # An offset from the base may be the earth's, and then belongs in the tensor.
+        recipe = recipe.replace("clock", remotes=())
     cleaned = cleaned_by(recipe, stations)
     timing = _timing_error(cleaned) if clock else 0
     doubts = [finding.text for finding in cleaned.findings if finding.severity == "warning"]
@@ -202,13 +205,12 @@ def _coherence_of_e(
 def _station_warnings(spectra: ArraySpectra) -> list[str]:
     pair = spectra.with_remotes([0])
     local, base = pair.stations
-    drift = drift_of(pair, 1)
-    links, lags = links_of(pair), lags_of(local, [base], spectra.threads)
-    pairings = pairings_of(pair, links, {base: drift} if drift else {}, lags)
+    drift, remembered = drift_of(pair, 1), Memo()
+    pairings = pairings_of(pair, {base: drift} if drift else {}, remembered)
     findings = [own.finding for own in pairings if own.finding]
     warnings = [f"{finding}, and the magnetic tensor holds that" for finding in findings]
-    lag = lags.get(base)
-    if findings or not lag or lag.coherence < CLEAR_LAG or links[1].attenuated:
+    lag = None if findings else lag_of(pair, 1, remembered)
+    if not lag or lag.coherence < CLEAR_LAG or link_of(pair, 1, remembered).attenuated:
         return warnings
     # It is too small to matter for Z, and goes straight into the phase of M.
     delay = lag.mean_offset

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import partial
@@ -13,34 +13,31 @@ import numpy as np
 from .._base.channels import HORIZONTAL, MAGNETIC
 from .._base.errors import MtsiftError
 from .._base.threads import in_parallel
+from .._base.thresholds import CLEAR_RATIO, COHERENT, MOST, SHOWING_BANDS, TELLING_SHARE
 from .._base.types import Array
-from .._estimators.verdicts import CORRELATED_SHARE
 from .._results.findings import Finding, as_keywords, tidy
 from .._series.recording import Recording
 from .._series.station import span_of, uncalibrated
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
-from .._spectral.clock_search import CLEAR_LAG, Lag, find_lag
+from .._spectral.clock_search import CLEAR_LAG, REACH, Lag, find_lag
 from .._spectral.drift import Drift
+from .memo import Memo
 
 # Two sensors never agree this closely in gain in every band; a copy does.
 _SAME_FIELD = 1e-5
-# Over less than a decade, the sea's attenuation can look as steady as a wrong gain.
-_GAIN_BANDS = 5
-# Gains within this factor count as equal, and a tensor has a direction past the other.
+# Gains within this factor count as equal.
 _EQUAL_GAIN = 1.25
-_DIRECTED = 1.4
+# A coherence is known from this many independent coefficients.
+_LEAST_COUNT = 30
 # A robust crosspower takes only a spread of a band's windows.
 _MOST_COUNTED = 1500
 # On a shelf, or 1000 km away, B differs steadily by up to this factor.
 _NATURAL_GAIN = 1.7
-# The deep sea delays the field by up to about so many seconds. Where a lag is not clear, the search
-# may end anywhere within its reach, in samples.
+# The deep sea delays the field by up to about so many seconds.
 _SEA_DELAY = 120
-_SEARCH_REACH = 128
-# A link tells of polarity from so many bands, if this share of them agree.
-_POLARITY_BANDS = 3
-MOST = 0.7
+CLOCK_KINDS = ("offset", "drift")
+SET_CLOCK = ". The remote was set by the station's clock, so Z is right"
 
 
 @dataclass(frozen=True)
@@ -55,6 +52,7 @@ class Pairing:
         finding: in words, if they differ by enough to matter.
         advice: for when it is not known which is at fault. Without any, there is no warning then.
         cure, remedy: for when the local station is, in words and as keywords.
+        is_mended: whether the remote's clock has since been set by the local one.
     """
 
     kind: str
@@ -65,6 +63,7 @@ class Pairing:
     advice: str = ""
     cure: str = ""
     remedy: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    is_mended: bool = False
 
     @property
     def values(self) -> dict[str, Any]:
@@ -75,7 +74,9 @@ class Pairing:
     def warning(self) -> Finding:
         """For when it is not known which is at fault. Either clock can be set by the other."""
         remedy = {} if self.kind == "gain" else self.remedy
-        return Finding(self.kind, "warning", self.finding + self.advice, self.values, remedy)
+        advice = f"{SET_CLOCK}. If the station's is the wrong one, {self.cure}"
+        text = self.finding + (advice if self.is_mended else self.advice)
+        return Finding(self.kind, "warning", text, self.values, remedy)
 
 
 @dataclass(frozen=True)
@@ -93,34 +94,18 @@ class Link:
         if (self.highest < 1 / _NATURAL_GAIN).any():
             return True
         return len(self.lowest) > 2 and bool(
-            self.highest[:2].min() < 0.85 * self.lowest[len(self.lowest) // 2 :].max()
+            self.lowest[len(self.lowest) // 2 :].max() ** 2
+            > _EQUAL_GAIN * self.highest[:2].min() ** 2
         )
 
     @property
     def tells_polarity(self) -> bool:
-        return len(self.tensors) >= _POLARITY_BANDS
+        return len(self.tensors) >= SHOWING_BANDS
 
     @property
     def mirrored(self) -> bool:
         """Whether one of the four sensors is reversed, or a pair swapped."""
         return self.tells_polarity and bool(np.mean(np.linalg.det(self.tensors).real < 0) >= MOST)
-
-
-def remotes_to_search(spectra: ArraySpectra, drifts: Mapping[Recording, Drift]) -> list[Recording]:
-    """Those whose clock can be checked, and whose drift is not fault enough."""
-    remotes = (spectra.stations[station] for station in _comparable(spectra))
-    return [own for own in remotes if not _drifts_apart(spectra.local, own, drifts.get(own))]
-
-
-def lags_of(
-    local: Recording, remotes: Sequence[Recording], threads: int | None
-) -> dict[Recording, Lag | None]:
-    """By remote, where it can be searched for."""
-    lags = {}
-    for remote in remotes:
-        with suppress(MtsiftError):
-            lags[remote] = find_lag(local, remote, None, threads)
-    return lags
 
 
 def _comparable(spectra: ArraySpectra) -> list[int]:
@@ -136,23 +121,47 @@ def _drifts_apart(local: Recording, remote: Recording, drift: Drift | None) -> b
     return bool(drift and drift.significant and abs(drift.seconds) > sample)
 
 
-def links_of(spectra: ArraySpectra) -> dict[int, Link]:
+def link_of(spectra: ArraySpectra, station: int, remembered: Memo) -> Link:
+    pair = spectra.local, spectra.stations[station]
+    return remembered("link", pair, partial(_link, spectra, station))
+
+
+def links_of(spectra: ArraySpectra, remembered: Memo) -> dict[int, Link]:
     """By the number of each remote that has a calibrated B."""
-    return {station: _link(spectra, station) for station in _comparable(spectra)}
+    return {station: link_of(spectra, station, remembered) for station in _comparable(spectra)}
+
+
+def lag_of(spectra: ArraySpectra, station: int, remembered: Memo) -> Lag | None:
+    pair = spectra.local, spectra.stations[station]
+    return remembered("lag", pair, partial(find_lag, *pair, None, spectra.threads))
+
+
+def clock_pairings(
+    spectra: ArraySpectra,
+    station: int,
+    drifts: Mapping[Recording, Drift],
+    remembered: Memo,
+) -> list[Pairing]:
+    """Compare the local clock with that of one remote. The drifts are those left, by remote."""
+    if station not in _comparable(spectra):
+        return []
+    remote = spectra.stations[station]
+    drift = drifts.get(remote)
+    pairings = drift_pairings(spectra, station, drift)
+    if not _drifts_apart(spectra.local, remote, drift):
+        with suppress(MtsiftError):
+            link, lag = link_of(spectra, station, remembered), lag_of(spectra, station, remembered)
+            pairings += _lag_pairings(spectra, station, link, drift, lag)
+    return pairings
 
 
 def pairings_of(
-    spectra: ArraySpectra,
-    links: Mapping[int, Link],
-    drifts: Mapping[Recording, Drift],
-    lags: Mapping[Recording, Lag | None],
+    spectra: ArraySpectra, drifts: Mapping[Recording, Drift], remembered: Memo
 ) -> list[Pairing]:
-    """All that can be told. The drifts are those left, by remote."""
+    """Return all that can be told of the station against its remotes."""
     pairings = []
-    for station, link in links.items():
-        drift = drifts.get(spectra.stations[station])
-        pairings += drift_pairings(spectra, station, drift)
-        pairings += _lag_pairings(spectra, station, link, drift, lags)
+    for station, link in links_of(spectra, remembered).items():
+        pairings += clock_pairings(spectra, station, drifts, remembered)
         pairings += _gain_pairings(spectra, station, link)
         if link.tells_polarity:
             local, remote = spectra.labels[0], spectra.labels[station]
@@ -169,7 +178,7 @@ def _link(spectra: ArraySpectra, station: int) -> Link:
     bands = [
         band
         for band in spectra.supported(Bands(4), [[rows]], rows)
-        if band.independent_count() > 30
+        if band.independent_count() > _LEAST_COUNT
     ]
     mix = spectra.mix(rows)
     found = in_parallel(lambda band: band.robust_crosspower(mix), bands, spectra.threads)
@@ -178,7 +187,7 @@ def _link(spectra: ArraySpectra, station: int) -> Link:
         np.abs(np.linalg.det(part))
         for part in (powers[:, :2, :2], powers[:, :2, 2:], powers[:, 2:, 2:])
     )
-    good = across**2 > 0.3 * own * other + 1e-300
+    good = across**2 > COHERENT**2 * own * other + 1e-300
     tensors = powers[good, :2, 2:] @ np.linalg.pinv(powers[good, 2:, 2:])
     gains = np.sqrt(across[good] / other[good]), np.sqrt(own[good] / across[good])
     periods = np.array([1 / band.frequency for band in bands])
@@ -199,8 +208,8 @@ def _sees_local_source(powers: Array, counts: Array) -> Array:
     noise = np.einsum("bi,bij,bj->b", left[..., 0].conj(), residuals, left[..., 0])
     weakness = np.einsum("bi,bij,bj->b", right[:, 0], inverses, right[:, 0].conj())
     larger = gains[:, 0] - 2 * np.sqrt(np.abs(noise * weakness) / counts)
-    least = np.maximum(_EQUAL_GAIN, _DIRECTED * gains[:, 1])
-    return (unexplained > CORRELATED_SHARE) & (larger > least)
+    least = np.maximum(_EQUAL_GAIN, CLEAR_RATIO * gains[:, 1])
+    return (unexplained > TELLING_SHARE) & (larger > least)
 
 
 def _gain_pairings(spectra: ArraySpectra, station: int, link: Link) -> list[Pairing]:
@@ -211,14 +220,15 @@ def _gain_pairings(spectra: ArraySpectra, station: int, link: Link) -> list[Pair
             ", so noise in it biases Z as for a single site: give another station as the remote"
         )
         return [Pairing("copy", local, remote, 1, finding, advice)]
-    if len(link.lowest) < _GAIN_BANDS:
+    # Over less than a decade, the sea's attenuation can look as steady as a wrong gain.
+    if len(link.lowest) <= SHOWING_BANDS:
         return []
     gains = np.sqrt(link.lowest * link.highest)
     gain = float(np.median(gains))
     pairing = partial(Pairing, "gain", local, remote, float(np.log(gain)))
     # Induction changes with period, and a wrong gain does not.
-    steady = np.quantile(gains, 0.8) < 1.2 * np.quantile(gains, 0.2)
-    certain = max(np.mean(link.highest < 0.9), np.mean(link.lowest > 1.11)) >= MOST
+    steady = np.quantile(gains, MOST) < _EQUAL_GAIN * np.quantile(gains, 1 - MOST)
+    certain = np.mean(np.maximum(link.lowest, 1 / link.highest) ** 2 > _EQUAL_GAIN) >= MOST
     if 1 / _EQUAL_GAIN < gain < _EQUAL_GAIN:
         return [pairing()]
     if not (steady and certain):
@@ -230,7 +240,7 @@ def _gain_pairings(spectra: ArraySpectra, station: int, link: Link) -> list[Pair
         return [pairing(finding, f". {doubt} of both", doubt)]
     advice = f". {nature}. Otherwise check the magnetic gain of both"
     larger, smaller = np.median(np.linalg.svd(link.tensors, compute_uv=False), axis=0)
-    if larger > _DIRECTED * smaller:
+    if larger > CLEAR_RATIO * smaller:
         return [pairing(finding, advice, "It is in bx or by alone: check their calibrations")]
     # Only a third station tells which of the two is wrong.
     remedy = {"responses": {name: tidy(gain, 2) for name in MAGNETIC if name in spectra.local}}
@@ -263,15 +273,12 @@ def _lag_pairings(
     station: int,
     link: Link,
     drift: Drift | None,
-    lags: Mapping[Recording, Lag | None],
+    lag: Lag | None,
 ) -> list[Pairing]:
     local, remote = spectra.local, spectra.stations[station]
     labels = spectra.labels[0], spectra.labels[station]
     pair = " and ".join(labels)
     sample = 1 / min(local.sample_rate, remote.sample_rate)
-    if remote not in lags or _drifts_apart(local, remote, drift):
-        return []
-    lag = lags[remote]
     if lag is None:
         long_enough = min(local.duration, remote.duration) >= 8192 * sample
         if drift or len(link.lowest) or not long_enough or not _incoherent(spectra, station):
@@ -283,8 +290,9 @@ def _lag_pairings(
         cure = "Check its sensors, start time and sample rate (start=, sample_rate=)"
         return [Pairing("coherence", *labels, 1, finding, advice, cure)]
     offset = lag.mean_offset
-    # A drift that can be measured shows that the fields meet, if only at the longer periods.
-    vague = _SEARCH_REACH * sample if drift and lag.coherence < CLEAR_LAG else 0
+    # A drift that can be measured shows that the fields meet, if only at the longer periods. The
+    # search may then end anywhere within its reach.
+    vague = REACH * sample if drift and lag.coherence < CLEAR_LAG else 0
     words: list[Any] = []
     if abs(offset) > max(3 * sample, vague, _SEA_DELAY if link.attenuated else 0):
         words = [
@@ -307,6 +315,6 @@ def _incoherent(spectra: ArraySpectra, station: int) -> bool:
             @ np.linalg.pinv(power[2:, 2:])
             @ power[2:, :2]
         ).real
-        if shared * min(band.independent_count(), _MOST_COUNTED) > 30:
+        if shared * min(band.independent_count(), _MOST_COUNTED) > _LEAST_COUNT:
             return False
     return True
