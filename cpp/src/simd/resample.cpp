@@ -110,6 +110,24 @@ inline void add_some(const Filter* filters, std::size_t count, double constant, 
   for (int v = 0; v < kVectors; ++v) store(out + at + v * kDoubleLanes, sums[v]);
 }
 
+// Consecutive outputs, each between two rows of weights by a share that grows by `slope`.
+template <int kVectors>
+inline void interpolate_stretch(const double* samples, const double* weights, int taps,
+                                double share, double slope, double* out) {
+  Doubles before[kVectors] = {}, after[kVectors] = {};
+  for (int tap = 0; tap < taps; ++tap) {
+    for (int v = 0; v < kVectors; ++v) {
+      const Doubles values = load(samples + tap + v * kDoubleLanes);
+      before[v] += weights[tap] * values;
+      after[v] += weights[taps + tap] * values;
+    }
+  }
+  Doubles places{};
+  for (int lane = 0; lane < kDoubleLanes; ++lane) places[lane] = lane;
+  for (int v = 0; v < kVectors; ++v, places += kDoubleLanes)
+    store(out + v * kDoubleLanes, before[v] + (after[v] - before[v]) * (share + slope * places));
+}
+
 }  // namespace
 
 void quadruple(const double* samples, const double* quarter, const double* half, double* out,
@@ -232,19 +250,28 @@ void add_filtered(const Filter* filters, std::size_t count, double constant, dou
 
 void interpolate(const double* samples, double first, double step, const double* table, int taps,
                  int phases, double* out, std::size_t count) {
-  for (std::size_t i = 0; i < count; ++i) {
+  // Under a clock's drift, long stretches of outputs lie between the same two rows of the table.
+  constexpr int kVectors = 4, kAtOnce = kVectors * kDoubleLanes;
+  const bool is_drift = __builtin_fabs(step - 1) * phases * kAtOnce < 1;
+  for (std::size_t i = 0; i < count;) {
     const double position = first + step * static_cast<double>(i);
     const auto whole = static_cast<std::ptrdiff_t>(position);
     const double phase = (position - static_cast<double>(whole)) * phases;
     const int row = static_cast<int>(phase);
     const double* weights = table + static_cast<std::ptrdiff_t>(row) * taps;
+    const double slope = (step - 1) * phases, last_share = phase - row + slope * (kAtOnce - 1);
+    if (is_drift && i + kAtOnce <= count && last_share >= 0 && last_share <= 1) {
+      interpolate_stretch<kVectors>(samples + whole, weights, taps, phase - row, slope, out + i);
+      i += kAtOnce;
+      continue;
+    }
     Doubles before{}, after{};
     for (int tap = 0; tap < taps; tap += kDoubleLanes) {
       const Doubles values = load(samples + whole + tap);
       before += values * load(weights + tap);
       after += values * load(weights + taps + tap);
     }
-    out[i] = total(before + (after - before) * (phase - row));
+    out[i++] = total(before + (after - before) * (phase - row));
   }
 }
 
