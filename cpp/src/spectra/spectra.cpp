@@ -54,8 +54,9 @@ void make_stores(std::vector<Level>& levels, const SpectraOptions& options) {
   for (Level* level : by_size) {
     const bool fits = bytes(level) <= memory;
     if (fits) memory -= bytes(level);
-    level->store = fits ? std::make_shared<Store>(bytes(level) / sizeof(float))
-                        : std::make_shared<Store>(options.spill_folder);
+    level->store =
+        fits ? std::make_shared<Store>(bytes(level) / sizeof(float))
+             : std::make_shared<Store>(options.spill_folder, level->bins * level->bin_stride(0));
   }
 }
 

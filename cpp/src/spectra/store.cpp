@@ -14,18 +14,21 @@
 
 namespace mtsift {
 
-Store::Store(const std::string& folder)
-    : folder_(folder.empty() ? std::filesystem::temp_directory_path().string() : folder) {
+Store::Store(const std::string& folder, std::size_t stripe)
+    : stripe_(stripe),
+      folder_(folder.empty() ? std::filesystem::temp_directory_path().string() : folder) {
+  constexpr std::size_t kFiles = 4;
   std::random_device random;
-  const std::string path =
-      folder_ + "/mtsift-" + std::to_string(random()) + std::to_string(random());
+  while (files_.size() < kFiles) {
+    const std::string path =
+        folder_ + "/mtsift-" + std::to_string(random()) + std::to_string(random());
 #ifdef _WIN32
-  file_.reset(std::fopen(path.c_str(), "w+bxD"));  // D: deleted when closed
+    files_.emplace_back(std::fopen(path.c_str(), "w+bxD"));  // D: deleted when closed
 #else
-  file_.reset(std::fopen(path.c_str(), "w+bx"));
-  if (file_) unlink(path.c_str());
+    if (files_.emplace_back(std::fopen(path.c_str(), "w+bx"))) unlink(path.c_str());
 #endif
-  if (!file_) fail();
+    if (!files_.back()) fail();
+  }
 }
 
 void Store::fail() const {
@@ -34,18 +37,30 @@ void Store::fail() const {
               ". Free some space, point TMPDIR at a larger disk, or raise memory_limit");
 }
 
-// Plain reads and writes, since the pages of a mapped file would count as resident memory.
 void Store::transfer(bool writing, std::size_t first, std::size_t count, float* values) const {
+  for (std::size_t done = 0; done < count;) {
+    const std::size_t stripe = (first + done) / stripe_, within = (first + done) % stripe_;
+    const std::span part(values + done, std::min(count - done, stripe_ - within));
+    transfer(writing, files_[stripe % files_.size()].get(),
+             stripe / files_.size() * stripe_ + within, part);
+    done += part.size();
+  }
+}
+
+// Plain reads and writes, since the pages of a mapped file would count as resident memory.
+void Store::transfer(bool writing, std::FILE* stream, std::size_t first,
+                     std::span<float> values) const {
 #ifdef _WIN32
   const std::scoped_lock lock(position_);
-  _fseeki64(file_.get(), first * sizeof(float), SEEK_SET);
-  const std::size_t moved = writing ? std::fwrite(values, sizeof(float), count, file_.get())
-                                    : std::fread(values, sizeof(float), count, file_.get());
-  if (moved != count) fail();
+  _fseeki64(stream, first * sizeof(float), SEEK_SET);
+  const std::size_t moved = writing
+                                ? std::fwrite(values.data(), sizeof(float), values.size(), stream)
+                                : std::fread(values.data(), sizeof(float), values.size(), stream);
+  if (moved != values.size()) fail();
 #else
-  const int file = fileno(file_.get());
-  for (std::size_t done = 0, bytes = count * sizeof(float); done < bytes;) {
-    char* at = reinterpret_cast<char*>(values) + done;
+  const int file = fileno(stream);
+  for (std::size_t done = 0, bytes = values.size_bytes(); done < bytes;) {
+    char* at = reinterpret_cast<char*>(values.data()) + done;
     const auto offset = static_cast<off_t>(first * sizeof(float) + done);
     const ssize_t moved =
         writing ? pwrite(file, at, bytes - done, offset) : pread(file, at, bytes - done, offset);

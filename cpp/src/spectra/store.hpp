@@ -1,4 +1,4 @@
-// An array of floats in memory or in a temporary file, which threads may use at once.
+// An array of floats in memory or in temporary files, which threads may use at once.
 #pragma once
 
 #include <atomic>
@@ -15,14 +15,15 @@ namespace mtsift {
 class Store {
  public:
   explicit Store(std::size_t count) : memory_(count), count_(count) {}
-  // The file has no name, so it goes with the process however that ends.
-  explicit Store(const std::string& folder);
+  // Stripes of so many floats go to several files in turn, since a file takes one writer at a time.
+  // The files have no names, so they go with the process however that ends.
+  Store(const std::string& folder, std::size_t stripe);
 
   // Threads that fault in the same huge page each clear one. So each that is about to write up to
   // `last` takes its turn with the pages a little further on.
   void claim_ahead(std::size_t last, int threads);
 
-  bool on_disk() const { return file_ != nullptr; }
+  bool on_disk() const { return !files_.empty(); }
   float* memory() const { return memory_.data(); }  // null on disk
   void write(std::size_t first, std::span<const float> values);
   const float* read(std::size_t first, std::size_t count, std::vector<float>& scratch) const;
@@ -32,12 +33,14 @@ class Store {
     void operator()(std::FILE* file) const { std::fclose(file); }
   };
   void transfer(bool writing, std::size_t first, std::size_t count, float* values) const;
+  void transfer(bool writing, std::FILE* file, std::size_t first, std::span<float> values) const;
   [[noreturn]] void fail() const;
 
   Buffer<float> memory_;
   std::size_t count_ = 0;
   std::atomic<std::size_t> claimed_ = 0;
-  std::unique_ptr<std::FILE, Close> file_;
+  std::vector<std::unique_ptr<std::FILE, Close>> files_;
+  std::size_t stripe_ = 0;
   std::string folder_;
 #ifdef _WIN32
   mutable std::mutex position_;
