@@ -2,6 +2,7 @@
 #include <algorithm>
 
 #include "bindings.hpp"
+#include "estimators/parts.hpp"
 #include "mtsift/adaptive.hpp"
 #include "mtsift/estimate.hpp"
 #include "mtsift/separation.hpp"
@@ -106,6 +107,16 @@ void bind_estimators(py::module_& module) {
   bind_band_estimator(module, "remote_reference", remote_reference);
   bind_band_estimator(module, "admittance", admittance);
   bind_band_estimator(module, "multi_station", multi_station);
+  module.def(
+      "halves_of",
+      [](const Array<std::complex<double>>& powers, int outputs) {
+        const auto channels = static_cast<int>(powers.shape(2));
+        const Halves halves = released(1, [&, given = view(powers)](const Workers&) {
+          return halves_of(given, channels, outputs);
+        });
+        return py::make_tuple(halves.squared_differences, halves.variances, halves.response);
+      },
+      "powers"_a, "outputs"_a);
   bind_separation(module);
   bind_adaptive(module);
 }

@@ -82,20 +82,25 @@ Eigen::MatrixXcd grouped_crosspowers(const BandData& band, std::size_t index, co
   const int size = static_cast<int>(rows.rows());
   Eigen::MatrixXcd sums =
       Eigen::MatrixXcd::Zero(size * size, std::max<std::int64_t>(0, std::ranges::max(groups) + 1));
-  // Of a copy that keeps only the grouped windows, only their chunks are read.
-  BandData grouped{band.frequency, band.channels, band.fft, {piece}, band.slopes};
-  for (std::size_t i = 0; i < groups.size(); ++i) grouped.pieces[0].keep[i] &= groups[i] >= 0;
+  require(rows.cols() == band.channels, "a mix needs a column for each channel");
+  // Of a copy that keeps only the grouped windows, only their tiles are read.
+  BandData::Piece grouped = piece;
+  for (std::size_t i = 0; i < groups.size(); ++i) grouped.keep[i] &= groups[i] >= 0;
+  const std::vector<std::size_t> tiles = kept_tiles(grouped);
+  const TileBuffer mixed(size, 1);
+  std::vector<float> scratch;
   // In float64, since one group may be far more coherent than float32 can tell.
   std::vector<double> re(size), im(size);
-  for_each_chunk(grouped, rows, Workers(1), [&](Chunk& chunk) {
-    const auto kept = chunk.within(chunk.piece().keep);
-    for (int bin = 0; bin < piece.bins(); ++bin) {
-      const simd::Tiles tiles = chunk.read(bin);
-      for (std::size_t i = 0; i < kept.size(); ++i) {
-        if (!kept[i]) continue;
-        std::complex<double>* sum = &sums(0, groups[chunk.place + i]);
+  for (int bin = 0; bin < piece.bins(); ++bin) {
+    const Mixer mixer(rows, band, piece, bin);
+    for (const std::size_t tile : tiles) {
+      const float* stored = piece.level->read(piece.first_bin + bin, tile, 1, scratch);
+      mixer.apply({stored, band.channels, 1}, mixed.data());
+      for (std::size_t i = 0, window = tile * kTileWindows; i < kTileWindows; ++i, ++window) {
+        if (!grouped.keep[window]) continue;
+        std::complex<double>* sum = &sums(0, groups[window]);
         for (int row = 0; row < size; ++row) {
-          const std::complex<float> value = value_at(tiles, row, i);
+          const std::complex<float> value = value_at(mixed.view(), row, i);
           re[row] = value.real();
           im[row] = value.imag();
           const double a = piece.weights[bin] * re[row], b = piece.weights[bin] * im[row];
@@ -106,7 +111,7 @@ Eigen::MatrixXcd grouped_crosspowers(const BandData& band, std::size_t index, co
         }
       }
     }
-  });
+  }
   for (Eigen::Index group = 0; group < sums.cols(); ++group) {
     std::complex<double>* sum = &sums(0, group);
     for (int row = 0; row < size; ++row) {
