@@ -83,6 +83,7 @@ class Pairing:
 class Link:
     """The local B against a remote's, in the bands in which they are coherent."""
 
+    periods: Array
     tensors: Array
     lowest: Array  # noise at either station puts the gain between these two
     highest: Array
@@ -97,6 +98,17 @@ class Link:
             self.lowest[len(self.lowest) // 2 :].max() ** 2
             > _EQUAL_GAIN * self.highest[:2].min() ** 2
         )
+
+    def delay_under(self, limit: float) -> float | None:
+        """Return the seconds by which the local B is late, if its phases show them to be so few."""
+        # At shorter periods, a longer delay could turn the determinant by a whole cycle.
+        telling = np.flatnonzero(self.periods > 8 * limit)[:SHOWING_BANDS]
+        if len(telling) < SHOWING_BANDS:
+            return None
+        # The first of these bands gives the delay, and the others show that no cycle was missed.
+        phases = np.angle(np.linalg.det(self.tensors[telling])) / 2
+        delays = -phases * self.periods[telling[0]] / (2 * np.pi)
+        return float(delays[0]) if np.abs(delays).max() < limit else None
 
     @property
     def tells_polarity(self) -> bool:
@@ -150,8 +162,7 @@ def clock_pairings(
     pairings = drift_pairings(spectra, station, drift)
     if not _drifts_apart(spectra.local, remote, drift):
         with suppress(MtsiftError):
-            link, lag = link_of(spectra, station, remembered), lag_of(spectra, station, remembered)
-            pairings += _lag_pairings(spectra, station, link, drift, lag)
+            pairings += _lag_pairings(spectra, station, drift, remembered)
     return pairings
 
 
@@ -192,7 +203,7 @@ def _link(spectra: ArraySpectra, station: int) -> Link:
     gains = np.sqrt(across[good] / other[good]), np.sqrt(own[good] / across[good])
     periods = np.array([1 / band.frequency for band in bands])
     counts = np.array([min(band.independent_count(), _MOST_COUNTED) for band in bands])
-    return Link(tensors, *gains, periods[_sees_local_source(powers, counts)])
+    return Link(periods[good], tensors, *gains, periods[_sees_local_source(powers, counts)])
 
 
 def _sees_local_source(powers: Array, counts: Array) -> Array:
@@ -271,14 +282,18 @@ def drift_pairings(spectra: ArraySpectra, station: int, drift: Drift | None) -> 
 def _lag_pairings(
     spectra: ArraySpectra,
     station: int,
-    link: Link,
     drift: Drift | None,
-    lag: Lag | None,
+    remembered: Memo,
 ) -> list[Pairing]:
     local, remote = spectra.local, spectra.stations[station]
     labels = spectra.labels[0], spectra.labels[station]
     pair = " and ".join(labels)
     sample = 1 / min(local.sample_rate, remote.sample_rate)
+    link = link_of(spectra, station, remembered)
+    limit = max(3 * sample, _SEA_DELAY if link.attenuated else 0)
+    if (delay := link.delay_under(limit)) is not None:  # which spares the wide search
+        return [Pairing("coherence", *labels, 0), Pairing("offset", *labels, delay)]
+    lag = lag_of(spectra, station, remembered)
     if lag is None:
         long_enough = min(local.duration, remote.duration) >= 8192 * sample
         if drift or len(link.lowest) or not long_enough or not _incoherent(spectra, station):
@@ -294,7 +309,7 @@ def _lag_pairings(
     # search may then end anywhere within its reach.
     vague = REACH * sample if drift and lag.coherence < CLEAR_LAG else 0
     words: list[Any] = []
-    if abs(offset) > max(3 * sample, vague, _SEA_DELAY if link.attenuated else 0):
+    if abs(offset) > max(limit, vague):
         words = [
             f"the clocks of {pair} are offset by {offset:.4g} s",
             f"; {_CLOCK_CURE}",
