@@ -6,6 +6,7 @@
 #include <fstream>
 
 #include "bindings.hpp"
+#include "support/bytes.hpp"
 
 namespace mtsift::python {
 namespace {
@@ -49,6 +50,14 @@ bool read_bytes(const std::filesystem::path& path, std::streamoff offset,
   return file.seekg(offset).read(reinterpret_cast<char*>(bytes.data()), std::ssize(bytes)).good();
 }
 
+// HDF5's shuffle puts the first bytes of all values first, then the second bytes, and so on.
+void unshuffle(const Array<std::uint8_t>& planes, std::size_t size, Array<std::uint8_t> into) {
+  const auto from = view(planes);
+  const auto to = writable(into);
+  const py::gil_scoped_release release;
+  interleave(from, size, to);
+}
+
 }  // namespace
 
 void bind_table(py::module_& module) {
@@ -65,6 +74,7 @@ void bind_table(py::module_& module) {
   module.def("parse_table", parsed, "text"_a, "format"_a, "values"_a.noconvert(),
              "times"_a.noconvert(), "first_row"_a, "threads"_a);
   module.def("read_bytes", read_bytes, "path"_a, "offset"_a, "into"_a.noconvert());
+  module.def("unshuffle", unshuffle, "planes"_a, "size"_a, "into"_a.noconvert());
   module.def("count_lines", count_lines, "text"_a);
   module.def("format_table", formatted, "times"_a, "columns"_a, "separator"_a, "threads"_a);
 }

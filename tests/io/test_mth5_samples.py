@@ -12,7 +12,8 @@ from hypothesis import strategies as st
 
 from mtsift import MtsiftError
 from mtsift._io.series import hdf5_samples
-from mtsift._io.series.hdf5_samples import DatasetSamples, Unpacked
+from mtsift._io.series.hdf5_attributes import Attributes
+from mtsift._io.series.hdf5_samples import Datasets
 
 VALUES = np.arange(-500, 4500)
 LONG = np.random.default_rng(0).normal(size=70_001)
@@ -21,7 +22,7 @@ AS_MTH5_DOES = {"compression": "gzip", "shuffle": True, "fletcher32": True}
 
 def opened(path):
     with h5py.File(path) as file:
-        return DatasetSamples.of(path, file["ex"], Unpacked())
+        return Datasets(path, file).samples(file["ex"])
 
 
 def written(path, values=VALUES, userblock=None, **options):
@@ -44,6 +45,28 @@ def test_each_layout_gives_the_samples(tmp_path, options, is_direct):
     samples = opened(written(tmp_path / "a.h5", **options))
     assert (samples.offset is not None) == is_direct
     np.testing.assert_array_equal(samples[123:4567], VALUES[123:4567])
+
+
+def test_attributes_equal_those_of_h5py(tmp_path):
+    given = {
+        "text": "måle",
+        "empty": "",
+        "fixed": np.bytes_(b"abc"),
+        "texts": ["a", "b"],
+        "one text": ["a"],
+        "number": 0.1,
+        "swapped": np.array(0.1, ">f8"),
+        "single": np.float32(0.1),
+        "singles": np.ones(2, "f4"),
+        "one number": [2.5],
+        "whole": 3,
+        "flags": [True, False],
+        "none": h5py.Empty("f8"),
+    }
+    with h5py.File(tmp_path / "a.h5", "w") as file:
+        file.attrs.update(given)
+        assert repr(dict(Attributes(file))) == repr(dict(file.attrs))
+        assert Attributes(file).get("absent") is None
 
 
 def test_integers_of_an_odd_width_are_left_to_hdf5(tmp_path):
@@ -84,6 +107,7 @@ def packed(tmp_path_factory):
         AS_MTH5_DOES,
         AS_MTH5_DOES | {"dtype": ">f4", "chunks": (30_000,)},
         {"compression": "gzip", "chunks": (999,)},
+        AS_MTH5_DOES | {"userblock": 1024},
         {"compression": "lzf"},
         {"chunks": (5000,), "fletcher32": True},
     ]
@@ -91,7 +115,7 @@ def packed(tmp_path_factory):
     return [written(folder / f"{i}.h5", LONG, **own) for i, own in enumerate(layouts)]
 
 
-@given(st.integers(0, 4), st.lists(st.tuples(*[st.integers(0, len(LONG))] * 2), max_size=6))
+@given(st.integers(0, 5), st.lists(st.tuples(*[st.integers(0, len(LONG))] * 2), max_size=6))
 def test_chunks_give_the_samples_in_any_order(packed, layout, spans):
     samples = opened(packed[layout])
     expected = LONG.astype(samples.stored)
@@ -102,10 +126,10 @@ def test_chunks_give_the_samples_in_any_order(packed, layout, spans):
 
 @pytest.mark.parametrize(("free", "unpackings"), [(10**9, 1), (0, 3)])
 def test_a_page_is_unpacked_once_if_there_is_room(packed, monkeypatch, free, unpackings):
-    usage, unpack, lengths = shutil.disk_usage("."), hdf5_samples._unpack, []
+    usage, unpack, lengths = shutil.disk_usage("."), hdf5_samples._inflated, []
     monkeypatch.setattr(shutil, "disk_usage", lambda _: usage._replace(free=free))
     monkeypatch.setattr(
-        hdf5_samples, "_unpack", lambda *own: lengths.append(own[2] - own[1]) or unpack(*own)
+        hdf5_samples, "_inflated", lambda *own: lengths.append(own[2] - own[1]) or unpack(*own)
     )
     samples = opened(packed[0])
     for _ in range(3):
@@ -118,8 +142,7 @@ def test_channels_of_one_file_are_kept_apart(tmp_path):
         for name, values in (("ex", LONG), ("ey", -LONG)):
             file.create_dataset(name, data=values, **AS_MTH5_DOES)
     with h5py.File(tmp_path / "a.h5") as file:
-        unpacked = Unpacked()
-        both = [DatasetSamples.of(tmp_path / "a.h5", own, unpacked) for own in file.values()]
+        both = list(map(Datasets(tmp_path / "a.h5", file).samples, file.values()))
     for _ in range(2):
         np.testing.assert_array_equal([own[:] for own in both], [LONG, -LONG])
 

@@ -63,7 +63,7 @@ def test_a_survey_equals_its_stations_one_by_one(finished):
 
 
 def test_the_shared_remote_is_read_once(plan, monkeypatch):
-    from mtsift._io.series.mth5 import DatasetSamples
+    from mtsift._io.series.hdf5_samples import DatasetSamples
 
     read, block = [], DatasetSamples.block
     monkeypatch.setattr(

@@ -4,15 +4,12 @@ one thread at a time."""
 from __future__ import annotations
 
 import os
-import shutil
-import tempfile
 import threading
 import weakref
-import zlib
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
-from typing import IO, Any, ClassVar
+from typing import Any, ClassVar
 
 import h5py
 import numpy as np
@@ -21,17 +18,16 @@ from ... import _core
 from ..._base.blocks import Lazy
 from ..._base.errors import MtsiftError
 from ..._base.types import Array
+from ..._series.scratch import FILES, Scratch
 from ..files import reading
 
 # The attribute in which mtsift's own files have a checksum of all their samples.
 CHECKSUM = "mtsift.checksum"
 # Chunks are unpacked in pages of at least so many samples, and at most so many.
-_PAGE = 2**14
+_PAGE = 2**15
 _LONGEST_PAGE = 2**22
-# A file's unpacked samples may take this share of the free space. The spectra may need the rest.
-_SHARE_OF_DISK = 0.25
 # Far fewer than a process may hold open.
-_MOST_FILES = 64
+_MOST_FILES = 96
 _SHUFFLE, _DEFLATE, _CHECKSUM = (
     h5py.h5z.FILTER_SHUFFLE,
     h5py.h5z.FILTER_DEFLATE,
@@ -58,7 +54,7 @@ def _identity(path: str) -> tuple[int, ...] | None:
 class Unpacked:
     """The pages of one file that have been unpacked, since `process` reads each several times.
 
-    They lie in a temporary file that has no name. A page for which there is no room is not kept.
+    They lie in temporary files. A page for which there is no room is not kept.
     """
 
     _with_files: ClassVar[weakref.WeakSet[Unpacked]] = weakref.WeakSet()
@@ -66,8 +62,7 @@ class Unpacked:
     def __init__(self) -> None:
         self._reserved = 0
         self._kept: set[int] = set()
-        self._file: IO[bytes] | None = None
-        self._room = 0.0
+        self._file: Scratch | None = None
         self._lock = threading.Lock()
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -83,36 +78,35 @@ class Unpacked:
 
     def keep(self, page: int, values: Array) -> None:
         """`page` is its place in bytes."""
-        size = values.nbytes
         with suppress(OSError):
             with self._lock:
-                file = self._file = self._file or self._new_file()
-                self._room -= size
-            if file and self._room >= 0 and os.pwrite(file.fileno(), values.data, page) == size:
+                if self._file is None and FILES * len(self._with_files) < _MOST_FILES:
+                    self._file = Scratch()
+                    self._with_files.add(self)
+            if self._file:
+                self._file.reserve(values.nbytes)
+                self._file.write(page, values)
                 self._kept.add(page)
 
-    def _new_file(self) -> IO[bytes] | None:
-        if len(self._with_files) >= _MOST_FILES or not hasattr(os, "preadv"):  # Windows lacks it
-            return None
-        self._room = _SHARE_OF_DISK * shutil.disk_usage(tempfile.gettempdir()).free
-        file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-        weakref.finalize(self, file.close)
-        self._with_files.add(self)
-        return file
-
-    def read(self, place: int, into: Array) -> bool:
+    def read(self, place: int, into: Array) -> None:
         assert self._file
-        return os.preadv(self._file.fileno(), [into.data], place) == into.nbytes
+        self._file.read(place, into)
 
 
 @dataclass(frozen=True)
 class _Chunks:
-    """`filters` are those of a dataset that zlib can unpack, and otherwise none."""
+    """How a dataset is packed.
+
+    Attributes:
+        filters: those of a dataset that zlib can unpack, and otherwise none.
+        places: by first sample, each chunk's offset and size in the file, once one is needed.
+    """
 
     length: int
     filters: tuple[int, ...]
     unpacked: Unpacked
     place: int
+    places: dict[int, tuple[int, int]] = field(default_factory=dict)
 
     @property
     def page(self) -> int:
@@ -141,29 +135,6 @@ class DatasetSamples(Lazy):
     fingerprint: tuple[Any, ...] | None = None
     replaced: h5py.File | None = None
 
-    @classmethod
-    def of(cls, path: Path, dataset: h5py.Dataset, unpacked: Unpacked) -> DatasetSamples:
-        samples = cls(path.absolute(), dataset.name, len(dataset), dataset.dtype.str)
-        file = dataset.file
-        samples.fingerprint = _fingerprint(dataset, file)
-        with _IN_USE_LOCK:
-            _IN_USE.add(samples)
-        if (
-            file.mode != "r"  # some may still be in HDF5's buffers
-            or file.filename != str(path)  # it is a link to another
-            or dataset.ndim != 1
-            or dataset.dtype.kind not in "fiu"
-            or dataset.id.get_type() != h5py.h5t.py_create(dataset.dtype)
-        ):
-            return samples
-        samples.identity = _identity(str(path))
-        if dataset.chunks and dataset.chunks[0] <= _LONGEST_PAGE:
-            place = unpacked.reserve(dataset.nbytes)
-            samples.chunks = _Chunks(dataset.chunks[0], _zlib_filters(dataset), unpacked, place)
-        elif not dataset.chunks and dataset.id.get_storage_size() == dataset.nbytes:
-            samples.offset = dataset.id.get_offset()
-        return samples
-
     def __len__(self) -> int:
         return self.length
 
@@ -180,7 +151,8 @@ class DatasetSamples(Lazy):
             is_read = _core.read_bytes(name, first, stored.view(np.uint8))
         elif self.chunks and _identity(name) == self.identity:
             with reading(self.path):
-                is_read = self._read_pages(self.chunks, start, stored)
+                self._read_pages(self.chunks, start, stored)
+            is_read = True
         if is_read and _identity(name) == self.identity:
             return stored.astype(float, copy=False)
         values = np.empty(stop - start)
@@ -188,13 +160,13 @@ class DatasetSamples(Lazy):
             dataset = file.get(self.dataset)
             if dataset is None or self.fingerprint not in (
                 None,
-                _fingerprint(dataset, dataset.file),
+                _fingerprint(dataset),
             ):
                 raise MtsiftError("its samples have changed since it was read: read it again")
             dataset.read_direct(values, np.s_[start:stop])
         return values
 
-    def _read_pages(self, chunks: _Chunks, start: int, into: Array) -> bool:
+    def _read_pages(self, chunks: _Chunks, start: int, into: Array) -> None:
         stop, page = start + len(into), chunks.page
 
         def place(sample: int) -> int:
@@ -203,19 +175,73 @@ class DatasetSamples(Lazy):
         pages = range(start // page * page, stop, page)
         missing = [first for first in pages if not chunks.unpacked.holds(place(first))]
         if not missing:
-            return chunks.unpacked.read(place(start), into)
-        with open_hdf5(self.path) as file:
-            dataset = file[self.dataset]
-            for first in pages:
-                low, last = max(start, first), min(self.length, first + page)
-                part = into[low - start : last - start]
-                if first in missing:
-                    values = _unpack(dataset, first, last, chunks, into.dtype)
-                    chunks.unpacked.keep(place(first), values)
-                    part[:] = values[low - first :][: len(part)]
-                elif not chunks.unpacked.read(place(low), part):
-                    return False
-        return True
+            chunks.unpacked.read(place(start), into)
+            return
+        for first in pages:
+            low, last = max(start, first), min(self.length, first + page)
+            part = into[low - start : last - start]
+            if first in missing:
+                values = self._unpacked(first, last, chunks)
+                chunks.unpacked.keep(place(first), values)
+                part[:] = values[low - first :][: len(part)]
+            else:
+                chunks.unpacked.read(place(low), part)
+
+    def _unpacked(self, start: int, stop: int, chunks: _Chunks) -> Array:
+        """From the start of a chunk. Any that is unusual, absent or damaged is left to HDF5."""
+        if chunks.filters and not chunks.places:
+            with open_hdf5(self.path) as file:
+                chunks.places.update(_places_of(file[self.dataset]))
+        if (
+            values := _inflated(str(self.path), start, stop, chunks, np.dtype(self.stored))
+        ) is None:
+            with open_hdf5(self.path) as file:
+                return file[self.dataset][start:stop]
+        return values
+
+
+class Datasets:
+    """Those of one open file. What they share is looked up once, since there may be thousands."""
+
+    def __init__(self, path: Path, file: h5py.File) -> None:
+        self._path = path.absolute()
+        self._name = file.filename
+        self._number = file.id.fileno
+        # Otherwise some samples may still be in HDF5's buffers.
+        is_direct = file.mode == "r" and file.filename == str(path)
+        self._identity = _identity(str(path)) if is_direct else None
+        self._checksum = _checksum(file)
+        self._unpacked = Unpacked()
+
+    def samples(self, dataset: h5py.Dataset) -> DatasetSamples:
+        length, stored = len(dataset), dataset.dtype
+        samples = DatasetSamples(self._path, dataset.name, length, stored.str)
+        is_linked = dataset.id.fileno != self._number  # to another file
+        samples.fingerprint = (
+            _fingerprint(dataset)
+            if is_linked
+            else (*_sample_of(dataset, self._name), self._checksum)
+        )
+        with _IN_USE_LOCK:
+            _IN_USE.add(samples)
+        if (
+            is_linked
+            or not self._identity
+            or dataset.ndim != 1
+            or stored.kind not in "fiu"
+            or dataset.id.get_type() != h5py.h5t.py_create(stored)
+        ):
+            return samples
+        samples.identity = self._identity
+        size, offset = length * stored.itemsize, dataset.id.get_offset()
+        if offset is not None and dataset.id.get_storage_size() == size:
+            samples.offset = offset
+        elif dataset.chunks and dataset.chunks[0] <= _LONGEST_PAGE:
+            place = self._unpacked.reserve(size)
+            samples.chunks = _Chunks(
+                dataset.chunks[0], _zlib_filters(dataset), self._unpacked, place
+            )
+        return samples
 
 
 _IN_USE: weakref.WeakSet[DatasetSamples] = weakref.WeakSet()
@@ -234,18 +260,27 @@ def keep_samples_in_use(path: Path) -> None:
             samples.replaced = file
 
 
-def _fingerprint(dataset: h5py.Dataset, file: h5py.File) -> tuple[Any, ...]:
+def _fingerprint(dataset: h5py.Dataset) -> tuple[Any, ...]:
+    file = dataset.file
+    return *_sample_of(dataset, file.filename), _checksum(file)
+
+
+def _checksum(file: h5py.File) -> int:
+    checksum = np.zeros((), np.int64)
+    if h5py.h5a.exists(file.id, CHECKSUM.encode()):
+        h5py.h5a.open(file.id, CHECKSUM.encode()).read(checksum)
+    return int(checksum)
+
+
+def _sample_of(dataset: h5py.Dataset, path: str) -> tuple[int, bytes]:
     """It unpacks nothing, since the size of packed samples follows their values."""
     size, offset = dataset.id.get_storage_size(), dataset.id.get_offset()
     middle = np.zeros(min(size // 2, 256), np.uint8)
     if offset is not None and size:
-        _core.read_bytes(file.filename, offset + size // 2, middle)
+        _core.read_bytes(path, offset + size // 2, middle)
     elif size >= dataset.nbytes:
         middle = dataset[len(dataset) // 2 : len(dataset) // 2 + 32]
-    checksum = np.zeros((), np.int64)
-    if h5py.h5a.exists(file.id, CHECKSUM.encode()):
-        h5py.h5a.open(file.id, CHECKSUM.encode()).read(checksum)
-    return size, middle.tobytes(), int(checksum)
+    return size, middle.tobytes()
 
 
 def _zlib_filters(dataset: h5py.Dataset) -> tuple[int, ...]:
@@ -256,24 +291,35 @@ def _zlib_filters(dataset: h5py.Dataset) -> tuple[int, ...]:
     return filters if packing in ((_DEFLATE,), (_SHUFFLE, _DEFLATE)) else ()
 
 
-def _unpack(dataset: h5py.Dataset, start: int, stop: int, chunks: _Chunks, stored: Any) -> Array:
-    """From the start of a chunk. Any that is unusual, absent or damaged is left to HDF5."""
-    if not chunks.filters:
-        return dataset[start:stop]
+def _places_of(dataset: h5py.Dataset) -> dict[int, tuple[int, int]]:
+    found = {-1: (0, 0)}  # which tells that they were looked for
+
+    def note(chunk: Any) -> None:
+        if not chunk.filter_mask:
+            found[chunk.chunk_offset[0]] = chunk.byte_offset, chunk.size
+
+    # Versions of HDF5 count from different places after a user block, and old ones cannot iterate.
+    if hasattr(dataset.id, "chunk_iter") and not dataset.file.userblock_size:
+        dataset.id.chunk_iter(note)
+    return found
+
+
+def _inflated(path: str, start: int, stop: int, chunks: _Chunks, stored: Any) -> Array | None:
+    from zlib_ng import zlib_ng  # three times as fast as zlib
+
     firsts = range(start, stop, chunks.length)
-    content = np.empty((len(firsts), chunks.length, stored.itemsize), np.uint8)
+    content = np.empty((len(firsts), chunks.length * stored.itemsize), np.uint8)
     for first, row in zip(firsts, content, strict=True):
+        offset, size = chunks.places.get(first, (0, 0))
+        packed = np.empty(min(size, 2 * row.size + 1024), np.uint8)
+        if not (size and _core.read_bytes(path, offset, packed)):
+            return None
+        unpacker = zlib_ng.decompressobj()
         try:
-            skipped_filters, packed = dataset.id.read_direct_chunk((first,))
-            unpacker = zlib.decompressobj()
-            plain = np.frombuffer(unpacker.decompress(packed, row.size + 1), np.uint8)
-        except (OSError, RuntimeError, ValueError, zlib.error):
-            return dataset[start:stop]
-        if skipped_filters or not unpacker.eof or plain.size != row.size:
-            return dataset[start:stop]
-        if _SHUFFLE in chunks.filters:
-            for byte, values in enumerate(plain.reshape(stored.itemsize, -1)):
-                row[:, byte] = values
-        else:
-            row[:] = plain.reshape(row.shape)
+            plain = np.frombuffer(unpacker.decompress(packed.data, row.size + 1), np.uint8)
+        except zlib_ng.error:  # type: ignore[misc]
+            return None
+        if not unpacker.eof or plain.size != row.size:
+            return None
+        _core.unshuffle(plain, stored.itemsize if _SHUFFLE in chunks.filters else 1, row)
     return content.ravel().view(stored)[: stop - start]

@@ -20,7 +20,8 @@ from ..position import position_or_none
 from ..remarks import Remarks
 from ..sensors import Sensor, field_names
 from .chain import Filter, calibrated, known_unit
-from .hdf5_samples import DatasetSamples, Unpacked, open_hdf5
+from .hdf5_attributes import Attributes
+from .hdf5_samples import Datasets, open_hdf5
 from .traces import Content, Options, Trace
 
 _FILTER_GROUPS = ("coefficient", "zpk", "fap", "time_delay", "fir")
@@ -32,11 +33,13 @@ def _text(value: Any) -> str:
     return value.decode(errors="replace") if isinstance(value, bytes) else str(value)
 
 
+def _kind_of(item: Any) -> str:
+    return _text(Attributes(item).get("mth5_type", "")).lower()
+
+
 def _members(group: Any, *kinds: str) -> Iterator[tuple[str, Any]]:
     return (
-        (key, item)
-        for key, item in group.items()
-        if item is not None and _text(item.attrs.get("mth5_type", "")).lower() in kinds
+        (key, item) for key, item in group.items() if item is not None and _kind_of(item) in kinds
     )
 
 
@@ -116,12 +119,13 @@ def _traces(
     wanted = [options.run] if isinstance(options.run, str) else options.run
     north = _north(station, remarks)
     filters = _Filters(survey)
-    unpacked = Unpacked()
+    in_file = Datasets(source.path, station.file)
+    file_size = source.path.stat().st_size
     for key in runs if wanted is None else wanted:
         if key not in runs:
             raise MtsiftError(f"{station.name} has no run {key!r}, only {', '.join(runs)}")
         datasets = {
-            channel_name(name): (item, dict(item.attrs))
+            channel_name(name): (item, Attributes(item))
             for name, item in _members(runs[key], "electric", "magnetic", "auxiliary")
             # A run that was never filled holds one placeholder.
             if item.ndim == 1 and len(item) > 1
@@ -139,11 +143,12 @@ def _traces(
             name, sensor = names[stored], sensors[stored]
             if name not in FIELDS and dataset.dtype.kind not in "fiu":
                 continue
-            if not dataset.compression and dataset.nbytes > 2 * source.path.stat().st_size + 2**20:
+            size = len(dataset) * dataset.dtype.itemsize
+            if size > 2 * file_size + 2**20 and not dataset.compression:
                 raise MtsiftError(
                     f"{dataset.name} promises {len(dataset)} samples, far more than the file holds"
                 )
-            samples: Any = DatasetSamples.of(source.path, dataset, unpacked)
+            samples: Any = in_file.samples(dataset)
             translated = _number(attributes, "translated_azimuth")
             if translated and not north and translated != sensor.azimuth:
                 remarks.warn(
