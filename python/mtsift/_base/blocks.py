@@ -9,6 +9,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from .errors import MtsiftError
+from .progress import report_progress, stage
 from .threads import ahead, checkpoint, in_parallel, threads_each
 from .types import Array
 
@@ -20,6 +21,8 @@ SMALL_BLOCK = 2**16
 # Blocks of this length are read ahead of their use, by up to so many threads.
 AHEAD_BLOCK = 2**17
 MOST_READERS = 8
+# Of what is left of a job, for its progress.
+_SHARE_OF_A_SCAN = 0.08
 _FLOAT = np.dtype(float)
 # A user's own series may share a file or a buffer, so they are read by one thread at a time.
 _FOREIGN = threading.RLock()
@@ -93,6 +96,10 @@ def _as_floats(block: Any) -> Array:
         return np.ascontiguousarray(block, dtype=float)
 
 
+def quick_means(samples: Samples, edges: Array) -> Array | None:
+    return samples.quick_means(edges) if isinstance(samples, Lazy) else None
+
+
 def blocks(length: int, size: int = BLOCK) -> Iterator[tuple[int, int]]:
     for start in range(0, length, size):
         yield start, min(length, start + size)
@@ -114,7 +121,15 @@ def map_blocks(
     keep_freed_blocks()
     spans = list(blocks(length, size))
     each = threads_each(threads, len(spans))
-    return in_parallel(lambda span: work(*span, each), spans, threads)
+
+    def reported(span: tuple[int, int]) -> R:
+        result = work(*span, each)
+        if length > BLOCK:  # a shorter series is an excerpt, or takes no time
+            report_progress(span[1] / length)
+        return result
+
+    with stage("scanning", _SHARE_OF_A_SCAN):
+        return in_parallel(reported, spans, threads)
 
 
 def read_ahead(
@@ -149,6 +164,10 @@ class Lazy:
 
     def block(self, start: int, stop: int, threads: int | None) -> Array:
         raise NotImplementedError
+
+    def quick_means(self, edges: Array) -> Array | None:
+        """Return the means between these places if a slower copy gives them, without a pass."""
+        return None
 
     @property
     def shape(self) -> tuple[int]:

@@ -23,22 +23,22 @@ from .interrupts import Stopped, stoppable
 
 
 class _Progress:
-    """Shows up only once the work has taken a second."""
+    """One bar for the whole command. It shows up only once the work has taken a second."""
 
     def __init__(self) -> None:
         self._next = time.monotonic() + 1
-        self._showing = False
+        self._showing = self._has_shown = False
 
     def __call__(self, task: str, share: float) -> None:
         live = sys.stderr.isatty()
-        if share >= 1:
+        if share >= 1 and live:
             self.clear()
-        elif time.monotonic() > self._next:
+        elif time.monotonic() > self._next or (share >= 1 and self._has_shown):
             self._next = time.monotonic() + (0.1 if live else 5)
-            self._showing = live
+            self._showing, self._has_shown = live, share < 1
             bar = "#" * round(20 * share)
             print(
-                f"\r{task:12} [{bar:20}] {share:.0%}" if live else f"{task}: {share:.0%}",
+                f"\r{task:12.12} [{bar:20}] {share:.0%}" if live else f"{task}: {share:.0%}",
                 end="" if live else "\n",
                 file=sys.stderr,
                 flush=True,

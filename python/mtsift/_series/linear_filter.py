@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from .. import _core
-from .._base.blocks import Samples, read_block
+from .._base.blocks import Samples, quick_means, read_block
 from .._base.threads import thread_count
 from .._base.types import Array
 from .response import Response, sensor_part
@@ -61,6 +61,14 @@ class LinearFilter(Transform):
             for output, values in into.items():
                 if name in self.taps[output]:
                     values[gaps] = np.nan
+
+    def quick_means(self, name: str, edges: Array) -> Array | None:
+        means = np.full(len(edges) - 1, self.constants.get(name, 0.0))
+        for source, taps in self.taps[name].items():
+            if len(taps) > 1 or (own := quick_means(self.inputs[source], edges)) is None:
+                return None
+            means += taps[0] * own
+        return means
 
     @cached_property
     def _reversed_taps(self) -> dict[str, list[Array]]:

@@ -5,9 +5,10 @@ from __future__ import annotations
 import bisect
 import math
 import threading
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,12 +17,12 @@ from .. import _core
 from .._base.blocks import (
     AHEAD_BLOCK,
     BLOCK,
-    SMALL_BLOCK,
     Lazy,
     Samples,
     blocks,
     is_plain_array,
     map_blocks,
+    quick_means,
     read_block,
     spread_blocks,
 )
@@ -94,6 +95,14 @@ class Joined(Lazy):
                     samples, low - offset, high - offset, threads
                 )
         return out
+
+    def quick_means(self, edges: Array) -> Array | None:
+        means = np.full(len(edges) - 1, np.nan)
+        for offset, samples in self._parts:
+            if (own := quick_means(samples, edges - offset)) is None:
+                return None
+            means = np.where(np.isnan(own), means, own)
+        return means
 
 
 def joined(parts: Sequence[tuple[int, Samples]], length: int) -> Samples:
@@ -240,12 +249,11 @@ class Bridged(Lazy):
 
 
 def in_memory(
-    series: Mapping[str, Samples], threads: int | None, block: int = SMALL_BLOCK
+    series: Mapping[str, Samples], threads: int | None, block: int = AHEAD_BLOCK
 ) -> dict[str, Array]:
     """Series of one length as arrays. They are read side by side, as a `Transform` wants."""
     length = len(next(iter(series.values())))
-    rows = np.empty((len(series), length))
-    arrays = dict(zip(series, rows, strict=True))
+    arrays = {name: np.empty(length) for name in series}
 
     def fill(start: int, stop: int, own_threads: int) -> None:
         parts: dict[Transform, dict[str, Array]] = {}
@@ -255,19 +263,41 @@ def in_memory(
             else:
                 arrays[name][start:stop] = read_block(samples, start, stop, own_threads)
         for transform, own in parts.items():
-            transform.fill(own, start, stop, own_threads)
+            with _last_blocks.computing():
+                transform.fill(own, start, stop, own_threads)
 
     map_blocks(fill, length, threads, block)
     return arrays
 
 
+class _Computed(NamedTuple):
+    start: int
+    stop: int
+    channels: Mapping[str, Array]
+    within: object  # the outermost computation that it was a part of
+
+
 class _LastBlocks(threading.local):
-    """By transform, the start, the stop and the channels that this thread computed last."""
+    """By transform, what this thread computed last; and the outermost computation that it is in."""
 
     def __init__(self) -> None:
-        self.of: WeakKeyDictionary[Transform, tuple[int, int, Mapping[str, Array]]] = (
-            WeakKeyDictionary()
-        )
+        self.of: WeakKeyDictionary[Transform, _Computed] = WeakKeyDictionary()
+        self.within: object = None
+
+    @contextmanager
+    def computing(self) -> Iterator[object]:
+        outer = self.within
+        self.within = outer or object()
+        try:
+            yield self.within
+        finally:
+            self.within = outer
+
+    def serves(self, last: _Computed, start: int, stop: int) -> bool:
+        """A longer block may round otherwise, so it serves only where any thread would have it."""
+        if self.within and last.within is self.within:
+            return last.start <= start and stop <= last.stop
+        return (last.start, last.stop) == (start, stop)
 
 
 _last_blocks = _LastBlocks()
@@ -300,6 +330,9 @@ class Transform:
         self._waiting = waiting
         return values
 
+    def quick_means(self, name: str, edges: Array) -> Array | None:
+        return None
+
     def span_for(self, start: int, stop: int) -> tuple[int, int]:
         """What to compute when these samples are asked for."""
         return start, stop
@@ -308,12 +341,13 @@ class Transform:
         kept = _last_blocks.of
         last = kept.pop(self, None)
         span = self.span_for(start, stop)
-        if last is None or last[:2] != span:
+        if last is None or not _last_blocks.serves(last, *span):
             del last  # its memory can serve the next
-            last = (*span, self.compute(*span, threads))
-            for values in last[2].values():
+            with _last_blocks.computing() as within:
+                last = _Computed(*span, self.compute(*span, threads), within)
+            for values in last.channels.values():
                 values.flags.writeable = False
-        first, end, channels = last
+        first, end, channels, _ = last
         # A whole record read at once is not worth holding on to.
         if end - first <= 8 * BLOCK:
             kept[self] = last
@@ -335,6 +369,9 @@ class _Output(Lazy):
 
     def block(self, start: int, stop: int, threads: int | None) -> Array:
         return self.transform.block(self.name, start, stop, threads)
+
+    def quick_means(self, edges: Array) -> Array | None:
+        return self.transform.quick_means(self.name, edges)
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Array:
         if len(self) > _LONGEST_WHOLE:

@@ -12,14 +12,23 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from .._base.blocks import spread_blocks
-from .._base.channels import FIELDS, KNOWN, channel_name, default_azimuth, field_unit, rename_hint
+from .._base.blocks import Samples, spread_blocks
+from .._base.channels import (
+    FIELDS,
+    KNOWN,
+    TILTS,
+    channel_name,
+    default_azimuth,
+    field_unit,
+    rename_hint,
+)
 from .._base.errors import MtsiftError, listed
 from .._base.time import as_seconds, as_time, is_duration, seconds_between
 from .._base.types import Array, TimeLike
 from .response import jumps_in
 from .run import Channel, MissingChannel, Run, azimuth_of, part_of
 from .samples import in_memory, is_plain
+from .scratch import OnDisk, Scratch, on_disk
 
 
 class Station(Protocol):
@@ -214,28 +223,36 @@ def replaced_share(station: Station) -> float:
     )
 
 
-def size_of_fields(station: Station) -> int:
-    """The bytes that `with_fields_in_memory` takes."""
-    return sum(8 * len(run) * len(set(FIELDS) & set(run.channels)) for run in station.runs)
+def bytes_to_keep(station: Station) -> int:
+    """Return the bytes that `with_series_kept` takes."""
+    return sum(8 * len(run) * len(_to_keep(run)) for run in station.runs)
 
 
-def has_fields_in_memory(station: Station) -> bool:
-    channels = (item for run in station.runs for item in run.channels.items())
-    return all(is_plain(channel.samples) for name, channel in channels if name in FIELDS)
+def _to_keep(run: Run) -> dict[str, Samples]:
+    """Those fields and tilts that are neither in memory nor in a temporary file."""
+    return {
+        name: c.samples
+        for name, c in run.channels.items()
+        if name in FIELDS + TILTS and not (is_plain(c.samples) or isinstance(c.samples, OnDisk))
+    }
 
 
-def with_fields_in_memory(station: AnyStation, threads: int | None) -> AnyStation:
-    """With its fields computed once and for all."""
+def with_series_kept(
+    station: AnyStation, threads: int | None, scratch: Scratch | None = None
+) -> AnyStation:
+    """With its fields and tilts computed once and for all, into memory or into this file."""
 
     def change(run: Run) -> Mapping[str, Channel]:
-        fields = {name: c.samples for name, c in run.channels.items() if name in FIELDS}
-        arrays = in_memory(fields, threads) if fields else {}
+        kept: Mapping[str, Samples] = {}
+        if series := _to_keep(run):
+            kept = (
+                on_disk(series, threads, scratch=scratch) if scratch else in_memory(series, threads)
+            )
         return {
-            name: replace(c, samples=arrays.get(name, c.samples))
-            for name, c in run.channels.items()
+            name: replace(c, samples=kept.get(name, c.samples)) for name, c in run.channels.items()
         }
 
-    return with_channels(station, change)
+    return with_channels(station, change) if bytes_to_keep(station) else station
 
 
 def uncalibrated(station: Station, names: Iterable[str]) -> dict[str, str]:

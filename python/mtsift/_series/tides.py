@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import lru_cache
 
 import numpy as np
 
-from .._base.blocks import Lazy, Samples, map_blocks, read_block
+from .._base.blocks import Lazy, Samples, map_blocks, quick_means, read_block
 from .._base.order import upper_median
 from .._base.types import Array
 from .samples import scan_block
@@ -59,6 +59,7 @@ class Changes:
     seconds: Array
     values: Array
     interval: float
+    sample_rate: float
 
 
 def can_resolve(sample_rate: float) -> bool:
@@ -73,10 +74,7 @@ def changes_of(
     seconds, values = [], []
     for offset, series in runs:
         count = len(series[0]) // size
-        parts = map_blocks(
-            partial(_means_of, series, size), count, threads, max(1, scan_block(series) // size)
-        )
-        means = np.hstack([np.empty((len(series), 0)), *parts])
+        means = _means_of(series, size, count, threads)
         seconds.append(offset + (np.arange(1, count) * size - 0.5) / sample_rate)
         values.append(np.diff(means))
     found = []
@@ -85,13 +83,24 @@ def changes_of(
         if known.any():
             sizes = np.abs(np.where(known, row, 0) - np.median(row[known]))
             known &= sizes <= _OUTLIER * np.median(sizes[known])
-        found.append(Changes(np.concatenate(seconds)[known], row[known], size / sample_rate))
+        found.append(
+            Changes(np.concatenate(seconds)[known], row[known], size / sample_rate, sample_rate)
+        )
     return found
 
 
-def _means_of(series: Sequence[Samples], size: int, first: int, last: int, threads: int) -> Array:
-    read = (read_block(samples, first * size, last * size, threads) for samples in series)
-    return np.array([_means(block.reshape(-1, size)) for block in read])
+def _means_of(series: Sequence[Samples], size: int, count: int, threads: int | None) -> Array:
+    """(channels, count): the means of so many samples at a time."""
+    quick = [quick_means(samples, size * np.arange(count + 1)) for samples in series]
+    if all(means is not None for means in quick):
+        return np.array(quick)
+
+    def scan(start: int, stop: int, own_threads: int) -> Array:
+        read = (read_block(samples, start, stop, own_threads) for samples in series)
+        return np.array([_means(block.reshape(-1, size)) for block in read])
+
+    parts = map_blocks(scan, count * size, threads, max(1, scan_block(series) // size) * size)
+    return np.hstack([np.empty((len(series), 0)), *parts])
 
 
 def _means(rows: Array) -> Array:
@@ -128,8 +137,9 @@ def standing_out(changes: Changes) -> set[str]:
     return found
 
 
-def amplitudes_of(changes: Changes, sample_rate: float) -> Array:
+def amplitudes_of(changes: Changes) -> Array:
     """Complex, one for each constituent, at the second 0."""
+    sample_rate = changes.sample_rate
     angles = np.pi * FREQUENCIES * changes.interval
     mean_gain = np.sin(angles) / np.sin(np.pi * FREQUENCIES / sample_rate) / changes.interval
     gains = 2j * np.sin(angles) * mean_gain / sample_rate
@@ -157,12 +167,15 @@ class LessTides(Lazy):
         at_rows = self.amplitudes * _turns(
             self.offset + np.arange(first, stop, _ROW) / self.sample_rate
         )
-        tide = (at_rows.view(float) @ _within_row(self.sample_rate)).ravel()[
-            start - first : stop - first
-        ]
+        shares, shapes = _within_row(self.sample_rate)
+        tide = (at_rows.view(float) @ shares @ shapes).ravel()[start - first : stop - first]
         return np.subtract(read_block(self.source, start, stop, threads), tide, out=tide)
 
 
 @lru_cache(maxsize=4)
-def _within_row(sample_rate: float) -> Array:
-    return _turns(np.arange(_ROW) / sample_rate).conj().view(float).T.copy()
+def _within_row(sample_rate: float) -> tuple[Array, Array]:
+    """The lines over one row, as a product. Over so short a time, a few shapes give them all."""
+    lines = _turns(np.arange(_ROW) / sample_rate).conj().view(float).T
+    left, sizes, shapes = np.linalg.svd(lines, full_matrices=False)
+    needed = sizes > 1e-14 * sizes[0]
+    return left[:, needed] * sizes[needed], shapes[needed]

@@ -17,7 +17,7 @@ from .bands import Bands
 from .clock_search import phasors
 
 # The record is cut into so many chunks, of which a band must have data in half.
-_CHUNKS = 24
+CHUNKS = 24
 # A chunk has at most so many windows of a band, and in fewer its own noise is too poorly known.
 _MOST_WINDOWS = 48
 _LEAST_WINDOWS = 6
@@ -80,11 +80,11 @@ def drift_of(spectra: ArraySpectra, station: int) -> Drift | None:
     bands = [band for band in in_parallel(chunked, found, spectra.threads) if band]
     if not bands:
         return None
-    moments = (np.arange(_CHUNKS) + 0.5) / _CHUNKS - 0.5
+    moments = (np.arange(CHUNKS) + 0.5) / CHUNKS - 0.5
     drift = _search(bands, moments, _LARGEST_DRIFT * span)
     for _ in range(3):
         delays, weights = _delays(bands, drift * moments)
-        if np.count_nonzero(weights) < _CHUNKS // 2:
+        if np.count_nonzero(weights) < CHUNKS // 2:
             return None
         centred = moments - np.average(moments, weights=weights)
         leverage = weights @ centred**2
@@ -104,13 +104,13 @@ def _chunks(band: _core.BandData, mix: Array, span: float) -> _Band | None:
     piece = band.pieces[index]
     keep = piece.keep.view(bool)
     kept = np.flatnonzero(keep)
-    firsts = np.searchsorted(piece.times[kept], np.arange(1, _CHUNKS) * span / _CHUNKS)
+    firsts = np.searchsorted(piece.times[kept], np.arange(1, CHUNKS) * span / CHUNKS)
     sizes = np.diff([0, *firsts, len(kept)])
-    if np.count_nonzero(sizes >= _LEAST_WINDOWS) < _CHUNKS // 2:
+    if np.count_nonzero(sizes >= _LEAST_WINDOWS) < CHUNKS // 2:
         return None
     # The windows in the middle of each chunk, one by one, so that each can have its own weight.
     counts = np.minimum(sizes, _MOST_WINDOWS)
-    chunk = np.repeat(np.arange(_CHUNKS), counts)
+    chunk = np.repeat(np.arange(CHUNKS), counts)
     chosen = np.arange(len(chunk)) + (np.cumsum(sizes - counts) - (sizes - counts + 1) // 2)[chunk]
     groups = np.full(len(keep), -1)
     groups[kept[chosen]] = np.arange(len(chosen))
@@ -118,7 +118,7 @@ def _chunks(band: _core.BandData, mix: Array, span: float) -> _Band | None:
     powers = band.grouped_crosspowers(index, mix, groups).T
     own = powers[:, :: size + 1].real.T.copy()
     own /= np.maximum(np.median(own, axis=1), 1e-300)[:, None]
-    weights = (chunk == np.arange(_CHUNKS)[:, None]) / np.maximum(1, own.max(axis=0))
+    weights = (chunk == np.arange(CHUNKS)[:, None]) / np.maximum(1, own.max(axis=0))
     sums = (weights @ powers.view(float)).view(complex).reshape(-1, size, size).conj()
     total = sums.sum(axis=0)
     white = np.zeros((size, size), complex)
@@ -142,7 +142,7 @@ def _search(bands: list[_Band], moments: Array, largest: float) -> float:
     drift = 0.0
     ordered = sorted(bands, key=lambda band: band.omega)
     turns = np.multiply.outer([band.omega for band in ordered], moments)
-    crosses = np.array([band.count**0.5 * band.cross.reshape(_CHUNKS, -1) for band in ordered])
+    crosses = np.array([band.count**0.5 * band.cross.reshape(CHUNKS, -1) for band in ordered])
     for count, band in enumerate(ordered, 1):
         trials = drift + np.linspace(-1, 1, 129) * min(largest, 32 / band.omega)
         stacks = (phasors(trials, turns[:count]).transpose(1, 0, 2) @ crosses[:count]).view(float)

@@ -17,7 +17,7 @@ import numpy as np
 from .. import _core
 from .._base.blocks import AHEAD_BLOCK, BLOCK, MOST_READERS, Samples, keep_freed_blocks, read_block
 from .._base.channels import FIELDS, TILTS
-from .._base.progress import report_progress
+from .._base.progress import report_progress, stage
 from .._base.threads import ahead, thread_count, threads_each
 from .._base.time import seconds_between
 from .._base.types import Array
@@ -136,9 +136,11 @@ class Transformation:
             return spectra.writer(index, list(gains), turns, may_rest, copies, block)
 
         total = sum(segment.length for segment in self.segments)
-        with closing(self._written(spectra, series, writer_of)) as steps:
+        # Those of an excerpt take no time, and the spectra of a trial are not the last.
+        share = 0 if total <= 2 * BLOCK else 0.15 if self.most_windows else 0.7
+        with stage("spectra", share), closing(self._written(spectra, series, writer_of)) as steps:
             for done in accumulate(steps):
-                report_progress("spectra", done / total)
+                report_progress(done / total)
         return spectra
 
     def _written(

@@ -8,11 +8,14 @@ import uuid
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._base.errors import FullDiskError, MtsiftError, flag
 from .._base.memory import as_bytes
+from .._base.progress import report_progress, stage
+from .._base.threads import ahead, threads_each
 from .._base.types import PathLike
 from .._io.files import as_path
 from .._io.optional import optional_module
@@ -20,7 +23,7 @@ from .._io.outputs import PICTURES, Inputs, check_outputs
 from .._io.series.finding import find_files
 from .._results.transfer_function import reliable_part, with_findings
 from .._series.recording import Recording
-from .._series.station import size_of_fields, with_fields_in_memory
+from .._series.station import bytes_to_keep, with_series_kept
 from .._spectral.transformation import SharedSpectra
 from .._workflow.blame import with_blames
 from .._workflow.recipe import Recipe, cleaned_by, edited, estimated_by
@@ -32,6 +35,9 @@ from .receipts import Receipt, clear_receipt, earlier_receipt, site_of, write_re
 # So many remotes stay open, and each may take this share of the memory limit.
 _KEPT_REMOTES = 4
 _MEMORY_SHARE = 0.1
+# In bytes of files. So many such stations are processed at once, which is all that the GIL allows.
+_SMALL_STATION = 2**26
+_MOST_AT_ONCE = 4
 
 
 @dataclass(frozen=True)
@@ -73,27 +79,59 @@ class _Remotes:
             recording = self._read.pop(station.name, None)
             if recording is None:
                 recording = station.on_time(station.read())
-                if size_of_fields(recording) <= _MEMORY_SHARE * as_bytes(recipe.memory_limit):
-                    recording = with_fields_in_memory(recording, recipe.threads)
+                if bytes_to_keep(recording) <= _MEMORY_SHARE * as_bytes(recipe.memory_limit):
+                    recording = with_series_kept(recording, recipe.threads)
             self._read[station.name] = recording
             self._read = dict(list(self._read.items())[-_KEPT_REMOTES:])
             self.spectra.remotes = list(self._read.values())
             return recording
 
 
-def _attempt(task: Task, remotes: _Remotes) -> Receipt | str:
-    """The result, or why there is none. One station must not stop the rest."""
+def _attempt(task: Task, remotes: _Remotes, sharing: int = 1) -> Receipt | str:
+    """The result, or why there is none. One station must not stop the rest.
+
+    The threads and the memory are shared among so many stations.
+    """
     try:
         recipe = task.recipe()
         others = [remotes.get(station, recipe) for station in task.inputs[1:]]
         stations = [task.local.read(), *others]
-        done = estimated_by(recipe, cleaned_by(recipe, stations, shared=remotes.spectra))
+        cleaned = cleaned_by(
+            recipe,
+            stations,
+            threads=threads_each(recipe.threads, sharing),
+            memory_limit=as_bytes(recipe.memory_limit) / sharing,
+            shared=remotes.spectra,
+        )
+        done = estimated_by(recipe, cleaned)
         sites = {i.name: site_of(station) for i, station in zip(task.inputs, stations, strict=True)}
         return Receipt(respelled_result(edited(done.result, recipe), as_key), done.pairings, sites)
     except MtsiftError as error:
         return str(error)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
+
+
+def _here(tasks: Sequence[Task]) -> Generator[tuple[Task, Receipt | str], None, None]:
+    """A small station cannot keep all the cores busy, so those go side by side."""
+    remotes = _Remotes()
+    counts = [threads_each(task.settings.get("threads")) for task in tasks if _is_small(task)]
+    sharing = min(*counts, len(tasks), _MOST_AT_ONCE) if len(counts) == len(tasks) > 1 else 1
+    with closing(
+        ahead(partial(_attempt, remotes=remotes, sharing=sharing), tasks, sharing)
+    ) as done:
+        for place, task in enumerate(tasks):
+            with stage(task.local.name, 1 / (len(tasks) - place)):
+                found = next(done)
+                report_progress(1)
+            yield task, found
+
+
+def _is_small(task: Task) -> bool:
+    try:
+        return sum(file.stat().st_size for file in task.local.files()) <= _SMALL_STATION
+    except (MtsiftError, OSError):  # It fails at once.
+        return True
 
 
 _ON_WORKER: dict[str, _Remotes] = {}
@@ -111,7 +149,9 @@ def _forget(token: str) -> None:
     _ON_WORKER.pop(token, None)
 
 
-def _on_dask(tasks: Sequence[Task], client: Any) -> Iterator[tuple[Task, Receipt | str]]:
+def _on_dask(
+    tasks: Sequence[Task], client: Any
+) -> Generator[tuple[Task, Receipt | str], None, None]:
     distributed = optional_module("distributed", "dask", "a survey on a cluster")
     token = uuid.uuid4().hex
     futures = {
@@ -252,15 +292,11 @@ def _ended(
                 yield task, "skipped", earlier
 
     waiting = [task for task in tasks if task.local.name in fingerprints]
-    remotes = _Remotes()
     with ExitStack() as stack:
         if isinstance(client, str) and waiting:
             client = stack.enter_context(_connect(client))
-        for task, found in (
-            _on_dask(waiting, client)
-            if client and waiting
-            else ((task, _attempt(task, remotes)) for task in waiting)
-        ):
+        attempts = _on_dask(waiting, client) if client and waiting else _here(waiting)
+        for task, found in stack.enter_context(closing(attempts)):
             try:
                 if isinstance(found, str):
                     raise MtsiftError(found)

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +13,7 @@ from .. import _core
 from .._base.blocks import Samples
 from .._base.channels import FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError
+from .._base.fits import Fits, afresh
 from .._base.threads import in_parallel, threads_each
 from .._base.types import Array
 from .._series.alignment import on_grids_of
@@ -19,7 +22,7 @@ from .._series.response import band_limit
 from .._series.run import RESAMPLED_BAND, Run
 from .._series.samples import Bridged, sampled
 from .._series.station import alike_runs, label_of, require_channels, with_runs
-from .multirate import FACTOR, less_filtered, slower
+from .multirate import FACTOR, Outlined, Taps, is_kept, less_filtered, slower
 from .wiener_moments import LOWEST_BIN, Moments, coefficients, fewest_windows, moments
 
 # The longer window is used if the record holds this many of them.
@@ -80,6 +83,7 @@ def cancelled(
     remote: Recording | None,
     threads: int | None,
     suspects: Sequence[str] = (),
+    fits: Fits = afresh,
 ) -> Cancelled:
     """With no step added. Of the references, the suspects are checked against the remote."""
     changed: dict[Run, Run] = {}
@@ -87,20 +91,14 @@ def cancelled(
     natural: set[str] = set()
     for runs in alike_runs(rec.runs, (*FIELDS, *references)):
         group = _Group(runs, [name for name in references if name in runs[0]], remote, threads)
-        levels = group.levels()
-        if found := group.sensing_the_field(levels, suspects):
-            natural |= found
-            group = _Group(runs, [n for n in group.references if n not in found], remote, threads)
-            levels = group.levels()
-        taps = dict(zip(levels, in_parallel(group.taps, levels.values(), threads), strict=True))
-        used |= {
-            name
-            for own in taps.values()
-            for level in own
-            for name, row in zip(group.references, level, strict=True)
-            if row.any()
+        sensing, rows = fits("taps", partial(group.fit, suspects))
+        taps = {
+            output: [{name: np.array(row) for name, row in level.items()} for level in levels]
+            for output, levels in rows.items()
         }
-        changed |= {run: group.filtered(index, taps) for index, run in enumerate(runs)}
+        natural.update(sensing)
+        used.update(name for levels in taps.values() for level in levels for name in level)
+        changed |= zip(runs, group.filtered(taps), strict=True)
     cleaned = with_runs(rec, (changed[run] for run in rec.runs))
     return Cancelled(cleaned, frozenset(used), frozenset(natural))
 
@@ -133,15 +131,29 @@ class _Group:
         # By depth, then run.
         self._series: list[Sequence[Mapping[str, Samples]]] = [top]
 
+    def fit(self, suspects: Sequence[str]) -> tuple[list[str], dict[str, list[dict[str, Any]]]]:
+        """Return the references that sense the field, and taps by output, depth and reference."""
+        levels = self.levels()
+        if sensing := self.sensing_the_field(levels, suspects):
+            self.references = [name for name in self.references if name not in sensing]
+            levels = self.levels()
+        taps = in_parallel(self.taps, levels.values(), self._threads)
+        return sorted(sensing), dict(zip(levels, taps, strict=True))
+
+    def _deepen(self, names: Collection[str]) -> None:
+        """Add the next slower level of these series."""
+        depth = len(self._series)
+        above = ({name: series[name] for name in names} for series in self._series[-1])
+        self._series.append(
+            [slower(own, self.references, depth, self._total, self._threads) for own in above]
+        )
+
     def levels(self) -> dict[str, list[Moments]]:
         """By output, as deep as its windows go."""
         if not self.references or not self._reaches(0):
             return {}
         while self._reaches(len(self._series)):
-            depth, above = len(self._series), self._series[-1]
-            self._series.append(
-                [slower(s, self.references, depth, self._total, self._threads) for s in above]
-            )
+            self._deepen(self._series[-1][0])
         by_depth = in_parallel(self._moments, range(len(self._series)), self._threads)
         found: dict[str, list[Moments]] = {name: [] for name in by_depth[0]}
         for depth, level in enumerate(by_depth):
@@ -180,47 +192,77 @@ class _Group:
             found |= {name for name, flag in zip(self.references, beyond, strict=True) if flag}
         return found & set(suspects)
 
-    def taps(self, levels: Sequence[Moments]) -> list[Array]:
+    def taps(self, levels: Sequence[Moments]) -> list[dict[str, Any]]:
         run = self._runs[0]
         limits = np.array([band_limit(run.channels[name].response) for name in self.references])
         limits *= 0.5 / RESAMPLED_BAND / run.sample_rate
         equations = [(level.among, level.cross, level.windows) for level in levels]
         found = _core.wiener_taps(equations, self._window, self._lowest, limits.tolist())
-        return [np.array(taps) for taps in found]
+        return [
+            {name: row for name, row in zip(self.references, level, strict=True) if any(row)}
+            for level in found
+        ]
 
-    def filtered(self, index: int, taps: Mapping[str, Sequence[Array]]) -> Run:
-        """That run less its noise. The fields keep their means, and a reference's gaps cost none
-        of them."""
-        run = self._runs[index]
-        by_level = [
-            {
-                name: {
-                    reference: row
-                    for reference, row in zip(self.references, own[depth], strict=True)
-                    if row.any()
-                }
-                for name, own in taps.items()
-                if depth < len(own)
-            }
-            for depth in range(len(self._series))
+    def filtered(self, taps: Mapping[str, Sequence[Mapping[str, Array]]]) -> list[Run]:
+        """Return the runs less their noise. The taps go by output, depth and reference."""
+        by_level: list[Taps] = [
+            {name: levels[depth] for name, levels in taps.items() if depth < len(levels)}
+            for depth in range(max(map(len, taps.values()), default=0))
         ]
         while by_level and not any(by_level[-1].values()):
             by_level.pop()
-        if not by_level:
-            return run
-        inputs = [
-            {name: Bridged(level[index][name]) for name in self.references}
-            for level in self._series[: len(by_level)]
-        ]
-        means = [np.nanmean(sampled(samples)) for samples in inputs[-1].values()]
+        used = {name for levels in taps.values() for level in levels for name in level}
+        # The fit has left all the levels. Taps that are replayed need those of their references.
+        while len(self._series) < len(by_level):
+            self._deepen(sorted(used))
+        return [self._filtered(index, by_level, used) for index in range(len(self._runs))]
+
+    def _filtered(self, index: int, taps: Sequence[Taps], used: Collection[str]) -> Run:
+        """The fields keep their means, and a reference's gaps cost none of them."""
+        run, levels = self._runs[index], [level[index] for level in self._series]
+        inputs = [{name: Bridged(level[name]) for name in used} for level in levels]
+        means = {name: np.nanmean(sampled(inputs[len(taps) - 1][name])) for name in used}
         constants = {
-            name: sum(level.sum(axis=1) @ means for level in own) for name, own in taps.items()
+            name: sum(gain * means[source] for source, gain in _gains(taps, name).items())
+            for name in self._outputs
         }
-        cleaned = less_filtered(
-            self._series[0][index], inputs, by_level, constants, self._total, self._threads
-        )
+        cleaned = less_filtered(levels[0], inputs, taps, constants, self._total, self._threads)
+        series = {name: cleaned.get(name, levels[0][name]) for name in self._outputs}
+        # The slower copies of the fields spare the search for tides a pass.
+        depth = next((d for d in range(len(levels)) if is_kept(d, self._total)), 0)
+        if depth and self._outputs[0] in levels[depth]:
+            total, slow = self._total // FACTOR**depth, levels[depth]
+            slow = {
+                **slow,
+                **less_filtered(
+                    slow, inputs[depth:], _from(taps, depth), constants, total, self._threads
+                ),
+            }
+            series = {
+                name: Outlined(own, slow[name], FACTOR**depth) for name, own in series.items()
+            }
         channels = {
-            name: replace(c, samples=cleaned.get(name, c.samples))
+            name: replace(c, samples=series.get(name, c.samples))
             for name, c in run.channels.items()
         }
         return Run(channels, run.sample_rate, run.start)
+
+
+def _gains(taps: Sequence[Taps], output: str) -> dict[str, float]:
+    """Return what all these levels together pass of a constant in each reference."""
+    gains: dict[str, float] = {}
+    for level in taps:
+        for name, row in level.get(output, {}).items():
+            gains[name] = gains.get(name, 0.0) + row.sum()
+    return gains
+
+
+def _from(taps: Sequence[Taps], depth: int) -> list[Taps]:
+    """Return the taps from this depth on. At such periods, the faster ones are plain gains."""
+    first: dict[str, dict[str, Array]] = {}
+    for output in {name for level in taps for name in level}:
+        rows = first[output] = dict(taps[depth].get(output, {}) if depth < len(taps) else {})
+        for name, gain in _gains(taps[:depth], output).items():
+            row = rows[name] = rows.get(name, np.zeros(1)).copy()
+            row[len(row) // 2] += gain
+    return [first, *taps[depth + 1 :]]

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.blocks import AHEAD_BLOCK, MOST_READERS, Lazy, Samples, blocks, read_block
-from .._base.progress import report_progress
+from .._base.progress import report_progress, stage
 from .._base.threads import ahead, threads_each
 from .._base.time import seconds_between
 from .._base.types import Array
@@ -117,10 +117,11 @@ def find_stretches(
         return found
 
     parts = []
-    with closing(ahead(search, spans, readers)) as searched:
+    share = 0.2 if len(spans) > 1 else 0
+    with stage("disturbances", share), closing(ahead(search, spans, readers)) as searched:
         for (_, stop), found in zip(spans, searched, strict=True):
             parts.append(found)
-            report_progress("disturbances", stop / length)
+            report_progress(stop / length)
     return {
         name: Stretches(
             *(

@@ -12,7 +12,7 @@ from .._estimators.base import Estimator
 from .._results.findings import Finding
 from .._results.transfer_function import TransferFunction, with_findings
 from .._series.continuity import with_runs_joined
-from .._series.station import with_runs
+from .._series.station import bytes_to_keep, with_runs
 from .._spectral.array import ArraySpectra
 from .._spectral.selection import Selection, dated
 from ..filters._lines import lost_lines
@@ -34,6 +34,9 @@ from .steps.base import Step
 from .steps.periodic import Pulses
 
 AnyEstimator = TypeVar("AnyEstimator", bound=SupportsFit)
+
+# In bytes. The steps' excerpts would read much of so short a record again, so it is read just once.
+_SHORT_RECORD = 2**28
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,8 @@ class Cleaned:
 
 def clean(steps: Sequence[Step], given: Stations, context: Context) -> Cleaned:
     stations = stations_of(list(map(with_runs_joined, given)))
+    if sum(map(bytes_to_keep, stations)) <= _SHORT_RECORD:
+        stations = stations_of(list(map(context.hold, stations)))
     filled: list[Step] = []
     findings: list[Finding] = []
     authors = dict.fromkeys(_said(stations), "input")
@@ -104,7 +109,9 @@ def _said(stations: Stations) -> list[str]:
 
 
 def _with_lines_removed(stations: Stations, context: Context) -> Stations:
-    """Their removal is slow, so it is done once if the result fits into memory."""
+    """Their removal is slow, so in a short record it is done once."""
+    if sum(map(bytes_to_keep, stations)) > _SHORT_RECORD:
+        return stations
     return stations_of([context.hold(s) if any(map(lost_lines, s.runs)) else s for s in stations])
 
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -10,13 +12,16 @@ import numpy as np
 
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError
+from .._base.fits import Fits, kept_in
 from .._base.memory import as_bytes
 from .._base.threads import thread_count
 from .._estimators.base import Estimator
 from .._estimators.roles import reference_pair
 from .._series.alignment import require_units, station_labels
+from .._series.fingerprint import fingerprint
 from .._series.recording import Recording
-from .._series.station import has_fields_in_memory, label_of, size_of_fields, with_fields_in_memory
+from .._series.scratch import Scratch
+from .._series.station import bytes_to_keep, label_of, with_series_kept
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands, as_bands, reaches_high
 from .._spectral.drift import Drift, drift_of
@@ -40,6 +45,7 @@ class Context:
         shared: a survey's cache of its remotes.
         origin: the time of the first sample, if a step has cut that off. Users count from it.
         swung: whether the local station's motion was corrected.
+        fitted: what the steps have fitted on whole records, or taken from the recipe.
         clocks: how the remotes' clocks compared with the local one, if any has been set since.
         diagnose: gives the diagnostics of that correction from the work that it did.
     """
@@ -52,6 +58,7 @@ class Context:
         threads: int | None,
         memory_limit: float | str | None,
         shared: SharedSpectra | None = None,
+        replayed: Mapping[str, Mapping[str, Any]] | None = None,
     ) -> None:
         thread_count(threads)
         self.estimators = estimators
@@ -62,6 +69,8 @@ class Context:
         self.swung = False
         self.clocks: Sequence[Pairing] = ()
         self.diagnose: Callable[[], Diagnostics] | None = None
+        self.fitted: dict[str, dict[str, Any]] = {}
+        self._replayed = replayed or {}
         self._limit = as_bytes(memory_limit)
         self._held = 0
         self._spectra: ArraySpectra | None = None
@@ -74,14 +83,27 @@ class Context:
         return max(0, self._limit - self._held)
 
     def hold(self, station: Recording) -> Recording:
-        """Compute a station's fields into memory if they fit, since each later step reads them."""
-        size = size_of_fields(station)
-        is_shared = self.shared and self.shared.holds(station)
-        if is_shared or self._held + size > _MEMORY_SHARE * self._limit:
+        """Compute a station's series once: into memory if they fit, and else onto the disk."""
+        size = bytes_to_keep(station)
+        if not size or (self.shared and self.shared.holds(station)):
             return station
+        if self._held + size > _MEMORY_SHARE * self._limit:
+            with suppress(OSError):
+                return with_series_kept(station, self.threads, Scratch())
+            return station
+        held = with_series_kept(station, self.threads)
         self._held += size
-        is_there = has_fields_in_memory(station)
-        return station if is_there else with_fields_in_memory(station, self.threads)
+        return held
+
+    def fits(self, settings: str, stations: Sequence[Recording]) -> Fits:
+        """Return the store of what a step with these settings fits on these very stations."""
+
+        @functools.cache
+        def store() -> Fits:
+            key = fingerprint(settings, stations)
+            return kept_in(self.fitted.setdefault(key, dict(self._replayed.get(key, {}))))
+
+        return lambda what, fit: store()(what, fit)
 
     def once(self, station: Recording, what: str, compute: Callable[[], Any]) -> Any:
         """Return compute(), or what that gave for this remote at another station of the survey."""

@@ -28,10 +28,10 @@ from .._series.recording import Recording
 from .._series.run import Run
 from .._series.station import (
     at_rate,
+    bytes_to_keep,
     replaced_share,
-    size_of_fields,
-    with_fields_in_memory,
     with_runs,
+    with_series_kept,
 )
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
@@ -81,8 +81,8 @@ def harmless_part(
 
     def judge(rate: float) -> tuple[Ranges, Sequence[Run]]:
         before, after = (at_rate(station, rate) for station in (original, changed))
-        if size_of_fields(after) * len(rates) <= _MEMORY_SHARE * memory_limit:
-            before, after = (with_fields_in_memory(station, threads) for station in (before, after))
+        if bytes_to_keep(after) * len(rates) <= _MEMORY_SHARE * memory_limit:
+            before, after = (with_series_kept(station, threads) for station in (before, after))
         if periods is not None:
             ranges: Ranges = [(low, high or math.inf) for at, low, high in periods if at == rate]
         else:

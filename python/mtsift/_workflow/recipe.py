@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
@@ -49,6 +50,9 @@ class Recipe:
         For any run that is given none. They are not stored, since no result depends on them.
     inputs
         In a result's recipe, the name, samples, start and end of each station that it was run on.
+    fitted
+        In a result's recipe, what took a pass over those stations to fit: slips, ranges, the
+        filters of the motion, and the tides. It serves only the same stations again.
 
     Examples
     --------
@@ -68,6 +72,7 @@ class Recipe:
     threads: int | None = None
     memory_limit: float | str | None = None
     inputs: Sequence[Mapping[str, Any]] = ()
+    fitted: Mapping[str, Any] = field(default_factory=dict, compare=False)
 
     def __post_init__(self) -> None:
         require_estimator(self.estimator, repr(self.estimator))
@@ -281,6 +286,7 @@ class Recipe:
             "steps": list(map(stored.plain_step, self.steps)),
             "estimator": stored.plain_estimator(self.estimator),
             **{key: stored.plain(getattr(self, key)) for key in _STORED},
+            **({"fitted": copy.deepcopy(dict(self.fitted))} if self.fitted else {}),
         }
 
     @classmethod
@@ -309,6 +315,7 @@ class Recipe:
                 list(map(stored.revived_step, values["steps"])),
                 stored.revived_estimator(values["estimator"]),
                 **{key: stored.revived(values[key]) for key in _STORED if key in values},
+                fitted=dict(values.get("fitted", {})),
             )
         except (KeyError, TypeError) as error:
             raise MtsiftError(f"that is no recipe of this mtsift ({error!r}): upgrade it") from None
@@ -368,6 +375,7 @@ def cleaned_by(
         recipe.threads if threads is None else threads,
         recipe.memory_limit if memory_limit is None else memory_limit,
         shared,
+        recipe.fitted,
     )
     return clean(recipe.steps, given, context)
 
@@ -383,7 +391,11 @@ def estimated_by(recipe: Recipe, cleaned: Cleaned) -> Estimate:
         )
         result = with_findings(result, [*result.findings, Finding("other_inputs", "warning", text)])
     filled = dataclasses.replace(
-        recipe, steps=cleaned.steps, estimator=done.estimator, inputs=inputs
+        recipe,
+        steps=cleaned.steps,
+        estimator=done.estimator,
+        inputs=inputs,
+        fitted=cleaned.context.fitted,
     )
     return dataclasses.replace(done, result=with_recipe(result, filled))
 

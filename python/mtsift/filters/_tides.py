@@ -5,9 +5,11 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from typing import NamedTuple
+
+import numpy as np
 
 from .._base.errors import MtsiftError
+from .._base.fits import Fits, afresh
 from .._base.threads import thread_count
 from .._base.time import seconds_between
 from .._series.recording import Recording
@@ -26,8 +28,10 @@ from .._series.tides import (
 from ._apply import Series, as_recording, chosen_channels, same_kind
 from ._automatic import Once
 
-# Runs that share their calibration, and the changes of their channels by name.
-_Group = tuple[list[Run], dict[str, Changes]]
+# By group of runs that share their calibration, then by channel.
+_Changes = list[dict[str, Changes]]
+# Likewise the lines' amplitudes, with real and imaginary parts in turn, as a recipe stores them.
+_Amplitudes = list[dict[str, list[float]]]
 
 
 def tides(
@@ -75,84 +79,82 @@ def tides(
     """
     rec = as_recording(x, sample_rate)
     thread_count(threads)
-    groups = _groups(rec, chosen_channels(rec, channels), threads)
-    if not groups:
+    names = chosen_channels(rec, channels)
+    found = _search(rec, names, threads)
+    if not any(found):
         raise MtsiftError(
             f"the tides of {label_of(rec)} cannot be fitted: that needs three days of data without"
             " gaps, sampled at least once an hour"
         )
-    return same_kind(x, _subtracted(rec, groups))
-
-
-class _Found(NamedTuple):
-    groups: list[_Group]
-    stands_out: bool
-
-
-def _search(station: Recording, threads: int | None) -> _Found:
-    groups = _groups(station, chosen_channels(station, None), threads)
-    changes = (own for _, by_name in groups for own in by_name.values())
-    return _Found(groups, any(map(standing_out, changes)))
+    return same_kind(x, _subtracted(rec, names, _amplitudes(found)))
 
 
 def without_tides(
-    stations: Sequence[Recording], threads: int | None, once: Once
+    stations: Sequence[Recording], threads: int | None, once: Once, fits: Fits = afresh
 ) -> list[Recording]:
     """If a line stands out at any station, all lose all the lines, which leaves the tensors between
     them as they were. Otherwise they are returned as they are."""
 
-    def found_in(station: Recording) -> _Found:
-        return once(station, "tides", partial(_search, station, threads))
+    def found_in(station: Recording) -> tuple[_Changes, bool]:
+        found = _search(station, chosen_channels(station, None), threads)
+        return found, any(standing_out(own) for group in found for own in group.values())
 
-    def cleaned(station: Recording, found: _Found) -> Recording:
-        less = partial(_subtracted, station, found.groups)
-        return once(station, "less tides", less) if found.groups else station
+    def fit() -> list[_Amplitudes]:
+        found = [found_in(stations[0])]
+        if any(found[0][0]):
+            found += [once(own, "tides", partial(found_in, own)) for own in stations[1:]]
+        stands_out = any(flag for _, flag in found)
+        return [_amplitudes(changes) for changes, _ in found] if stands_out else []
 
-    found = [found_in(stations[0])]
-    if found[0].groups:
-        found += map(found_in, stations[1:])
-    if not any(own.stands_out for own in found):
-        return list(stations)
-    return list(map(cleaned, stations, found))
+    def cleaned(station: Recording, amplitudes: _Amplitudes) -> Recording:
+        less = partial(_subtracted, station, chosen_channels(station, None), amplitudes)
+        return once(station, "less tides", less) if any(amplitudes) else station
 
-
-def _groups(rec: Recording, names: Sequence[str], threads: int | None) -> list[_Group]:
-    groups = []
-    for runs in alike_runs(rec.runs, names):
-        is_long = sum(run.duration for run in runs) >= LEAST_SECONDS
-        if not (
-            is_long and can_resolve(runs[0].sample_rate) and set(names) & set(runs[0].channels)
-        ):
-            continue
-        own = [name for name in names if name in runs[0]]
-        series = [
-            (seconds_between(rec.start, run.start), [run.channels[name].samples for name in own])
-            for run in runs
-        ]
-        changes = {
-            name: found
-            for name, found in zip(
-                own, changes_of(series, runs[0].sample_rate, threads), strict=True
-            )
-            if len(found.values) * found.interval >= 0.9 * LEAST_SECONDS and found.values.any()
-        }
-        if changes:
-            groups.append((runs, changes))
-    return groups
+    amplitudes = fits("tides", fit)
+    return list(map(cleaned, stations, amplitudes)) if amplitudes else list(stations)
 
 
-def _subtracted(rec: Recording, groups: Sequence[_Group]) -> Recording:
+def _search(rec: Recording, names: Sequence[str], threads: int | None) -> _Changes:
+    return [_changes(rec, runs, names, threads) for runs in alike_runs(rec.runs, names)]
+
+
+def _amplitudes(found: _Changes) -> _Amplitudes:
+    return [
+        {name: amplitudes_of(own).view(float).tolist() for name, own in group.items()}
+        for group in found
+    ]
+
+
+def _changes(
+    rec: Recording, runs: Sequence[Run], names: Sequence[str], threads: int | None
+) -> dict[str, Changes]:
+    """Of those channels that have enough data in these runs."""
+    names = [name for name in names if name in runs[0]]
+    is_long = sum(run.duration for run in runs) >= LEAST_SECONDS
+    if not (names and is_long and can_resolve(runs[0].sample_rate)):
+        return {}
+    series = [
+        (seconds_between(rec.start, run.start), [run.channels[name].samples for name in names])
+        for run in runs
+    ]
+    return {
+        name: found
+        for name, found in zip(names, changes_of(series, runs[0].sample_rate, threads), strict=True)
+        if len(found.values) * found.interval >= 0.9 * LEAST_SECONDS and found.values.any()
+    }
+
+
+def _subtracted(rec: Recording, names: Sequence[str], found: _Amplitudes) -> Recording:
     cleaned = {}
-    for runs, changes in groups:
-        rate = runs[0].sample_rate
-        amplitudes = {name: amplitudes_of(own, rate) for name, own in changes.items()}
-        for run in runs:
+    for runs, amplitudes in zip(alike_runs(rec.runs, names), found, strict=True):
+        for run in runs if amplitudes else ():
             offset = seconds_between(rec.start, run.start)
             channels = dict(run.channels)
-            for name, own in amplitudes.items():
-                samples = LessTides(channels[name].samples, own, offset, rate)
+            for name, parts in amplitudes.items():
+                own = np.array(parts).view(complex)
+                samples = LessTides(channels[name].samples, own, offset, run.sample_rate)
                 channels[name] = replace(channels[name], samples=samples)
-            cleaned[run] = Run(channels, rate, run.start)
-    names = ", ".join(dict.fromkeys(name for _, changes in groups for name in changes))
-    step = f"filtered {names}: {len(CONSTITUENTS)} lines of the tides and the daily variation"
+            cleaned[run] = Run(channels, run.sample_rate, run.start)
+    listed = ", ".join(dict.fromkeys(name for group in found for name in group))
+    step = f"filtered {listed}: {len(CONSTITUENTS)} lines of the tides and the daily variation"
     return with_runs(rec, (cleaned.get(run, run) for run in rec.runs), step)

@@ -5,11 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 from .._base.channels import HORIZONTAL, MAGNETIC, TILTS
+from .._base.fits import Fits, afresh
 from .._series.recording import Recording, require_recording
 from .._series.station import require_channels, with_start
 from ._calibration import TiltCalibration, calibration_of
 from ._instrument import Deployment, Tiltmeter, checked_tiltmeter, deployments
-from ._masking import mask_out_of_range
+from ._masking import masked
 from ._parts import Parts
 from ._slow_tilt import with_aliases, with_held_tilt
 from ._true_tilt import with_true_tilt
@@ -42,19 +43,20 @@ def examine(
     *,
     mask: bool = True,
     slips: bool = True,
+    fits: Fits = afresh,
 ) -> Examination:
     require_channels(require_recording(rec, "the station"), MAGNETIC + TILTS, "motion correction")
     tiltmeter = checked_tiltmeter(tiltmeter)
     if remote is not None:
         require_channels(require_recording(remote, "the remote"), HORIZONTAL, "motion correction")
         remote = with_start(remote) if rec.start is None else remote
-    parts = Parts(with_held_tilt(rec), tiltmeter, threads, cut=slips)
-    masked = mask_out_of_range(parts.station, threads=threads) if mask else parts.station
-    recorded = deployments(masked, tiltmeter, parts.slips)
+    parts = Parts(with_held_tilt(rec), tiltmeter, threads, slips, fits)
+    in_range = masked(parts.station, parts.ranges, {}, fits) if mask else parts.station
+    recorded = deployments(in_range, tiltmeter, parts.slips)
     smooth = [replace(d, recording=with_aliases(d.recording, threads)) for d in recorded]
     calibration = calibration_of(longest(smooth), remote, threads)
     best = [with_true_tilt(deployment, calibration) for deployment in smooth]
-    return Examination(parts, remote, masked, recorded, best, calibration)
+    return Examination(parts, remote, in_range, recorded, best, calibration)
 
 
 def longest(found: list[Deployment]) -> Deployment:

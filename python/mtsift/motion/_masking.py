@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
+import sys
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
-from .. import _core
-from .._base.blocks import Lazy, Samples, blocks, read_block
+from .._base.blocks import Lazy, Samples, read_block
 from .._base.channels import FIELDS, MAGNETIC, TILTS
 from .._base.errors import positive
-from .._base.threads import in_parallel
+from .._base.fits import Fits, afresh
 from .._base.types import Array
 from .._series.recording import Recording, require_recording
-from .._series.run import Channel, Run
-from .._series.samples import sampled, scan_block
+from .._series.run import Run
+from .._series.samples import sampled
 from .._series.station import with_runs
+from ._scan import Ranges, Scan
 
 
 @dataclass(eq=False)
@@ -72,39 +75,58 @@ def mask_out_of_range(
         for name in names
         if limit is not None
     }
+    scans = {
+        run: Scan(run, FIELDS + TILTS, threads)
+        for run in require_recording(rec, "the station").runs
+    }
+    return masked(rec, lambda run, name: scans[run].ranges(name, 0, len(run)), limits)
 
-    def scan(item: tuple[str, Channel]) -> tuple[Samples, int]:
-        name, channel = item
-        return _masked(channel.samples, limits.get(name), name[0] != "e")
+
+def masked(
+    rec: Recording,
+    ranges: Callable[[Run, str], Ranges],
+    limits: Mapping[str, float],
+    fits: Fits = afresh,
+) -> Recording:
+    """As `mask_out_of_range`, given each channel's extremes and any limits by channel."""
+
+    def find(run: Run) -> dict[str, tuple[float, float, int]]:
+        found = {
+            name: _range_of(c.samples, partial(ranges, run, name), limits.get(name), name[0] != "e")
+            for name, c in run.channels.items()
+            if name in FIELDS + TILTS
+        }
+        return {name: own for name, own in found.items() if own}
 
     runs = []
-    counts = dict.fromkeys(require_recording(rec, "the station").channels, 0)
+    counts = dict.fromkeys(rec.channels, 0)
     for run in rec.runs:
         channels = dict(run.channels)
-        scanned = [item for item in channels.items() if item[0] in FIELDS + TILTS]
-        scans = in_parallel(scan, scanned, threads)
-        for (name, channel), (samples, count) in zip(scanned, scans, strict=True):
-            channels[name] = replace(channel, samples=samples)
+        for name, (low, high, count) in fits("ranges", partial(find, run)).items():
+            channels[name] = replace(
+                channels[name], samples=_Within(channels[name].samples, low, high)
+            )
             counts[name] += count
         runs.append(Run(channels, run.sample_rate, run.start))
     found = ", ".join(f"{count} in {name}" for name, count in counts.items() if count)
     return with_runs(rec, runs, found and f"masked samples out of range: {found}")
 
 
-def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> tuple[Samples, int]:
-    """The series within its range, and how many samples that costs."""
+def _range_of(
+    samples: Samples, extremes: Callable[[], Ranges], limit: float | None, has_default_limit: bool
+) -> tuple[float, float, int] | None:
+    """The ends of a series' range and how many samples are not within them, if any."""
     some = sampled(samples, 512, 64)
     steps = np.abs(np.diff(some))
     some = some[np.isfinite(some)]
     if not (steps > 0).any():
-        return samples, 0
+        return None
     middle = np.median(some)
     held = np.isfinite(steps).sum() / np.count_nonzero(steps > 0)  # samples for each reading
     quantum = steps[steps > 0].min()
     scatter = max(1.48 * np.median(np.abs(some - middle)), quantum)
-    limit = limit or (200 * scatter if has_default_limit else np.inf)
-    spans = list(blocks(len(samples), scan_block([samples])))
-    ranges = np.array([_core.extremes(read_block(samples, *span, threads=1)) for span in spans])
+    limit = limit or (200 * scatter if has_default_limit else sys.float_info.max / 2)
+    spans, ranges = extremes()
 
     bounds = [middle - limit, middle + limit]
     for side, extreme in enumerate((ranges[:, 0].min(), ranges[:, 1].max())):
@@ -123,4 +145,4 @@ def _masked(samples: Samples, limit: float | None, has_default_limit: bool) -> t
         for i in np.flatnonzero((ranges[:, 0] <= low) | (ranges[:, 1] >= high))
     )
     count = sum(np.count_nonzero((values <= low) | (values >= high)) for values in beyond)
-    return (_Within(samples, low, high) if count else samples), int(count)
+    return (float(low), float(high), int(count)) if count else None

@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from .._base.blocks import Lazy, Samples, read_block
 from .._base.channels import TILTS
 from .._base.errors import MtsiftError, flag, one_of, warn_of
+from .._base.fits import Fits, afresh
 from .._base.threads import thread_count
 from .._base.time import duration_text
 from .._base.types import Array
@@ -121,6 +122,7 @@ def correct_quietly(
     mask: bool = True,
     slips: bool = True,
     noise_references: Sequence[str] | str = (),
+    fits: Fits = afresh,
 ) -> tuple[Recording, Examination]:
     """As `correct`, with the warnings only in the result, and with what it found on the way."""
     one_of(method, METHODS, "method")
@@ -130,7 +132,7 @@ def correct_quietly(
     if by_period and method != "tilt-response":
         raise MtsiftError("by_period goes with method='tilt-response'")
     named = checked_references(require_recording(rec, "the station"), noise_references)
-    found = examine(rec, remote, tiltmeter, threads, mask=mask, slips=slips)
+    found = examine(rec, remote, tiltmeter, threads, mask=mask, slips=slips, fits=fits)
     fluxgate = all(deployment.has_main_field for deployment in found.recorded)
     if method == "rerotation" and not fluxgate:
         raise MtsiftError(no_main_field(rec))
@@ -138,13 +140,13 @@ def correct_quietly(
     done = []
     for recorded, best in zip(found.recorded, found.best, strict=True):
         if method == "combined":
-            done.append(_combined(best, found.remote, named, threads))
+            done.append(_combined(best, found.remote, named, threads, fits))
             continue
         if method == "rerotation":
             first = rerotated(recorded)
         else:
             first = _by_response(recorded, found.remote, by_period, threads)
-        done.append(cancelled(first, named, found.remote, threads, suspects=named))
+        done.append(cancelled(first, named, found.remote, threads, named, fits))
     corrected = [without_tilt(part.recording) for part in done]
 
     runs, turn_steps, warnings = turned(
@@ -230,7 +232,11 @@ class _Yaw(Lazy):
 
 
 def _combined(
-    deployment: Deployment, remote: Recording | None, named: Sequence[str], threads: int | None
+    deployment: Deployment,
+    remote: Recording | None,
+    named: Sequence[str],
+    threads: int | None,
+    fits: Fits,
 ) -> Cancelled:
     def with_yaw(run: Run) -> Mapping[str, Channel]:
         if heading := run.channels.get("heading"):
@@ -246,5 +252,5 @@ def _combined(
         first = _by_response(deployment, remote, False, threads)
     helpers = [name for name in (*ALIASES, _YAW) if name in first]
     references = list(dict.fromkeys([*TILTS, *helpers, *named]))
-    done = cancelled(first, references, remote, threads, suspects=[_YAW, *named])
+    done = cancelled(first, references, remote, threads, [_YAW, *named], fits)
     return replace(done, recording=done.recording.drop(*helpers))

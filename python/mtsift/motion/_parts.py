@@ -4,11 +4,13 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from .._base.blocks import Samples, read_block
-from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
+from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, TILTS
+from .._base.fits import Fits, afresh
 from .._base.time import seconds_between
 from .._base.types import Array
 from .._series.linear_filter import LinearFilter, with_response
@@ -19,11 +21,14 @@ from .._series.samples import joined
 from .._series.station import with_runs, with_start
 from ._instrument import Tiltmeter, centre
 from ._rests import find_rests
+from ._scan import Ranges, Scan
 
 # A shorter part of a run gives no band that would be missed, and cannot be oriented.
 _SHORTEST_PART = 2048
 # The level at which a part is joined on is the median of this many samples.
 _EDGE = 32
+
+_Rows = Mapping[str, Mapping[str, Array]]
 
 
 class Parts:
@@ -37,17 +42,24 @@ class Parts:
     """
 
     def __init__(
-        self, rec: Recording, tiltmeter: Tiltmeter, threads: int | None, cut: bool
+        self,
+        rec: Recording,
+        tiltmeter: Tiltmeter,
+        threads: int | None,
+        cut: bool,
+        fits: Fits = afresh,
     ) -> None:
         self._whole = rec
         self._homes: dict[tuple[np.datetime64 | None, float], tuple[int, int]] = {}
         self.slips: dict[np.datetime64 | None, float] = {}
         self.cut_off: list[tuple[float, float]] = []
         dated = with_start(rec)
+        self._scans: list[Scan] = []
         runs = []
         for index, run in enumerate(dated.runs):
             whole = [(0, len(run))]
-            rests = find_rests(run, tiltmeter, threads) if cut else whole
+            self._scans.append(scan := Scan(run, FIELDS + TILTS, threads))
+            rests = fits("rests", partial(find_rests, scan, tiltmeter)) if cut else whole
             rests = [(a, b) for a, b in rests if b - a >= _SHORTEST_PART] or whole
             offset = seconds_between(dated.start, run.start)
             for place, (first, last) in enumerate(rests):
@@ -64,6 +76,11 @@ class Parts:
             ]
         self.station = with_runs(dated, runs)
 
+    def ranges(self, part: Run, name: str) -> Ranges:
+        """Those of a channel of one part, from the scan that found the parts."""
+        index, first = self._homes[part.start, part.sample_rate]
+        return self._scans[index].ranges(name, first, first + len(part))
+
     def rejoined(self, parts: Sequence[Run]) -> list[Run]:
         """The station's own runs from the corrected parts, with gaps for what was left out."""
         by_run: dict[int, list[tuple[int, Run]]] = {}
@@ -77,17 +94,18 @@ def _joined(run: Run, parts: Sequence[tuple[int, Run]]) -> Run:
     leading = parts[0][1]
     pieces: dict[str, list[tuple[int, Samples]]] = {name: [] for name in leading.channels}
     for first, part in parts:
-        series = _in_axes_of(leading, part)
+        inputs, rows = _into_axes_of(leading, part)
         # A step at the join would leak into the longest periods.
+        unshifted = _mixed(inputs, rows, {})
         steps = {
-            name: _level(pieces[name][-1][1], at_end=True) - _level(samples, at_end=False)
-            for name, samples in series.items()
-            if name in FIELDS and pieces[name]
+            name: np.nan_to_num(
+                _level(pieces[name][-1][1], at_end=True) - _level(samples, at_end=False)
+            )
+            for name, samples in unshifted.items()
+            if pieces[name]
         }
-        for name, samples in series.items():
-            if step := np.nan_to_num(steps.get(name, 0)):
-                shifted = LinearFilter({name: samples}, {name: {name: np.ones(1)}}, {name: step})
-                samples = shifted.channel(name)
+        series = {name: c.samples for name, c in part.channels.items()}
+        for name, samples in (series | (_mixed(inputs, rows, steps) if steps else {})).items():
             pieces[name].append((first, samples))
     channels = {
         name: replace(c, samples=joined(pieces[name], len(run)))
@@ -113,21 +131,27 @@ def _axes(channels: Mapping[str, Channel], pair: Sequence[str]) -> Array:
     return np.column_stack([np.cos(angles), np.sin(angles)])
 
 
-def _in_axes_of(leading: Run, part: Run) -> dict[str, Samples]:
-    """The part's samples as sensors at the leading part's azimuths would have recorded them."""
-    series = {name: c.samples for name, c in part.channels.items()}
+def _mixed(
+    inputs: Mapping[str, Samples], rows: _Rows, constants: Mapping[str, float]
+) -> dict[str, Samples]:
+    transform = LinearFilter(inputs, rows, constants)
+    return {name: transform.channel(name) for name in rows}
+
+
+def _into_axes_of(leading: Run, part: Run) -> tuple[dict[str, Samples], _Rows]:
+    """The series and factors that give the part's fields at the leading part's azimuths."""
+    inputs = {name: c.samples for name, c in part.channels.items() if name in FIELDS}
+    rows = {name: {name: np.ones(1)} for name in inputs}
     for pair in (ELECTRIC, HORIZONTAL):
         if not all(name in part for name in pair):
             continue
         wanted, own = _axes(leading.channels, pair), _axes(part.channels, pair)
         if np.array_equal(wanted, own):
             continue
-        for name, row in zip(pair, wanted @ np.linalg.pinv(own), strict=True):
+        for name, other, row in zip(pair, pair[::-1], wanted @ np.linalg.pinv(own), strict=True):
             target = sensor_part(part.channels[name].response)
-            alike = {
-                other: with_response(other, part.channels[other], target, part.sample_rate).samples
-                for other in pair
-            }
-            taps = dict(zip(pair, row[:, None], strict=True))
-            series[name] = LinearFilter(alike, {name: taps}).channel(name)
-    return series
+            alike = with_response(other, part.channels[other], target, part.sample_rate).samples
+            source = other if alike is inputs[other] else f"{other} as {name}"
+            inputs[source] = alike
+            rows[name] = {name: row[[pair.index(name)]], source: row[[pair.index(other)]]}
+    return inputs, rows

@@ -9,20 +9,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _core
-from .._base.blocks import map_blocks, read_block
+from .._base.blocks import read_block
 from .._base.channels import MAGNETIC, TILTS, unit_scale
 from .._base.levelling import levelled
 from .._base.types import Array
 from .._series.run import Run
-from .._series.samples import Scaled, Strided, sampled, scan_block
+from .._series.samples import Scaled, Strided, sampled
 from ._instrument import Tiltmeter, centre, constant_gain, has_fallen, is_main_field
+from ._scan import CHUNK_SECONDS, PICKS, Scan
 
-# The pose is judged in chunks of at least these seconds and samples, by so many samples of each.
-_CHUNK_SECONDS = 60
-_PICKS = 16
-_LEAST_CHUNK = 4 * _PICKS
-_MOST_CHUNKS = 2**13
 # All changes are in degrees: those of B, as an angle of the main field. A move must be this many
 # times the usual change from chunk to chunk, which a tide or a current hardly ever gives.
 _TIMES_USUAL = 15
@@ -75,10 +70,10 @@ class _Poses:
         return np.median(before, axis=1), np.median(after, axis=1)
 
 
-def find_rests(run: Run, tiltmeter: Tiltmeter, threads: int | None) -> list[tuple[int, int]]:
+def find_rests(scan: Scan, tiltmeter: Tiltmeter) -> list[tuple[int, int]]:
     """Each one's first sample and the one after its last. Where the pose comes back to what it was,
     the rest goes on."""
-    poses = _poses(run, tiltmeter, threads)
+    run, poses = scan.run, _poses(scan, tiltmeter)
     if poses is None:
         return [(0, len(run))]
     count = len(poses.chunks)
@@ -144,35 +139,25 @@ def _in_degrees(run: Run, tiltmeter: Tiltmeter) -> dict[str, Scaled]:
     return series
 
 
-def _poses(run: Run, tiltmeter: Tiltmeter, threads: int | None) -> _Poses | None:
-    least = max(_LEAST_CHUNK, _CHUNK_SECONDS * run.sample_rate, len(run) / _MOST_CHUNKS)
-    stride = math.ceil(least / _PICKS)
-    count = len(run) // (stride * _PICKS)
-    if count < 4 * _LEAST_STILL_CHUNKS or not (series := _in_degrees(run, tiltmeter)):
+def _poses(scan: Scan, tiltmeter: Tiltmeter) -> _Poses | None:
+    size = scan.stride * PICKS
+    count = len(scan.run) // size
+    if count < 4 * _LEAST_STILL_CHUNKS or not (series := _in_degrees(scan.run, tiltmeter)):
         return None
-
-    def quantiles(first: int, last: int, own_threads: int) -> Array:
-        """(4, channels, chunks): how many picks are known, and their 10, 50 and 90 % points."""
-        start, wanted = first * _PICKS * stride, (last - first) * _PICKS
-        picks = np.array([_picked(s, start, stride, wanted, own_threads) for s in series.values()])
-        picks = picks.reshape(len(series), -1, _PICKS)
-        known = np.full(picks.shape[:2], _PICKS)
-        if not _core.all_finite(picks):
-            picks[np.isinf(picks)] = np.nan
-            known -= np.isnan(picks).sum(axis=2)
-        picks.sort()
-        places = (np.array([0.1, 0.5, 0.9]) * (known[..., None] - 1)).round().astype(int)
-        return np.array([known, *np.take_along_axis(picks, places, axis=2).transpose(2, 0, 1)])
-
-    each = max(1, scan_block(s.source for s in series.values()) // (stride * _PICKS))
-    known, low, levels, high = np.concatenate(map_blocks(quantiles, count, threads, each), axis=2)
+    picks = np.array([s.factor * scan.picks(name)[: count * PICKS] for name, s in series.items()])
+    picks = picks.reshape(len(series), count, PICKS)
+    picks[np.isinf(picks)] = np.nan
+    known = PICKS - np.isnan(picks).sum(axis=2)
+    picks.sort()
+    places = (np.array([0.1, 0.5, 0.9]) * (known[..., None] - 1)).round().astype(int)
+    low, levels, high = np.take_along_axis(picks, places, axis=2).transpose(2, 0, 1)
     # A channel that sticks far out, and moves elsewhere, is at the end of its range.
     stuck = (low == high) & (np.mean(low == high, axis=1, keepdims=True) < 0.5)
     stuck &= np.abs(levels) >= _LEAST_RANGE
-    chunks = np.flatnonzero(((known >= _PICKS // 2) & ~stuck).all(axis=0))
+    chunks = np.flatnonzero(((known >= PICKS // 2) & ~stuck).all(axis=0))
     if len(chunks) < 4 * _LEAST_STILL_CHUNKS:
         return None
-    return _Poses(series, stride * _PICKS, chunks, levels[:, chunks], (high - low)[:, chunks])
+    return _Poses(series, size, chunks, levels[:, chunks], (high - low)[:, chunks])
 
 
 def _picked(series: Scaled, first: int, stride: int, count: int, threads: int | None) -> Array:
@@ -212,7 +197,7 @@ def _located(
         departure = int(left.argmin())
         arrival = max(departure + 1, len(reached) - int(reached[::-1].argmin()))
         seconds = np.isfinite(progress[departure:arrival]).sum() * stride / rate
-        is_slip |= seconds <= _CHUNK_SECONDS + stride / rate or np.abs(change[rows]).max() > slow
+        is_slip |= seconds <= CHUNK_SECONDS + stride / rate or np.abs(change[rows]).max() > slow
         # A frame that settles creeps on for some times as long as the first half took.
         creep = 3 * round(seconds * rate)
         departures.append(max(start, start + departure * stride - creep // 3))

@@ -13,6 +13,7 @@ from .._base.types import Array
 from .._results.rotation import rotation_matrix
 from .._series.linear_filter import LinearFilter, design
 from .._series.run import Channel, Run
+from .._series.samples import is_plain
 from .._series.station import with_channels
 from ._calibration import CERTAIN, GRAVITY, LEAST_PASSED, TiltCalibration
 from ._instrument import Deployment
@@ -76,13 +77,19 @@ def with_true_tilt(deployment: Deployment, calibration: TiltCalibration) -> Depl
             # The acceleration's inverse dies away over the time of a pendulum as long as the arm.
             reach = 16 + 8 * run.sample_rate * math.sqrt(abs(calibration.arm) / GRAVITY)
             taps = design(inverse, run.sample_rate, math.ceil(reach))
-        elif (gain, angle) == (1, 0):
+        series = {name: run.channels[name].samples for name in TILTS}
+        # Others get a filter even if it changes nothing, since its last block is read only once.
+        if len(taps) == 1 and (gain, angle) == (1, 0) and all(map(is_plain, series.values())):
             return run.channels
-        rows = {
-            name: {source: share * taps for source, share in zip(TILTS, row, strict=True) if share}
-            for name, row in zip(TILTS, matrix, strict=True)
-        }
-        transform = LinearFilter({name: run.channels[name].samples for name in TILTS}, rows)
+        # The two tilts are mixed first, so that each is filtered once.
+        if angle:
+            rows = {
+                name: dict(zip(TILTS, row[:, None], strict=True))
+                for name, row in zip(TILTS, rotation_matrix(-angle), strict=True)
+            }
+            mixed = LinearFilter(series, rows)
+            series = {name: mixed.channel(name) for name in TILTS}
+        transform = LinearFilter(series, {name: {name: taps / gain} for name in TILTS})
         return {
             name: replace(c, samples=transform.channel(name)) if name in TILTS else c
             for name, c in run.channels.items()

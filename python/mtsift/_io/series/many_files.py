@@ -8,7 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..._base.errors import FileError, FullDiskError, MtsiftError
-from ..._base.progress import report_progress
+from ..._base.progress import report_progress, stage
 from ..._base.time import seconds_between
 from ..files import Source, reading
 from ..optional import MissingExtra
@@ -25,6 +25,7 @@ _MOST_FAULTY = 0.25
 _MOST_LISTED = 12
 
 
+@stage("reading", 0.3)
 def read_files(found: Found, options: Options) -> list[Content]:
     remarks = Remarks()
     by_file = found.options_by_file(options)
@@ -43,7 +44,8 @@ def read_files(found: Found, options: Options) -> list[Content]:
                 raise
             except Exception as error:
                 refusals[source] = error
-        report_progress("reading", done / len(sources))
+        if len(sources) > 1:
+            report_progress(done / len(sources))
     passed = list(found.passed)
     _leave_out_copies(contents, remarks)
     for source in _untimed_strays(contents, options):

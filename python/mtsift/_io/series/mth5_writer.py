@@ -149,7 +149,7 @@ def _write(recording: Recording, path: Path) -> None:
                     for name, dataset in datasets.items():
                         dataset[start:stop] = block[name]
                         checksum = hash((checksum, int(block[name].view(np.uint64).sum())))
-                    report_progress("writing", (number - 1 + stop / len(run)) / len(recording.runs))
+                    report_progress((number - 1 + stop / len(run)) / len(recording.runs))
             for dataset in datasets.values():
                 own = dataset.attrs
                 rows.append(

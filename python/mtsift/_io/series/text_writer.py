@@ -164,4 +164,4 @@ def write(recording: Recording, path: Path, name: str) -> None:
                     )
                 )
                 done += stop - start
-                report_progress("writing", done / total)
+                report_progress(done / total)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 
 from ..._base.errors import MtsiftError
+from ..._base.progress import stage
 from ..._base.types import PathLike
 from ..._series.recording import Recording
 from ..files import as_path, atomic
@@ -26,7 +27,7 @@ def check_series_path(path: PathLike) -> None:
 def write_recording(recording: Recording, path: PathLike) -> None:
     check_series_path(path)
     name = Path(path).name.lower()
-    with atomic(path) as temporary:
+    with stage("writing", 0.9), atomic(path) as temporary:
         if name.endswith(_MTH5):
             from .hdf5_samples import keep_samples_in_use
 

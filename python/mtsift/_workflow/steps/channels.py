@@ -27,7 +27,7 @@ from ..._series.station import (
     label_of,
     span_of,
     with_channels,
-    with_fields_in_memory,
+    with_series_kept,
     with_start,
 )
 from ..._spectral.array import ArraySpectra
@@ -40,8 +40,8 @@ from .exclude import samples_of
 # The findings after which the channel's rows are not reliable.
 UNMENDED = ("no_field", "gain_switch")
 
-# A record of more samples is judged by a block from each stretch.
-_MOST_SAMPLES = 2**19
+# A record of more samples is judged by a block from each stretch, which is then the quicker.
+_MOST_SAMPLES = 2**20
 _BLOCK, _BLOCKS = 2**12, 32
 # A cell with this share of its samples at a rail is saturated. Fewer are the tips of spikes.
 _SATURATED = 0.1
@@ -112,7 +112,7 @@ def _excerpt(local: Recording, context: Context) -> Recording:
     if len(rates) > 1:
         local = max((at_rate(local, rate) for rate in sorted(rates)), key=lambda own: own.duration)
     if sum(map(len, local.runs)) > _MOST_SAMPLES:
-        local = with_fields_in_memory(excerpt_of(local, _BLOCK, _BLOCKS), context.threads)
+        local = with_series_kept(excerpt_of(local, _BLOCK, _BLOCKS), context.threads)
     return along_sensors(local)
 
 

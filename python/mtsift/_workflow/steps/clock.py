@@ -9,18 +9,23 @@ from functools import partial
 import numpy as np
 
 from ... import clock
+from ..._base.channels import ELECTRIC, HORIZONTAL
 from ..._base.errors import MtsiftError, finite
 from ..._base.time import seconds_between
 from ..._results.findings import Finding, as_keywords
 from ..._series.recording import Recording
-from ..._series.station import span_of
-from ..._spectral.drift import Drift
+from ..._series.station import excerpt_of, span_of, with_series_kept, with_start
+from ..._spectral.array import ArraySpectra
+from ..._spectral.drift import CHUNKS, Drift, drift_of
 from ..context import Context
 from ..pairings import CLOCK_KINDS, Pairing, clock_pairings
-from ..stations import Stations
+from ..stations import Stations, magnetic_remotes
 from .base import Correction, Step
 
 _ROUNDS = 3
+# In samples. A long record's drift is first sought in a block of this length from each chunk.
+_LONG_RECORD = 2**21
+_EXCERPT_LENGTH = 2**14
 
 
 @dataclass(frozen=True, repr=False)
@@ -87,7 +92,7 @@ def _with_remotes_set(
 
 
 def _common_drift(stations: Stations, context: Context) -> float:
-    total = 0.0
+    total = _drift_in_excerpt(stations, context)
     # What one round leaves, the next finds.
     for _ in range(_ROUNDS if stations.remotes else 0):
         latest = _without_drift(stations, total, context)
@@ -96,6 +101,36 @@ def _common_drift(stations: Stations, context: Context) -> float:
             break
         total += drift.seconds
     return total
+
+
+def _drift_in_excerpt(stations: Stations, context: Context) -> float:
+    """Return a long record's drift as far as an excerpt shows it, which spares a transform."""
+    local = stations.local
+    if sum(map(len, local.runs)) < _LONG_RECORD or not (remotes := magnetic_remotes(stations)):
+        return 0.0
+    names = [name for name in ELECTRIC + HORIZONTAL if name in local]
+    excerpt = excerpt_of(local.keep(*names), _EXCERPT_LENGTH, CHUNKS)
+    excerpt = with_series_kept(excerpt, context.threads)
+    dated = [with_start(remote) if local.start is None else remote for remote in remotes]
+
+    def drift_after(total: float, least: float) -> Drift | None:
+        corrected = clock.correct(excerpt, total) if total else excerpt
+        channels = [names, *[HORIZONTAL] * len(dated)]
+        spectra = ArraySpectra([corrected, *dated], channels, threads=context.threads)
+        drifts = {
+            remote: drift_of(spectra, place)
+            for place, remote in enumerate(remotes, 1)
+            if spectra.has(HORIZONTAL, place)
+        }
+        return _certain_drift({own: drift for own, drift in drifts.items() if drift}, least)
+
+    try:
+        if (first := drift_after(0.0, 1 / local.sample_rate)) is None:
+            return 0.0
+        left = drift_after(first.seconds, 0.0)
+    except MtsiftError:  # as when a remote recorded only between the blocks
+        return 0.0
+    return (first.seconds + (left.seconds if left else 0)) * span_of(local) / span_of(excerpt)
 
 
 def _drift_finding(drift: float, stations: Stations, context: Context) -> Finding:

@@ -66,6 +66,10 @@ class Motion(Step):
                     self.tiltmeter,
                     context.threads,
                     noise_references=references if station is raw else (),
+                    fits=context.fits(
+                        f"{method} {self.tiltmeter} {references}",
+                        [station, remote] if remote else [station],
+                    ),
                 )
             except MtsiftError as error:
                 if is_demanded:
@@ -83,8 +87,6 @@ class Motion(Step):
         local, examination = corrected(raw, remote)
         if references and not examination:
             local = cancel_quietly(raw, references, remote, context.threads)
-        if local is not raw:
-            local = context.hold(local)
         if examination:
             context.swung = True
             context.diagnose = partial(

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 from ..._base.errors import MtsiftError
 from ..._results.findings import Finding
@@ -56,7 +57,8 @@ class Tides(Step):
     name = "tides"
 
     def apply(self, stations: Stations, context: Context) -> Correction:
-        return _removed(without_tides, self.name, stations, context)
+        remove = partial(without_tides, fits=context.fits(self.name, list(stations)))
+        return _removed(remove, self.name, stations, context)
 
 
 def _removed(remove: Remover, what: str, stations: Stations, context: Context) -> Correction:
