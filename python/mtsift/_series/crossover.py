@@ -3,17 +3,19 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .._base.blocks import Lazy, Samples, read_block
+from .. import _core
+from .._base.blocks import AHEAD_BLOCK, Lazy, Samples, read_block
 from .._base.threads import in_parallel, threads_each
 from .._base.types import Array
 from .recording import Recording
 from .run import RESAMPLED_BAND, Run
 from .samples import Bridged, Resampled, in_memory
+from .scratch import on_disk
 from .station import with_runs
 
 # A series is resampled down and up again. That passes frequencies up to RESAMPLED_BAND of the slow
@@ -22,8 +24,11 @@ _STOPBAND = 1 - RESAMPLED_BAND
 _STAGE = 8
 # A run with fewer slow samples than this is too short for any band at the transition.
 _FEWEST_STEPS = 8
-# A slow series of up to this many samples is kept in memory.
-_MOST_KEPT = 2**20
+# A slow series of up to this many samples is kept in memory, and a longer one on disk.
+_MOST_KEPT = 2**18
+_LEAST_BLOCK = 2**12
+
+_Series = Mapping[str, Samples]
 
 
 def changed_only_at(
@@ -41,12 +46,17 @@ def changed_only_at(
 
     def join(runs: tuple[Run, Run]) -> Run:
         before, after = runs
-        channels = dict(after.channels)
-        for name, channel in after.channels.items():
-            source = before.channels[name].samples
-            if channel.samples is not source:
-                joined = _joined(source, channel.samples, periods, after.sample_rate, each)
-                channels[name] = replace(channel, samples=joined)
+        names = [
+            name
+            for name, c in after.channels.items()
+            if c.samples is not before.channels[name].samples
+        ]
+        old, new = ({name: run.channels[name].samples for name in names} for run in runs)
+        joined = _joined(old, new, periods, after.sample_rate, each) if names else {}
+        channels = {
+            name: replace(c, samples=joined.get(name, c.samples))
+            for name, c in after.channels.items()
+        }
         return Run(channels, after.sample_rate, after.start)
 
     pairs = zip(original.runs, changed.runs, strict=True)
@@ -54,37 +64,47 @@ def changed_only_at(
 
 
 def _joined(
-    original: Samples,
-    changed: Samples,
+    original: _Series,
+    changed: _Series,
     periods: Sequence[tuple[float, float]],
     sample_rate: float,
     threads: int | None,
-) -> Samples:
+) -> _Series:
     """Add to the original the change at periods over each range's start, less that over its end."""
-    change = Bridged(_Sum([(1, changed), (-1, original)]))
-    terms: list[tuple[float, Samples]] = [(1, original)]
+    length = len(next(iter(original.values())))
+    change = {name: Bridged(_Sum([(1, changed[name]), (-1, original[name])])) for name in changed}
+    terms = [(1, original)]
     for shortest, longest in periods:
         for sign, step in ((1, RESAMPLED_BAND * shortest), (-1, _STOPBAND * longest)):
             step *= sample_rate
             if step <= 1:  # the run holds no shorter periods, so it gets all of the change or none
                 terms[0] = (1, changed if sign > 0 else original)
-            elif _FEWEST_STEPS * step < len(original):
-                terms.append((sign, _low_passed(change, step, threads)))
-    return terms[0][1] if len(terms) == 1 else _Sum(terms)
+            elif _FEWEST_STEPS * step < length:
+                terms.append((sign, _low_passed(change, step, AHEAD_BLOCK, threads)))
+    if len(terms) == 1:
+        return terms[0][1]
+    return {name: _Sum([(sign, series[name]) for sign, series in terms]) for name in changed}
 
 
-def _low_passed(samples: Samples, step: float, threads: int | None) -> Samples:
-    """Resample to one sample in `step` and back, in stages, since one long filter is slow."""
+def _low_passed(series: _Series, step: float, block: float, threads: int | None) -> _Series:
+    """Resample to one sample in `step` and back, in stages, since one long filter is slow.
+
+    The channels go together, so many samples at a time, since they may be computed together.
+    """
+    length = len(next(iter(series.values())))
     stage = _STAGE if step > 2 * _STAGE else step
     # The slow series runs from the first sample to the last, so that each has a neighbour in it.
-    count = math.ceil((len(samples) - 1) / stage) + 1
-    exact = (len(samples) - 1) / (count - 1)
-    slow: Samples = Resampled(samples, 0, exact, count)
-    if count <= _MOST_KEPT:
-        slow = in_memory({"slow": slow}, threads)["slow"]
+    count = math.ceil((length - 1) / stage) + 1
+    exact = (length - 1) / (count - 1)
+    slow: _Series = {name: Resampled(samples, 0, exact, count) for name, samples in series.items()}
+    block /= exact
+    # Under the least block, a further stage would read mostly margins.
+    if count <= _MOST_KEPT or block < _LEAST_BLOCK or stage == step:
+        keep = in_memory if count <= _MOST_KEPT else on_disk
+        slow, block = keep(slow, threads, math.ceil(block)), AHEAD_BLOCK
     if stage < step:
-        slow = _low_passed(slow, step / exact, threads)
-    return Resampled(slow, 0, 1 / exact, len(samples))
+        slow = _low_passed(slow, step / exact, block, threads)
+    return {name: Resampled(samples, 0, 1 / exact, length) for name, samples in slow.items()}
 
 
 @dataclass(eq=False)
@@ -97,7 +117,8 @@ class _Sum(Lazy):
         return len(self.terms[0][1])
 
     def block(self, start: int, stop: int, threads: int | None) -> Array:
-        total = np.zeros(stop - start)
-        for factor, samples in self.terms:
-            total += factor * read_block(samples, start, stop, threads)
+        total = np.empty(stop - start)
+        series = [read_block(samples, start, stop, threads) for _, samples in self.terms]
+        taps = [np.full(1, factor, float) for factor, _ in self.terms]
+        _core.add_filtered(series, [taps], [total], 1, [0.0])
         return total

@@ -223,21 +223,20 @@ class Bridged(Lazy):
         values = read_block(self._source, start, stop, threads)
         if _core.all_finite(values):
             return values
-        places, known = self._outermost = self._outermost or self._scan(threads)
-        if not len(places):
-            return np.zeros(stop - start)
         first = start // self._CHUNK * self._CHUNK
-        last = -(-stop // self._CHUNK) * self._CHUNK
+        last = min(len(self), -(-stop // self._CHUNK) * self._CHUNK)
         values = read_block(self._source, first, last, threads).copy()
+        # Only a gap that leaves these chunks takes a pass, to find where it ends.
         for end, place in ((0, first), (-1, last - 1)):
-            if not np.isfinite(values[end]):
-                values[end] = np.interp(place, places, known)
+            if not np.isfinite(values[end]) and 0 < place < len(self) - 1:
+                places, known = self._outermost = self._outermost or self._scan(threads)
+                values[end] = np.interp(place, places, known) if len(places) else 0
         return bridged(values)[start - first : stop - first]
 
     def _scan(self, threads: int | None) -> tuple[Array, Array]:
         """The places and values of each chunk's first and last known sample."""
         places, values = [], []
-        for start, stop in blocks(len(self)):
+        for start, stop in blocks(len(self), AHEAD_BLOCK):
             block = read_block(self._source, start, stop, threads)
             known = np.flatnonzero(np.isfinite(block))
             ends = np.searchsorted(known, np.arange(0, len(block) + self._CHUNK, self._CHUNK))

@@ -8,6 +8,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -238,21 +239,23 @@ def _to_keep(run: Run) -> dict[str, Samples]:
 
 
 def with_series_kept(
-    station: AnyStation, threads: int | None, scratch: Scratch | None = None
+    station: AnyStation, threads: int | None, *, to_disk: bool = False
 ) -> AnyStation:
-    """With its fields and tilts computed once and for all, into memory or into this file."""
+    """With its fields and tilts computed once and for all. On disk, as far as there is room."""
+    if not bytes_to_keep(station):
+        return station
+    try:
+        keep = partial(on_disk, scratch=Scratch()) if to_disk else in_memory
+    except OSError:
+        return station
 
     def change(run: Run) -> Mapping[str, Channel]:
-        kept: Mapping[str, Samples] = {}
-        if series := _to_keep(run):
-            kept = (
-                on_disk(series, threads, scratch=scratch) if scratch else in_memory(series, threads)
-            )
+        kept = keep(series, threads) if (series := _to_keep(run)) else {}
         return {
             name: replace(c, samples=kept.get(name, c.samples)) for name, c in run.channels.items()
         }
 
-    return with_channels(station, change) if bytes_to_keep(station) else station
+    return with_channels(station, change)
 
 
 def uncalibrated(station: Station, names: Iterable[str]) -> dict[str, str]:

@@ -111,6 +111,7 @@ def _said(stations: Stations) -> list[str]:
 def _with_lines_removed(stations: Stations, context: Context) -> Stations:
     """Their removal is slow, so in a short record it is done once."""
     if sum(map(bytes_to_keep, stations)) > _SHORT_RECORD:
+        context.is_slow_to_read |= any(map(lost_lines, stations.local.runs))
         return stations
     return stations_of([context.hold(s) if any(map(lost_lines, s.runs)) else s for s in stations])
 

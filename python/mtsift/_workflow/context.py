@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -20,7 +19,6 @@ from .._estimators.roles import reference_pair
 from .._series.alignment import require_units, station_labels
 from .._series.fingerprint import fingerprint
 from .._series.recording import Recording
-from .._series.scratch import Scratch
 from .._series.station import bytes_to_keep, label_of, with_series_kept
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands, as_bands, reaches_high
@@ -45,6 +43,7 @@ class Context:
         shared: a survey's cache of its remotes.
         origin: the time of the first sample, if a step has cut that off. Users count from it.
         swung: whether the local station's motion was corrected.
+        is_slow_to_read: whether each pass over the local station removes its lines anew.
         fitted: what the steps have fitted on whole records, or taken from the recipe.
         clocks: how the remotes' clocks compared with the local one, if any has been set since.
         diagnose: gives the diagnostics of that correction from the work that it did.
@@ -67,6 +66,7 @@ class Context:
         self.shared = shared
         self.origin: np.datetime64 | None = None
         self.swung = False
+        self.is_slow_to_read = False
         self.clocks: Sequence[Pairing] = ()
         self.diagnose: Callable[[], Diagnostics] | None = None
         self.fitted: dict[str, dict[str, Any]] = {}
@@ -87,13 +87,9 @@ class Context:
         size = bytes_to_keep(station)
         if not size or (self.shared and self.shared.holds(station)):
             return station
-        if self._held + size > _MEMORY_SHARE * self._limit:
-            with suppress(OSError):
-                return with_series_kept(station, self.threads, Scratch())
-            return station
-        held = with_series_kept(station, self.threads)
-        self._held += size
-        return held
+        fits = self._held + size <= _MEMORY_SHARE * self._limit
+        self._held += size * fits
+        return with_series_kept(station, self.threads, to_disk=not fits)
 
     def fits(self, settings: str, stations: Sequence[Recording]) -> Fits:
         """Return the store of what a step with these settings fits on these very stations."""

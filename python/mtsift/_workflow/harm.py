@@ -35,6 +35,7 @@ from .._series.station import (
 )
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
+from ..filters._lines import lost_lines
 
 Ranges = Sequence[tuple[float, float]]  # of period, in seconds
 # Each row is a sample rate, and the shortest and the longest period of a range. None is no limit.
@@ -45,7 +46,9 @@ _EVERYWHERE: Ranges = [(0, math.inf)]
 _BANDS = Bands(4)
 # So many windows of a band tell its noise to a few per cent.
 _MOST_WINDOWS = 4096
-# The series are read several times, so each version is kept if it takes this share of the memory.
+# The series are read several times. So each version is kept if it has at most so many bytes, or if
+# its lines take long to remove: in memory up to this share of that, and else on disk.
+_SHORT = 2**27
 _MEMORY_SHARE = 0.2
 # Gains are in the natural logarithm of a power or variance.
 _CLEARLY_REMOVED = math.log(2)
@@ -81,8 +84,12 @@ def harmless_part(
 
     def judge(rate: float) -> tuple[Ranges, Sequence[Run]]:
         before, after = (at_rate(station, rate) for station in (original, changed))
-        if bytes_to_keep(after) * len(rates) <= _MEMORY_SHARE * memory_limit:
-            before, after = (with_series_kept(station, threads) for station in (before, after))
+        size = bytes_to_keep(after) * len(rates)
+        if size <= _SHORT or any(map(lost_lines, after.runs)):
+            fits = size <= _MEMORY_SHARE * memory_limit
+            before, after = (
+                with_series_kept(own, threads, to_disk=not fits) for own in (before, after)
+            )
         if periods is not None:
             ranges: Ranges = [(low, high or math.inf) for at, low, high in periods if at == rate]
         else:

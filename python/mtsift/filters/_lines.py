@@ -198,17 +198,30 @@ def lost_lines(run: Run) -> bool:
     return _last_removal(run) is not None
 
 
+def with_lines_above(run: Run, frequency: float) -> dict[str, Samples]:
+    """Each channel's samples, from before the removal of lines if all of those are so fast."""
+    samples = {name: channel.samples for name, channel in run.channels.items()}
+    last = _last_removal(run)
+    if last and min(last.lines.frequencies) > frequency:
+        return samples | _sources_of(last, samples)
+    return samples
+
+
+def _sources_of(removal: _WithoutLines, samples: Mapping[str, Samples]) -> dict[str, Samples]:
+    return {
+        name: source
+        for name, source in removal.inputs.items()
+        if getattr(samples.get(name), "transform", None) is removal
+        and getattr(samples[name], "name", None) == name
+    }
+
+
 def before_lines(run: Run, change: Callable[[str, Samples], Samples]) -> dict[str, Samples]:
     """Each channel's change(name, samples), made before the removal of lines if that came last."""
     samples = {name: channel.samples for name, channel in run.channels.items()}
     redone: dict[str, Samples] = {}
     if last := _last_removal(run):
-        inputs = {
-            name: change(name, source)
-            for name, source in last.inputs.items()
-            if getattr(samples.get(name), "transform", None) is last
-            and getattr(samples[name], "name", None) == name
-        }
+        inputs = {name: change(name, own) for name, own in _sources_of(last, samples).items()}
         redone = _WithoutLines(inputs, last.lines).outputs() if inputs else {}
     return {
         name: redone[name] if name in redone else change(name, own) for name, own in samples.items()

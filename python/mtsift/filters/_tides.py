@@ -27,6 +27,10 @@ from .._series.tides import (
 )
 from ._apply import Series, as_recording, chosen_channels, same_kind
 from ._automatic import Once
+from ._lines import with_lines_above
+
+# In Hz. A faster line is lost in the means that the tides are fitted to, and need not be removed.
+_AVERAGED_AWAY = 1.0
 
 # By group of runs that share their calibration, then by channel.
 _Changes = list[dict[str, Changes]]
@@ -133,10 +137,10 @@ def _changes(
     is_long = sum(run.duration for run in runs) >= LEAST_SECONDS
     if not (names and is_long and can_resolve(runs[0].sample_rate)):
         return {}
-    series = [
-        (seconds_between(rec.start, run.start), [run.channels[name].samples for name in names])
-        for run in runs
-    ]
+    series = []
+    for run in runs:
+        samples = with_lines_above(run, _AVERAGED_AWAY)
+        series.append((seconds_between(rec.start, run.start), [samples[name] for name in names]))
     return {
         name: found
         for name, found in zip(names, changes_of(series, runs[0].sample_rate, threads), strict=True)

@@ -35,15 +35,17 @@ class Repair(Step):
 
     def apply(self, stations: Stations, context: Context) -> Correction:
         local, remotes = stations.local, magnetic_remotes(stations)
-        if flag(self.wholly, "repair"):
-            return Correction(
-                replace(stations, local=repair(local, *remotes, threads=context.threads))
-            )
-        if self.periods == ():
+        if not flag(self.wholly, "repair") and self.periods == ():
             return Correction(stations)
-        if self.periods is None and not _has_disturbances(local):
+        if not self.wholly and self.periods is None and not _has_disturbances(local):
             return _declined(
                 stations, "no_repair", "did not repair: there are hardly any spikes or steps"
+            )
+        if context.is_slow_to_read:
+            local = context.hold(local)
+        if self.wholly:
+            return Correction(
+                replace(stations, local=repair(local, *remotes, threads=context.threads))
             )
         # With no remote to tell them apart, the impulses in fast runs are mostly lightning's.
         slowest = min(run.sample_rate for run in local.runs)
