@@ -37,6 +37,18 @@ def marine():
     return case.local, *case.remotes, case.earth.impedance
 
 
+def cruise():
+    """24 days at 8 Hz from a station that swings and drifts by 4 s, a remote, and the true Z."""
+    case = mtsift.simulate.survey("motion", samples=2**24, sample_rate=8, remotes=1)
+    local = mtsift.clock.correct(case.local, -4)
+    channels = {name: local[name] for name in local.channels}
+    return (
+        mtsift.Recording(channels, 8, local.start),
+        case.remotes[0].keep("bx", "by"),
+        case.earth.impedance,
+    )
+
+
 def mains(count, rate, random):
     """The phase of a grid at 50 Hz that wanders by 0.02 Hz within a minute."""
     seconds = np.arange(count) / rate

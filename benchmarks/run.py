@@ -1,4 +1,4 @@
-"""mtsift beside razorback and aurora, on a seafloor station and on a broadband day."""
+"""mtsift beside razorback and aurora, on two seafloor stations and on a broadband day."""
 
 import argparse
 import json
@@ -14,14 +14,14 @@ from pathlib import Path
 import h5py
 import numpy as np
 import worker
-from common import broadband_day, marine, misfit, print_table
+from common import broadband_day, cruise, marine, misfit, print_table
 from matplotlib.figure import Figure
 
 import mtsift
 
 HERE = Path(__file__).resolve().parent
 PEERS = {"razorback": "0.5.6", "aurora": "0.6.2"}
-PARTS = ("marine", "broadband", "serial")
+PARTS = ("cruise", "marine", "broadband", "serial")
 # mtsift's times are short, and a busy moment would decide a single one. So it gets this many
 # processes before, between and after the peers.
 ROUNDS = 3
@@ -34,7 +34,6 @@ MTH5_DEFAULTS = {"compression": "gzip", "compression_opts": 4, "shuffle": True, 
 @dataclass
 class Row:
     label: str
-    target: float | None  # in times the speed of the peer
     runs: list[dict]
 
     @property
@@ -114,15 +113,15 @@ def as_command(folder, *more):
 
 
 def beside_peers(folder, python, ours, rounds):
-    """The peers' rows, and then ours, which are given as {(label, target): work}."""
-    rows = [Row(label, target, []) for label, target in ours]
+    """The peers' rows, and then ours, which are given as {label: work}."""
+    rows = [Row(label, []) for label in ours]
     peers = []
     for code in (*PEERS, None):
         for _ in range(rounds):
             for row, work in zip(rows, ours.values(), strict=True):
                 row.runs.append(work())
         if code:
-            peers.append(Row(f"{code} {PEERS[code]}", None, [in_own_process(code, folder, python)]))
+            peers.append(Row(f"{code} {PEERS[code]}", [in_own_process(code, folder, python)]))
     return [*peers, *rows]
 
 
@@ -134,43 +133,53 @@ def median_and_range(values):
 def show(rows, peer, truth, periods):
     def cells(row):
         ratio = peer.seconds[0] / np.median(row.seconds)
-        verdict = (
-            f"{row.target}×, {'met' if ratio >= row.target else 'missed'}" if row.target else ""
-        )
         last = row.runs[-1]
         return (
             row.label,
             median_and_range(row.seconds),
             f"{ratio:.3g}×",
-            verdict,
             median_and_range(row.system_seconds),
             f"{last['megabytes']:.0f}".replace("nan", ""),
             f"{100 * misfit(truth, last['periods'], last['z'], *periods):.3g} %",
         )
 
-    heads = ["Code", "Seconds", "Speed", "Target", "System's CPU seconds", "Peak MB", "Misfit"]
+    heads = ["Code", "Seconds", "Speed", "System's CPU seconds", "Peak MB", "Misfit"]
     print_table(heads, map(cells, rows))
+
+
+def on_cruise(folder, python):
+    local, remote, truth = cruise()
+    write_case(folder, local, remote)
+    del local, remote
+    packed = compressed_copy(folder)
+    ours = {
+        "`RemoteReference().fit`": lambda: in_own_process("fit", folder),
+        "`mtsift process`, MTH5 to EDI": lambda: as_command(folder),
+        "the same from compressed MTH5": lambda: as_command(packed),
+    }
+    rows = beside_peers(folder, python, ours, 1)
+    show(rows, min(rows[: len(PEERS)], key=lambda row: row.seconds[0]), truth, (5, 5000))
+    return rows
 
 
 def on_marine(folder, python, truth):
     packed = compressed_copy(folder)
     ours = {
-        ("`RemoteReference().fit`", 150): lambda: in_own_process("fit", folder),
-        ("`mtsift.process`", 35): lambda: in_own_process("process", folder),
-        ("`mtsift process`, MTH5 to EDI", 18): lambda: as_command(folder),
-        ("the same with `--report`", 6): lambda: as_command(folder, "--report", "site.html"),
-        ("compressed MTH5 to EDI", None): lambda: as_command(packed),
+        "`RemoteReference().fit`": lambda: in_own_process("fit", folder),
+        "`mtsift.process`": lambda: in_own_process("process", folder),
+        "`mtsift process`, MTH5 to EDI": lambda: as_command(folder),
+        "the same with `--report`": lambda: as_command(folder, "--report", "site.html"),
+        "compressed MTH5 to EDI": lambda: as_command(packed),
     }
     rows = beside_peers(folder, python, ours, ROUNDS)
     show(rows, rows[0], truth, (30, 5000))
-    return rows
 
 
 def on_broadband(folder, python):
     local, remote, truth = broadband_day(COIL_CORNER)
     write_case(folder, local, remote, COIL_CORNER)
     del local, remote
-    ours = {("`mtsift.process`", 20): lambda: in_own_process("process", folder)}
+    ours = {"`mtsift.process`": lambda: in_own_process("process", folder)}
     rows = beside_peers(folder, python, ours, 1)
     show(rows, min(rows[: len(PEERS)], key=lambda row: row.seconds[0]), truth, (0.015, 10))
 
@@ -182,17 +191,14 @@ def serial_shares(folder):
     if len(cores) < 2:
         sys.exit("the serial share needs two cores")
     rows = []
-    for code, target in (("fit", 0.05), ("process", 0.15)):
+    for code in ("fit", "process"):
         found = in_own_process(
             code, folder, calls=WARM_CALLS + 1, preexec_fn=lambda: os.sched_setaffinity(0, cores)
         )
         shares = (2 * found["seconds"] / found["busy"] - 1)[1:]
         share = np.median(shares)
-        verdict = f"under {target:.0%}, {'met' if share < target else 'missed'}"
-        rows.append(
-            (f"`{code}`", f"{share:.1%} ({shares.min():.1%} to {shares.max():.1%})", verdict)
-        )
-    print_table(["Call", "Serial share", "Target"], rows)
+        rows.append((f"`{code}`", f"{share:.1%} ({shares.min():.1%} to {shares.max():.1%})"))
+    print_table(["Call", "Serial share"], rows)
 
 
 def plot(rows, path):
@@ -207,7 +213,7 @@ def plot(rows, path):
     )
     axes.bar_label(bars, [f"{own:.3g} s" for own in seconds], padding=4, fontsize="small")
     axes.set(
-        xlabel="Seconds for 48 days at 1 Hz (simulated)", xlim=(min(seconds) / 3, 3 * max(seconds))
+        xlabel="Seconds for 24 days at 8 Hz (simulated)", xlim=(min(seconds) / 3, 3 * max(seconds))
     )
     axes.invert_yaxis()
     axes.spines[["top", "right"]].set_visible(False)
@@ -237,14 +243,17 @@ def main():
     if parts != {"serial"}:
         python = peers_python(arguments.environment.absolute(), arguments.python)
 
-    if parts != {"broadband"}:
+    if "cruise" in parts:
+        with tempfile.TemporaryDirectory() as name:
+            rows = on_cruise(Path(name), python)
+        if arguments.plot:
+            plot(rows, arguments.plot)
+    if parts & {"marine", "serial"}:
         with tempfile.TemporaryDirectory() as name:
             local, remote, _, truth = marine()
             write_case(Path(name), local, remote)
             if "marine" in parts:
-                rows = on_marine(Path(name), python, truth)
-                if arguments.plot:
-                    plot(rows, arguments.plot)
+                on_marine(Path(name), python, truth)
             if "serial" in parts:
                 serial_shares(Path(name))
     if "broadband" in parts:

@@ -1,4 +1,4 @@
-"""8 and 80 days at 10 Hz from uncompressed MTH5, each command under a cap of 1 GB of address space.
+"""2, 8 and 80 days at 10 Hz from uncompressed MTH5, under a cap of 1 GB of address space.
 
 The station swings, and has a line, a disk's pulses and spikes. It needs Linux, and 25 GB of disk.
 """
@@ -75,7 +75,7 @@ def capped(*arguments):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("days", type=int, nargs="*", default=[8, 80], help="even numbers")
+    parser.add_argument("days", type=int, nargs="*", default=[2, 8, 80], help="even numbers")
     case = mtsift.simulate.survey("motion", samples=2 * 86400 * RATE, sample_rate=RATE, remotes=1)
     stations = disturbed(case.local), {name: case.remotes[0][name] for name in ("bx", "by")}
     rows = []

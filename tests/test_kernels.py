@@ -83,6 +83,13 @@ def test_crosspower(seed, channels, count):
     )
 
 
+@pytest.mark.parametrize("gain", [0, 3e-7, -2e-6, 9e-5, -1e-4])
+def test_resampling_under_a_drift_follows_a_sine(gain):
+    places = 100.999 + (1 + gain) * np.arange(50_000)
+    out = _core.resample(np.sin(1.3 * np.arange(51_000)), places[0], 1 + gain, len(places), 2)
+    assert_allclose(out, np.sin(1.3 * places), atol=1e-4, rtol=0)
+
+
 @given(seeds, st.floats(0.01, 5), st.floats(-3, 3))
 def test_resampling_follows_a_sine(seed, step, first):
     frequency = np.random.default_rng(seed).uniform(0, 0.37) / max(1, step)

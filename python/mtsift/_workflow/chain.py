@@ -36,7 +36,7 @@ from .steps.periodic import Pulses
 AnyEstimator = TypeVar("AnyEstimator", bound=SupportsFit)
 
 # In bytes. The steps' excerpts would read much of so short a record again, so it is read just once.
-_SHORT_RECORD = 2**28
+_SHORT_RECORD = 300e6
 
 
 @dataclass(frozen=True)
@@ -83,8 +83,7 @@ class Cleaned:
 
 def clean(steps: Sequence[Step], given: Stations, context: Context) -> Cleaned:
     stations = stations_of(list(map(with_runs_joined, given)))
-    if sum(map(bytes_to_keep, stations)) <= _SHORT_RECORD:
-        stations = stations_of(list(map(context.hold, stations)))
+    stations = _held_if_short(stations, context)
     filled: list[Step] = []
     findings: list[Finding] = []
     authors = dict.fromkeys(_said(stations), "input")
@@ -102,6 +101,15 @@ def clean(steps: Sequence[Step], given: Stations, context: Context) -> Cleaned:
     doubts = [text for remote in stations.remotes for text in remote.warnings]
     findings += [Finding(authors[text], "warning", text) for text in doubts]
     return Cleaned(given, stations, filled, findings, authors, context)
+
+
+def _held_if_short(stations: Stations, context: Context) -> Stations:
+    local, *remotes = map(bytes_to_keep, stations)
+    if local + sum(remotes) <= _SHORT_RECORD:
+        return stations_of(list(map(context.hold, stations)))
+    if sum(remotes) <= _SHORT_RECORD / 2:
+        return replace(stations, remotes=tuple(map(context.hold, stations.remotes)))
+    return stations
 
 
 def _said(stations: Stations) -> list[str]:
