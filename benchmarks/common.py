@@ -40,13 +40,13 @@ def marine():
 def cruise():
     """24 days at 8 Hz from a station that swings and drifts by 4 s, a remote, and the true Z."""
     case = mtsift.simulate.survey("motion", samples=2**24, sample_rate=8, remotes=1)
-    local = mtsift.clock.correct(case.local, -4)
-    channels = {name: local[name] for name in local.channels}
-    return (
-        mtsift.Recording(channels, 8, local.start),
-        case.remotes[0].keep("bx", "by"),
-        case.earth.impedance,
+    stations = mtsift.clock.correct(case.local, -4), case.remotes[0].keep("bx", "by")
+    length = min(len(own.runs[0]) for own in stations)  # razorback needs them alike
+    local, remote = (
+        mtsift.Recording({name: own[name][:length] for name in own.channels}, 8, own.start)
+        for own in stations
     )
+    return local, remote, case.earth.impedance
 
 
 def mains(count, rate, random):
