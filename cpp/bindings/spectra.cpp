@@ -65,7 +65,7 @@ void bind_bands(py::module_& module) {
   const py::call_guard<py::gil_scoped_release> no_gil;
   py::class_<BandData>(module, "BandData", py::dynamic_attr())
       .def_readonly("frequency", &BandData::frequency)
-
+      .def_readwrite("barred", &BandData::barred)
       .def_readonly("pieces", &BandData::pieces)
       .def("windows", &BandData::windows)
       .def("independent_count", &BandData::independent_count)

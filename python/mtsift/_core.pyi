@@ -112,6 +112,7 @@ class Piece:
     hop_seconds: float
 
 class BandData:
+    barred: list[int]
     frequency: float
     pieces: list[Piece]
     def windows(self) -> int: ...

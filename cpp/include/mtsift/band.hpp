@@ -74,6 +74,8 @@ struct BandData {
   // How each channel's amplitude goes with frequency, as a power. It is divided out, so that the
   // bins count alike.
   Eigen::VectorXd slopes;
+  // Channels that share the local noise in this band, and so do not serve as references.
+  std::vector<int> barred{};
 
   double gain(const Piece& piece, int bin, int channel) const;
   std::size_t windows() const;
@@ -85,6 +87,8 @@ struct BandData {
   // overlap those of the next block.
   double overlap_factor(const Piece& piece, std::size_t block = 1) const;
   BandData narrowed(const Needs& needs) const;
+  // Those of these pairs that are not barred; or all, if all are.
+  std::vector<std::vector<int>> serving(const std::vector<std::vector<int>>& pairs) const;
   // The same band, with these channels expected to rise as frequency^slope against the others.
   BandData sloped(const std::vector<int>& chosen, double slope) const;
 };

@@ -130,6 +130,14 @@ BandData BandData::narrowed(const Needs& needs) const {
   return band;
 }
 
+std::vector<std::vector<int>> BandData::serving(const std::vector<std::vector<int>>& pairs) const {
+  auto left = pairs;
+  std::erase_if(left, [&](const std::vector<int>& pair) {
+    return std::ranges::find_first_of(pair, barred) != pair.end();
+  });
+  return left.empty() ? pairs : left;
+}
+
 BandData BandData::sloped(const std::vector<int>& chosen, double slope) const {
   BandData band = *this;
   band.slopes += slope * pick(chosen, channels).real().colwise().sum().transpose();

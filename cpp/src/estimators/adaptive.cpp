@@ -39,12 +39,17 @@ constexpr double kUnsteadyShare = 0.85;
 constexpr double kShortWindowsShift = 4;
 
 // The magnetic references that best predict the local channels, over the time that they cover.
+// A smooth curve needs all bands, so a remote that is barred in some is passed over.
 std::optional<std::size_t> tensor_remote(const std::vector<BandData>& bands, const Roles& roles,
                                          std::size_t magnetic, const Workers& workers) {
   if (magnetic == 0) return {};
   if (magnetic == 1) return 0;
   std::vector<double> scores(magnetic);
   workers.run(magnetic, [&](std::size_t remote, int) {
+    const auto is_barred = [&](const BandData& band) {
+      return std::ranges::count(band.barred, roles.references[remote][0]) > 0;
+    };
+    if (std::ranges::any_of(bands, is_barred)) return;
     std::vector<int> array = roles.electric();
     const Eigen::Index outputs = std::ssize(array);
     array.insert(array.end(), {roles.bx, roles.by});

@@ -11,7 +11,7 @@ namespace mtsift {
 References combine_references(const BandData& band, const Mix& inputs,
                               const std::vector<std::vector<int>>& pairs) {
   Mix remotes;
-  for (const auto& pair : pairs) {
+  for (const auto& pair : band.serving(pairs)) {
     require(pair.size() == 2, "a reference is a pair of channels");
     remotes = stack(remotes, pick(pair, band.channels));
   }

@@ -70,7 +70,9 @@ struct ArrayRows {
     field = pick({roles.bx, roles.by}, band.channels);
     field_whitening = whiten(sample, field).matrix;
     field = product(field_whitening, field);
+    const auto serving = band.serving(roles.references);
     for (std::size_t i = 0; i < roles.references.size(); ++i) {
+      if (std::ranges::count(serving, roles.references[i]) == 0) continue;
       const BandData own = band.narrowed({{roles.references[i]}});
       if (!own.enough()) continue;
       const Mix pair = pick(roles.references[i], band.channels);

@@ -13,7 +13,7 @@ from .. import _core
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError, one_of
 from .._base.threads import thread_count
-from .._base.thresholds import LARGEST_BIAS, SHOWING_BANDS, TELLING_SHARE
+from .._base.thresholds import ERRORS, LARGEST_BIAS, SHOWING_BANDS, TELLING_SHARE
 from .._base.types import Array
 from .._base.weights import core_weights
 from .._results.separated import SeparatedTransferFunction, noise_arguments
@@ -24,6 +24,8 @@ from .._spectral.bands import as_bands
 from .._spectral.selection import Selection, excluded_times, is_by_time, less_rejected
 from .assembly import Fit, result_arguments
 from .base import Estimator, fit_quietly
+from .outcomes import responses_of, variances_of
+from .parts import BEYOND_CHANCE
 from .roles import (
     Roles,
     dead_remote,
@@ -37,6 +39,7 @@ from .windows import Windows, choose_windows
 
 # There is correlated noise to describe if this share of the bands has it.
 _NOISY_BANDS = 0.3
+_CANCELLED = "used all the remotes after all: together they give what the trusted ones do"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -95,14 +98,41 @@ class Adaptive(Estimator):
             step = "left out the remotes' E: it seems to share the local noise"
             windows = replace(windows, steps=[*windows.steps, step])
             found = self._estimate(spectra, roles, windows)
+        estimates = [band.estimate for band in found]
+        if any(band.barred for band in windows.bands):
+            found = self._anchored(spectra, roles, windows, found)
+            joint = self._estimate(spectra.unbarred(), roles, _unbarred(windows))
+            if _agrees(joint, found, windows, roles):
+                windows = replace(windows, steps=[*windows.steps, _CANCELLED])
+                estimates = [band.estimate for band in joint]
+            else:
+                estimates = [band.estimate for band in found]
         method = "adaptive single site"
         if roles.references:
             method = f"adaptive, with reference to {reference_names(spectra, roles.references)}"
-        fit = Fit(roles, windows, [band.estimate for band in found], method, evidence=found)
+        fit = Fit(roles, windows, estimates, method, evidence=found)
         arguments = result_arguments(spectra, fit, self._settings())
         if magnetic and arguments["z"] is not None and _may_have_correlated_noise(found):
             return self._with_noise(spectra, roles, arguments)
         return TransferFunction(**arguments)
+
+    def _anchored(
+        self,
+        spectra: ArraySpectra,
+        roles: Roles,
+        windows: Windows,
+        found: Sequence[_core.AdaptiveBand],
+    ) -> list[_core.AdaptiveBand]:
+        """Fit the bands that bar a remote without it at any period, since T is smoothed."""
+        barred = {row for band in windows.bands for row in band.barred}
+        trusted = [pair for pair in roles.references if pair[0] not in barred]
+        if not trusted:
+            return list(found)
+        alone = self._estimate(spectra, replace(roles, references=trusted), windows)
+        return [
+            anchored if band.barred else own
+            for band, anchored, own in zip(windows.bands, alone, found, strict=True)
+        ]
 
     def _distrusts_electric(
         self,
@@ -185,6 +215,30 @@ def _all_references(spectra: ArraySpectra, kind: str | None) -> Roles:
     ]
     references = [spectra.rows(pair, i) for i, pair in alive]
     return replace(roles, references=references, warnings=(*roles.warnings, *warnings))
+
+
+def _unbarred(windows: Windows) -> Windows:
+    bands = [band.narrowed([]) for band in windows.bands]
+    for band in bands:
+        band.barred = []
+    return replace(windows, bands=bands)
+
+
+def _agrees(
+    joint: Sequence[_core.AdaptiveBand],
+    trusted: Sequence[_core.AdaptiveBand],
+    windows: Windows,
+    roles: Roles,
+) -> bool:
+    """Whether all the references give what the trusted ones do, in the bands that bar some.
+
+    A neighbour's E and B can tell the noise from the natural field, though each is biased by it.
+    """
+    first, second = ([band.estimate for band in own] for own in (joint, trusted))
+    chosen = np.ix_([bool(band.barred) for band in windows.bands], roles.leading)
+    squares = np.nansum(np.abs(responses_of(first) - responses_of(second))[chosen] ** 2, (1, 2))
+    ratios = squares / np.maximum(np.nansum(variances_of(second)[chosen], (1, 2)), 1e-300)
+    return bool(ratios.mean() < BEYOND_CHANCE / 2 and ratios.max() < ERRORS**2)
 
 
 def _electric_share_noise(

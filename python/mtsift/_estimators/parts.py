@@ -22,10 +22,10 @@ from .roles import Roles
 
 _GROUPS = 256
 # Halves of fewer groups do not give their own errors.
-_LEAST_GROUPS = 24
+LEAST_GROUPS = 24
 # The squared difference over its variance is 1 by chance. Chance takes the mean of three bands past
 # this somewhere in one or two of a hundred simulated stations.
-_BEYOND_CHANCE = 4
+BEYOND_CHANCE = 4
 # The same for its excess over 1, summed over all bands, over the root of their number.
 _BEYOND_CHANCE_IN_ALL = 1.5
 
@@ -52,7 +52,7 @@ def disagreement_of(
     rows = [*roles.outputs.values(), *roles.inputs, *references]
     places = [OUTPUTS.index(name) for name in roles.outputs]
     bands = [band.narrowed([[rows]]) for band in bands]
-    bands = [band for band in bands if band.windows() >= _LEAST_GROUPS]
+    bands = [band for band in bands if band.windows() >= LEAST_GROUPS]
     periods = np.array([1 / band.frequency for band in bands])
     squares, chance = np.full((2, len(bands), 6, 3), np.nan)
 
@@ -66,11 +66,11 @@ def disagreement_of(
         ):
             sizes = np.where(np.equal(places, 2), 1, (np.abs(response) ** 2).sum(axis=1))
             own_squares[:, places], own_chance[:, places] = difference / sizes, variance / sizes
-        ratios = np.nan_to_num(np.minimum(squares / chance, 2 * _BEYOND_CHANCE), nan=1)
+        ratios = np.nan_to_num(np.minimum(squares / chance, 2 * BEYOND_CHANCE), nan=1)
     # A bias reaches the neighbouring bands, and chance does not, so no band decides by itself.
     is_near = np.abs(np.log10(periods[:, None] / periods)) < 2 * np.log10(BAND_REACH)
     pooled = np.tensordot(is_near / np.maximum(3, is_near.sum(axis=1, keepdims=True)), ratios, 1)
-    excess = np.sqrt(np.where((pooled > _BEYOND_CHANCE) & (ratios > 1), squares - chance, 0))
+    excess = np.sqrt(np.where((pooled > BEYOND_CHANCE) & (ratios > 1), squares - chance, 0))
     in_kind = excess[:, 2:].max(axis=1)
     # Steady noise may show only in the sum over all bands and kinds of split.
     surplus = (ratios[:, 2:, :2].mean(axis=(1, 2)) - 1).sum()

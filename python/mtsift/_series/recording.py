@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from .._base.blocks import Samples
-from .._base.channels import KNOWN, channel_name
+from .._base.channels import HORIZONTAL, KNOWN, channel_name
 from .._base.errors import MtsiftError, instance
 from .._base.time import duration_text, iso, seconds_between
 from .._base.types import Array, PathLike, TimeLike
@@ -79,6 +79,7 @@ class Recording:
     warnings: tuple[str, ...] = ()
     replaced: Mapping[str, Array]
     _interpolated = 0.0
+    _stopbands: tuple[tuple[float, float], ...] = ()
 
     def __init__(
         self,
@@ -461,7 +462,7 @@ class Recording:
         neighbour
             A station that recorded at the same time. It is resampled if need be.
         *names
-            The channels to take.
+            The channels to take; by default bx and by.
 
         Returns
         -------
@@ -480,7 +481,7 @@ class Recording:
         >>> case.local.keep("ex", "ey").borrow(case.remotes[0], "bx", "by").channels
         ('ex', 'ey', 'bx', 'by')
         """
-        taken = require_channels(require_recording(neighbour, "the neighbour"), names)
+        taken = require_channels(require_recording(neighbour, "the neighbour"), names or HORIZONTAL)
         own = [name for name in self.channels if name not in taken]
         runs = (
             Run({**segment.stations[0], **segment.stations[1]}, segment.sample_rate, segment.start)

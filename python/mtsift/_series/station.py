@@ -41,6 +41,7 @@ class Station(Protocol):
     warnings: tuple[str, ...]
     replaced: Mapping[str, Array]
     _interpolated: float
+    _stopbands: tuple[tuple[float, float], ...]
 
     @property
     def channels(self) -> tuple[str, ...]: ...
@@ -214,6 +215,18 @@ def with_interpolated(station: AnyStation, share: float) -> AnyStation:
     """With so much more for `interpolated_share`."""
     derived = copy.copy(station)
     derived._interpolated = station._interpolated + share
+    return derived
+
+
+def stopbands_of(station: Station) -> tuple[tuple[float, float], ...]:
+    """Return the ranges of period in which a remote shares the local noise."""
+    return station._stopbands
+
+
+def with_stopbands(station: AnyStation, ranges: Iterable[tuple[float, float]]) -> AnyStation:
+    """With these for `stopbands_of`."""
+    derived = copy.copy(station)
+    derived._stopbands = tuple(ranges)
     return derived
 
 

@@ -18,6 +18,7 @@ from .._base.types import Array
 from .._series.alignment import align, station_labels
 from .._series.continuity import missing_channel_warnings, with_runs_joined
 from .._series.recording import Recording
+from .._series.station import stopbands_of, with_stopbands
 from .bands import Bands, band_edges, reaches_high
 from .transformation import SharedSpectra, Transformation
 
@@ -166,6 +167,28 @@ class ArraySpectra:
         view.places = [(renumbered.get(station, -1), name) for station, name in self.places]
         return view
 
+    def of_remotes(self, remotes: Sequence[Recording]) -> ArraySpectra | None:
+        """The same coefficients for these remotes, if they have the runs of some in sight."""
+        held = [id(remote.runs) for remote in self.remotes]
+        if not all(id(remote.runs) in held for remote in remotes):
+            return None
+        if tuple(remotes) == self.remotes:
+            return self
+        view = self.with_remotes([held.index(id(remote.runs)) for remote in remotes])
+        view.stations = (self.local, *remotes)
+        return view
+
+    def trusted(self) -> ArraySpectra:
+        """The same coefficients, with only the remotes that have no stopband, if there are any."""
+        sound = [place for place, remote in enumerate(self.remotes) if not stopbands_of(remote)]
+        return self.with_remotes(sound) if sound else self
+
+    def unbarred(self) -> ArraySpectra:
+        """The same coefficients, with every remote in use at all periods."""
+        view = copy.copy(self)
+        view.stations = tuple(with_stopbands(station, ()) for station in self.stations)
+        return view
+
     def between(self, start: float, end: float) -> ArraySpectra:
         """The same coefficients, with only the windows between these seconds in sight."""
         view = copy.copy(self)
@@ -201,9 +224,16 @@ class ArraySpectra:
         """
         outside = [(-np.inf, self.span[0]), (self.span[1], np.inf)]
         excluded = merged([*excluded, *((start, end) for start, end in outside if start < end)])
-        return self._core.gather(
+        found = self._core.gather(
             self.edges(bands), needs, equalise, excluded, short_windows, thread_count(self.threads)
         )
+        for band in found:
+            barred = [
+                any(low <= 1 / band.frequency <= high for low, high in stopbands_of(station))
+                for station in self.stations
+            ]
+            band.barred = [row for row, (i, _) in enumerate(self.places) if i > 0 and barred[i]]
+        return found
 
     def gather(
         self,

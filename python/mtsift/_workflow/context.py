@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import functools
 from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
 from functools import partial
 from typing import Any
 
@@ -14,6 +15,7 @@ from .._base.errors import MtsiftError
 from .._base.fits import Fits, kept_in
 from .._base.memory import as_bytes
 from .._base.threads import thread_count
+from .._base.types import Array
 from .._estimators.base import Estimator
 from .._estimators.roles import reference_pair
 from .._series.alignment import require_units, station_labels
@@ -35,6 +37,19 @@ _ALL_BINS = Bands(shortest=1e-9)
 _MEMORY_SHARE = 0.4
 
 
+@dataclass(frozen=True)
+class Loan:
+    """What is known of the directions of a B that is borrowed.
+
+    Attributes:
+        is_aligned: whether its azimuths and the dipoles' have been brought into one frame.
+        is_oriented: whether the lender's were stated.
+    """
+
+    is_aligned: bool
+    is_oriented: bool
+
+
 class Context:
     """One run of a recipe.
 
@@ -42,7 +57,9 @@ class Context:
         estimators: those that the spectra are to serve.
         shared: a survey's cache of its remotes.
         origin: the time of the first sample, if a step has cut that off. Users count from it.
+        loan: if the local B is a neighbour's.
         swung: whether the local station's motion was corrected.
+        dipole_tilt: what levelling would add to its E, as a matrix, if that may be needed.
         is_slow_to_read: whether each pass over the local station removes its lines anew.
         fitted: what the steps have fitted on whole records, or taken from the recipe.
         clocks: how the remotes' clocks compared with the local one, if any has been set since.
@@ -65,7 +82,9 @@ class Context:
         self.threads = threads
         self.shared = shared
         self.origin: np.datetime64 | None = None
+        self.loan: Loan | None = None
         self.swung = False
+        self.dipole_tilt: Array | None = None
         self.is_slow_to_read = False
         self.clocks: Sequence[Pairing] = ()
         self.diagnose: Callable[[], Diagnostics] | None = None
@@ -137,10 +156,8 @@ class Context:
         spectra = self._spectra
         if not spectra or spectra.local is not stations.local:
             return None
-        if spectra.remotes != stations.remotes:
-            if not set(stations.remotes) <= set(spectra.remotes):
-                return None
-            spectra = spectra.with_remotes(list(map(spectra.remotes.index, stations.remotes)))
+        if not (spectra := spectra.of_remotes(stations.remotes)):
+            return None
         places = {(station, name) for station, held in enumerate(names) for name in held}
         return spectra if places <= set(spectra.places) else None
 

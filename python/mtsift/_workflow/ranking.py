@@ -10,11 +10,12 @@ import numpy as np
 from .._base.channels import FIELDS
 from .._base.errors import MtsiftError, instance, warn_of
 from .._base.text import text_table
-from .._base.thresholds import LARGEST_BIAS, LARGEST_ERROR, MOST, SHOWING_BANDS
+from .._base.thresholds import LARGEST_ERROR, SHOWING_BANDS
 from .._base.types import Array, PathLike
 from .._estimators.base import Estimator
 from .._estimators.classic import RemoteReference, SingleSite
 from .._estimators.roles import reference_pair
+from .._estimators.sharing import sharing_remotes
 from .._results.curves import Sounding
 from .._results.scores import elements, sizes
 from .._results.transfer_function import TransferFunction
@@ -27,9 +28,6 @@ from .estimators import fitted
 # A band that a candidate does not reach counts as this many times the worst error: a choice, so
 # that a short remote cannot win on its few good bands.
 _MISSING_BAND = 3
-
-# Two remotes disagree in a band past twice their joint standard error (so four times its square).
-_APART_BY_CHANCE = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,8 +128,8 @@ def rank_remotes(
 ) -> Ranking:
     """Ranks remotes by the error that each gives, band by band.
 
-    It warns of those that share the local noise. Such a remote pulls Z away from another remote's,
-    towards the single-site estimate.
+    It warns of those that share the local noise. Such a remote gives another Z than the rest, and
+    one that changes as the noise comes and goes.
 
     Parameters
     ----------
@@ -168,13 +166,12 @@ def rank_remotes(
             memory_limit=estimator.memory_limit,
             serving=as_bands(estimator.bands),
         )
-    ranking = rank_quietly(spectra, estimator)
+    ranking = _ranking(spectra, estimator)
     warn_of(ranking.warnings)
     return ranking
 
 
-def rank_quietly(spectra: ArraySpectra, estimator: RemoteReference) -> Ranking:
-    """As `rank_remotes`, with the warnings only in the result."""
+def _ranking(spectra: ArraySpectra, estimator: RemoteReference) -> Ranking:
     if not spectra.remotes:
         raise MtsiftError("rank_remotes needs at least one candidate")
     alone = fitted(SingleSite(weights="huber", bands=estimator.bands), spectra)
@@ -191,7 +188,10 @@ def rank_quietly(spectra: ArraySpectra, estimator: RemoteReference) -> Ranking:
         if result is not None:
             _, mine, theirs = np.intersect1d(result.periods, alone.periods, return_indices=True)
             values[row, theirs], variances[row, theirs] = (part[mine] for part in elements(result))
-    suspected = _suspected(values, variances.real, single, alone.periods)
+    sharing = sharing_remotes(spectra)[1]
+    suspected = [number in sharing for number in range(1, len(spectra.stations))]
+    if len(results) == 1:
+        suspected[0] = looks_near_field(alone.periods, values[0], variances[0].real)
     spread = np.sqrt(np.nansum(variances.real, axis=2) / single.shape[1])
     spread[spread == 0] = np.nan
     logs = np.log(
@@ -217,26 +217,6 @@ def rank_quietly(spectra: ArraySpectra, estimator: RemoteReference) -> Ranking:
         tuple(results),
         tuple(warnings),
     )
-
-
-def _suspected(values: Array, variances: Array, single: Array, periods: Array) -> list[bool]:
-    def distance(first: Array, second: Array) -> Array:
-        return np.nansum(np.abs(first - second) ** 2, axis=-1)
-
-    apart = distance(values[:, None], values[None])
-    chance = np.nansum(variances[:, None] + variances[None], axis=-1)
-    from_single = distance(values, single)
-    pulled = (
-        (apart > _APART_BY_CHANCE * chance)
-        & (apart > LARGEST_BIAS**2 * distance(values, 0 * single)[None])
-        & (from_single[:, None] < from_single[None])
-    )
-    # Chance gives the odd such band.
-    compared = (apart > 0).sum(axis=2)
-    flags = (pulled.sum(axis=2) >= np.maximum(SHOWING_BANDS, (1 - MOST) * compared)).any(axis=1)
-    if len(values) == 1:
-        flags |= looks_near_field(periods, values[0], variances[0])
-    return list(map(bool, flags))
 
 
 def looks_near_field(periods: Array, values: Array, variances: Array) -> bool:
