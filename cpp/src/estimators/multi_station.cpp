@@ -22,12 +22,22 @@ constexpr int kNoiseIterations = 60;
 constexpr double kNoiseTolerance = 1e-4;
 // A source exceeds the Marchenko-Pastur edge of noise eigenvalues by this margin. Empirical.
 constexpr double kSourceMargin = 1.3;
+// The largest |d ln(a response) / d ln f|, squared, as under the sea near a coast. Empirical.
+constexpr double kSquaredSlope = 2;
 // Two sources leave the misfit of n channels (n - 2)^2 - n degrees of freedom: none below five.
 constexpr double kLeastChannelsForTwoSources = 5;
 // The misfit may reach this multiple of a chi-square's mean, plus this many of its standard
 // deviations. Both are empirical.
 constexpr double kMisfitMeans = 1.5;
 constexpr double kMisfitDeviations = 6;
+
+// The variance of ln f within the band.
+double spread_in_frequency(const BandData& band) {
+  const BandData::Piece& piece = band.pieces[0];
+  const Eigen::Map<const Eigen::ArrayXd> weights(piece.weights.data(), piece.bins());
+  const Eigen::Map<const Eigen::ArrayXd> offsets(piece.offsets.data(), piece.bins());
+  return (weights * offsets.square()).sum() / weights.sum();
+}
 
 // Of the crosspower with each channel in units of its noise.
 Eigenpairs scaled_eigenpairs(const Eigen::MatrixXcd& crosspower, const Eigen::ArrayXd& noise) {
@@ -101,7 +111,10 @@ Estimate multi_station(const BandData& given, const Roles& roles, const RobustOp
   const Eigen::VectorXd eigenvalues =
       scaled_eigenpairs(*power, unpredicted * count / (count - size + 1)).values;
   const double noise_edge = std::pow(1 + std::sqrt(size / count), 2);
-  const auto sources = (eigenvalues.array() > kSourceMargin * noise_edge).count();
+  // Responses change across the band, which would pass for further sources where the noise is low.
+  Eigen::ArrayXd least = Eigen::ArrayXd::Constant(eigenvalues.size(), kSourceMargin * noise_edge);
+  least.tail(least.size() - 2) += kSquaredSlope * spread_in_frequency(band) * eigenvalues[0];
+  const auto sources = (eigenvalues.array() > least).count();
   const Eigen::ArrayXd noise = two_source_noise(*power, unpredicted);
   const auto [values, vectors] = scaled_eigenpairs(*power, noise);
   const double misfit = count * (values.tail(values.size() - 2).array() - 1).square().sum();
