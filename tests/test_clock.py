@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 from scipy import signal
-from support import altered, band_passed, distance, misfit, through
+from support import altered, band_passed, distance, misfit, quietly, through
 
-from mtsift import Bands, MtsiftError, MtsiftWarning, Response, clock, process, simulate
+from mtsift import Bands, MtsiftError, MtsiftWarning, Recording, Response, clock, process, simulate
 
 BANDS = Bands(longest=300)
 
@@ -91,3 +91,29 @@ def test_a_swing_neither_makes_nor_hides_a_drift(drift, tilt_every):
     instrument = simulate.Instrument(tilt_every=tilt_every, drift=drift)
     case = simulate.survey("motion", level=3, samples=2**16, instrument=instrument, remotes=1)
     assert clock.estimate(case.local, *case.remotes).drift == pytest.approx(drift, abs=0.3)
+
+
+def test_a_bow_moves_each_sample_as_the_parabola_says():
+    seconds = np.arange(100_000.0)
+    share = seconds / len(seconds)
+    ahead = 6 * share + 4 * 2 * share * (1 - share)
+    logged = Recording({"bx": np.sin((seconds - ahead) / 20)}, 1, "2024-01-01")
+    corrected = clock.correct(logged, 6, bow=2)["bx"]
+    assert np.abs(corrected - np.sin(seconds[: len(corrected)] / 20))[100:-100].max() < 1e-3
+
+
+def test_a_clock_that_ages_is_corrected(quiet):
+    result = process(clock.correct(quiet.local, -6, bow=-3), quiet.remotes[0], bands=BANDS)
+    (step,) = (step for step in result.recipe.steps if step.name == "clock")
+    assert (step.drift, step.bow) == pytest.approx((6, 3), abs=0.2)
+
+
+@pytest.mark.parametrize(("true_clock", "drift"), [(None, 8), ("odd", -12), ("simulated", 0)])
+def test_the_true_clock_is_the_named_one_or_the_majoritys(quiet, true_clock, drift):
+    odd = clock.correct(altered(quiet.natural.keep("bx", "by"), {"name": "odd"}), -20)
+    stations = clock.correct(quiet.local, -8), odd, *quiet.remotes
+    with quietly():
+        result = process(*stations, true_clock=true_clock, choose_remotes=False, bands=BANDS)
+    (step,) = (step for step in result.recipe.steps if step.name == "clock")
+    assert step.drift == pytest.approx(drift, abs=0.5)
+    assert misfit(quiet, result) < 0.02

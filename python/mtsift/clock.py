@@ -5,18 +5,23 @@ from __future__ import annotations
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ._base.channels import ELECTRIC, HORIZONTAL
 from ._base.errors import IncoherentError, MtsiftError, finite
 from ._base.time import seconds_between
 from ._series.recording import Recording, require_recording
 from ._series.run import Run
-from ._series.samples import resampled
+from ._series.samples import joined, resampled
 from ._series.station import along_sensors, label_of, require_channels, span_of, with_runs
 from ._spectral.array import ArraySpectra
 from ._spectral.clock_search import find_lag
 from ._spectral.drift import Drift, drift_of
 
 __all__ = ["ClockError", "correct", "estimate"]
+
+# A bow is followed in so many straight pieces, which leave 1 / 4096 of it.
+_PIECES = 64
 
 
 @dataclass(frozen=True)
@@ -106,7 +111,9 @@ def _drift_left(rec: Recording, remote: Recording, threads: int | None) -> Drift
         return None
 
 
-def correct(rec: Recording, drift: float | ClockError, offset: float = 0.0) -> Recording:
+def correct(
+    rec: Recording, drift: float | ClockError, offset: float = 0.0, *, bow: float = 0.0
+) -> Recording:
     """Resamples a station to take out its clock's error.
 
     Parameters
@@ -118,6 +125,9 @@ def correct(rec: Recording, drift: float | ClockError, offset: float = 0.0) -> R
         which gives the offset too.
     offset
         The seconds by which it was ahead at the first sample.
+    bow
+        The seconds by which it was ahead of an even drift halfway. A crystal that ages gains along
+        such a parabola.
 
     Returns
     -------
@@ -132,28 +142,43 @@ def correct(rec: Recording, drift: float | ClockError, offset: float = 0.0) -> R
     '2023-12-31T23:59:00'
     """
     if isinstance(drift, ClockError):
-        return correct(rec, drift.drift, drift.offset + offset)
-    gain = finite(drift, "drift") / span_of(require_recording(rec, "the station"))
-    if abs(gain) > 0.05:
+        return correct(rec, drift.drift, drift.offset + offset, bow=bow)
+    span = span_of(require_recording(rec, "the station"))
+    gain, curve = finite(drift, "drift") / span, 4 * finite(bow, "bow") / span
+    if abs(gain) + abs(curve) > 0.05:
         raise MtsiftError(f"a drift of {drift:g} s is too large for {rec}: check its sample rate")
     runs = []
     for run in rec.runs:
-        ahead = (
-            finite(offset, "offset") + gain * seconds_between(rec.start, run.start)
-        ) * run.sample_rate
+        lead = seconds_between(rec.start, run.start)
+        ahead = (finite(offset, "offset") + gain * lead) * run.sample_rate
         # Whole samples go into the start, if there is one.
         shift = 0 if run.start is None else round(ahead)
         first = (ahead - shift) / (1 - gain)
         step = 1 / (1 - gain)
-        is_whole = not gain and abs(first) < 1e-9
-        length = math.floor((len(run) - 0.5 - first) / step) + 1
+        length = max(0, math.floor((len(run) - 0.5 - first) / step) + 1)
+        pieces = [(0, first, step, length)]
+        if bow and length:
+            edges = np.unique(
+                np.linspace(0, length, math.ceil(_PIECES * run.duration / span) + 1).astype(int)
+            )
+            seconds = lead + (first + step * edges) / run.sample_rate
+            places = first + step * edges + curve * seconds * (1 - seconds / span) * run.sample_rate
+            steps, sizes = np.diff(places) / np.diff(edges), np.diff(edges)
+            pieces = list(
+                zip(*(own.tolist() for own in (edges, places, steps, sizes)), strict=False)
+            )
         channels = {
-            name: replace(c, samples=resampled(name, c.samples, first, step, max(0, length)))
+            name: replace(
+                c,
+                samples=joined(
+                    [(own[0], resampled(name, c.samples, *own[1:])) for own in pieces], length
+                ),
+            )
             for name, c in run.channels.items()
         }
+        is_whole = not (gain or bow) and abs(first) < 1e-9
         runs.append(
             Run(run.channels if is_whole else channels, run.sample_rate, run.time_of(-shift))
         )
-    return with_runs(
-        rec, runs, f"corrected a clock that was {offset:.3g} s ahead and gained {drift:.3g} s"
-    )
+    text = f"corrected a clock that was {offset:.3g} s ahead and gained {drift:.3g} s"
+    return with_runs(rec, runs, text + f", with a bow of {bow:.3g} s" * bool(bow))

@@ -149,11 +149,11 @@ def test_a_remote_is_set_by_the_local_clock(quiet, offset, drift):
     wrong.steps = ()
     stations = [quiet.local, wrong, quiet.remotes[1]]
     result = process(*stations, choose_remotes=False)
-    (ahead, gained), sound = result.recipe.steps[-2].remotes
+    (ahead, gained, _), sound = result.recipe.steps[-2].remotes
     assert (ahead, gained, sound) == (
         pytest.approx(-offset, abs=3),
         pytest.approx(-drift, abs=1),
-        (0, 0),
+        (0, 0, 0),
     )
     (warning, *_) = result.warnings
     assert f"the clock of station {wrong.name} is at fault" in warning

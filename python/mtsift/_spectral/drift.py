@@ -30,11 +30,13 @@ _LARGEST_DRIFT = 2e-3
 # A band's mean frequency, and so the drift, is known to about this share. Measure again once the
 # drift is corrected.
 _FREQUENCY_ERROR = 0.02
-# A drift is certain past this many standard errors, if a straight line explains this share of how
-# the delay changes, or leaves no more than this many times its errors.
+# A drift is certain past this many standard errors, if a line or a parabola explains this share of
+# how the delay changes, or leaves no more than this many times its errors.
 _CERTAIN = 6
 _STRAIGHT_SHARE = 0.95
 _STRAIGHT_SCATTER = 2
+# In samples. A smaller bow turns the shortest period by under 20 degrees, and costs no coherence.
+_LEAST_BOW = 0.25
 
 
 @dataclass(frozen=True)
@@ -42,17 +44,23 @@ class Drift:
     """The seconds that the local clock gains over the local record.
 
     Attributes:
-        error: from the scatter of the chunks about a straight line.
-        steady: whether the delay grows evenly, as it does not if the clock jumped.
+        error: from the scatter of the chunks about the curve.
+        steady: whether the delay grows smoothly, as it does not if the clock jumped.
+        bow: the seconds by which it is ahead of an even drift halfway, if that is certain.
     """
 
     seconds: float
     error: float
     steady: bool
+    bow: float = 0.0
+
+    @property
+    def size(self) -> float:
+        return max(abs(self.seconds), abs(self.bow))
 
     @property
     def significant(self) -> bool:
-        return abs(self.seconds) > _CERTAIN * self.error
+        return abs(self.seconds) > _CERTAIN * self.error or bool(self.bow)
 
 
 @dataclass(frozen=True)
@@ -72,7 +80,15 @@ def drift_of(spectra: ArraySpectra, station: int) -> Drift | None:
     It uses the local E too, which a swinging instrument leaves far cleaner than B. Whatever is
     constant in time, such as a sensor's response or the sea's delay, does not enter.
     """
-    local = [spectra.row(name) for name in ELECTRIC + HORIZONTAL if spectra.has([name])]
+    alive = [name for name in ELECTRIC + HORIZONTAL if spectra.has([name])]
+    magnetic = [name for name in alive if name in HORIZONTAL]
+    drift = _drift_by(spectra, spectra.rows(alive), station)
+    if drift is None and magnetic != alive:  # as when a dipole died half way
+        return _drift_by(spectra, spectra.rows(magnetic), station)
+    return drift
+
+
+def _drift_by(spectra: ArraySpectra, local: list[int], station: int) -> Drift | None:
     rows = local + spectra.rows(HORIZONTAL, station)
     span = span_of(spectra.local)
     found = spectra.supported(Bands(4), [[rows]], rows[-2:]) if local else []
@@ -82,21 +98,35 @@ def drift_of(spectra: ArraySpectra, station: int) -> Drift | None:
         return None
     moments = (np.arange(CHUNKS) + 0.5) / CHUNKS - 0.5
     drift = _search(bands, moments, _LARGEST_DRIFT * span)
-    for _ in range(3):
-        delays, weights = _delays(bands, drift * moments)
+    if not (straight := _fitted(bands, moments[:, None], np.array([drift]))):
+        return None
+    shapes = np.column_stack([moments, 1 - 4 * moments**2])
+    bent = _fitted(bands, shapes, np.array([straight.seconds, 0]))
+    least = _LEAST_BOW / spectra.local.sample_rate
+    return bent if bent and bent.steady and abs(bent.bow) > least else straight
+
+
+def _fitted(bands: list[_Band], shapes: Array, sizes: Array) -> Drift | None:
+    """Fit the delays by a constant and the shapes (chunks, 1 or 2), from these first sizes."""
+    for _ in range(3 * len(sizes)):
+        delays, weights = _delays(bands, shapes @ sizes)
         if np.count_nonzero(weights) < CHUNKS // 2:
             return None
-        centred = moments - np.average(moments, weights=weights)
-        leverage = weights @ centred**2
-        change = float(weights * centred @ delays / leverage)
-        drift += change
-    left = delays - np.average(delays, weights=weights) - change * centred
-    freedom = np.count_nonzero(weights) - 2
-    scatter = weights @ left**2 / freedom
-    straight = drift**2 * leverage / (drift**2 * leverage + freedom * scatter + 1e-300)
-    steady = straight > _STRAIGHT_SHARE or scatter < _STRAIGHT_SCATTER**2
-    error = np.hypot(np.sqrt(max(scatter, 1) / leverage), _FREQUENCY_ERROR * drift)
-    return Drift(float(drift), float(error), bool(steady))
+        centred = shapes - np.average(shapes, axis=0, weights=weights)
+        inverse = np.linalg.pinv(weights * centred.T @ centred)
+        change = inverse @ (weights * centred.T @ delays)
+        sizes = sizes + change
+    left = delays - np.average(delays, weights=weights) - centred @ change
+    unexplained, explained = weights @ left**2, weights @ (centred @ sizes) ** 2
+    scatter = unexplained / (np.count_nonzero(weights) - 1 - len(sizes))
+    steady = (
+        explained > _STRAIGHT_SHARE * (explained + unexplained) or scatter < _STRAIGHT_SCATTER**2
+    )
+    errors = np.hypot(
+        np.sqrt(max(scatter, 1) * np.diag(inverse)), _FREQUENCY_ERROR * np.abs(sizes).max()
+    )
+    bow = sizes[1] if len(sizes) > 1 and abs(sizes[1]) > _CERTAIN * errors[1] else 0
+    return Drift(float(sizes[0]), float(errors[0]), bool(steady), float(bow))
 
 
 def _chunks(band: _core.BandData, mix: Array, span: float) -> _Band | None:

@@ -130,7 +130,7 @@ def _comparable(spectra: ArraySpectra) -> list[int]:
 
 def _drifts_apart(local: Recording, remote: Recording, drift: Drift | None) -> bool:
     sample = 1 / min(local.sample_rate, remote.sample_rate)
-    return bool(drift and drift.significant and abs(drift.seconds) > sample)
+    return bool(drift and drift.significant and drift.size > sample)
 
 
 def link_of(spectra: ArraySpectra, station: int, remembered: Memo) -> Link:
@@ -273,6 +273,7 @@ def drift_pairings(spectra: ArraySpectra, station: int, drift: Drift | None) -> 
         return [pairing()]
     if drift.steady:
         finding = f"{clocks} drift apart by {drift.seconds:.1f} s over the record"
+        finding += f", with a bow of {drift.bow:.1f} s" * bool(drift.bow)
         return [pairing(finding, f"; {_CLOCK_CURE}", _CLOCK_CURE, _CLOCK_REMEDY)]
     finding = f"{clocks} part by about {drift.seconds:.1f} s, but not evenly: one may have jumped"
     cure = "Process the parts by themselves, with include="

@@ -10,7 +10,7 @@ import numpy as np
 
 from ... import clock
 from ..._base.channels import ELECTRIC, HORIZONTAL
-from ..._base.errors import MtsiftError, finite
+from ..._base.errors import MtsiftError, finite, one_of
 from ..._base.time import seconds_between
 from ..._results.findings import Finding, as_keywords
 from ..._series.recording import Recording
@@ -22,7 +22,7 @@ from ..pairings import CLOCK_KINDS, Pairing, clock_pairings
 from ..stations import Stations, magnetic_remotes
 from .base import Correction, Step
 
-_ROUNDS = 3
+ROUNDS = 3
 # In samples. A long record's drift is first sought in a block of this length from each chunk.
 _LONG_RECORD = 2**21
 _EXCERPT_LENGTH = 2**14
@@ -52,55 +52,75 @@ class Clock(Step):
     """Take out the local clock's drift, and set each remote's clock by the local one.
 
     Attributes:
-        drift: in seconds. By default it is the one on which the remotes agree.
-        remotes: for each remote, the seconds by which it is then ahead at its start, and those
-            that it gains. By default they are found; with none, the remotes stay as they are.
+        drift: in seconds. By default it is found against the `true_clock`, which is a station's
+            name, or else against the majority.
+        remotes: for each remote, the seconds by which it is then ahead at its start, those that it
+            gains, and any bow. By default they are found; with none, the remotes stay as they are.
+        bow: as for `clock.correct`. It goes with the drift.
     """
 
     name = "clock"
     drift: float | None = None
     remotes: Sequence[Sequence[float]] | None = None
+    bow: float = 0.0
+    true_clock: str | None = None
 
     def apply(self, stations: Stations, context: Context) -> Correction:
-        drift = _common_drift(stations, context) if self.drift is None else self.drift
-        stations = _without_drift(stations, drift, context)
-        findings = [_drift_finding(drift, stations, context)] if drift and not self.drift else []
+        drift, bow = self.drift, self.bow
+        if drift is None:
+            drift, bow = _common_drift(stations, self._judges(stations), context)
+        stations = _without_drift(stations, drift, bow, context)
+        is_found = (drift or bow) and self.drift is None
+        findings = [_drift_finding(drift, stations, context)] if is_found else []
         errors = _remote_errors(stations, context) if self.remotes is None else self.remotes
-        choices = {"drift": drift, "remotes": errors}
+        choices = {"drift": drift, "bow": bow, "remotes": errors}
         return Correction(_with_remotes_set(stations, errors, context), findings, choices)
 
+    def _judges(self, stations: Stations) -> Sequence[Recording]:
+        """Return the remotes that have a say on the local clock."""
+        if self.true_clock is None:
+            return stations.remotes
+        one_of(self.true_clock, [station.name for station in stations], "true_clock")
+        return [remote for remote in stations.remotes if remote.name == self.true_clock]
 
-def _corrected(station: Recording, offset: float, drift: float, context: Context) -> Recording:
+
+def _corrected(
+    station: Recording, context: Context, offset: float, drift: float, bow: float = 0.0
+) -> Recording:
     """The same errors give the same Recording again, so that its spectra are known."""
-    if not (offset or drift):
+    if not (offset or drift or bow):
         return station
-    correct = partial(clock.correct, station, drift, offset)
-    return context.remembered(f"clock {offset!r} {drift!r}", [station], correct)
+    correct = partial(clock.correct, station, drift, offset, bow=bow)
+    return context.remembered(f"clock {offset!r} {drift!r} {bow!r}", [station], correct)
 
 
-def _without_drift(stations: Stations, drift: float, context: Context) -> Stations:
-    return replace(stations, local=_corrected(stations.local, 0.0, drift, context))
+def _without_drift(stations: Stations, drift: float, bow: float, context: Context) -> Stations:
+    return replace(stations, local=_corrected(stations.local, context, 0.0, drift, bow))
 
 
 def _with_remotes_set(
     stations: Stations, errors: Sequence[Sequence[float]], context: Context
 ) -> Stations:
     remotes = list(stations.remotes)
-    for place, (offset, drift) in enumerate(errors[: len(remotes)]):
-        remotes[place] = _corrected(remotes[place], offset, drift, context)
+    for place, own in enumerate(errors[: len(remotes)]):
+        remotes[place] = _corrected(remotes[place], context, *own)
     return replace(stations, remotes=tuple(remotes))
 
 
-def _common_drift(stations: Stations, context: Context) -> float:
-    total = _drift_in_excerpt(stations, context)
+def _common_drift(
+    stations: Stations, judges: Sequence[Recording], context: Context
+) -> tuple[float, float]:
+    """Return the local clock's drift and its bow."""
+    total, bow = _drift_in_excerpt(replace(stations, remotes=tuple(judges)), context), 0.0
     # What one round leaves, the next finds.
-    for _ in range(_ROUNDS if stations.remotes else 0):
-        latest = _without_drift(stations, total, context)
-        drift = _certain_drift(context.drifts(latest), 1 / latest.local.sample_rate)
+    for _ in range(ROUNDS if judges else 0):
+        latest = _without_drift(stations, total, bow, context)
+        drifts = {own: drift for own, drift in context.drifts(latest).items() if own in judges}
+        drift = _certain_drift(drifts, 1 / latest.local.sample_rate)
         if drift is None:
             break
-        total += drift.seconds
-    return total
+        total, bow = total + drift.seconds, bow + drift.bow
+    return total, bow
 
 
 def _drift_in_excerpt(stations: Stations, context: Context) -> float:
@@ -145,9 +165,9 @@ def _drift_finding(drift: float, stations: Stations, context: Context) -> Findin
 
 def _remote_errors(stations: Stations, context: Context) -> list[list[float]]:
     """A remote's timing does not enter Z, so it does no harm to set it by a clock that is wrong."""
-    errors = np.zeros((len(stations.remotes), 2))
+    errors = np.zeros((len(stations.remotes), 3))
     first_seen: dict[tuple[int, str], Pairing] = {}
-    for _ in range(_ROUNDS if stations.remotes else 0):
+    for _ in range(ROUNDS if stations.remotes else 0):
         latest = _with_remotes_set(stations, errors.tolist(), context)
         spectra, drifts = context.spectra(latest), context.drifts(latest)
         before = errors.copy()
@@ -162,7 +182,9 @@ def _remote_errors(stations: Stations, context: Context) -> list[list[float]]:
                     errors[place, 0] -= samples / remote.sample_rate
                 elif pairing.remedy:
                     lead = seconds_between(stations.local.start, remote.start)
-                    errors[place] -= pairing.value * np.array([lead, span_of(remote)])
+                    errors[place, :2] -= pairing.value * np.array([lead, span_of(remote)])
+                    share = span_of(remote) / span_of(stations.local)
+                    errors[place, 2] -= drifts[latest.remotes[place]].bow * share**2
         if (errors == before).all():
             break
     if not errors.any():
@@ -172,11 +194,25 @@ def _remote_errors(stations: Stations, context: Context) -> list[list[float]]:
 
 
 def _certain_drift(drifts: Mapping[Recording, Drift], sample: float) -> Drift | None:
-    """Return the drift if all the remotes that can tell agree on it. The checks warn of others."""
-    best = min(drifts.values(), key=lambda drift: drift.error, default=None)
-    if not (best and best.significant and best.steady and abs(best.seconds) > sample):
+    """Return the drift against the clocks of the majority. The checks warn of the others.
+
+    The local clock has a vote too, and loses a tie.
+    """
+
+    def agreeing(seconds: float, bow: float) -> frozenset[Recording]:
+        apart = {
+            remote: replace(own, seconds=own.seconds - seconds, bow=0.0)
+            for remote, own in drifts.items()
+            if abs(own.bow - bow) <= max(sample, abs(bow) / 2)
+        }
+        return frozenset(r for r, own in apart.items() if not own.significant or own.size <= sample)
+
+    ranked = sorted(drifts.values(), key=lambda drift: drift.error)
+    parties = [agreeing(drift.seconds, drift.bow) for drift in ranked]
+    if not ranked:
         return None
-    left = (replace(drift, seconds=drift.seconds - best.seconds) for drift in drifts.values())
-    return (
-        None if any(drift.significant and abs(drift.seconds) > sample for drift in left) else best
-    )
+    best, party = max(zip(ranked, parties, strict=True), key=lambda own: len(own[1]))
+    rivals = [len(own) for own in parties if not own & party]
+    if len(party) <= max([len(agreeing(0, 0) - party), *rivals]):
+        return None
+    return best if best.significant and best.steady and best.size > sample else None
