@@ -38,11 +38,10 @@ def test_without_a_neighbour_the_error_names_the_option(folder, capsys):
     assert "--magnetic-from" in capsys.readouterr().err
 
 
-def test_a_drift_against_the_neighbour_warns_with_its_cure(folder, quiet, capsys):
-    mtsift.clock.correct(quiet.local.keep("ex", "ey"), -6).write("e.h5")
+@pytest.mark.parametrize("bow", [0, 2])
+def test_the_neighbours_clock_is_set_by_the_sites(folder, quiet, bow):
+    mtsift.clock.correct(quiet.local.keep("ex", "ey"), -6, bow=bow).write("e.h5")
     assert main([*COMMAND, "--magnetic-from", "b.h5"]) == 0
-    drift = capsys.readouterr().err.split("--drift ")[1].split()[0]
-    assert main([*COMMAND, "--magnetic-from", "b.h5", "--drift", drift]) == 0
     assert misfit(quiet, mtsift.read_result("e.json")) < 0.05
 
 

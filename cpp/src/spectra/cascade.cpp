@@ -246,8 +246,9 @@ struct SegmentWriter::Cascade {
     }
     for (const auto& turn : calibration.turns) {
       for (std::size_t i = 0; i < windows; ++i) {
-        valid(turn.x)[i] &= valid(turn.y)[i];
-        valid(turn.y)[i] = valid(turn.x)[i];
+        // An x that lies along its axis needs no y, and keeps its windows where that has gaps.
+        if (turn.matrix(0, 1) != 0) valid(turn.x)[i] &= valid(turn.y)[i];
+        valid(turn.y)[i] &= valid(turn.x)[i];
       }
       const Eigen::Matrix2f matrix = turn.matrix.cast<float>();
       for (int bin = 0; bin < level.bins; ++bin) {

@@ -125,7 +125,7 @@ def add_neighbour(parser: ArgumentParser) -> None:
         "--magnetic-from",
         nargs="+",
         metavar="PATH",
-        help="a neighbour whose bx and by serve a site that has only E; it is read as a remote is",
+        help="a neighbour whose bx and by serve in place of the site's; it is read as a remote is",
     )
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from .._base.channels import ELECTRIC
 from .._base.errors import MtsiftError
 from .._base.thresholds import LARGEST_BIAS, NOISE_REACH
+from .._base.types import Array
 from .._estimators.assembly import with_bias
 from .._estimators.base import Estimator
 from .._estimators.noisy_inputs import Admittance
@@ -24,7 +25,8 @@ from .._estimators.verdicts import (
     row_errors,
 )
 from .._estimators.windows import choose_windows
-from .._results.findings import Finding
+from .._results.findings import Finding, as_keywords
+from .._results.rotation import rotation_matrix
 from .._results.transfer_function import (
     TransferFunction,
     amended,
@@ -50,6 +52,7 @@ def compared_parts(
     result: TransferFunction, spectra: ArraySpectra, estimator: Estimator
 ) -> Disagreement:
     """Compare them in the windows that the estimator selects, with the remotes if it used them."""
+    spectra = spectra.trusted()
     roles = referenced_roles(spectra) if "bx" in result.coherence else local_roles(spectra)
     bands = []
     # The test takes B to be the quieter field, and the admittance is for where it is not.
@@ -85,7 +88,9 @@ def with_shared_noise_noted(
 ) -> TransferFunction:
     """Flag the bands near those at which a remote seems to see a local source, if it used one."""
     is_referenced = "bx" in result.coherence
-    links = links_of(context.spectra(stations), context.remembered) if is_referenced else {}
+    links = (
+        links_of(context.spectra(stations).trusted(), context.remembered) if is_referenced else {}
+    )
     periods = [own.shared_noise for own in links.values() if len(own.shared_noise) > 1]
     if not periods:
         return result
@@ -114,6 +119,25 @@ def with_slow_tilt_noted(result: TransferFunction, raw: Recording) -> TransferFu
     errors = row_errors(values.reshape(-1, 3, 2), variances.reshape(-1, 3, 2))
     doubtful = unseen[:, None] & (output_notes(result) == "") & (errors > LARGEST_BIAS)
     return flagged(result, {SLOW_TILT: doubtful})
+
+
+def with_dipole_tilt_noted(
+    result: TransferFunction, change: Array, local: Recording
+) -> tuple[TransferFunction, list[Finding]]:
+    """Widen the errors by what levelling the dipoles would change. No record shows if they tilt."""
+    turn = rotation_matrix(channel_azimuth(local, "bx") - result.rotation)
+    biases = np.zeros((len(result), 6), complex)
+    z = np.nan_to_num(element_values(result)[:, :4]).reshape(-1, 2, 2)
+    biases[:, :4] = (turn.T @ change @ turn @ z).reshape(-1, 4)
+    covariance = result.covariance + biases[:, :, None] * biases[:, None].conj()
+    share, remedy = np.linalg.norm(change, 2), {"tilt_dipoles": True}
+    text = (
+        f"widened the errors by up to {share:.0%}, in case the dipoles tilt with the frame:"
+        f" {as_keywords(remedy)} levels them, and tilt_dipoles=False says that they lay level"
+    )
+    is_notable = result.z is not None and share > LARGEST_BIAS / 5
+    findings = [Finding("dipole_tilt", "step", text, {"share": share}, remedy)] * bool(is_notable)
+    return amended(result, covariance=covariance), findings
 
 
 def with_faulty_channels_noted(

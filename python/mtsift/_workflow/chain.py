@@ -20,6 +20,7 @@ from .bias import (
     compared_parts,
     with_bias_noted,
     with_clocks_noted,
+    with_dipole_tilt_noted,
     with_faulty_channels_noted,
     with_shared_noise_noted,
     with_slow_tilt_noted,
@@ -161,6 +162,9 @@ def estimate(cleaned: Cleaned, estimator: SupportsFit, check: bool) -> Estimate:
     result = with_faulty_channels_noted(result, findings, cleaned.stations.local, context.swung)
     if context.swung:
         result = with_slow_tilt_noted(result, raw)
+    if context.dipole_tilt is not None:
+        result, notes = with_dipole_tilt_noted(result, context.dipole_tilt, cleaned.stations.local)
+        findings += notes
 
     def labelled(finding: Finding) -> Finding:
         # A remote's steps stand behind its label.

@@ -27,6 +27,7 @@ from .._base.kinds import (
 )
 from .._base.levelling import TILT_KINDS
 from .._base.weights import WEIGHTS
+from ..motion._heading import SOURCES
 from ..motion._methods import METHODS
 from .estimators import ESTIMATORS
 from .steps.base import Step
@@ -36,7 +37,8 @@ from .steps.channels import Channels
 from .steps.clock import Clock, StatedDrift
 from .steps.exclude import Exclude
 from .steps.filters import Filters
-from .steps.motion import Motion, Orient
+from .steps.motion import Motion
+from .steps.orient import Orient
 from .steps.periodic import Lines, Pulses, Tides
 from .steps.remotes import ChooseRemotes
 from .steps.repair import Repair
@@ -79,6 +81,7 @@ def _switch(name: str, step: type[Step], what: str, spelling: str = "") -> Optio
     )
 
 
+_EITHER_WAY = Kind(FLAG.name, FLAG.fits, {"action": BooleanOptionalAction})
 _ANY = {"type": number_or_text}
 _DRIFT = either(NUMBER, Kind('"auto"', lambda value: value == "auto")).parsed(
     **_ANY, metavar="SECONDS|auto"
@@ -112,7 +115,7 @@ _ROWS = (
            "two azimuths of B to leave out between, or auto",
            "selection", entry=("select", "polarisation")),
 
-    Option("magnetic_from", TEXT, "the neighbour whose bx and by serve a site that has only E",
+    Option("magnetic_from", TEXT, "the neighbour whose bx and by serve in place of the site's",
            step=Borrow),
     _switch("check_channels", Channels, "the search for dead, saturated or switched channels"),
 
@@ -136,26 +139,39 @@ _ROWS = (
     Option("motion", either(TEXT, FLAG).parsed(choices=(*METHODS, "none")),
            "the correction; by default combined, where there is tilt",
            "motion", step=Motion, field="method"),
-    Option("tiltmeter", TABLE, "how the tilt is reported: the next three as one", step=Motion),
+    Option("tiltmeter", TABLE, "how the tilt is reported: the next four as one", step=Motion),
     Option("tilt_kind", TEXT.parsed(choices=TILT_KINDS), "what the tilts are; by default dip",
            "motion", entry=("tiltmeter", "kind")),
     Option("tilt_units", TEXT.parsed(metavar="UNITS"), "degrees, radians, mrad, arcmin...",
            "motion", entry=("tiltmeter", "units")),
     Option("tilt_signs", list_of(NUMBER).parsed(type=int, nargs=2, metavar="SIGN"),
            "-1 for a tilt that counts the other way", "motion", entry=("tiltmeter", "signs")),
+    Option("tilt_dipoles", _EITHER_WAY,
+           "the dipoles tilt with the frame, so level them; by default the errors allow for both",
+           "motion", entry=("tiltmeter", "dipoles")),
     Option("noise_references", TEXTS.parsed(action="append", metavar="CHANNEL"),
            "channels such as a current meter, whose noise is taken out of the fields",
            "motion", step=Motion, spelling="--noise-reference"),
+    Option("pitch", NUMBER.parsed(metavar="DEGREES"),
+           "the fixed dip of x below the horizontal, with no tilt record", "motion", step=Motion),
+    Option("roll", NUMBER.parsed(metavar="DEGREES"),
+           "the fixed roll about x that takes y down", "motion", step=Motion),
     Option("declination", NUMBER.parsed(metavar="DEGREES"),
            "orient the station by its main field, or without one by the remote's variations",
            "motion", step=Orient),
+    Option("heading", NUMBER.parsed(metavar="DEGREES"),
+           "the azimuth of the frame's x axis from true north", "motion", step=Orient),
+    Option("orient_by", TEXT.parsed(choices=SOURCES),
+           "where the heading is to come from, if both could give it", "motion", step=Orient),
 
     _switch("lines", Lines, "the search for lines, and with it that for tides"),
     _switch("pulses", Pulses, "the search for pulses"),
     _switch("tides", Tides, "the search for tides"),
     _switch("clock", Clock, "the correction of a drift that the remotes show"),
+    Option("true_clock", TEXT.parsed(metavar="NAME"),
+           "the station whose clock is right; by default the majority's", "cleaning", step=Clock),
     _switch("choose_remotes", ChooseRemotes, "the choice among the remotes", "--all-remotes"),
-    Option("repair", Kind(FLAG.name, FLAG.fits, {"action": BooleanOptionalAction}),
+    Option("repair", _EITHER_WAY,
            "repair spikes and steps; by default at the periods where that does good",
            "cleaning", step=Repair, field="wholly", is_switch=True),
     Option("steps", _NAMES, "just these steps, in this order", "cleaning"),

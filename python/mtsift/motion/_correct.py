@@ -8,8 +8,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.blocks import Samples, read_block
-from .._base.channels import FIELDS, MAGNETIC, TILTS
-from .._base.errors import warn_of
+from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL, MAGNETIC, TILTS
+from .._base.errors import MtsiftError, finite, warn_of
 from .._base.levelling import levelled
 from .._base.types import Array
 from .._series.linear_filter import LinearFilter, design
@@ -19,7 +19,7 @@ from .._series.run import Channel, Run, azimuth_of
 from .._series.samples import Transform
 from .._series.station import label_of, with_channels, with_runs
 from ._checks import check_correction
-from ._instrument import Deployment, Tiltmeter, deployments
+from ._instrument import Deployment, Tiltmeter, deployments, has_fallen
 from ._tilt_response import TiltResponse, significant
 
 # Taps to either side, for a derivative that holds up to 0.35 of the sample rate.
@@ -142,6 +142,8 @@ def _applied(deployment: Deployment, correction: Correction) -> Recording:
         channels = {
             name: replace(c, samples=new.get(name, c.samples)) for name, c in run.channels.items()
         }
+        if deployment.tiltmeter.dipoles:
+            channels |= projected(channels, ELECTRIC, deployment.levelling)
         if channels.pop("heading", None):
             for name in set(channels) & set(FIELDS) - {"bz"}:
                 channels[name] = replace(
@@ -150,6 +152,57 @@ def _applied(deployment: Deployment, correction: Correction) -> Recording:
         return channels
 
     return with_channels(deployment.recording, change)
+
+
+def projected(
+    channels: Mapping[str, Channel], names: Sequence[str], levelling: Array
+) -> dict[str, Channel]:
+    """Return these sensors on a tilted frame as level ones, for a field with no vertical part.
+
+    Each then has the azimuth of its projection, and a gain that is less by the cosine of its dip.
+    """
+    frame = azimuth_of("bx", channels["bx"]) if "bx" in channels else 0
+    level = {}
+    for name in set(names) & set(channels):
+        channel = channels[name]
+        angle = np.radians(azimuth_of(name, channel) - frame)
+        x, y, _ = levelling @ [np.cos(angle), np.sin(angle), 0]
+        # A lone sensor must stay on its axis.
+        turn = np.angle((x + 1j * y) * np.exp(-1j * angle), deg=True) * ({*names} <= {*channels})
+        level[name] = replace(
+            channel,
+            azimuth=azimuth_of(name, channel) + round(float(turn), 9),
+            response=replace(channel.response, gain=channel.response.gain * float(np.hypot(x, y))),
+        )
+    return level
+
+
+def posed(rec: Recording, pitch: float, roll: float, *, is_borrowed: bool = False) -> Recording:
+    """Level a station that has no tilt record. B that `is_borrowed` is not on its frame."""
+    tilt = np.array([finite(pitch, "pitch"), finite(roll, "roll")])
+    if has_fallen(tilt):
+        raise MtsiftError(
+            f"a pitch of {pitch:g} and a roll of {roll:g} are too steep: give degrees"
+        )
+    step = f"levelled it by a pitch of {pitch:g} and a roll of {roll:g} degrees"
+    if all(name in rec for name in MAGNETIC) and not is_borrowed:
+
+        def with_tilt(run: Run) -> Mapping[str, Channel]:
+            steady = (Channel(np.broadcast_to(angle, len(run))) for angle in tilt)
+            return {**run.channels, **dict(zip(TILTS, steady, strict=True))}
+
+        tiltmeter = Tiltmeter("pitch-roll", dipoles=True)
+        runs = level(with_channels(rec, with_tilt), tiltmeter=tiltmeter).runs
+        return with_runs(rec, runs, step)
+    levelling = np.array(levelled([*np.eye(3), *np.tile(tilt[:, None], 3)], "pitch-roll", 1))
+
+    def change(run: Run) -> Mapping[str, Channel]:
+        magnetic = {} if is_borrowed else projected(run.channels, HORIZONTAL, levelling)
+        return {**run.channels, **projected(run.channels, ELECTRIC, levelling), **magnetic}
+
+    if not is_borrowed:
+        step += ". With no bz, the share of the vertical field in bx and by stays"
+    return with_channels(rec.drop("bz") if "bz" in rec else rec, change, step)
 
 
 def rerotated(deployment: Deployment) -> Recording:

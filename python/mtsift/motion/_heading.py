@@ -2,20 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from .._base.channels import ELECTRIC, HORIZONTAL
-from .._base.errors import MtsiftError, finite
+from .._base.errors import MtsiftError, finite, one_of
+from .._base.thresholds import LARGEST_BIAS
 from .._series.recording import Recording, require_recording
 from .._series.run import Channel, Run, azimuth_of, require_calibrated
 from .._series.samples import sampled
-from .._series.station import label_of, require_channels, with_channels, with_runs
+from .._series.station import channel_azimuth, label_of, require_channels, with_channels, with_runs
 from ._correct import level
-from ._instrument import centre, constant_gain
+from ._instrument import centre, constant_gain, short_way
 from ._variations import azimuth_by_variations
+
+SOURCES = ("main-field", "remote")
 
 
 def heading(rec: Recording, declination: float = 0.0) -> float:
@@ -98,7 +101,13 @@ def heading_from_remote(
     return azimuth_by_variations(_levelled(rec), remote, threads)
 
 
-def orient(rec: Recording, declination: float = 0.0, remote: Recording | None = None) -> Recording:
+def orient(
+    rec: Recording,
+    declination: float = 0.0,
+    remote: Recording | None = None,
+    *,
+    by: str | None = None,
+) -> Recording:
     """With azimuths from the main field, so that results come out along north and east.
 
     The dipoles keep their angles to the magnetometer. For strike coordinates, rotate the result.
@@ -112,6 +121,9 @@ def orient(rec: Recording, declination: float = 0.0, remote: Recording | None = 
     remote
         For data that hold no main field; see `heading_from_remote`. North is then the remote's, and
         the declination is not used.
+    by
+        "main-field" or "remote", to use that even where the other would serve. Iron in the frame
+        turns the main field, and not the variations.
 
     Returns
     -------
@@ -134,22 +146,15 @@ def orient(rec: Recording, declination: float = 0.0, remote: Recording | None = 
     315
     """
     finite(declination, "the declination")
+    if one_of(by, (None, *SOURCES), "orient_by") == "remote" and remote is None:
+        raise MtsiftError("orient_by='remote' needs a remote with bx and by")
     runs = _levelled(rec).runs
-    if remote is not None and not all(
-        _has_heading(_horizontal_field(run, label_of(rec))) for run in runs
-    ):
-        # The runs may lie differently, and keep the angles between them.
-        first = azimuth_of("bx", runs[0].channels["bx"])
-        alike = [
-            run for run in runs if "bx" in run and azimuth_of("bx", run.channels["bx"]) == first
-        ]
-        azimuth, error = heading_from_remote(with_runs(_levelled(rec), alike), remote)
-        headings = {
-            run.start: azimuth + azimuth_of("bx", run.channels["bx"]) - first for run in runs
-        }
+    if remote is not None and (by == "remote" or not (by or has_main_field(rec))):
+        turn, error = heading_error(rec, remote, None)
+        headings = {run.start: azimuth_of("bx", run.channels["bx"]) + turn for run in runs}
         step = (
-            f"oriented by the variations at {label_of(remote, 'the remote')}: x at {azimuth:.1f}"
-            f" +- {error:.1f} degrees from its north"
+            f"oriented by the variations at {label_of(remote, 'the remote')}: x at"
+            f" {headings[runs[0].start] % 360:.1f} +- {error:.1f} degrees from its north"
         )
     else:
         headings = {run.start: _heading(run, declination, label_of(rec)) for run in runs}
@@ -161,16 +166,50 @@ def orient(rec: Recording, declination: float = 0.0, remote: Recording | None = 
 
     def change(run: Run) -> Mapping[str, Channel]:
         turn = headings.get(run.start, 0) - azimuth_of("bx", run.channels["bx"])
-        return {
-            name: (
-                replace(c, azimuth=(azimuth_of(name, c) + turn) % 360)
-                if name in ELECTRIC + HORIZONTAL
-                else c
-            )
-            for name, c in run.channels.items()
-        }
+        return _turned(run, turn, ELECTRIC + HORIZONTAL)
 
     return with_channels(rec, change, step)
+
+
+def with_heading(rec: Recording, heading: float, names: Sequence[str] = ()) -> Recording:
+    """Turn these channels, by default B and E, so that the first x among them has this azimuth."""
+    names = [name for name in names or HORIZONTAL + ELECTRIC if name in rec]
+    x = next((name for name in names if name.endswith("x")), "bx")
+    turn = finite(heading, "heading") - channel_azimuth(rec, x)
+    return turned_by(rec, turn, names, f"oriented as stated: x at {heading:g} degrees")
+
+
+def turned_by(rec: Recording, degrees: float, names: Collection[str], step: str) -> Recording:
+    """Return the station with so much more in the azimuths of these channels."""
+    return with_channels(rec, lambda run: _turned(run, degrees, names), step)
+
+
+def _turned(run: Run, degrees: float, names: Collection[str]) -> Mapping[str, Channel]:
+    return {
+        name: replace(c, azimuth=(azimuth_of(name, c) + degrees) % 360) if name in names else c
+        for name, c in run.channels.items()
+    }
+
+
+def has_main_field(rec: Recording) -> bool:
+    """Whether the main field gives a heading in each run."""
+    return all(_has_heading(_horizontal_field(run, label_of(rec))) for run in _levelled(rec).runs)
+
+
+def heading_error(rec: Recording, remote: Recording, threads: int | None) -> tuple[float, float]:
+    """Return what the remote's variations would add to the station's azimuths, and its error."""
+    levelled = _levelled(rec)
+    # The runs may lie differently, and keep the angles between them.
+    runs = [run for run in levelled.runs if "bx" in run]
+    first = azimuth_of("bx", runs[0].channels["bx"])
+    alike = [run for run in runs if azimuth_of("bx", run.channels["bx"]) == first]
+    azimuth, error = heading_from_remote(with_runs(levelled, alike), remote, threads=threads)
+    return short_way(azimuth - first), error
+
+
+def is_turned(turn: float, error: float) -> bool:
+    """Whether a `heading_error` is beyond doubt, and turns Z by more than the usual error floor."""
+    return abs(turn) > max(2 * error, np.degrees(LARGEST_BIAS))
 
 
 def _levelled(rec: Recording) -> Recording:

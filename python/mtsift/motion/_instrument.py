@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._base.channels import MAGNETIC, TILTS, unit_scale
-from .._base.errors import MtsiftError, one_of
+from .._base.errors import MtsiftError, flag, one_of
 from .._base.levelling import TILT_KINDS, levelled
 from .._base.types import Array
 from .._series.linear_filter import with_response
@@ -38,6 +38,9 @@ class Tiltmeter:
         Of the tilts and of any heading channel: "degrees", "radians", "mrad", "arcmin"...
     signs
         -1 for a tilt that counts the other way.
+    dipoles
+        Whether the dipoles tilt with the frame, as its arms do. They are then levelled too. By
+        default they are not, and `process` widens the errors by what that would change.
 
     Examples
     --------
@@ -49,8 +52,11 @@ class Tiltmeter:
     kind: str = "dip"
     units: str = "degrees"
     signs: tuple[int, int] = (1, 1)
+    dipoles: bool | None = None
 
     def __post_init__(self) -> None:
+        if self.dipoles is not None:
+            flag(self.dipoles, "tilt_dipoles")
         one_of(self.kind, TILT_KINDS, "a tiltmeter's kind")
         if not isinstance(self.units, str) or unit_scale("tilt_x", self.units) is None:
             raise MtsiftError(

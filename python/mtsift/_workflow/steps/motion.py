@@ -1,4 +1,4 @@
-"""The steps for a seafloor station: its motion, and its heading."""
+"""The step that corrects a seafloor station's motion, or levels it by a fixed tilt."""
 
 from __future__ import annotations
 
@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+
+import numpy as np
 
 from ... import motion
 from ..._base.channels import KNOWN, TILTS
@@ -15,8 +17,9 @@ from ..._series.recording import Recording
 from ..._series.station import label_of
 from ..._timedomain.cancel import checked_references
 from ...filters._cancel import cancel_quietly
+from ...motion._correct import posed
 from ...motion._diagnostics import diagnostics_of
-from ...motion._examination import Examination
+from ...motion._examination import Examination, longest
 from ...motion._methods import METHODS, correct_quietly
 from ..context import Context, require_fields
 from ..stations import Stations, magnetic_remotes
@@ -30,12 +33,15 @@ class Motion(Step):
     """Correct each station that has tilt, and subtract from the local one what references predict.
 
     With a `method`, the local station must have tilt. With False, no motion is corrected.
+    `pitch` and `roll`, in degrees, level a station that has no tilt record.
     """
 
     name = "motion"
     method: str | bool | None = None
     tiltmeter: motion.Tiltmeter | None = None
     noise_references: Sequence[str] | str = ()
+    pitch: float = 0.0
+    roll: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -50,6 +56,11 @@ class Motion(Step):
         raw = stations.local
         references = checked_references(raw, self.noise_references)
         findings = self._unused_channels(stations, references)
+        if (self.pitch or self.roll) and _has_tilt(raw):
+            text = f"did not use the stated pitch and roll: {label_of(raw)} recorded its tilt"
+            findings.append(Finding("idle_option", "step", text))
+        elif self.pitch or self.roll:
+            raw = posed(raw, self.pitch, self.roll, is_borrowed=context.loan is not None)
         method = self.method if isinstance(self.method, str) else "combined"
 
         def corrected(
@@ -89,6 +100,9 @@ class Motion(Step):
             local = cancel_quietly(raw, references, remote, context.threads)
         if examination:
             context.swung = True
+            deployment = longest(examination.recorded)
+            if deployment.tiltmeter.dipoles is None:
+                context.dipole_tilt = np.linalg.inv(deployment.levelling.T[:2, :2]) - np.eye(2)
             context.diagnose = partial(
                 diagnostics_of, examination, local, context.threads, context.room
             )
@@ -125,17 +139,3 @@ class Motion(Step):
 
 def _has_tilt(station: Recording) -> bool:
     return any(name in station for name in TILTS)
-
-
-@dataclass(frozen=True, repr=False)
-class Orient(Step):
-    """Set the local azimuths by the main field, or without one by the first remote's variations."""
-
-    name = "orient"
-    by_default = False
-    declination: float = 0.0
-
-    def apply(self, stations: Stations, context: Context) -> Correction:
-        remote = next(iter(magnetic_remotes(stations)), None)
-        local = motion.orient(stations.local, self.declination, remote)
-        return Correction(replace(stations, local=local))
