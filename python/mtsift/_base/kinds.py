@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from .errors import MtsiftError
+from .periods import is_frequency
 
 
 class Kind(NamedTuple):
@@ -65,6 +66,10 @@ def names(text: str) -> list[str]:
     return text.split(",")
 
 
+def by_name(text: str) -> dict[str, str]:
+    return dict(part.split("=", 1) for part in text.split(","))
+
+
 TEXT = _of("text", str)
 NUMBER = _of("a number", int, float).parsed(type=float)
 WHOLE = _of("a whole number", int).parsed(type=int, metavar="N")
@@ -73,10 +78,13 @@ TABLE = _of("a table", dict)
 TIME = _of("a time", str, datetime.datetime, datetime.date)
 TEXTS = either(TEXT, list_of(TEXT))
 NUMBERS = either(NUMBER, list_of(NUMBER))
-PAIR = Kind(
-    "two numbers",
-    lambda value: list_of(NUMBER).fits(value) and len(value) == 2,
-    {"type": float, "nargs": 2},
+PERIOD = either(NUMBER, Kind('a frequency such as "10Hz"', is_frequency)).parsed(
+    type=number_or_text
+)
+PERIOD_PAIR = Kind(
+    "two periods",
+    lambda value: list_of(PERIOD).fits(value) and len(value) == 2,
+    {"type": number_or_text, "nargs": 2},
 )
 SPANS = list_of(either(NUMBER, TIME, list_of(either(NUMBER, TIME)))).parsed(
     type=number_or_text, nargs=2, action="append", metavar=("FROM", "TO")

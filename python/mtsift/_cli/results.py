@@ -39,6 +39,7 @@ def add_outputs(parser: ArgumentParser) -> Any:
     add_edits(parser)
     group.add_argument("--plot", metavar="FILE", help="the sounding curves: .png, .pdf or .svg")
     group.add_argument("--diagonal", action="store_true", help="with Zxx and Zyy in --plot")
+    group.add_argument("--rho-plus", action="store_true", help="with each mode's rho+ in --plot")
     group.add_argument("--plot-phase-tensor", metavar="FILE", help="its ellipses, skew and strike")
     group.add_argument("--plot-arrows", metavar="FILE", help="the induction arrows")
     group.add_argument("--plot-usage", metavar="FILE", help="the windows kept and their weights")
@@ -63,8 +64,8 @@ def checked_outputs(arguments: Namespace) -> list[str | None]:
     checked_mask(arguments.mask or ())
     if arguments.reliable_only and not arguments.output:
         warn("--reliable-only has no effect without -o")
-    if arguments.diagonal and not arguments.plot:
-        warn("--diagonal has no effect without --plot")
+    if (arguments.diagonal or arguments.rho_plus) and not arguments.plot:
+        warn(f"--{'diagonal' if arguments.diagonal else 'rho-plus'} has no effect without --plot")
     return [*arguments.output, arguments.report, *pictures]
 
 
@@ -86,7 +87,10 @@ def show_and_write(result: TransferFunction, arguments: Namespace) -> None:
     written = reliable_part(result) if arguments.reliable_only else result
     write_all(
         *((output, written.write) for output in arguments.output),
-        (arguments.plot, partial(result.plot, diagonal=arguments.diagonal)),
+        (
+            arguments.plot,
+            partial(result.plot, diagonal=arguments.diagonal, rho_plus=arguments.rho_plus),
+        ),
         (arguments.plot_phase_tensor, result.plot_phase_tensor),
         (arguments.plot_arrows, result.plot_arrows),
         (arguments.plot_usage, result.plot_usage),

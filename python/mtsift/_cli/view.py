@@ -24,7 +24,7 @@ from .estimate import add_recipe
 from .options import Command, given_options
 from .stations import Source, add_stations, read_sources, recipe_of
 
-_OWN_OPTIONS = ("function", "local", "output", "port", "no_browser")
+_OWN_OPTIONS = ("function", "local", "output", "port", "no_browser", "hertz")
 
 
 def add_commands(command: Command) -> None:

@@ -99,7 +99,17 @@ def result_arguments(
         "counts": {name: [output.count for output in row] for name, row in outputs.items()},
         "converged": ~has_status(estimates, _core.Status.not_converged),
         "notes_for": dict(zip(OUTPUTS, notes.T, strict=True)),
+        "header": _header(spectra, roles),
         "usage": usage_of(local, fit.windows, estimates, roles),
+    }
+
+
+def _header(spectra: ArraySpectra, roles: Roles) -> dict[str, Any]:
+    channels = (item for run in spectra.local.runs for item in run.channels.items())
+    numbers = dict.fromkeys(spectra.places[pair[0]][0] for pair in roles.references)
+    return {
+        "dipoles": {name: float(c.dipole) for name, c in channels if name in ELECTRIC and c.dipole},
+        "remotes": [spectra.stations[i].name or spectra.labels[i] for i in numbers if i > 0],
     }
 
 

@@ -18,6 +18,7 @@ from matplotlib.ticker import (
 )
 
 from .._base.errors import MtsiftError
+from .._base.periods import FREQUENCY_LABEL, PERIOD_LABEL, shows_hertz
 from .._base.types import PathLike
 from .._io.files import as_path, atomic
 
@@ -158,12 +159,25 @@ def _simplify(figure: Figure) -> None:
             axis.set_major_locator(FixedLocator(list(ticks[inside])))
 
 
+def _label_frequencies(figure: Figure) -> None:
+    """The curves stay as they are, so frequency falls to the right, as is the custom."""
+    for axis in (axis for axes in figure.axes for axis in (axes.xaxis, axes.yaxis)):
+        if axis.get_label_text() == PERIOD_LABEL:
+            low, high = sorted(axis.get_view_interval())
+            axis.set_label_text(FREQUENCY_LABEL)
+            axis.set_major_locator(LogLocator(subs=(1, 2, 5) if high < _WIDE_RANGE * low else (1,)))
+            axis.set_major_formatter(lambda period, _: f"{1 / period:g}")
+            axis.set_minor_locator(NullLocator())
+
+
 def finish(figure: Figure, path: Destination, title: str = "") -> Figure:
     if title:
         figure.suptitle(literal(title))
     if isinstance(path, ForPage):
         _simplify(figure)
-    elif path is not None:
+    if shows_hertz():
+        _label_frequencies(figure)
+    if not (path is None or isinstance(path, ForPage)):
         ending = picture_format(path)
         with atomic(path) as temporary:
             figure.savefig(temporary, format=ending, dpi=130)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .._base.periods import period_column
 from .._base.text import text_table
 from .._base.types import Array, PathLike
 
@@ -61,7 +62,7 @@ class MagneticTensor:
         >>> print(tensor.table().split()[:5])
         ['period/s', 'Mxx', 'Mxy', 'Myx', 'Myy']
         """
-        columns = {"period/s": [f"{period:.4g}" for period in self.periods]}
+        columns = period_column(self.periods)
         for i, j in np.ndindex(2, 2):
             pairs = zip(self.tensor[:, i, j], np.sqrt(self.tensor_var[:, i, j] / 2), strict=True)
             columns[f"M{'xy'[i]}{'xy'[j]}"] = [

@@ -10,12 +10,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._base.errors import MtsiftError, finite, instance, listed, one_of, positive, whole
+from .._base.periods import period_column
 from .._base.text import text_table
 from .._base.time import as_time
 from .._base.types import Array, PathLike, TimeLike
 from .._series.position import Position, as_position
 from .by_period import ByPeriod, shaped
 from .findings import Finding
+from .header import checked_header
 from .notes import OUTPUTS, band_notes, flags_in, noted, rotated_notes
 from .phase_error import phase_error
 from .rotation import element_rotation, mapped, rotation_matrix
@@ -75,6 +77,10 @@ class TransferFunction:
     recipe
         The `Recipe` that gave it, with each automatic choice filled in, or what its `to_dict`
         gives. It is None for a result that came from elsewhere.
+    header
+        What a client's file tells beside the values, as far as it is known: "operator" and
+        "project"; "serials" and "dipoles" in metres, by channel; the names of the "remotes"; and
+        from another code's EDI its further "fields", and its lines of "info".
     sources, eigenvalues
         From `MultiStation`, the coherent sources in each band, (n,), and the eigenvalues in units
         of the noise, (n, channels).
@@ -117,6 +123,7 @@ class TransferFunction:
         findings: Sequence[Finding] = (),
         recipe: Any = None,
         notes_for: Mapping[str, Sequence[str]] | None = None,
+        header: Mapping[str, Any] | None = None,
     ) -> None:
         given = shaped(periods, (np.size(periods),), float, "periods")
         if not given.size or not (np.isfinite(given) & (given > 0)).all():
@@ -149,6 +156,7 @@ class TransferFunction:
         self.warnings = listed(warnings, "warnings") or _texts(self._findings, "warning")
         self._recipe = recipe
         self.settings: Mapping[str, Any] = dict(settings or {})
+        self.header: Mapping[str, Any] = checked_header(header)
         self.start = None if start is None else as_time(start, "start")
         self.end = None if end is None else as_time(end, "end")
         self.sample_rate = None if sample_rate is None else positive(sample_rate, "sample_rate")
@@ -184,7 +192,7 @@ class TransferFunction:
         # Earlier releases' pickles lack these.
         count = len(state["periods"])
         added = {"reliable": np.ones(count, bool), "notes": ("",) * count, "sample_rate": None}
-        vars(self).update({**added, "_findings": (), "_recipe": None, **state})
+        vars(self).update({**added, "_findings": (), "_recipe": None, "header": {}, **state})
         vars(self).setdefault("_notes", np.full((count, 3), "", object))
 
     def __getstate__(self) -> dict[str, Any]:
@@ -421,8 +429,8 @@ class TransferFunction:
         """A pandas DataFrame with a row for each period, which is its index.
 
         It has the columns of the CSV file; the phase tensor's `phi_max`, `phi_min`, `skew` and
-        `strike` in degrees, each with its `_err`; the coherences; and the verdicts. The station's
-        name, place and steps are in its `attrs`.
+        `strike` in degrees, and its `ellipticity`, each with its `_err`; the coherences; and the
+        verdicts. The station's name, place and steps are in its `attrs`.
 
         Returns
         -------
@@ -479,6 +487,7 @@ class TransferFunction:
         *,
         truth: TransferFunction | None = None,
         diagonal: bool = False,
+        rho_plus: bool = False,
     ) -> Any:
         """Draws the sounding curves. Bands that are not reliable are hollow.
 
@@ -490,6 +499,8 @@ class TransferFunction:
             Another result, to be drawn as lines.
         diagonal
             Whether Zxx and Zyy are drawn beside Zxy and Zyx.
+        rho_plus
+            Whether each mode's `mtsift.rho_plus` curve is drawn too.
 
         Returns
         -------
@@ -506,7 +517,11 @@ class TransferFunction:
         from .._plot.sounding import plot_soundings
 
         return plot_soundings(
-            {self.name: self}, path, instance(truth, TransferFunction, "truth"), diagonal=diagonal
+            {self.name: self},
+            path,
+            instance(truth, TransferFunction, "truth"),
+            diagonal=diagonal,
+            with_rho_plus=rho_plus,
         )
 
     def plot_phase_tensor(self, path: PathLike | None = None) -> Any:
@@ -645,7 +660,7 @@ class TransferFunction:
         ['10', '100']
         """
         every = whole(every, "every")
-        columns = {"period/s": [f"{period:.4g}" for period in self.periods]}
+        columns = period_column(self.periods)
         for label, i, j in (("xy", 0, 1), ("yx", 1, 0)) if self.z is not None else ():
             pairs = zip(self.rho[:, i, j], self.rho_err[:, i, j], strict=True)
             columns[f"rho_{label}/ohm m"] = [
@@ -754,13 +769,18 @@ def reliable_part(result: TransferFunction) -> TransferFunction:
             f"no band of {result.name or 'this station'} is reliable, so --reliable-only leaves"
             " nothing to write: leave it out to get all bands with their verdicts"
         )
-    values = np.where(np.repeat(sound, 2, axis=1), element_values(result), np.nan + 1j * np.nan)
-    blanked = amended(
+    return blanked(result, ~sound).keep(kept)
+
+
+def blanked(result: TransferFunction, outputs: Array) -> TransferFunction:
+    """A copy with NaN for these rows of Z and the tipper, which are given as (n, 3)."""
+    values = np.where(np.repeat(outputs, 2, axis=1), np.nan + 1j * np.nan, element_values(result))
+    changed = amended(
         result,
         z=None if result.z is None else values[:, :4].reshape(-1, 2, 2),
         tipper=None if result.tipper is None else values[:, 4:],
     )
-    return with_notes(blanked, output_notes(result)).keep(kept)
+    return with_notes(changed, output_notes(result))
 
 
 def element_values(result: TransferFunction) -> Array:

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike
 
 from .. import _core
 from .._base.errors import MtsiftError, flag, listed, positive, whole, within
+from .._base.periods import as_period
 from .._base.text import settings_repr
 from .._base.types import Array, PathLike
 from .._series.response import describes_sensor
@@ -276,4 +277,5 @@ def named_bands(value: BandsLike, window: int | None, periods: Sequence[float] |
         bands = Bands.from_emtf(value, window)
     else:
         raise MtsiftError("--band-window goes with a band file in --bands")
-    return replace(bands, shortest=min(periods), longest=max(periods)) if periods else bands
+    ends = [as_period(period, "one of the periods") for period in periods or ()]
+    return replace(bands, shortest=min(ends), longest=max(ends)) if ends else bands

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _core
 from .._base.errors import MtsiftError, finite, flag, listed, positive, within
+from .._base.periods import as_period
 from .._base.text import settings_repr
 from .._base.time import (
     Stretches,
@@ -84,7 +85,9 @@ class Selection:
         rejections = listed(self.reject, "reject")
         if not all(isinstance(own, (tuple, list)) and len(own) == 3 for own in rejections):
             raise MtsiftError(f"reject must be a list of (period, start, end), not {rejections!r}")
-        rejections = tuple((positive(own[0], "a period to reject"), *own[1:]) for own in rejections)
+        rejections = tuple(
+            (as_period(own[0], "a period to reject"), *own[1:]) for own in rejections
+        )
         object.__setattr__(self, "reject", rejections)
         flag(self.auto, "auto")
         if self.coherence is not None:

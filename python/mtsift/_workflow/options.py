@@ -13,7 +13,8 @@ from .._base.kinds import (
     FLAG,
     NUMBER,
     NUMBERS,
-    PAIR,
+    PERIOD,
+    PERIOD_PAIR,
     SPANS,
     TABLE,
     TEXT,
@@ -27,6 +28,7 @@ from .._base.kinds import (
 )
 from .._base.levelling import TILT_KINDS
 from .._base.weights import WEIGHTS
+from .._results.masking import PARTS
 from ..motion._heading import SOURCES
 from ..motion._methods import METHODS
 from .estimators import ESTIMATORS
@@ -86,6 +88,7 @@ _ANY = {"type": number_or_text}
 _DRIFT = either(NUMBER, Kind('"auto"', lambda value: value == "auto")).parsed(
     **_ANY, metavar="SECONDS|auto"
 )
+_MASKED = either(PERIOD, Kind("xy, yx or tipper", PARTS.__contains__)).parsed(metavar="PERIOD")
 _NAMES = list_of(TEXT).parsed(type=kinds.names, nargs=None, metavar="NAMES")
 
 # fmt: off
@@ -189,12 +192,17 @@ _ROWS = (
     Option("bands", either(NUMBER, TEXT, list_of(NUMBERS)).parsed(**_ANY, metavar="N|FILE"),
            "a number a decade (8), or an EMTF band file", "estimation"),
     Option("band_window", WHOLE, "the samples that a band file's bins are of (128)", "estimation"),
-    Option("periods", PAIR.parsed(metavar=("SHORTEST", "LONGEST")), "the range, in seconds",
-           "estimation"),
+    Option("periods", PERIOD_PAIR.parsed(metavar=("SHORTEST", "LONGEST")),
+           "the range, in seconds or as in 100Hz", "estimation"),
 
-    Option("mask", list_of(NUMBERS).parsed(action="append", metavar="PERIOD"),
-           "leave out the band at one period, or all between two", "edits"),
+    Option("mask", list_of(either(_MASKED, list_of(_MASKED))).parsed(action="append"),
+           "leave out the band at one period, or all between two; with xy, yx or tipper, only that",
+           "edits"),
     Option("rotate", NUMBER.parsed(metavar="DEGREES"), "turn the result's axes clockwise", "edits"),
+    Option("operator", TEXT.parsed(metavar="NAME"), "who recorded it, for the EDI", "edits"),
+    Option("project", TEXT.parsed(metavar="NAME"), "the project or prospect, for the EDI", "edits"),
+    Option("serials", by_channel(TEXT).parsed(type=kinds.by_name, metavar="NAME=TEXT[,...]"),
+           "the serial numbers of the logger and each sensor, as in logger=17,bx=0412", "edits"),
 
     Option("threads", WHOLE, "by default all cores", "resources"),
     Option("memory_limit", either(TEXT, NUMBER).parsed(metavar="SIZE"),

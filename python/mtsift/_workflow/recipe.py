@@ -11,8 +11,9 @@ from typing import Any
 from .._base.errors import MtsiftError, finite, flag, listed, one_of, warn_of, whole
 from .._base.time import iso
 from .._results.findings import Finding
+from .._results.header import STATED, checked_header, updated_header
 from .._results.masking import Mask, checked_mask, masked
-from .._results.transfer_function import TransferFunction, with_findings, with_recipe
+from .._results.transfer_function import TransferFunction, amended, with_findings, with_recipe
 from .._series.recording import Recording, require_recording
 from .._spectral.transformation import SharedSpectra
 from . import stored
@@ -45,7 +46,10 @@ class Recipe:
     window, taper
         As for `Spectra`.
     mask, rotate
-        The bands to leave out of the result, each a period or a pair; and the degrees to turn it.
+        The bands to leave out of the result, each a period or a pair, and perhaps "xy", "yx" or
+        "tipper" for that part alone; and the degrees to turn it before that.
+    header
+        Entries for the result's `header`, such as its "operator".
     threads, memory_limit
         For any run that is given none. They are not stored, since no result depends on them.
     inputs
@@ -73,6 +77,7 @@ class Recipe:
     memory_limit: float | str | None = None
     inputs: Sequence[Mapping[str, Any]] = ()
     fitted: Mapping[str, Any] = field(default_factory=dict, compare=False)
+    header: Mapping[str, Any] = field(default_factory=dict, hash=False)
 
     def __post_init__(self) -> None:
         require_estimator(self.estimator, repr(self.estimator))
@@ -84,6 +89,7 @@ class Recipe:
             "mask": frozen(checked_mask(self.mask)),
             "rotate": finite(self.rotate, "rotate"),
             "inputs": tuple(self.inputs),
+            "header": checked_header(self.header),
         }
         for name, value in checked.items():
             object.__setattr__(self, name, value)
@@ -115,7 +121,8 @@ class Recipe:
         }
         for key in ("threads", "memory_limit"):
             rest[key] = options.get(key, getattr(estimator, key, None))
-        return cls(steps, estimator, **rest)
+        header = {key: options[key] for key in STATED if key in options}
+        return cls(steps, estimator, header=header, **rest)
 
     def without(self, *names: str) -> Recipe:
         """Leave steps out.
@@ -287,6 +294,7 @@ class Recipe:
             "estimator": stored.plain_estimator(self.estimator),
             **{key: stored.plain(getattr(self, key)) for key in _STORED},
             **({"fitted": copy.deepcopy(dict(self.fitted))} if self.fitted else {}),
+            **({"header": checked_header(self.header)} if self.header else {}),
         }
 
     @classmethod
@@ -316,6 +324,7 @@ class Recipe:
                 stored.revived_estimator(values["estimator"]),
                 **{key: stored.revived(values[key]) for key in _STORED if key in values},
                 fitted=dict(values.get("fitted", {})),
+                header=values.get("header", {}),
             )
         except (KeyError, TypeError) as error:
             raise MtsiftError(f"that is no recipe of this mtsift ({error!r}): upgrade it") from None
@@ -401,7 +410,8 @@ def estimated_by(recipe: Recipe, cleaned: Cleaned) -> Estimate:
 
 
 def edited(result: TransferFunction, recipe: Recipe) -> TransferFunction:
-    return masked(result, recipe.mask).rotate(recipe.rotate)
+    described = amended(result, header=updated_header(result.header, recipe.header))
+    return masked(described.rotate(recipe.rotate), recipe.mask)
 
 
 def _described(station: Recording) -> dict[str, Any]:

@@ -67,6 +67,7 @@ def _document(result: TransferFunction) -> dict[str, Any]:
         "reliable": _packed(result.reliable),
         "notes": result.notes,
         "notes_for": result.notes_for,
+        "header": dict(result.header),
         "settings": dict(result.settings),
         **{
             key: _packed(getattr(result, key))
@@ -115,6 +116,7 @@ def _result(document: dict[str, Any]) -> TransferFunction:
         arguments[key] = {name: _unpacked(row) for name, row in document[key].items()}
     for key in ("reliable", "notes", "notes_for", "sample_rate", "recipe"):  # older files lack some
         arguments[key] = document.get(key)
+    arguments["header"] = document.get("header")
     arguments["findings"] = [Finding(**finding) for finding in document.get("findings", ())]
     if position := document["position"]:
         arguments["position"] = Position(**position)
