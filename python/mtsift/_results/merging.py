@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import functools
 import itertools
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from .._base.errors import MtsiftError, listed, positive, warn_of
+from .._base.errors import MtsiftError, listed, warn_of
+from .._base.periods import as_period
 from .._base.text import period_list
 from .._base.types import Array
+from .header import updated_header
+from .interpolation import SAME_PERIOD, interpolated
 from .notes import OUTPUTS, joined
 from .transfer_function import (
     TransferFunction,
@@ -22,8 +26,6 @@ from .transfer_function import (
 
 DISAGREE = "the merged results disagree"
 
-# Periods this close are one band. Files round them to five digits or more.
-_SAME_PERIOD = 1e-3
 # Two estimates disagree past this many standard errors, and this share of |Z| (plain for a
 # tipper), which is the usual error floor of an inversion.
 _ERRORS = 4
@@ -41,7 +43,7 @@ def merge(*results: TransferFunction, ranges: Sequence[Range] | None = None) -> 
     Where several have the same period, each element is their mean, weighted by the inverse of its
     variance. Bands that are not reliable count only where no result has a reliable one. Results
     that share time share their noise, so their mean is given no smaller error than theirs. Bands at
-    different periods are all kept, in order: nothing is interpolated.
+    different periods are all kept, in order. They are interpolated only to compare the results.
 
     Parameters
     ----------
@@ -86,7 +88,7 @@ def merge(*results: TransferFunction, ranges: Sequence[Range] | None = None) -> 
     periods = np.array([result.periods[band] for result, band in leaders])
     means = [_mean(group) for group in groups]
     values = np.array([value for value, _ in means])
-    disputed = np.array([_disagree(group) for group in groups])
+    disputed = _disagree(parts, periods)
     warnings = _place_warnings(parts)
     if disputed.any():
         warnings.append(
@@ -125,11 +127,11 @@ def _within(result: TransferFunction, pair: Range) -> TransferFunction:
     if not isinstance(pair, (tuple, list, np.ndarray)) or len(pair) != 2:
         raise MtsiftError(f"a range is a shortest and a longest period, or None, not {pair!r}")
     shortest, longest = (
-        default if given is None or given == default else positive(given, "a period of ranges")
+        default if given is None or given == default else as_period(given, "a period of ranges")
         for given, default in zip(pair, (0, np.inf), strict=True)
     )
-    inside = (result.periods >= shortest * (1 - _SAME_PERIOD)) & (
-        result.periods <= longest * (1 + _SAME_PERIOD)
+    inside = (result.periods >= shortest * (1 - SAME_PERIOD)) & (
+        result.periods <= longest * (1 + SAME_PERIOD)
     )
     if not inside.any():
         raise MtsiftError(f"{result} has no band from {shortest:g} to {longest:g} s")
@@ -142,7 +144,7 @@ def _by_period(results: Sequence[TransferFunction]) -> list[list[Band]]:
     groups: list[list[Band]] = []
     shortest = 0.0
     for result, band in sorted(bands, key=lambda own: own[0].periods[own[1]]):
-        if result.periods[band] > shortest * (1 + _SAME_PERIOD):
+        if result.periods[band] > shortest * (1 + SAME_PERIOD):
             shortest = result.periods[band]
             groups.append([])
         groups[-1].append((result, band))
@@ -190,12 +192,17 @@ def _share_time(first: TransferFunction, second: TransferFunction) -> bool:
     )
 
 
-def _disagree(group: Sequence[Band]) -> bool:
-    values, variances = _elements(group)
-    size = np.sqrt(np.nansum(np.abs(values[0, :4]) ** 2) / 2)
-    floors = _ERROR_FLOOR * np.array([size] * 4 + [1] * 2)
-    errors = np.sqrt(np.nan_to_num(variances[0]) + np.nan_to_num(variances))
-    return bool((np.abs(values - values[0]) > np.maximum(floors, _ERRORS * errors)).any())
+def _disagree(results: Sequence[TransferFunction], periods: Array) -> Array:
+    """By period, whether any two differ there, be it at their own bands or between them."""
+    disputed = np.zeros(len(periods), bool)
+    for first, second in itertools.combinations([interpolated(r, periods) for r in results], 2):
+        sizes = np.sqrt(np.nansum(np.abs(first.values[:, :4]) ** 2, axis=1, keepdims=True) / 2)
+        floors = _ERROR_FLOOR * np.where(np.arange(6) < 4, sizes, 1)
+        errors = np.sqrt(np.nan_to_num(first.variances) + np.nan_to_num(second.variances))
+        # A curve that moves between two bands may bend between them too.
+        limits = np.maximum(floors, _ERRORS * errors) + (first.steps + second.steps) / 4
+        disputed |= (np.abs(first.values - second.values) > limits).any(axis=1)
+    return disputed
 
 
 def _leading(attribute: str, leaders: Sequence[Band]) -> dict[str, list[float]]:
@@ -237,6 +244,7 @@ def _description(results: Sequence[TransferFunction]) -> dict[str, Any]:
         "name": next((result.name for result in results if result.name), ""),
         "position": next(iter(known("position")), None),
         "rotation": results[0].rotation,
+        "header": functools.reduce(updated_header, (own.header for own in reversed(results))),
         "start": min(known("start"), default=None),
         "end": max(known("end"), default=None),
         "sample_rate": max(known("sample_rate"), default=None),
