@@ -67,13 +67,14 @@ def plot_coherence(result: TransferFunction, path: Destination) -> Figure:
     axes = figure.subplots()
     for style, (name, values) in enumerate(result.coherence.items()):
         label = f"{name} with {'the remote' if name in ('bx', 'by') else 'its prediction'}"
+        label = name.replace("-", " with ") if "-" in name else label
         axes.semilogx(
             result.periods,
             values,
-            marker=MARKERS[style],
+            marker=MARKERS[style % len(MARKERS)],
             ms=3.5,
             lw=1,
-            color=COLOURS[style],
+            color=COLOURS[style % len(COLOURS)],
             label=label,
         )
     axes.set_ylim(0, 1.03)

@@ -113,6 +113,7 @@ def from_elements(
         keywords["notes_for"] = {
             output: np.asarray(own)[kept] for output, own in keywords.get("notes_for", {}).items()
         }
+    keywords["coherence"] = {key: own[kept] for key, own in keywords.get("coherence", {}).items()}
     z, tipper = (
         part if np.isfinite(part).any() else None
         for part in (values[kept, :4].reshape(-1, 2, 2), values[kept, 4:])

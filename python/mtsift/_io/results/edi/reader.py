@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-import re
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from urllib.parse import unquote
 
 import numpy as np
@@ -25,9 +25,10 @@ from ..elements import (
     in_field_units,
     without_fills,
 )
-from ..history import LABELS, history_arguments
+from ..history import history_arguments
 from ..sensor_axes import SensorAxes
 from .blocks import ELEMENT_BLOCKS, EMPTY, Block, blocks_of
+from .header import header_arguments, split_info
 from .spectra import from_spectra
 
 _LENGTHS = ("m", "meter", "meters", "metre", "metres", "ft", "feet", "km")
@@ -44,6 +45,7 @@ def loads(text: str, remarks: Remarks) -> TransferFunction:
     if sum(block.name == "FREQ" for block in blocks) > 1:
         raise MtsiftError("it has several >FREQ blocks: save each >=MTSECT as a file of its own")
     head, info, layout = (named.get(key, Block(key, "")) for key in ("HEAD", "INFO", "=DEFINEMEAS"))
+    info, texts = split_info(info)
     notes = layout.options | info.options | head.options
     stated_empty = head.number("EMPTY")
     empty = EMPTY if stated_empty is None else stated_empty
@@ -64,10 +66,6 @@ def loads(text: str, remarks: Remarks) -> TransferFunction:
 
     with np.errstate(divide="ignore"):
         periods = 1 / frequencies
-    history = {
-        label: [unquote(value) for key, value in notes.items() if re.fullmatch(rf"{label}\d+", key)]
-        for label in LABELS
-    }
     return from_elements(
         periods,
         values,
@@ -75,8 +73,26 @@ def loads(text: str, remarks: Remarks) -> TransferFunction:
         name=unquote(notes.get("STATIONNAME", notes.get("DATAID", ""))),
         position=_position(head, info, layout, remarks),
         rotation=rotation + _declination(notes, remarks),
-        **history_arguments(history, periods),
+        **history_arguments(texts, periods),
+        **header_arguments(head, info, texts, blocks),
+        coherence=_coherences(blocks, len(periods), empty),
     )
+
+
+def _coherences(blocks: Sequence[Block], count: int, empty: float) -> dict[str, Array]:
+    """Squared, by channel; or by both channels, as in "ex-by", where it is between two."""
+    sensors = (block for block in blocks if block.name in ("HMEAS", "EMEAS"))
+    names = {
+        b.number("ID"): numbered_channel(b.options.get("CHTYPE") or "unnamed") for b in sensors
+    }
+    found = {}
+    for block in (block for block in blocks if block.name in ("COH", "EPREDCOH", "HPREDCOH")):
+        keys = ("MEAS1", "MEAS2") if block.name == "COH" else ("MEAS1",)
+        pair = [names.get(block.number(key) or np.nan, "") for key in keys]
+        with suppress(MtsiftError):  # Z does not depend on them.
+            if all(pair) and len(values := block.values(empty)) == count:
+                found["-".join(pair)] = values**2
+    return found
 
 
 class _Table:

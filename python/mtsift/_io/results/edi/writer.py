@@ -3,15 +3,18 @@
 from __future__ import annotations
 
 import datetime
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 
 from ...._base.types import Array
 from ...._base.version import __version__
 from ...._results.transfer_function import TransferFunction, element_values
+from ...sensors import numbered_channel
 from ..elements import ELEMENTS, escaped, known_variances, plain_id
-from ..history import labelled_history
 from .blocks import ELEMENT_BLOCKS, EMPTY
+from .header import head_lines, info_lines
 
 
 def _block(title: str, values: Array) -> list[str]:
@@ -36,41 +39,27 @@ def dumps(result: TransferFunction) -> str:
             f"ELEV={place.elevation:.3f}",
         ]
     )
-    dates = [
-        f"{key}={time.astype('datetime64[D]')}"
-        for key, time in (("ACQDATE", result.start), ("ENDDATE", result.end))
-        if time is not None
-    ]
     head = [
         f'DATAID="{station}"',
         'FILEBY="mtsift"',
         f"FILEDATE={datetime.datetime.now(datetime.timezone.utc):%Y-%m-%d}",
-        *dates,
+        *head_lines(result),
         *where,
     ]
     head += ['STDVERS="SEG 1.0"', f'PROGVERS="mtsift {__version__}"', "EMPTY=1.0E+32"]
-    info = ["SIGNCONVENTION=exp(+ i\\omega t)", f"STATIONNAME={escaped(result.name)}"]
-    for key, texts in labelled_history(result).items():
-        info += [f"{key}{i}={escaped(text, ' ,()/')}" for i, text in enumerate(texts, 1)]
     channels = ["HX", "HY"]
     if result.tipper is not None:
         channels.append("HZ")
     if result.z is not None:
         channels += ["EX", "EY"]
-    # The sensors along north and east: some programs count ZROT from north, and some from them.
-    measurements = []
-    for number, channel in enumerate(channels, 1):
-        azimuth = 90.0 if channel[1] == "Y" else 0.0
-        ends = f" X2={azimuth == 0:.1f} Y2={azimuth == 90:.1f} Z2=0.0" if channel[0] == "E" else ""
-        measurements.append(
-            f">{channel[0]}MEAS ID={number}.001 CHTYPE={channel} X=0.0 Y=0.0 Z=0.0{ends}"
-            f" AZM={azimuth}"
-        )
+    if result.header.get("remotes"):
+        channels += ["RX", "RY"]
+    measurements = [_measurement(i, name, result.header) for i, name in enumerate(channels, 1)]
 
     def section(title: str, entries: list[str]) -> list[str]:
         return [title, *(f"  {entry}" for entry in entries), ""]
 
-    lines = section(">HEAD", head) + section(">INFO", info)
+    lines = section(">HEAD", head) + section(">INFO", info_lines(result))
     lines += section(
         ">=DEFINEMEAS",
         [
@@ -99,4 +88,31 @@ def dumps(result: TransferFunction) -> str:
                 titles, (values[:, i].real, values[:, i].imag, variances[:, i]), strict=True
             ):
                 lines += _block(f"{title} ROT={ELEMENTS[i][0]}ROT", column)
-    return "\n".join([*lines, ">END", ""])
+    return "\n".join([*lines, *_coherences(result, channels), ">END", ""])
+
+
+def _measurement(number: int, channel: str, header: Mapping[str, Any]) -> str:
+    """The sensors along north and east: some programs count ZROT from north, and some from them."""
+    name, azimuth = numbered_channel(channel), 90.0 * (channel[1] == "Y")
+    place = "X=0.0 Y=0.0 Z=0.0"
+    if channel[0] == "E":
+        half = header.get("dipoles", {}).get(name, 1) / 2
+        x, y = (0, half) if azimuth else (half, 0)
+        place = f"X={0 - x:.3f} Y={0 - y:.3f} Z=0.0 X2={x:.3f} Y2={y:.3f} Z2=0.0"
+    serial = header.get("serials", {}).get(name)
+    sensor = f" SENSOR={escaped(serial)}" if serial else ""
+    kind = "E" if channel[0] == "E" else "H"
+    return f">{kind}MEAS ID={number}.001 CHTYPE={channel} {place} AZM={azimuth}{sensor}"
+
+
+def _coherences(result: TransferFunction, channels: Sequence[str]) -> list[str]:
+    """The standard's are not squared. One of a single channel is with its prediction."""
+    numbers = {numbered_channel(channel): i for i, channel in enumerate(channels, 1)}
+    lines = []
+    for key, squared in result.coherence.items():
+        names = key.split("-")
+        if set(names) <= set(numbers):
+            title = "COH" if len(names) > 1 else "EPREDCOH" if key[0] == "e" else "HPREDCOH"
+            pair = f"MEAS1={numbers[names[0]]}.001 MEAS2={numbers[names[-1]]}.001"
+            lines += _block(f"{title} {pair} ROT=NORTH", np.sqrt(np.clip(squared, 0, 1)))
+    return lines

@@ -11,6 +11,7 @@ import numpy as np
 
 from ...._base.channels import FIELDS, HORIZONTAL
 from ...._base.errors import MtsiftError
+from ...._base.time import as_time
 from ...._base.types import Array
 from ...._results.transfer_function import TransferFunction
 from ...position import degrees_of, metres_of, position_or_none
@@ -63,6 +64,8 @@ def loads(text: str, remarks: Remarks) -> TransferFunction:
         covariance,
         name=root.findtext("site/name") or root.findtext("site/id", ""),
         rotation=rotation,
+        start=_time(root.findtext("site/start", "")),
+        end=_time(root.findtext("site/end", "")),
         **history_arguments(history, periods),
         position=position_or_none(
             degrees_of(root.findtext("site/location/latitude")),
@@ -70,6 +73,13 @@ def loads(text: str, remarks: Remarks) -> TransferFunction:
             None if height is None else metres_of(height.text, height.get("units", "")),
         ),
     )
+
+
+def _time(text: str) -> np.datetime64 | None:
+    try:
+        return as_time(text.strip(), "a time") if text.strip() else None
+    except MtsiftError:
+        return None
 
 
 def _parsed(text: str) -> ET.Element:

@@ -71,7 +71,7 @@ def _add_site(root: ET.Element, result: TransferFunction) -> None:
     site = _add(root, "Site")
     place = result.position or Position(0, 0)
     for tag, text in (
-        ("Project", "mtsift"),
+        ("Project", plain_id(result.header.get("project", "mtsift"))),
         ("Survey", "survey"),
         ("Id", plain_id(result.name)),
         ("Name", result.name),
