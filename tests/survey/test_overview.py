@@ -44,7 +44,7 @@ def test_the_overview_has_every_station_and_survives_a_rerun(quiet, tmp_path, ca
     assert "<b>" not in text
     assert [source[:10] for source in re.findall(r'(?:src|href)="([^"]*)', text)] == [
         "data:image"
-    ] * 3
+    ] * 4
 
     page.unlink()
     outcomes = run_survey(plan, overview=True)

@@ -4,18 +4,22 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
+from contextlib import suppress
 from html import escape
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.figure import Figure
 
+from .._base.errors import MtsiftError
 from .._base.time import as_time
 from .._base.version import __version__
 from .._results.curves import shown_phase
+from .._results.dimensionality import dimensionality
 from .._results.transfer_function import TransferFunction
 from .canvas import COLOURS, FAINT, Destination, dress, finish, label_dates, literal, new_figure
-from .html import page, picture, section
+from .html import items, page, picture, section
+from .pseudosection import plot_pseudosection
 from .sounding import MODES, frame_mode, scaled_to
 
 Rows = Sequence[Mapping[str, str | float]]
@@ -23,6 +27,7 @@ Spans = Mapping[str, Sequence[Sequence[str]]]
 
 # Past so many stations, their names would hide the map or the curves.
 _MOST_NAMED = 40
+_TEXTS = ("verdicts", "warnings")
 _THUMBNAIL = 150, 64  # pixels
 
 _STYLE = """
@@ -31,8 +36,8 @@ table { border-collapse: collapse; font-size: 0.85rem; width: 100%; }
 th, td { border-bottom: 1px solid #ddd; padding: 0.3rem 0.5rem; text-align: left; }
 td { vertical-align: top; white-space: pre-line; }
 section { overflow-x: auto; }
-td:nth-last-child(2) { white-space: pre; }
-td:first-child { font-weight: 600; } td:last-child { min-width: 18rem; color: #8a3d00; }
+td:first-child { font-weight: 600; }
+li { overflow-wrap: anywhere; }
 th button { all: unset; cursor: pointer; } th button:focus-visible { outline: 1px dotted; }
 th[aria-sort=ascending]::after { content: " ▲"; } th[aria-sort=descending]::after { content: " ▼"; }
 """
@@ -134,12 +139,14 @@ def _thumbnail(result: TransferFunction | None) -> str:
 
 
 def _table(rows: Rows, results: Mapping[str, TransferFunction]) -> str:
-    name, *others = (f"<th><button>{title}</button></th>" for title in rows[0])
+    """The texts are left to `_remarks`, since beside so many numbers they would have no room."""
+    titles = [title for title in rows[0] if title not in _TEXTS]
+    name, *others = (f"<th><button>{title}</button></th>" for title in titles)
     lines = []
     for row in rows:
         first, *cells = (
             f"<td>{escape(cell) if isinstance(cell, str) else f'{cell:.8g}'}</td>"
-            for cell in row.values()
+            for cell in (row[title] for title in titles)
         )
         curves = _thumbnail(results.get(str(row["station"])))
         lines.append(f"<tr>{first}<td>{curves}</td>{''.join(cells)}</tr>\n")
@@ -149,8 +156,18 @@ def _table(rows: Rows, results: Mapping[str, TransferFunction]) -> str:
     )
 
 
+def _remarks(rows: Rows) -> Iterator[str]:
+    for row in (row for row in rows if row["warnings"] or row["verdicts"]):
+        yield f"<h3>{escape(str(row['station']))}</h3>"
+        if row["verdicts"]:
+            verdicts = "; ".join(str(row["verdicts"]).splitlines())
+            yield f"<p>Bands that are not reliable, by their grounds: {escape(verdicts)}.</p>"
+        yield items("ul", str(row["warnings"]).splitlines(), ' class="warnings"')
+
+
 def _sections(rows: Rows, results: Mapping[str, TransferFunction], spans: Spans) -> Iterator[str]:
     yield section("Stations", "<p>Click a heading to sort by it.</p>", _table(rows, results))
+    yield section("Warnings and verdicts", "".join(_remarks(rows)) or "<p>None.</p>")
     if dated := [row for row in rows if row["start"]]:
         caption = "Stations that serve only as remotes are grey."
         yield section("Who recorded when", picture(_plot_timeline, (dated, spans), caption))
@@ -162,6 +179,17 @@ def _sections(rows: Rows, results: Mapping[str, TransferFunction], spans: Spans)
     if with_z := {name: own for name, own in results.items() if own.z is not None}:
         caption = "They are dotted where they are not reliable."
         yield section("Sounding curves", picture(_plot_curves, with_z, caption))
+        caption = "The stations are in order along the profile. White is masked or not reliable."
+        yield section("Pseudosections", picture(plot_pseudosection, with_z, caption))
+        with suppress(MtsiftError):
+            found = dimensionality(*with_z.values())
+            yield section(
+                "Strike",
+                f"<p>Over {found.bands} reliable bands, the strike is {found.strike:.1f} ±"
+                f" {found.strike_err:.1f}° east of north, or 90° from that. The skew is"
+                f" {found.skew:.1f} ± {found.skew_err:.1f}°, and the ellipticity"
+                f" {found.ellipticity:.3f} ± {found.ellipticity_err:.3f}.</p>",
+            )
 
 
 def overview_page(

@@ -13,6 +13,7 @@ from .._base.errors import flag
 from .._base.types import Array
 from .._results.curves import shown_phase
 from .._results.notes import OUTPUTS
+from .._results.rho_plus import rho_plus
 from .._results.transfer_function import TransferFunction, element_values, element_variances
 from .canvas import (
     COLOURS,
@@ -179,10 +180,12 @@ def _frame_tipper(axes: Any, results: Iterable[TransferFunction]) -> None:
     mark_beyond(axes)
 
 
-def _draw_truth(column: Any, truth: TransferFunction, element: int, label: str) -> None:
+def _draw_truth(
+    column: Any, truth: TransferFunction, element: int, label: str, **style: Any
+) -> None:
     _, i, j = (*MODES, *DIAGONAL)[element]
-    column[0].plot(truth.periods, truth.rho[:, i, j], label=label, **_TRUTH)
-    column[1].plot(truth.periods, shown_phase(truth, i, j), **_TRUTH)
+    column[0].plot(truth.periods, truth.rho[:, i, j], label=label, **_TRUTH | style)
+    column[1].plot(truth.periods, shown_phase(truth, i, j), **_TRUTH | style)
 
 
 def plot_soundings(
@@ -191,6 +194,7 @@ def plot_soundings(
     truth: TransferFunction | None = None,
     title: str = "",
     diagonal: bool = False,
+    with_rho_plus: bool = False,
 ) -> Figure:
     """One result has both modes in each panel, and perhaps the diagonal in a second column.
     Several have a column for each mode."""
@@ -199,6 +203,7 @@ def plot_soundings(
     with_tipper = [result for result in results.values() if result.tipper is not None]
     is_one = len(results) == 1
     diagonal = flag(diagonal, "diagonal") and is_one and bool(with_z)
+    layered = rho_plus(first) if flag(with_rho_plus, "rho_plus") and with_z else None
     columns = 1 if is_one and not diagonal else 2
     heights = [3.0, 2.0] if with_z else []
     if with_tipper:
@@ -226,6 +231,8 @@ def plot_soundings(
                 _draw_tipper(tipper_axes, result, mode, style, number == 0)
         if diagonal:
             draw_mode(axes[0, 1], axes[1, 1], first, 2 + mode, 2 + mode, DIAGONAL[mode][0])
+        if layered:
+            _draw_truth(column, layered, mode, f"ρ+ of {element}", color=COLOURS[mode])
         if truth is not None and truth.z is not None and with_z:
             _draw_truth(column, truth, mode, "" if mode else "truth")
             if diagonal:

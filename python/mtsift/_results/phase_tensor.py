@@ -7,17 +7,17 @@ import numpy as np
 from .._base.types import Array
 from .transfer_function import TransferFunction, element_values
 
-ANGLES = ("phi_max", "phi_min", "skew", "strike")
+ANGLES = ("phi_max", "phi_min", "skew", "strike", "ellipticity")
 
 # The errors are the scatter over this many draws of Z, since near a circle the angles are far from
 # linear in it. They are good to about 3 %.
 _DRAWS = 1000
 # The angles come round after so many degrees.
-_CYCLES = np.array([180, 180, 90, 90])
+_CYCLES = np.array([180, 180, 90, 90, 1e6])
 
 
 def _angles(z: Array) -> Array:
-    """(..., 4) in degrees, in the order of `ANGLES`."""
+    """(..., 5) in the order of `ANGLES`: in degrees, but for the ellipticity."""
     (a, b), (c, d) = np.moveaxis(z.real, (-2, -1), (0, 1))
     (e, f), (g, h) = np.moveaxis(z.imag, (-2, -1), (0, 1))
     with np.errstate(all="ignore"):
@@ -27,13 +27,15 @@ def _angles(z: Array) -> Array:
         mean = np.hypot(xx + yy, xy - yx) / 2
         split = np.hypot(xx - yy, xy + yx) / 2
         skew = np.arctan((xy - yx) / (xx + yy)) / 2
+        ellipticity = split / mean
     # Where the determinant is negative, the split exceeds the mean and the least phase is too.
     axis = np.arctan2(xy + yx, xx - yy) / 2 - np.arctan2(xy - yx, xx + yy) / 2
-    return np.degrees(np.stack([np.arctan(mean + split), np.arctan(mean - split), skew, axis], -1))
+    angles = np.degrees([np.arctan(mean + split), np.arctan(mean - split), skew, axis])
+    return np.stack([*angles, ellipticity], -1)
 
 
 def phase_tensor_angles(result: TransferFunction) -> dict[str, tuple[Array, Array]]:
-    """By name, the angle and one standard error of it, in degrees.
+    """By name, the angle and one standard error of it, in degrees; and so for the ellipticity.
 
     The strike is the major axis, 0 to 180 degrees clockwise from the result's x axis. It cannot be
     told from the axis at right angles to it, and its error takes no account of that.

@@ -76,7 +76,7 @@ def to_xarray(result: TransferFunction) -> Any:
     for name in ("tipper", "tipper_var") if result.tipper is not None else ():
         add(name, ("input",), getattr(result, name))
     for name, values in _angles(result).items():
-        add(name, (), values, "degrees")
+        add(name, (), values, "" if name.startswith("ellipticity") else "degrees")
     if result.coherence:
         coordinates["channel"] = list(result.coherence)
         add("coherence", ("channel",), np.transpose(list(result.coherence.values())))
