@@ -203,7 +203,7 @@ def test_every_keyword_and_option_is_a_key_and_is_listed():
     assert {each.name for each in given if each.kind == each.KEYWORD_ONLY} == {*keys.READING}
     spelled = set(keys.spellings(keys.STATION))
     options = set(vars(build_parser().parse_args(["process", "a"])))
-    files = {"function", "local", "output", "plot", "diagonal", "report"}
+    files = {"function", "local", "output", "plot", "diagonal", "rho_plus", "report", "hertz"}
     assert {
         name for name in options - spelled if not name.startswith(("remote_", "plot_"))
     } == files

@@ -57,6 +57,8 @@ READING = {
     "fill": NUMBERS,
 }
 INPUT = READING | {"path": TEXTS, "drift": OPTIONS["drift"].kind}
+POSE = {name: OPTIONS[name].kind for name in ("heading", "pitch", "roll")}
+REMOTE = INPUT | POSE
 STATION = {name: option.kind for name, option in OPTIONS.items()} | INPUT
 STATION |= {"remotes": TEXTS, "reliable_only": FLAG}
 

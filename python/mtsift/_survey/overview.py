@@ -6,22 +6,28 @@ import csv
 import io
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
+from .._base.errors import MtsiftError
 from .._io.files import atomic
+from .._results.dimensionality import Dimensionality, dimensionality
 from .._results.scores import relative_errors
 from .._results.transfer_function import TransferFunction
 from .._workflow.blame import Blame, blames
 from .._workflow.spelling import as_key, respelled
+from .clocks import clock_gains
 from .receipts import Receipt, Site
 
 Row = dict[str, str | float]
 
 _COLUMNS = (
     "station", "status", "start", "end", "latitude", "longitude", "bands", "reliable bands",
-    "reliable from (s)", "reliable to (s)", "median error (%)", "verdicts", "warnings",
+    "reliable from (s)", "reliable to (s)", "median error (%)", "clock gain (s/day)",
+    "strike (°)", "strike error", "skew (°)", "skew error", "ellipticity", "ellipticity error",
+    "verdicts", "warnings",
 )  # fmt: skip
 # A spreadsheet takes a cell that begins with one of these for a formula.
 _FORMULA_MARKS = ("=", "+", "-", "@", "\t", "\r")
@@ -57,6 +63,7 @@ def write_overview(
     sites = {name: site for own in findings.values() for name, site in own.sites.items()}
     results = {name: own.result for name, own in findings.items()}
     found = blames([pairing for own in findings.values() for pairing in own.pairings])
+    gains = clock_gains(findings)
     rows = []
     for name in dict.fromkeys([*outcomes, *sites]):
         status, warnings = outcomes.get(name, ("remote", ()))
@@ -69,6 +76,8 @@ def write_overview(
                     for blame in found
                     if blame.culprit == site.label
                 ]
+        if name in gains:
+            row["clock gain (s/day)"] = round(gains[name], 2) + 0.0
         if name in results:
             row |= _result_cells(results[name])
         rows.append(row | {"warnings": "\n".join(warnings)})
@@ -100,7 +109,20 @@ def _result_cells(result: TransferFunction) -> Row:
         cells["reliable from (s)"] = float(f"{periods[0]:.4g}")
         cells["reliable to (s)"] = float(f"{periods[-1]:.4g}")
         cells["median error (%)"] = float(f"{100 * error:.2g}")
+    with suppress(MtsiftError):
+        cells |= _dimensionality_cells(dimensionality(result))
     return cells
+
+
+def _dimensionality_cells(found: Dimensionality) -> Row:
+    return {
+        "strike (°)": round(found.strike, 1),
+        "strike error": round(found.strike_err, 1),
+        "skew (°)": round(found.skew, 1),
+        "skew error": round(found.skew_err, 1),
+        "ellipticity": round(found.ellipticity, 3),
+        "ellipticity error": round(found.ellipticity_err, 3),
+    }
 
 
 def _csv(rows: Sequence[Row]) -> str:

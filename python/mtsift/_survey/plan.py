@@ -8,13 +8,13 @@ import json
 import os
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from .. import clock
 from .._base.errors import MtsiftError, finite, one_of
-from .._base.kinds import TABLE, TEXTS, WHOLE, Kind
+from .._base.kinds import TABLE, TEXT, TEXTS, WHOLE, Kind
 from .._base.types import PathLike
 from .._base.version import __version__
 from .._io import keys
@@ -29,9 +29,12 @@ from .._series.recording import Recording
 from .._workflow.keywords import nested
 from .._workflow.options import OPTIONS
 from .._workflow.recipe import Recipe
+from ..motion._correct import posed
+from ..motion._heading import with_heading
+from .table import read_table
 
 FORMAT_VERSION = 1
-_TOP = {"version": WHOLE, "output": TEXTS, "formats": TEXTS} | dict.fromkeys(
+_TOP = {"version": WHOLE, "output": TEXTS, "formats": TEXTS, "table": TEXT} | dict.fromkeys(
     ("defaults", "remotes", "stations"), TABLE
 )
 
@@ -44,6 +47,7 @@ class Input:
     paths: tuple[str, ...]
     keywords: Mapping[str, Any]
     drift: float | str | None
+    pose: Mapping[str, float] = field(default_factory=dict)
 
     def options(self) -> Options:
         return Options(**{"name": self.name, **self.keywords})
@@ -67,9 +71,17 @@ class Input:
             else clock.correct(recording, finite(self.drift, "drift"))
         )
 
+    def in_pose(self, recording: Recording) -> Recording:
+        """Level and turn it as is stated, for a station that serves another."""
+        pitch, roll = (self.pose.get(key, 0) for key in ("pitch", "roll"))
+        if (pitch or roll) and "tilt_x" not in recording:
+            recording = posed(recording, pitch, roll)
+        heading = self.pose.get("heading")
+        return recording if heading is None else with_heading(recording, heading)
+
     def fingerprint(self) -> list[Any]:
         """Its settings, and the size and age of each file that they name."""
-        return [self.name, self.keywords, self.drift, sorted(map(_stamp, self.files()))]
+        return [self.name, self.keywords, self.drift, self.pose, sorted(map(_stamp, self.files()))]
 
 
 def _stamp(file: Path) -> tuple[str, int, int]:
@@ -108,6 +120,12 @@ class Task:
         return hashlib.sha256(json.dumps(parts, sort_keys=True, default=str).encode()).hexdigest()
 
 
+def table_of(path: PathLike) -> Path | None:
+    """Return the deployment's table that a survey file names."""
+    name = keys.read_toml(path).get("table")
+    return Path(_located(name, as_path(path).absolute().parent)) if name else None
+
+
 def read_plan(path: PathLike) -> tuple[list[Task], list[Input]]:
     """A task for each station, and all the stations and remotes that the file names."""
     folder = as_path(path).absolute().parent
@@ -123,7 +141,14 @@ def plan_of(document: Mapping[str, Any], folder: Path) -> tuple[list[Task], list
             " mtsift"
         )
     document = keys.checked(document, _TOP, "the top")
-    remotes, stations = (document.get(key, {}) for key in ("remotes", "stations"))
+    remotes, stations = (dict(document.get(key, {})) for key in ("remotes", "stations"))
+    rows = read_table(Path(_located(document["table"], folder))) if "table" in document else {}
+    for name, row in rows.items():
+        if name not in remotes and stations.setdefault(name, {}) == {} and "path" not in row:
+            raise MtsiftError(
+                f"{name} of {document['table']} is no station or remote here: correct its name, or"
+                " give it a path"
+            )
     shared = {key: kind for key, kind in keys.STATION.items() if key not in ("path", "name")}
     defaults = keys.checked(document.get("defaults", {}), shared, "[defaults]")
     if not stations:
@@ -134,9 +159,9 @@ def plan_of(document: Mapping[str, Any], folder: Path) -> tuple[list[Task], list
             " remote as it is"
         )
     # The defaults describe the stations. A remote is often from another instrument.
-    entries = {name: _entry(name, entry, keys.INPUT) for name, entry in remotes.items()}
+    entries = {name: _entry(name, own, keys.REMOTE, rows) for name, own in remotes.items()}
     entries |= {
-        name: {"remotes": list(remotes)} | defaults | _entry(name, entry, keys.STATION)
+        name: {"remotes": list(remotes)} | defaults | _entry(name, entry, keys.STATION, rows)
         for name, entry in stations.items()
     }
     inputs = {name: _input(name, entry, folder) for name, entry in entries.items()}
@@ -212,8 +237,13 @@ def _located(path: str, folder: Path) -> str:
     return str(folder / os.path.expanduser(path))
 
 
-def _entry(name: str, value: Any, kinds: Mapping[str, Kind]) -> dict[str, Any]:
-    entry = keys.checked(value if isinstance(value, dict) else {"path": value}, kinds, name)
+def _entry(
+    name: str, value: Any, kinds: Mapping[str, Kind], rows: Mapping[str, dict[str, Any]]
+) -> dict[str, Any]:
+    """The survey file's own keys outrank those of its table."""
+    entry = rows.get(name, {}) | keys.checked(
+        value if isinstance(value, dict) else {"path": value}, kinds, name
+    )
     if not entry.get("path"):
         raise MtsiftError(f"{name} needs a path")
     return entry
@@ -236,4 +266,5 @@ def _input(name: str, entry: Mapping[str, Any], folder: Path) -> Input:
         path if os.path.exists(path) else path.replace(str(folder), glob.escape(str(folder)), 1)
         for path in _texts(source)
     )
-    return Input(name, tuple(paths), keywords, entry.get("drift"))
+    pose = {key: entry[key] for key in keys.POSE if key in entry}
+    return Input(name, tuple(paths), keywords, entry.get("drift"), pose)

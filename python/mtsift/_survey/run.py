@@ -29,7 +29,7 @@ from .._workflow.blame import with_blames
 from .._workflow.recipe import Recipe, cleaned_by, edited, estimated_by
 from .._workflow.spelling import as_key, respelled, respelled_result
 from .overview import further_blames, overview_paths, write_overview
-from .plan import Input, Task, read_plan
+from .plan import Input, Task, read_plan, table_of
 from .receipts import Receipt, clear_receipt, earlier_receipt, site_of, write_receipt
 
 # So many remotes stay open, and each may take this share of the memory limit.
@@ -78,7 +78,7 @@ class _Remotes:
         with self._lock:
             recording = self._read.pop(station.name, None)
             if recording is None:
-                recording = station.on_time(station.read())
+                recording = station.in_pose(station.on_time(station.read()))
                 if bytes_to_keep(recording) <= _MEMORY_SHARE * as_bytes(recipe.memory_limit):
                     recording = with_series_kept(recording, recipe.threads)
             self._read[station.name] = recording
@@ -221,7 +221,7 @@ def run_survey(
     'done'
     """
     tasks, stations = read_plan(path)
-    read = Inputs([path, *files_of(stations), *(task.band_file for task in tasks)])
+    read = Inputs([path, table_of(path), *files_of(stations), *(task.band_file for task in tasks)])
     flag(force, "force")
     if on_outcome is not None and not callable(on_outcome):
         raise MtsiftError(f"on_outcome must be a function, not {on_outcome!r}")

@@ -26,7 +26,7 @@ def write_task(task: Task, path: Path) -> None:
         entry["reliable_only"] = True
     document = {
         "version": FORMAT_VERSION,
-        "remotes": {own.name: _entry(own, folder) for own in task.inputs[1:]},
+        "remotes": {own.name: _entry(own, folder) | dict(own.pose) for own in task.inputs[1:]},
         "stations": {task.local.name: entry},
     }
     with atomic(path) as temporary:
