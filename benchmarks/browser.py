@@ -81,7 +81,7 @@ class Viewer:
         self.page.wait_for_function(f"() => {view}?.has_finished()")
         self.settle()
 
-    def _point(self, name, across, down):
+    def point(self, name, across, down):
         return self.page.evaluate(
             f"""() => {{
               const view = Bokeh.index.find_one({_MODEL}({name!r}));
@@ -92,11 +92,11 @@ class Viewer:
         )
 
     def tap(self, name, across):
-        self.page.mouse.click(*self._point(name, across, 0.5))
+        self.page.mouse.click(*self.point(name, across, 0.5))
 
     def drag(self, name, *corners):
         """Through these points of a plot, each as shares of its width and height."""
-        first, *rest = [self._point(name, *corner) for corner in corners]
+        first, *rest = [self.point(name, *corner) for corner in corners]
         self.page.mouse.move(*first)
         self.page.mouse.down()
         for point in rest:

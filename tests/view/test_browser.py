@@ -125,6 +125,31 @@ def test_only_the_page_is_served_and_only_with_the_token(address):
     assert {status_of(url) for url in refused} == {403}
 
 
+@pytest.mark.parametrize(("host", "status"), [("localhost:8800", 200), ("example.org", 403)])
+def test_a_request_that_names_another_host_is_refused(address, host, status):
+    assert status_of(urllib.request.Request(address, headers={"Host": host})) == status
+
+
+@pytest.mark.skipif(not browser.CHROMIUM, reason="it needs Chromium on the PATH")
+def test_in_a_narrow_window_nothing_is_covered_and_one_mode_is_masked(folder):
+    arguments = "site.h5", "-r", "far.h5", "--hertz"
+    with browser.command(folder, *arguments) as address, browser.chromium() as page:
+        page.set_viewport_size({"width": 1024, "height": 768})
+        viewer = browser.Viewer(page, address)
+        curves = viewer.point("sounding rho", 0, 0)[0]
+        assert viewer.point("series ex", 1, 0)[0] < curves
+        assert viewer.point("sounding rho", 1, 0)[0] < 1024
+        button = page.get_by_text("Whole record", exact=True).bounding_box()
+        assert button["x"] + button["width"] < curves - 60
+        assert viewer.value("band", "options")[0][1].endswith(" Hz")
+
+        page.get_by_label("Part").select_option("yx")
+        with viewer.estimating():
+            viewer.click("Mask yx")
+        xy, yx = np.reshape(viewer.numbers("points rho", "data.verdict"), (2, -1)) == "masked"
+        assert (xy.sum(), yx.sum()) == (0, 1)
+
+
 def test_a_port_that_is_taken_is_an_error(folder, capsys):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         port = str(taken.getsockname()[1])

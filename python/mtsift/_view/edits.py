@@ -9,7 +9,7 @@ from typing import Any
 
 from .._base.time import after, iso
 from .._base.types import Array
-from .._results.masking import bands_in, checked_mask
+from .._results.masking import PARTS, bands_in, checked_mask, parts_in
 from .._series.recording import Recording
 from .._series.station import seconds_into
 from .._spectral.bands import is_near
@@ -81,17 +81,21 @@ def accepting(task: Task, period: float) -> Task:
     return _with_ranges(task, "reject", [own for own in rejected if not is_near(own[0], period)])
 
 
-def masking(task: Task, period: float) -> Task:
-    return with_setting(task, "mask", [*task.settings.get("mask", ()), [_short(period)]])
+def masking(task: Task, period: float, parts: Sequence[str] = ()) -> Task:
+    """With no parts, the whole band is masked."""
+    return with_setting(task, "mask", [*task.settings.get("mask", ()), [_short(period), *parts]])
 
 
-def unmasking(task: Task, period: float, periods: Array) -> Task:
-    """A masked range that holds that band gives way to its other bands."""
+def unmasking(task: Task, period: float, periods: Array, parts: Sequence[str] = ()) -> Task:
+    """A masked range that holds that band gives way to its other bands, and its other parts."""
     chosen = is_near(period, periods)
-    mask = []
+    mask: list[list[Any]] = []
     for entry in checked_mask(task.settings.get("mask", ())):
-        bands = bands_in(periods, entry)
-        mask += (
-            [[_short(own)] for own in periods[bands & ~chosen]] if bands[chosen].any() else [entry]
-        )
+        bands, covered = bands_in(periods, entry), parts_in(entry)
+        left = [part for part in covered or PARTS if part not in (parts or PARTS)]
+        if not bands[chosen].any() or left == covered != []:
+            mask.append(entry)
+            continue
+        mask += [[_short(own), *covered] for own in periods[bands & ~chosen]]
+        mask += [[_short(period), *left]] * bool(left)
     return with_setting(task, "mask", mask or None)

@@ -13,12 +13,13 @@ from bokeh.layouts import column, row
 from bokeh.models import Checkbox, CheckboxGroup, Div, Select, Spacer, TabPanel, Tabs
 
 from .._base.errors import MtsiftError
+from .._base.periods import in_hertz
 from .._results.scores import relative_errors
 from .._spectral.selection import excluded_times
 from .._survey.plan import Task
 from .._workflow.estimators import ESTIMATORS
 from . import edits
-from .parts import ORANGE, Timeline, button, text
+from .parts import ORANGE, Timeline, button, controls, text
 from .series_tab import SeriesTab
 from .session import Session, State
 from .sounding import Sounding
@@ -62,7 +63,8 @@ class _StepsTab:
 
         state = self._session.state
         if result := state.result:
-            values = f"<h3>Values</h3><pre>{escape(result.table())}</pre>"
+            with in_hertz(self._session.shows_hertz):
+                values = f"<h3>Values</h3><pre>{escape(result.table())}</pre>"
             self.layout.text = (
                 listed("Warnings", result.warnings) + listed("Steps", result.steps) + values
             )
@@ -92,9 +94,10 @@ class Page:
                 for title in self._makers
             ],
             sizing_mode="stretch_both",
+            styles={"min-width": "0"},
         )
         self._status = text(name="status", sizing_mode="stretch_width", height=38)
-        controls = self._controls()
+        above = self._controls()
         # Before the first look at the session, whose first estimate may end at any moment.
         listener = partial(document.add_next_tick_callback, self.show)
         session.listeners.append(listener)
@@ -104,7 +107,7 @@ class Page:
 
         document.title = session.raw.name or session.state.task.local.name
         body = row(self._tabs, self._sounding.layout, sizing_mode="stretch_both")
-        document.add_root(column(controls, self._status, body, sizing_mode="stretch_both"))
+        document.add_root(column(above, self._status, body, sizing_mode="stretch_both"))
 
     def _controls(self) -> Any:
         session = self._session
@@ -127,7 +130,7 @@ class Page:
         self._estimator.on_change("value", lambda _, __, name: self._choose_estimator(name))
         self._repair.on_change("active", lambda _, __, wanted: self._choose_repair(wanted))
         name = session.raw.name or session.state.task.local.name
-        return row(
+        return controls(
             text(
                 name, name="title", align="end", styles={"font-size": "22px", "font-weight": "600"}
             ),
@@ -139,7 +142,6 @@ class Page:
             self._undo,
             self._redo,
             self._save,
-            sizing_mode="stretch_width",
         )
 
     # The controls also report the values that `show` gives them, which are no edits.

@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
 from bokeh.events import RangesUpdate
+from bokeh.layouts import row
 from bokeh.models import (
     Button,
     ColumnDataSource,
     DatetimeTickFormatter,
     Div,
+    FixedTicker,
     PlainText,
     Range1d,
     VStrip,
@@ -19,6 +22,7 @@ from bokeh.models import (
 )
 from bokeh.plotting import figure
 
+from .._base.periods import FREQUENCY_LABEL, PERIOD_LABEL
 from .._base.time import nanoseconds, seconds_between
 from .._base.types import Array
 from .._series.recording import Recording
@@ -50,6 +54,11 @@ def button(label: str, action: Callable[[], None], **more: Any) -> Any:
     return made
 
 
+def controls(*widgets: Any) -> Any:
+    """A row that goes on in another line where the window is narrow."""
+    return row(*widgets, sizing_mode="stretch_width", styles={"flex-wrap": "wrap"})
+
+
 def panel(label: str, **more: Any) -> Any:
     plot = figure(
         tools=[],
@@ -76,6 +85,23 @@ def fit_range(axis: Any, values: Array, logarithmic: bool = False, share: float 
     ends = np.array([low - margin, high + margin])
     start, end = (10**ends if logarithmic else ends).tolist()
     axis.update(start=start, end=end)
+
+
+def label_periods(axis: Any, limits: Any, in_hertz: bool) -> None:
+    """Tick an axis of period, which lies between these limits, in seconds or in Hz."""
+    label_logarithms(axis, limits, (lambda period: 1 / period) if in_hertz else float)
+    if axis.axis_label:
+        axis.axis_label = FREQUENCY_LABEL if in_hertz else PERIOD_LABEL
+
+
+def label_logarithms(axis: Any, limits: Any, shown: Callable[[float], float] = float) -> None:
+    """Bokeh's own ticks can leave a short logarithmic axis with one label."""
+    low, high = np.log10([limits.start, limits.end])
+    steps = (1, 2, 5) if high - low < 2.5 else (1,)
+    decades = range(math.floor(low) - 1, math.ceil(high) + 1, 1 + int((high - low) // 8))
+    ticks = [float(f"{step}e{decade}") for decade in decades for step in steps]
+    axis.ticker = FixedTicker(ticks=ticks)
+    axis.major_label_overrides = {tick: f"{shown(tick):g}" for tick in ticks}
 
 
 class Timeline:

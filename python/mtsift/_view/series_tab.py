@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 from bokeh.events import SelectionGeometry
-from bokeh.layouts import column, row
+from bokeh.layouts import column
 from bokeh.models import (
     BoxSelectTool,
     CheckboxGroup,
@@ -20,7 +20,7 @@ from bokeh.models import (
 
 from .._base.channels import FIELDS, HORIZONTAL
 from . import edits
-from .parts import BLUE, GREEN, GREY, Edit, Timeline, button, fit_range, key, text
+from .parts import BLUE, GREEN, GREY, Edit, Timeline, button, controls, fit_range, key, text
 from .reduction import traces, units_shown
 from .session import Session
 
@@ -53,7 +53,7 @@ class SeriesTab:
         names = channels_shown(session)
         for name in names:
             self._add_panel(name, name == names[-1])
-        controls = row(
+        above = controls(
             text("Drag to", align="center"),
             self._drag,
             button("Earlier", partial(timeline.pan, -0.75)),
@@ -63,7 +63,7 @@ class SeriesTab:
             self._overlays,
             key(*LAYERS.items()),
         )
-        self.layout = column(controls, *self._plots.values(), sizing_mode="stretch_both")
+        self.layout = column(above, *self._plots.values(), sizing_mode="stretch_both")
 
     def _add_panel(self, name: str, is_last: bool) -> None:
         units = units_shown(self._session.raw, name)

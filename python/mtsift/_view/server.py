@@ -25,6 +25,7 @@ from .page import Page
 from .session import Session
 
 _LOOPBACK = "127.0.0.1"
+_HOSTS = (_LOOPBACK, "localhost")
 # What may follow the token: the page, its socket, and Bokeh's scripts.
 _SERVED = re.compile(r"(|ws|static/js/bokeh(-[a-z]+)?\.min\.js)")
 _HEADERS = {
@@ -57,9 +58,9 @@ class _Application(BokehTornado):  # type: ignore[misc]
 
     def find_handler(self, request: Any, **more: Any) -> Any:
         token, _, rest = request.path[1:].partition("/")
-        if secrets.compare_digest(f"/{token}".encode(), self.prefix.encode()) and _SERVED.fullmatch(
-            rest
-        ):
+        has_token = secrets.compare_digest(f"/{token}".encode(), self.prefix.encode())
+        # A web page can point a name of its own at this machine, and its requests bear that name.
+        if has_token and request.host_name in _HOSTS and _SERVED.fullmatch(rest):
             return super().find_handler(request, **more)
         return self.get_handler_delegate(request, _Refusal)
 
@@ -98,7 +99,7 @@ def serving(session: Session, port: int) -> Iterator[str]:
             application = _Application(
                 {"/": lambda document: _open_page(session, document)},
                 prefix=token,
-                extra_websocket_origins=[f"{host}:{port}" for host in (_LOOPBACK, "localhost")],
+                extra_websocket_origins=[f"{host}:{port}" for host in _HOSTS],
                 transforms=[_Headers],
                 use_index=False,
             )

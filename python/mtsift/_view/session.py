@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 
 from .._base.errors import MtsiftError
+from .._base.periods import shows_hertz
 from .._estimators.classic import SingleSite
 from .._io.files import write_error
 from .._results.transfer_function import TransferFunction, reliable_part
@@ -66,6 +67,7 @@ class Session:
     ) -> None:
         self.candidates = {station.name: station for station in candidates}
         self.folder = folder
+        self.shows_hertz = shows_hertz()
         self.listeners: list[Callable[[], None]] = []
         self._read = dict(recordings)
         self._on_time: dict[str, Recording] = {}
@@ -169,7 +171,7 @@ class Session:
 
     def _other(self, station: Input) -> Recording:
         if station.name not in self._on_time:
-            self._on_time[station.name] = station.on_time(self._recording(station))
+            self._on_time[station.name] = station.in_pose(station.on_time(self._recording(station)))
         return self._on_time[station.name]
 
     def _cleaned_for(self, task: Task, may_preview: bool = True) -> tuple[Task, Cleaned]:

@@ -13,9 +13,23 @@ from bokeh.models import ColumnDataSource, HoverTool, Range1d, Select, Span
 
 from .._base.types import Array
 from .._results.curves import shown_phase
+from .._results.masking import PARTS, Mask, masked_outputs
+from .._results.notes import OUTPUTS
+from .._results.rho_plus import rho_plus
 from .._results.transfer_function import TransferFunction, element_values, element_variances
 from . import edits
-from .parts import GREY, MODES, Edit, button, fit_range, key, panel, text
+from .parts import (
+    GREY,
+    MODES,
+    Edit,
+    button,
+    fit_range,
+    key,
+    label_logarithms,
+    label_periods,
+    panel,
+    text,
+)
 from .session import Session
 
 _PANELS = {
@@ -23,10 +37,11 @@ _PANELS = {
     "phase": "Phase (°; yx + 180)",
     "tipper": "Tipper (■ imaginary)",
 }
-_NUMBERS = ("period", "value", "low", "high")
+_NUMBERS = ("period", "hertz", "value", "low", "high")
 _COLUMNS = (*_NUMBERS, "colour", "fill", "marker", "verdict")
 _ALWAYS_IN_VIEW = {"phase": (0.0, 90.0), "tipper": (-0.1, 0.1)}
-_WIDTH = 430
+_WHOLE = "all"
+_WIDTH = 380
 
 
 def _curves(result: TransferFunction, name: str) -> list[tuple[Array, Array, Array, str, str]]:
@@ -48,40 +63,53 @@ def _curves(result: TransferFunction, name: str) -> list[tuple[Array, Array, Arr
     return curves
 
 
-def _points(
-    result: TransferFunction | None, name: str, kept: Array | None = None
-) -> dict[str, Array]:
-    """The bands whose periods are not among those kept are masked."""
+def _points(result: TransferFunction | None, name: str, mask: Mask = ()) -> dict[str, Array]:
     if result is None or not (curves := _curves(result, name)):
         return {own: np.empty(0, float if own in _NUMBERS else str) for own in _COLUMNS}
-    masked = ~np.isin(result.periods, result.periods if kept is None else kept)
+    masked = dict(zip(OUTPUTS, masked_outputs(result.periods, mask).T, strict=True))
     outputs = ["bz"] * len(curves) if name == "tipper" else ["ex", "ey"]
     rows = [
         (
             result.periods,
+            result.frequencies,
             values,
             low,
             high,
-            np.where(masked, GREY, colour),
+            np.where(masked[output], GREY, colour),
             np.where(result.reliable_for[output], colour, "white"),
-            np.where(masked, "x", marker),
-            np.where(masked, "masked", [note or "reliable" for note in result.notes_for[output]]),
+            np.where(masked[output], "x", marker),
+            np.where(
+                masked[output], "masked", [note or "reliable" for note in result.notes_for[output]]
+            ),
         )
         for (values, low, high, colour, marker), output in zip(curves, outputs, strict=True)
     ]
     return dict(zip(_COLUMNS, map(np.concatenate, zip(*rows, strict=True)), strict=True))
 
 
+def _lines(layered: TransferFunction | None, name: str) -> dict[str, list[Any]]:
+    curves = _curves(layered, name) if layered and name != "tipper" else []
+    return {
+        "periods": [layered.periods for _ in curves if layered],
+        "values": [curve[0] for curve in curves],
+        "colour": [curve[3] for curve in curves],
+    }
+
+
 class Sounding:
     def __init__(self, session: Session, edit: Edit, on_band: Callable[[], None]) -> None:
         self._session, self._edit, self._on_band = session, edit, on_band
-        self._band = Select(title="Band", options=[], width=130, name="band")
+        self._band = Select(title="Band", options=[], width=120, name="band")
         self._band.on_change("value", lambda _, __, ___: self._chosen())
+        self._part = Select(
+            title="Part", options=[_WHOLE, *PARTS], value=_WHOLE, name="part", width=85
+        )
+        self._part.on_change("value", lambda _, __, ___: self._describe_band())
         self._mask = button("Mask band", self._toggle_mask, width=110)
-        self._verdict = text(align="end", width=165)
+        self._verdict = text(name="verdict", sizing_mode="stretch_width")
         self._periods = Range1d(1, 10)
         self._marker = Span(dimension="height", line_color="#f0c000", line_width=7, line_alpha=0.4)
-        self._plots, self._now, self._before = {}, {}, {}
+        self._plots, self._now, self._before, self._layered = {}, {}, {}, {}
         for name, label in _PANELS.items():
             plot = self._plots[name] = panel(
                 label,
@@ -94,7 +122,11 @@ class Sounding:
             plot.min_border_left = 60
             before = self._before[name] = ColumnDataSource(_points(None, name))
             now = self._now[name] = ColumnDataSource(_points(None, name), name=f"points {name}")
-            plot.scatter("period", "value", source=before, marker="dash", color="#666666", size=9)
+            plot.scatter(
+                "period", "hertz", "value", source=before, marker="dash", color="#666666", size=9
+            )
+            lines = self._layered[name] = ColumnDataSource(_lines(None, name), name=f"rho+ {name}")
+            plot.multi_line("periods", "values", source=lines, color="colour", line_alpha=0.45)
             plot.segment("period", "low", "period", "high", source=now, color="colour")
             dots = plot.scatter(
                 "period",
@@ -105,15 +137,17 @@ class Sounding:
                 fill_color="fill",
                 size=6,
             )
-            tips = "@period{0.0[000]} s: @verdict"
+            tips = "@period{0.0[000]} s, @hertz{0.0[00000]} Hz: @verdict"
             plot.add_tools(HoverTool(renderers=[dots], tooltips=tips))
             plot.add_layout(self._marker)
             plot.on_event(Tap, self._tapped)
             plot.xaxis.axis_label = "Period (s)" if name == "phase" else None
         legend = key(*((mode, colour) for mode, _, _, colour in MODES))
-        legend.text += " &ensp;○ not reliable &ensp;△ off the scale &ensp;× masked &ensp;– before"
+        legend.text += " &ensp;○ not reliable &ensp;△ off the scale &ensp;× masked"
+        legend.text += " &ensp;–&nbsp;before &ensp;—&nbsp;ρ+"
         self.layout = column(
-            row(self._band, self._mask, self._verdict),
+            row(self._band, self._part, self._mask),
+            self._verdict,
             legend,
             *self._plots.values(),
             width=_WIDTH,
@@ -134,22 +168,29 @@ class Sounding:
         self._choose_near(event.x)
 
     def _is_masked(self) -> bool:
-        result = self._session.state.result
-        return result is not None and self.period() not in result.periods
+        period, mask = self.period(), self._session.state.task.settings.get("mask", ())
+        if not period:
+            return False
+        covered = dict(zip(PARTS, masked_outputs(np.array([period]), mask)[0], strict=True))
+        return all(covered[part] for part in self._parts() or PARTS)
+
+    def _parts(self) -> list[str]:
+        return [] if self._part.value == _WHOLE else [self._part.value]
 
     def _toggle_mask(self) -> None:
         period, result = self.period(), self._session.state.unmasked
         if period and result and self._is_masked():
-            self._edit(partial(edits.unmasking, period=period, periods=result.periods))
+            self._edit(
+                partial(edits.unmasking, period=period, periods=result.periods, parts=self._parts())
+            )
         elif period:
-            self._edit(partial(edits.masking, period=period))
+            self._edit(partial(edits.masking, period=period, parts=self._parts()))
 
     def _describe_band(self) -> None:
         result, period = self._session.state.unmasked, self.period()
         self._marker.location = period
-        self._mask.update(
-            label="Unmask band" if self._is_masked() else "Mask band", disabled=not result
-        )
+        verb, (what, *_) = "Unmask" if self._is_masked() else "Mask", (*self._parts(), "band")
+        self._mask.update(label=f"{verb} {what}", disabled=not result)
         notes = dict(zip(result.periods, result.notes, strict=True)) if result else {}
         self._verdict.text = notes.get(period, " ") or "reliable"
 
@@ -159,15 +200,22 @@ class Sounding:
 
     def show(self) -> None:
         state, previous = self._session.state, self._session.previous
-        result = state.unmasked
+        result, in_hertz = state.unmasked, self._session.shows_hertz
+        layered = rho_plus(state.result) if state.result else None
+        if result:
+            fit_range(self._periods, result.periods, logarithmic=True)
         for name, plot in self._plots.items():
-            points = _points(result, name, state.result.periods if state.result else None)
+            points = _points(result, name, state.task.settings.get("mask", ()))
             values, is_good = points["value"], points["verdict"] == "reliable"
             plot.visible = result is None or bool(np.isfinite(values).any())
             framed = values[is_good] if is_good.any() else values
             fit_range(
                 plot.y_range, np.append(framed, _ALWAYS_IN_VIEW.get(name, ())), name == "rho", 0.2
             )
+            label_periods(plot.xaxis[0], self._periods, in_hertz)
+            if name == "rho":
+                label_logarithms(plot.yaxis[0], plot.y_range)
+            self._layered[name].data = _lines(layered, name)
             low, high = plot.y_range.start, plot.y_range.end
             beyond = np.select(
                 [values > high, values < low],
@@ -177,7 +225,9 @@ class Sounding:
             self._now[name].data = points | {"value": np.clip(values, low, high), "marker": beyond}
             self._before[name].data = _points(previous.unmasked if previous else None, name)
         if result:
-            fit_range(self._periods, result.periods, logarithmic=True)
-            self._band.options = [(repr(own), f"{own:.4g} s") for own in result.periods.tolist()]
+            self._band.options = [
+                (repr(own), f"{1 / own:.4g} Hz" if in_hertz else f"{own:.4g} s")
+                for own in result.periods.tolist()
+            ]
             self._choose_near(self.period() or result.periods[len(result) // 4])
         self._describe_band()

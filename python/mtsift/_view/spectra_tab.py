@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 
 import numpy as np
-from bokeh.layouts import column, row
+from bokeh.layouts import column
 from bokeh.models import (
     BoxZoomTool,
     ColorBar,
@@ -18,7 +18,7 @@ from bokeh.models import (
     Select,
 )
 
-from .parts import Timeline, button, fit_range, key, panel
+from .parts import Timeline, button, controls, fit_range, key, label_periods, panel
 from .reduction import Spectrogram, spectrogram, units_shown
 from .series_tab import LAYERS, channels_shown
 from .session import Session
@@ -67,14 +67,14 @@ class SpectraTab:
         bar = ColorBar(color_mapper=colours, width=12, title="Decades of amplitude over its trend")
         self._map.add_layout(bar, "right")
         self._map.grid.visible = False
-        controls = row(
+        above = controls(
             self._channel,
             self._rate,
             self._layer,
             button("Whole record", timeline.show_all),
             key(*LAYERS.items()),
         )
-        self.layout = column(controls, self._spectrum, self._map, sizing_mode="stretch_both")
+        self.layout = column(above, self._spectrum, self._map, sizing_mode="stretch_both")
 
     def show(self) -> None:
         local, remote = self._session.stations
@@ -99,6 +99,9 @@ class SpectraTab:
                 axis, np.concatenate([own.data[values] for own in self._lines.values()]), True
             )
             axis.update(reset_start=axis.start, reset_end=axis.end)
+        if self._session.shows_hertz:
+            label_periods(self._spectrum.xaxis[0], self._spectrum.x_range, in_hertz=True)
+            label_periods(self._map.yaxis[0], self._map.y_range, in_hertz=True)
         units = units_shown(self._session.raw, name)
         self._spectrum.yaxis.axis_label = PlainText(f"{name} ({units or 'its units'} per √Hz)")
 

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from bokeh.layouts import column, row
+from bokeh.layouts import column
 from bokeh.models import ColumnDataSource, LassoSelectTool, Range1d
 
 from .._base.channels import ELECTRIC
@@ -23,7 +23,7 @@ from .._spectral.selection import (
     rejected_times,
 )
 from . import edits
-from .parts import GREY, MODES, Edit, Timeline, button, fit_range, key
+from .parts import GREY, MODES, Edit, Timeline, button, controls, fit_range, key
 from .session import Session
 
 # In a wider view, a point stands for more windows.
@@ -81,7 +81,7 @@ class WindowsTab:
             ]
             plot.toolbar.active_drag = lasso = LassoSelectTool(renderers=dots, continuous=False)
             plot.add_tools(lasso)
-        controls = row(
+        above = controls(
             button("Reject the lassoed windows", self._reject),
             button("Restore this band's", self._accept),
             button("Whole record", timeline.show_all),
@@ -91,7 +91,7 @@ class WindowsTab:
                 ("left out by hand", GREY),
             ),
         )
-        self.layout = column(controls, *self._plots.values(), sizing_mode="stretch_both")
+        self.layout = column(above, *self._plots.values(), sizing_mode="stretch_both")
 
     def _reject(self) -> None:
         data, period = self._source.data, self._period()
