@@ -11,7 +11,9 @@ from pathlib import Path
 from mtsift._cli import main
 
 HERE = Path(__file__).resolve().parent
-_BLOCK = re.compile(r"(?:<!-- ([^\n]*) -->\n)?^```(python|console|toml)\n(.*?)^```", re.M | re.S)
+_BLOCK = re.compile(
+    r"(?:<!-- ([^\n]*) -->\n)?^```(python|console|toml|csv)\n(.*?)^```", re.M | re.S
+)
 
 
 def examples(page):
@@ -32,6 +34,8 @@ def follow(page):
             exec(compile(code, str(page), "exec"), names)
         elif language == "toml":
             Path("survey.toml").write_text(code)
+        elif language == "csv":
+            Path("deployment.csv").write_text(code)
         else:
             for line in code.splitlines():
                 assert main(shlex.split(line.removeprefix("$ mtsift "))) == 0, line

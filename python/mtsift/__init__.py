@@ -14,6 +14,7 @@ import typing as _typing
 
 from . import clock, filters, kernels, motion, simulate
 from ._base.errors import MtsiftError, MtsiftWarning
+from ._base.periods import in_hertz
 from ._base.public import publish as _publish
 from ._base.version import __version__ as __version__
 from ._estimators.adaptive import Adaptive
@@ -22,11 +23,14 @@ from ._estimators.classic import RemoteReference, SingleSite
 from ._estimators.noisy_inputs import Admittance, MultiStation
 from ._estimators.separation import SignalNoiseSeparation
 from ._io.results.formats import read_result
+from ._io.results.inversion import export
 from ._released import keep_pickles_loading as _keep_pickles_loading
+from ._results.dimensionality import Dimensionality, dimensionality
 from ._results.findings import Finding
 from ._results.magnetic import MagneticTensor
 from ._results.merging import merge
 from ._results.monitoring import Change, Monitoring
+from ._results.rho_plus import rho_plus
 from ._results.separated import SeparatedTransferFunction
 from ._results.transfer_function import TransferFunction
 from ._results.usage import Usage
@@ -76,6 +80,7 @@ __all__ = [
     "Channel",
     "Coefficients",
     "Comparison",
+    "Dimensionality",
     "Disturbance",
     "Estimator",
     "Finding",
@@ -105,7 +110,10 @@ __all__ = [
     "Usage",
     "clock",
     "compare",
+    "dimensionality",
+    "export",
     "filters",
+    "in_hertz",
     "kernels",
     "magnetic_tensor",
     "merge",
@@ -116,6 +124,7 @@ __all__ = [
     "read",
     "read_result",
     "repair",
+    "rho_plus",
     "run_survey",
     "separate",
     "simulate",

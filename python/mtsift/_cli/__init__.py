@@ -15,10 +15,11 @@ from typing import Any
 
 from .._base.errors import MtsiftError
 from .._base.memory import spare_address_space
+from .._base.periods import in_hertz
 from .._base.progress import reporting_to
 from .._base.version import __version__
 from .._workflow.spelling import as_flag, respelled
-from . import demo, edit, estimate, inspect, series, view
+from . import demo, edit, estimate, export, inspect, series, view
 from .interrupts import Stopped, stoppable
 
 
@@ -67,9 +68,13 @@ def build_parser() -> argparse.ArgumentParser:
             allow_abbrev=False,
         )
         own.set_defaults(function=function)
+        if function.__name__ not in ("convert", "export"):
+            own.add_argument(
+                "--hertz", action="store_true", help="frequencies, not periods, in plots and tables"
+            )
         return own
 
-    for module in (demo, estimate, view, edit, series, inspect):
+    for module in (demo, estimate, view, edit, export, series, inspect):
         module.add_commands(command)
     return parser
 
@@ -89,7 +94,12 @@ def main(argv: Sequence[str] | None = None) -> int:
         print(respelled(text, as_flag), file=sys.stderr)
 
     try:
-        with stoppable(), warnings.catch_warnings(), reporting_to(progress):
+        with (
+            stoppable(),
+            warnings.catch_warnings(),
+            reporting_to(progress),
+            in_hertz(getattr(arguments, "hertz", False)),
+        ):
             warnings.filterwarnings("default", category=UserWarning)
             warnings.showwarning = lambda message, *_, **__: say(f"warning: {message}")
             return arguments.function(arguments) or 0
