@@ -27,6 +27,7 @@ _COLUMNS: Mapping[str, Sequence[str]] = {
 _OTHER_NAMES = {
     "name": "station", "site": "station", "lat": "latitude", "lon": "longitude",
     "long": "longitude", "clock drift": "drift", "comment": "notes", "comments": "notes",
+    "remarks": "notes",
 }  # fmt: skip
 # These stand for no limit, and are within the reach of a time in nanoseconds.
 _ALL_TIME = "1900-01-01T00:00:00Z", "2100-01-01T00:00:00Z"
@@ -35,7 +36,9 @@ _ALL_TIME = "1900-01-01T00:00:00Z", "2100-01-01T00:00:00Z"
 def read_table(path: Path) -> dict[str, dict[str, Any]]:
     """Return by station the keys of a survey file that its row stands for."""
     with reading(path):
-        lines = [line for line in read_text(path).splitlines(True) if not line.startswith("#")]
+        lines = [
+            line for line in read_text(path).splitlines(True) if not line.startswith(("#", "sep="))
+        ]
         heading = next((line for line in lines if line.strip()), "")
         delimiter = max(",;\t", key=heading.count)
         try:
