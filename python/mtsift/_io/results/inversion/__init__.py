@@ -40,7 +40,7 @@ def export(
         "modem" or "mare2dem".
     error_floor
         The least standard error, in per cent: for ModEM of sqrt|Zxy Zyx|, and for MARE2DEM of each
-        mode's own |Z|.
+        mode's own impedance.
     tipper_floor
         The least standard error of the tipper.
     strike
