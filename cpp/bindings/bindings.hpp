@@ -57,5 +57,7 @@ void bind_spectra(py::module_& module);
 void bind_regression(py::module_& module);
 void bind_table(py::module_& module);
 void bind_estimators(py::module_& module);
+void bind_verdicts(py::module_& module);
+void bind_stream(py::module_& module);
 
 }  // namespace mtsift::python

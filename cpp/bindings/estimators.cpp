@@ -91,6 +91,19 @@ void bind_estimators(py::module_& module) {
       .def("needs", &Roles::needs, "all_references"_a = false)
       .def("equalised", &Roles::equalised);
   py::class_<Estimate>(module, "Estimate")
+      .def(py::init([](double period, const Response& response, const Covariance& covariance,
+                       const Eigen::Array3d& coherence, const Eigen::Array3d& scales, double count,
+                       const Eigen::Vector2d& reference_coherence) {
+             Estimate estimate{period, response, covariance, {}, reference_coherence, 0, {}};
+             for (int row = 0; row < 3; ++row) {
+               if (response.row(row).allFinite())
+                 estimate.outputs[row] = {
+                     Status::converged, count, coherence[row], scales[row], 1, {}, {}};
+             }
+             return estimate;
+           }),
+           "period"_a, "response"_a, "covariance"_a, "coherence"_a, "scales"_a, "count"_a,
+           "reference_coherence"_a)
       .def_readonly("period", &Estimate::period)
       .def_readonly("response", &Estimate::response)
       .def_readonly("covariance", &Estimate::covariance)

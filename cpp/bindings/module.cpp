@@ -35,6 +35,8 @@ PYBIND11_MODULE(_core, module) {
   bind_spectra(module);
   bind_regression(module);
   bind_estimators(module);
+  bind_verdicts(module);
+  bind_stream(module);
   bind_table(module);
 }
 

@@ -2,6 +2,7 @@
 #include "bindings.hpp"
 #include "mtsift/error.hpp"
 #include "mtsift/irls.hpp"
+#include "regression/columns.hpp"
 #include "regression/noise_weights.hpp"
 
 namespace mtsift::python {
@@ -47,6 +48,19 @@ void bind_regression(py::module_& module) {
       "bands"_a, "outputs"_a, "inputs"_a, "references"_a, "weights"_a, "threads"_a,
       "tolerance"_a = RobustOptions().tolerance,
       "max_iterations"_a = RobustOptions().max_iterations);
+
+  module.def(
+      "regress_columns",
+      [](const Eigen::MatrixXcf& values, int outputs, int inputs, const Array<std::int32_t>& labels,
+         Weights weights, double tolerance, int max_iterations) {
+        ColumnFit found = released(1, [&, given = view(labels)](const Workers& workers) {
+          return regress_columns(values, outputs, inputs, given,
+                                 {weights, tolerance, max_iterations}, workers);
+        });
+        return std::pair(std::move(found.fit), to_array(found.blocks));
+      },
+      "values"_a, "outputs"_a, "inputs"_a, "labels"_a, "weights"_a, "tolerance"_a,
+      "max_iterations"_a);
 
   // The tests compare this with the equations of docs/methods.md.
   module.def(

@@ -4,6 +4,7 @@
 #include "bindings.hpp"
 #include "mtsift/crosspower.hpp"
 #include "mtsift/error.hpp"
+#include "spectra/given.hpp"
 
 namespace mtsift::python {
 namespace {
@@ -65,6 +66,17 @@ void bind_bands(py::module_& module) {
   const py::call_guard<py::gil_scoped_release> no_gil;
   py::class_<BandData>(module, "BandData", py::dynamic_attr())
       .def_readonly("frequency", &BandData::frequency)
+      .def(
+          "bin_frequencies",
+          [](const BandData& band, std::size_t index) {
+            const BandData::Piece& piece = band.pieces.at(index);
+            const double width = piece.level->sample_rate / band.fft->length();
+            std::vector<double> frequencies;
+            for (int bin = 0; bin < piece.bins(); ++bin)
+              frequencies.push_back((piece.first_bin + bin) * width);
+            return to_array(frequencies);
+          },
+          "piece"_a)
       .def_readwrite("barred", &BandData::barred)
       .def_readonly("pieces", &BandData::pieces)
       .def("windows", &BandData::windows)
@@ -124,6 +136,20 @@ void bind_spectra(py::module_& module) {
            "block_length"_a, py::keep_alive<0, 1>())
       .def("gather", gather, "edges"_a, "needs"_a, "equalise"_a, "excluded"_a, "short_windows"_a,
            "threads"_a);
+  // The values, the sample rate, the hop, the first bin, the runs, and whether it was prewhitened.
+  using Given = std::tuple<Array<std::complex<float>>, double, int, int,
+                           std::vector<std::pair<std::size_t, double>>, bool>;
+  module.def(
+      "spectra_from",
+      [](const std::vector<Given>& given, int channels, int window, const Segment& segment) {
+        std::vector<GivenLevel> levels;
+        for (const auto& [values, rate, hop, first_bin, runs, prewhitened] : given)
+          levels.push_back({view(values), rate, hop, first_bin, static_cast<int>(values.shape(2)),
+                            runs, prewhitened});
+        const py::gil_scoped_release release;
+        return spectra_from(levels, channels, window, segment);
+      },
+      "levels"_a, "channels"_a, "window"_a, "segment"_a);
   module.def(
       "default_bands",
       [](const std::vector<Segment>& segments, double per_decade, double shortest_samples) {

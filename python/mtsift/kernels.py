@@ -6,7 +6,7 @@ threads at once. `threads` is all cores by default, and does not change a result
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -52,13 +52,13 @@ def _series(values: ArrayLike, what: str) -> Array:
     return read_block(samples, 0, len(samples))
 
 
-def _rows(values: ArrayLike, what: str) -> Array:
+def _rows(values: ArrayLike, what: str, has_gaps: bool = False) -> Array:
     rows = np.atleast_2d(values)
     if (
         rows.ndim != 2
         or rows.dtype.kind not in "fciu"
         or not rows.size
-        or not (np.abs(rows) < 1e15).all()
+        or not ((np.abs(rows) < 1e15) | (has_gaps & np.isnan(rows))).all()
     ):
         raise MtsiftError(
             f"{what} must be finite numbers below 1e15, with a row for each channel and a column"
@@ -190,7 +190,7 @@ def crosspower(coefficients: ArrayLike, weights: ArrayLike | None = None) -> Arr
 
 @dataclass(frozen=True, eq=False)
 class Regression:
-    """The result of `irls`. All but `covariance` have a first axis of outputs.
+    """The result of `irls`. Most of its arrays have a first axis of outputs.
 
     Parameters
     ----------
@@ -204,6 +204,14 @@ class Regression:
         The summed weights.
     converged
         Whether the iteration settled.
+    coherence
+        Squared, of each output with its prediction.
+    weights
+        Shape (outputs, columns): the mean robust weight in each column's block, and 0 for a column
+        that was left out.
+    residual_covariance, inverse_signal_power
+        EMTF's N (outputs, outputs) and S (inputs, inputs). ``numpy.kron(N, S)`` is near the
+        covariance, and the diagonal of N is the square of `scale`.
     """
 
     coefficients: Array
@@ -211,6 +219,10 @@ class Regression:
     scale: Array
     count: Array
     converged: Array
+    coherence: Array = field(default_factory=lambda: np.empty(0))
+    weights: Array = field(default_factory=lambda: np.empty(0), repr=False)
+    residual_covariance: Array = field(default_factory=lambda: np.empty(0))
+    inverse_signal_power: Array = field(default_factory=lambda: np.empty(0))
 
 
 def irls(
@@ -219,6 +231,8 @@ def irls(
     references: ArrayLike | None = None,
     *,
     weights: str = "bounded",
+    prior: ArrayLike | None = None,
+    blocks: ArrayLike | None = None,
     tolerance: float = 0.02,
     max_iterations: int = 100,
 ) -> Regression:
@@ -230,10 +244,16 @@ def irls(
     Parameters
     ----------
     outputs, inputs, references
-        Complex, with a row for each channel. There are two or four inputs and as many references;
-        by default the inputs themselves.
+        Complex, with a row for each channel. There are two or four inputs. The references are by
+        default the inputs themselves, and if they are more, they are combined. A column with NaN is
+        left out.
     weights
         "none", "huber", "bisquare" or "bounded", as for any `mtsift.Estimator`.
+    prior
+        For each column, the inverse of its noise's variance as far as that is known beforehand.
+    blocks
+        For each column a label, such as its window's number. The errors allow for any correlation
+        among columns of one label. Without labels, give the columns in the order of time.
     tolerance
         The iteration ends once it is within so many standard errors of where it is heading.
     max_iterations
@@ -260,7 +280,7 @@ def irls(
     array([[ 2., -3.]])
     """
     parts = [
-        _rows(values, what)
+        _rows(values, what, has_gaps=True)
         for values, what in ((outputs, "outputs"), (inputs, "inputs"), (references, "references"))
         if values is not None
     ]
@@ -269,27 +289,43 @@ def irls(
             "outputs, inputs and references must have the same number of columns, not"
             f" {[part.shape for part in parts]}"
         )
-    observations = _core.Observations(np.vstack(parts))
-    sizes = np.cumsum([len(part) for part in parts])
-    y, x, z = np.split(np.eye(sizes[-1], dtype=complex), sizes[:2])
-    (fit,) = _core.regress(
-        [observations.band], y, x, z, core_weights(one_of(weights, WEIGHTS, "weights")), 1,
+    values = np.vstack(parts)
+    for what, given in (("prior", prior), ("blocks", blocks)):
+        if given is not None and np.shape(given) != values.shape[1:]:
+            raise MtsiftError(f"{what} needs one entry for each of the {values.shape[1]} columns")
+    if prior is not None:
+        shares = _series(prior, "prior")
+        if not ((shares >= 0) & (shares < 1e15)).all():
+            raise MtsiftError("prior must be finite numbers, none below zero")
+        values *= np.sqrt(np.where(shares > 0, shares, np.nan)).astype(np.float32)
+    labels = (
+        np.empty(0) if blocks is None else np.unique(np.asarray(blocks), return_inverse=True)[1]
+    )
+    fit, places = _core.regress_columns(
+        values, len(parts[0]), len(parts[1]), labels,
+        core_weights(one_of(weights, WEIGHTS, "weights")),
         positive(tolerance, "tolerance"), whole(max_iterations, "max_iterations"),
     )  # fmt: skip
-    statuses = [output.status for output in fit.outputs]
-    if _core.Status.no_data in statuses or _core.Status.collinear in statuses:
-        raise MtsiftError(
-            "the coefficients are not determined: there are too few observations, or the inputs or"
-            " references are collinear"
-        )
-    scale, count = np.transpose([(output.scale, output.count) for output in fit.outputs])
+    scale, count, coherence = np.transpose([(o.scale, o.count, o.coherence) for o in fit.outputs])
     return Regression(
         fit.coefficients.copy(),
         fit.covariance(),
         scale,
         count,
-        np.array([status == _core.Status.converged for status in statuses]),
+        np.array([output.status == _core.Status.converged for output in fit.outputs]),
+        coherence,
+        np.array([np.append(output.block_weights, 0)[places] for output in fit.outputs]),
+        *_factors(fit.covariance(), scale),
     )
+
+
+def _factors(covariance: Array, scale: Array) -> tuple[Array, Array]:
+    """Return N and S, whose Kronecker product is near the covariance."""
+    blocks = covariance.reshape(len(scale), -1, len(scale), len(covariance) // len(scale))
+    traces = np.einsum("ijkj->ik", blocks)
+    sizes = scale / np.sqrt(np.maximum(traces.diagonal().real, 1e-300))
+    signal = np.einsum("ijil,i->jl", blocks, 1 / np.maximum(scale, 1e-150) ** 2) / len(scale)
+    return traces * sizes * sizes[:, None], signal
 
 
 def rerotate(

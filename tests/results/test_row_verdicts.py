@@ -7,7 +7,8 @@ import pytest
 
 import mtsift
 from mtsift import TransferFunction
-from mtsift._results.curves import Sounding, mending_change, reflection
+from mtsift._core import Sounding, mending_change
+from mtsift._results.curves import reflection
 
 NOTES = {"ex": ["a line", "", "a line", ""], "ey": ["", "", "large errors", ""]}
 NOTES["bz"] = ["", "large errors", "", ""]
@@ -74,10 +75,11 @@ def coast(azimuth):
 @pytest.mark.parametrize("azimuth", [0, 20, 45, 100])
 def test_a_coast_is_an_earth(azimuth):
     periods, z = coast(azimuth)
-    curve = Sounding(periods, z, np.full(z.shape, 1e-10), np.ones(len(z), bool))
+    variances, tested = np.full(z.shape, 1e-10), np.ones(len(z), bool)
+    curve = Sounding(periods, z, variances, tested)
     assert not curve.impossible().any()
-    assert not curve.reflected_rows().any()
-    assert Sounding(periods, z.conj(), curve.variances, curve.tested).impossible().mean() > 0.5
+    assert not (curve.reflected(0) | curve.reflected(1)).any()
+    assert Sounding(periods, z.conj(), variances, tested).impossible().mean() > 0.5
 
 
 @pytest.mark.parametrize("azimuth", [0, 45])

@@ -57,6 +57,7 @@ struct BandData {
     std::vector<double> weights;     // by bin: edge bins count in part
     std::vector<double> offsets;     // by bin: ln(its effective frequency / the band's)
     std::vector<std::uint8_t> keep;  // by window
+    std::vector<int> labels{};  // by window, if given: errors go together where these are equal
 
     int bins() const { return static_cast<int>(weights.size()); }
     // Clears the windows in which the channel has no data.
@@ -76,6 +77,8 @@ struct BandData {
   Eigen::VectorXd slopes;
   // Channels that share the local noise in this band, and so do not serve as references.
   std::vector<int> barred{};
+  // If it is not empty, each channel is read as this combination of those that are stored.
+  Mix cleaning{};
 
   double gain(const Piece& piece, int bin, int channel) const;
   std::size_t windows() const;

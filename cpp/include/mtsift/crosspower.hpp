@@ -35,7 +35,8 @@ Eigen::MatrixXcd robust_crosspower(const BandData& band, const Mix& rows);
 Eigen::MatrixXcd grouped_crosspowers(const BandData& band, std::size_t piece, const Mix& rows,
                                      std::span<const std::int64_t> group_of_window);
 
-// The band's equalised coefficients in the kept windows, a column each, and their weights.
+// The band's equalised coefficients in the kept windows, a column each by window and then bin,
+// and their weights.
 std::pair<Eigen::MatrixXcf, Eigen::VectorXf> coefficients(const BandData& band, const Mix& rows);
 
 }  // namespace mtsift

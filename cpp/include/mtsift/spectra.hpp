@@ -66,6 +66,7 @@ struct Level {
   std::vector<std::uint8_t> valid;  // by channel, then window
   // By group, then bin, tile and channel; in units per root hertz.
   std::shared_ptr<Store> store;
+  bool prewhitened = true;  // before the taper; another code's coefficients may not have been
 
   std::size_t windows() const { return tiles * kTileWindows; }
   std::size_t tile_floats() const { return static_cast<std::size_t>(channels) * kRowFloats; }
@@ -105,6 +106,8 @@ class Spectra {
  public:
   // Lays out the levels. Each segment must then be written, by `write` or by a SegmentWriter.
   Spectra(std::vector<Segment> segments, int channels, const SpectraOptions& options = {});
+  // For the library's own use: takes levels that are written already.
+  Spectra(std::vector<Segment> segments, std::vector<Level> levels, int channels, WindowedFft fft);
 
   // Writes a segment that is in memory as a whole.
   void write(std::size_t segment, std::span<const std::span<const double>> samples,

@@ -1,7 +1,6 @@
 #include "mtsift/process.hpp"
 
-#include <algorithm>
-
+#include "api/fit.hpp"
 #include "mtsift/error.hpp"
 
 namespace mtsift {
@@ -36,44 +35,19 @@ std::vector<Estimate> process(Station local, std::span<const Station> remotes, d
     if (options.method == Method::adaptive && !remote.ex.empty() && !remote.ey.empty())
       roles.references.push_back({add(remote.ex), add(remote.ey)});
   }
-  const bool separating = options.method == Method::separation;
-  if (separating) {
-    const std::size_t used = options.separation.mode == SeparationMode::ls_ls ? 1 : 2;
-    roles.references.resize(std::min(used, remotes.size()));
-  }
 
   Spectra spectra({{sample_rate, length}}, static_cast<int>(channels.size()), options.spectra);
   spectra.write(0, channels, workers);
   const auto edges = default_bands(spectra.segments(), options.bands_per_decade);
-  GatherOptions gathering{roles.needs(separating), roles.equalised()};
-  const auto bands = gather_bands(spectra, edges, gathering, workers);
-  require(!bands.empty(),
+  const auto gather = [&](const GatherOptions& gathering) {
+    return gather_bands(spectra, edges, gathering, workers);
+  };
+  FittedBands fitted = fit_bands(gather, roles, remotes.size(), options, workers);
+  require(fitted.had_windows,
           "no band can be estimated: the record is too short, or a channel is stuck or all gaps");
-
-  std::vector<Estimate> estimates;
-  if (separating) {
-    for (auto& band :
-         signal_noise_separation(bands, roles, options.separation, options.robust, workers).bands) {
-      estimates.push_back(std::move(band.signal));
-    }
-  } else if (options.method == Method::adaptive) {
-    gathering.short_windows = true;
-    const auto shorter = gather_bands(spectra, edges, gathering, workers);
-    for (auto& band :
-         adaptive(bands, roles, {remotes.size(), true, shorter}, options.robust, workers))
-      estimates.push_back(std::move(band.estimate));
-  } else {
-    estimates = map_bands(bands, workers, [&](const BandData& band) {
-      return remote_reference(band, roles, options.robust, workers);
-    });
-  }
-  const Eigen::Index leading = roles.electric().empty() ? 3 : 2;
-  std::erase_if(estimates, [&](const Estimate& estimate) {
-    return !estimate.response.topRows(leading).array().isFinite().any();
-  });
-  require(!estimates.empty(),
+  require(!fitted.estimates.empty(),
           "no band can be estimated: bx and by, or the remote's, are collinear");
-  return estimates;
+  return std::move(fitted.estimates);
 }
 
 }  // namespace mtsift

@@ -130,14 +130,18 @@ std::pair<Eigen::MatrixXcf, Eigen::VectorXf> coefficients(const BandData& band, 
   Eigen::VectorXf weights(count);
   for_each_chunk(band, rows, Workers(1), [&](Chunk& chunk) {
     const auto kept = chunk.within(chunk.piece().keep);
-    for (int bin = 0; bin < chunk.piece().bins(); ++bin) {
+    const int bins = chunk.piece().bins();
+    for (int bin = 0; bin < bins; ++bin) {
       const simd::Tiles tiles = chunk.read(bin);
+      Eigen::Index own = column + bin;
       for (std::size_t i = 0; i < kept.size(); ++i) {
         if (!kept[i]) continue;
-        for (int row = 0; row < tiles.rows; ++row) values(row, column) = value_at(tiles, row, i);
-        weights[column++] = static_cast<float>(chunk.piece().weights[bin]);
+        for (int row = 0; row < tiles.rows; ++row) values(row, own) = value_at(tiles, row, i);
+        weights[own] = static_cast<float>(chunk.piece().weights[bin]);
+        own += bins;
       }
     }
+    column += std::ranges::count(kept, 1) * bins;
   });
   return {std::move(values), std::move(weights)};
 }

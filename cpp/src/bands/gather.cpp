@@ -206,7 +206,7 @@ void centre_weights(Piece& piece, const WindowedFft& fft, double slope) {
   Eigen::Map<Eigen::ArrayXd> offsets(piece.offsets.data(), piece.bins());
   for (int k = 0; k < piece.bins(); ++k) {
     const double bin = piece.first_bin + k;
-    const double shift = (slope + kHalfSpaceSlope) * spread / bin;
+    const double shift = (slope + kHalfSpaceSlope - 2 * !piece.level->prewhitened) * spread / bin;
     offsets[k] += std::clamp(shift, -kLargestShift, kLargestShift) / bin;
   }
   for (int iteration = 0; iteration < kBalancingSteps; ++iteration) {

@@ -19,7 +19,7 @@ constexpr std::size_t kSliceTiles = 32 * kChunkTiles;
 Mix with_gains(Mix mix, const BandData& band, const BandData::Piece& piece, int bin) {
   for (int channel = 0; channel < band.channels; ++channel)
     mix.col(channel) *= band.gain(piece, bin, channel);
-  return mix;
+  return band.cleaning.size() > 0 ? product(mix, band.cleaning) : mix;
 }
 
 // Whitens by this crosspower as far as float32 sums can tell. Rows that are closer to collinear
@@ -76,8 +76,9 @@ simd::Tiles Chunk::after(int bin, int bins) const {
   const bool last = bin + bins == piece_->bins();
   const std::size_t tile = last ? first_tile + stride_ : first_tile;
   if (tile >= level.tiles || level.store->on_disk()) return {};
-  return {level.store->memory() + level.place(piece_->first_bin + (last ? 0 : bin + bins), tile),
-          level.channels, bins * std::min(kChunkTiles, level.tiles - tile)};
+  std::vector<float> unused;
+  return {level.read(piece_->first_bin + (last ? 0 : bin + bins), tile, 1, unused), level.channels,
+          bins * std::min(kChunkTiles, level.tiles - tile)};
 }
 
 simd::Tiles Chunk::read(int bin, simd::Tiles ahead) {

@@ -19,13 +19,16 @@ Blocks::Blocks(const BandData& band) {
       for (std::size_t i = 0; i < part.windows; ++i) {
         const std::size_t window = part.first_tile * kTileWindows + i;
         if (!piece.keep[window]) continue;
-        if (room == 0) {
+        // Labelled windows are all kept, and a block ends only between two labels.
+        const bool goes_on =
+            !piece.labels.empty() && i > 0 && piece.labels[i] == piece.labels[i - 1];
+        if (room == 0 && !goes_on) {
           room = size;
           times.push_back(part.first_time + static_cast<double>(i) * level.hop / level.sample_rate);
           capacities.push_back(0);
           overlap_factors.push_back(overlap);
         }
-        --room;
+        if (room > 0) --room;
         blocks[window] = static_cast<std::uint16_t>(times.size() - 1);
         capacities.back() += window_weight;
       }

@@ -1,52 +1,19 @@
 // SegmentWriter: each block is transformed and decimated while it is in the cache.
 #include <algorithm>
-#include <array>
-#include <cmath>
-#include <numbers>
 
 #include "mtsift/error.hpp"
 #include "mtsift/resample.hpp"
 #include "mtsift/spectra.hpp"
+#include "spectra/channel_tiles.hpp"
 #include "spectra/store.hpp"
-#include "spectra/wild_samples.hpp"
 
 namespace mtsift {
 namespace {
 
 using Block = std::span<const std::span<const double>>;
 
-// Samples beyond a block's own that decimation and the bridging of gaps look at.
-constexpr std::size_t kHalo = 2 * kDecimationTaps + 8;
-
-// The samples, of so many, that the tiles [first, last) need.
-std::pair<std::size_t, std::size_t> samples_for(std::size_t first, std::size_t last,
-                                                std::size_t tile_samples, int window,
-                                                std::size_t length) {
-  const std::size_t from = first * tile_samples, to = last * tile_samples;
-  return {from - std::min(from, kHalo), std::min(length, to + window + kHalo)};
-}
-
 std::size_t tiles_in_block(std::size_t block_length, std::size_t tile_samples) {
   return std::max<std::size_t>(1, block_length / tile_samples);
-}
-
-// Undoes the difference and the decimation filters, and scales to units per root hertz.
-std::complex<double> density_gain(const Level& level, double frequency, bool differenced) {
-  std::complex<double> gain =
-      std::polar(1.0, 2 * std::numbers::pi * frequency) + (differenced ? -1.0 : 1.0);
-  for (int depth = 0; depth < level.depth; ++depth) {
-    frequency /= kDecimation;
-    gain *= decimation_gain(frequency);
-  }
-  return std::sqrt(2 / level.sample_rate) / gain;
-}
-
-void rotate_rows(float* x, float* y, const Eigen::Matrix2f& matrix) {
-  for (int i = 0; i < kRowFloats; ++i) {
-    const float old_x = x[i];
-    x[i] = matrix(0, 0) * old_x + matrix(0, 1) * y[i];
-    y[i] = matrix(1, 0) * old_x + matrix(1, 1) * y[i];
-  }
 }
 
 bool have_same_layout(const Level& one, const Level& other) {
@@ -87,8 +54,7 @@ struct SegmentWriter::Cascade {
     std::size_t level_index, part_index;
     Level::Part* part;
     std::size_t length, tiles, next_tile = 0;
-    std::vector<std::vector<std::complex<float>>> gains;  // by channel and kept bin
-    std::vector<bool> differenced{};                      // by channel
+    LevelGains gains;
     // Below the first level, the samples [origin, filled) wait here, `capacity` apart by channel.
     Buffer<double> waiting{};
     std::size_t capacity = 0, origin = 0, filled = 0;
@@ -100,9 +66,9 @@ struct SegmentWriter::Cascade {
   };
 
   struct Scratch {
-    std::vector<float> fft, copied;
+    TileScratch transform;
+    std::vector<float> copied;
     AlignedVector<float> tiles;
-    std::vector<WindowState> states;
   };
 
   const WindowedFft& fft;
@@ -111,38 +77,14 @@ struct SegmentWriter::Cascade {
   std::vector<Stage> stages{};
   std::vector<Scratch> scratches{};
 
-  void calibrate(Stage& stage) const {
-    const Level& level = *stage.level;
-    stage.gains.resize(level.channels);
-    std::array<std::vector<std::complex<double>>, 2> densities;  // by whether it is differenced
-    for (int channel = 0; channel < level.channels; ++channel) {
-      const auto given = [&](int bin) {
-        return calibration.gains.empty() ? 1.0 : calibration.gains[level.depth](channel, bin);
-      };
-      // Where a response rises with frequency, as a coil's does, the sensor has prewhitened.
-      const bool rises = std::abs(given(fft.length() / 16)) > 2 * std::abs(given(fft.length() / 4));
-      stage.differenced.push_back(!rises);
-      auto& density = densities[!rises];
-      for (int k = static_cast<int>(density.size()); k < level.bins; ++k)
-        density.push_back(
-            density_gain(level, static_cast<double>(level.first_bin + k) / fft.length(), !rises));
-      for (int k = 0; k < level.bins; ++k) {
-        const int bin = level.first_bin + k;
-        const bool usable = std::isfinite(std::norm(given(bin)));
-        stage.part->usable(channel, k) = usable;
-        stage.gains[channel].emplace_back(usable ? given(bin) * density[k] : 0.0);
-      }
-    }
+  void mark_usable(Stage& stage) const {
+    stage.part->usable = stage.gains.usable;
     for (const auto& copy : calibration.copies) {
       const Level& source = copy.source->levels()[stage.level_index];
       stage.part->usable.row(copy.channel) =
           source.parts[stage.part_index].usable.row(copy.source_channel);
     }
-    for (const auto& turn : calibration.turns) {
-      auto& usable = stage.part->usable;
-      usable.row(turn.x) = (usable.row(turn.x) && usable.row(turn.y)).eval();
-      usable.row(turn.y) = usable.row(turn.x);
-    }
+    join_usable(calibration.turns, stage.part->usable);
   }
 
   const Calibration::Copy* copy_for(int channel) const {
@@ -173,18 +115,6 @@ struct SegmentWriter::Cascade {
     return {stages[depth + 1].at(channel, from), to - from};
   }
 
-  // A stuck stretch becomes a gap, or it would pass for data in the longer windows.
-  void drop_stuck(std::size_t depth, std::span<const WindowState> states,
-                  std::span<double> out) const {
-    const std::size_t each = stages[depth].level->hop / kDecimation;
-    for (std::size_t window = 0; window < states.size(); ++window) {
-      if (states[window] != WindowState::stuck) continue;
-      for (std::size_t i = window * each; i < std::min(out.size(), (window + 1) * each); ++i) {
-        out[i] = std::numeric_limits<double>::quiet_NaN();
-      }
-    }
-  }
-
   // The tiles [first, last) lie in one group.
   void run_tiles(std::size_t depth, Block block, std::size_t origin, std::size_t first,
                  std::size_t last, Scratch& scratch) const {
@@ -197,67 +127,31 @@ struct SegmentWriter::Cascade {
     if (level.store->on_disk()) scratch.tiles.resize(level.bins * bin_stride);
     float* const tiles =
         level.store->on_disk() ? scratch.tiles.data() : level.store->memory() + place;
-    scratch.states.resize(windows);
-    const auto row = [&](std::size_t tile, int channel) {
-      return tiles + tile * level.tile_floats() + channel * kRowFloats;
-    };
-    const auto valid = [&](int channel) {
-      return level.valid.data() + channel * level.windows() + first_tile * kTileWindows;
-    };
-    const auto transform = [&](int channel, std::span<const double> samples, std::size_t start) {
-      // First, since it has the most to compute while the samples come from memory.
-      std::span<double> slower;
-      if (depth + 1 < stages.size()) {
-        slower = decimated(depth, channel, first, last);
-        decimate(samples, decimated_start(depth, first) * kDecimation - start, slower);
-      }
-      for (std::size_t tile = first; tile < last; ++tile) {
-        const auto left =
-            std::min<std::size_t>(kTileWindows, stage.part->windows - tile * kTileWindows);
-        fft.transform_tile(samples.data() + (tile * stage.tile_samples() - start),
-                           stage.differenced[channel], static_cast<int>(left), level.hop,
-                           level.first_bin, stage.gains[channel], row(tile - first, channel),
-                           bin_stride, &scratch.states[(tile - first) * kTileWindows], scratch.fft);
-      }
-      if (std::ranges::count(calibration.may_rest, channel)) {
-        std::ranges::replace(scratch.states, WindowState::stuck, WindowState::good);
-      }
-      std::ranges::transform(scratch.states, valid(channel),
-                             [](WindowState state) { return state == WindowState::good; });
-      drop_stuck(depth, scratch.states, slower);
-    };
-
+    const TileRun run{fft,
+                      level,
+                      std::min(windows, stage.part->windows - first * kTileWindows),
+                      tiles,
+                      bin_stride,
+                      level.valid.data() + first_tile * kTileWindows,
+                      level.windows()};
+    const auto [from, to] = range(stage, first, last);
     for (int channel = 0; channel < level.channels; ++channel) {
       if (const auto* copy = copy_for(channel)) {
         const Level& source = copy->source->levels()[stage.level_index];
         std::copy_n(source.valid.data() + copy->source_channel * source.windows() +
                         first_tile * kTileWindows,
-                    windows, valid(channel));
-        copy_rows(source, copy->source_channel, first_tile, count, row(0, channel),
+                    windows, run.valid + channel * run.valid_stride);
+        copy_rows(source, copy->source_channel, first_tile, count, tiles + channel * kRowFloats,
                   level.tile_floats(), bin_stride, scratch.copied);
         continue;
       }
-      transform(channel, block[channel], origin);
-      if (depth > 0 || stages.size() == 1) continue;
-      if (!may_hold_wild_sample(decimated(depth, channel, first, last))) continue;
-      const auto [from, to] = range(stage, first, last);
-      const auto cleaned = without_wild_samples(block[channel].subspan(from - origin, to - from));
-      if (!cleaned.empty()) transform(channel, cleaned, from);
+      std::span<double> slower;
+      if (depth + 1 < stages.size()) slower = decimated(depth, channel, first, last);
+      run.transform(channel, stage.gains, std::ranges::count(calibration.may_rest, channel) > 0,
+                    block[channel].subspan(from - origin, to - from),
+                    first * stage.tile_samples() - from, slower, scratch.transform);
     }
-    for (const auto& turn : calibration.turns) {
-      for (std::size_t i = 0; i < windows; ++i) {
-        // An x that lies along its axis needs no y, and keeps its windows where that has gaps.
-        if (turn.matrix(0, 1) != 0) valid(turn.x)[i] &= valid(turn.y)[i];
-        valid(turn.y)[i] &= valid(turn.x)[i];
-      }
-      const Eigen::Matrix2f matrix = turn.matrix.cast<float>();
-      for (int bin = 0; bin < level.bins; ++bin) {
-        for (std::size_t tile = 0; tile < count; ++tile) {
-          rotate_rows(row(tile, turn.x) + bin * bin_stride, row(tile, turn.y) + bin * bin_stride,
-                      matrix);
-        }
-      }
-    }
+    for (const auto& turn : calibration.turns) run.turn(turn);
     if (level.store->on_disk()) spill(level, first_tile, count, scratch.tiles);
   }
 
@@ -352,15 +246,16 @@ SegmentWriter::SegmentWriter(Spectra& spectra, std::size_t segment, Calibration 
   for (Level& level : spectra.levels_) {
     const auto part = std::ranges::lower_bound(level.parts, segment, {}, &Level::Part::segment);
     if (part == level.parts.end() || part->segment != segment) continue;
-    Cascade::Stage stage{&level,
-                         static_cast<std::size_t>(&level - spectra.levels_.data()),
-                         static_cast<std::size_t>(part - level.parts.begin()),
-                         &*part,
-                         length,
-                         (part->windows + kTileWindows - 1) / kTileWindows,
-                         0,
-                         {}};
-    cascade_->calibrate(stage);
+    Cascade::Stage stage{
+        &level,
+        static_cast<std::size_t>(&level - spectra.levels_.data()),
+        static_cast<std::size_t>(part - level.parts.begin()),
+        &*part,
+        length,
+        (part->windows + kTileWindows - 1) / kTileWindows,
+        0,
+        {level, window, given.gains.empty() ? Eigen::MatrixXcd() : given.gains[level.depth]}};
+    cascade_->mark_usable(stage);
     if (level.depth > 0) {
       // Under half a block of its own, what the level above adds at once, and the tiles' margins.
       const std::size_t margins = 3 * cascade_->stages[0].tile_samples() + 4 * kHalo;

@@ -5,13 +5,12 @@
 
 #include "mtsift/error.hpp"
 #include "mtsift/resample.hpp"
+#include "spectra/channel_tiles.hpp"
 #include "spectra/store.hpp"
 
 namespace mtsift {
 namespace {
 
-// Levels with fewer windows than this keep their lowest bins too, for the longest periods.
-constexpr std::size_t kManyWindows = 8192;
 // After each bin of a group, so that the bins fall in different sets of the cache.
 constexpr std::size_t kSpacerFloats = kCacheLine / sizeof(float);
 
@@ -21,8 +20,7 @@ int hop_for(const std::vector<Segment>& segments, double rate, int depth,
   for (const Segment& segment : segments) {
     if (segment.sample_rate == rate) samples += segment.length / std::pow(kDecimation, depth);
   }
-  // More overlap wins a little accuracy, and from the third level on it costs almost nothing.
-  int hop = options.window / (depth < 2 ? 2 : 4);
+  int hop = usual_hop(options.window, depth);
   while (samples / hop > options.most_windows && hop < kWidestHop * options.window) hop *= 2;
   return hop;
 }
@@ -109,16 +107,20 @@ Spectra::Spectra(std::vector<Segment> segments, int channels, const SpectraOptio
     }
   }
 
-  const double top = options.upper_bins ? kUpperHighestBin : kUsualHighestBin;
   for (Level& level : levels_) {
-    const double highest = level.depth == 0 ? top : 0.25;
-    level.first_bin = level.windows() < kManyWindows ? 2 : std::max(2, 5 * window / 128);
-    level.bins = static_cast<int>(std::lround(highest * window)) + 1 - level.first_bin;
+    choose_bins(level, level.windows(), window, options.upper_bins);
     level.valid.assign(channels * level.windows(), 0);
     for (Level::Part& part : level.parts) part.usable.setConstant(channels, level.bins, false);
   }
   make_stores(levels_, options);
 }
+
+Spectra::Spectra(std::vector<Segment> segments, std::vector<Level> levels, int channels,
+                 WindowedFft fft)
+    : segments_(std::move(segments)),
+      channels_(channels),
+      fft_(std::move(fft)),
+      levels_(std::move(levels)) {}
 
 int Spectra::depths(std::size_t segment) const {
   int count = 0;

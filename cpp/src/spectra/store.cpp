@@ -91,6 +91,7 @@ void Store::write(std::size_t first, std::span<const float> values) {
 }
 
 const float* Store::read(std::size_t first, std::size_t count, std::vector<float>& scratch) const {
+  if (!borrowed_.empty()) return borrowed_[first / stripe_] + first % stripe_;
   if (!on_disk()) return memory_.data() + first;
   if (scratch.size() < count) scratch.resize(count);
   transfer(false, first, count, scratch.data());

@@ -18,6 +18,9 @@ class Store {
   // Stripes of so many floats go to several files in turn, since a file takes one writer at a time.
   // The files have no names, so they go with the process however that ends.
   Store(const std::string& folder, std::size_t stripe);
+  // Only to be read: stripes that lie anywhere in memory, and outlive it.
+  Store(std::vector<const float*> stripes, std::size_t stripe)
+      : stripe_(stripe), borrowed_(std::move(stripes)) {}
 
   // Threads that fault in the same huge page each clear one. So each that is about to write up to
   // `last` takes its turn with the pages a little further on.
@@ -42,6 +45,7 @@ class Store {
   std::vector<std::unique_ptr<std::FILE, Close>> files_;
   std::size_t stripe_ = 0;
   std::string folder_;
+  std::vector<const float*> borrowed_;
 #ifdef _WIN32
   mutable std::mutex position_;
 #endif

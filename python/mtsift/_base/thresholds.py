@@ -1,25 +1,23 @@
-"""The empirical thresholds that the verdicts and checks share. docs/verdicts.md has each test."""
+"""The empirical thresholds of the verdicts. cpp/src/verdicts/thresholds.hpp explains each."""
 
-# A deviation counts past this many standard errors.
-ERRORS = 3
-# A bias matters past this share of |Z|, which is the usual error floor of an inversion.
-LARGEST_BIAS = 0.05
-# The standard error, as a share of a row of Z or plain for a tipper. It is 30 % in resistivity.
-LARGEST_ERROR = 0.15
-# An estimate with a larger one tells nothing. It is the usual F > 10 for weak instruments.
-TELLING_ERROR = 2 * LARGEST_ERROR
+from .. import _core
 
-# It takes this many bands to show anything of a curve, and this share of them to agree on it.
-SHOWING_BANDS = 4
-MOST = 0.75
-# A band speaks for those within this factor of its period: the next, by default.
-BAND_REACH = 1.35
-# Noise that shows at some periods biases Z up to this factor further.
-NOISE_REACH = 10
+_values = _core.thresholds
 
-# Channels are coherent past this squared coherence.
-COHERENT = 0.5
-# A part of a channel's power matters past this share, be it noise or signal.
-TELLING_SHARE = 0.2
-# One amplitude is clearly larger than another past this factor.
-CLEAR_RATIO = 1.5
+ERRORS = _values["errors"]
+LARGEST_BIAS = _values["largest_bias"]
+LARGEST_ERROR = _values["largest_error"]
+TELLING_ERROR = _values["telling_error"]
+BEYOND_CHANCE = _values["beyond_chance"]
+LEAST_GROUPS = int(_values["least_groups"])
+SHOWING_BANDS = int(_values["showing_bands"])
+MOST = _values["most"]
+BAND_REACH = _values["band_reach"]
+BIAS_BANDS_PER_DECADE = int(_values["bias_bands_per_decade"])
+COHERENT = _values["coherent"]
+TELLING_SHARE = _values["telling_share"]
+CLEAR_RATIO = _values["clear_ratio"]
+EQUAL_GAIN = _values["equal_gain"]
+LEAST_COUNT = _values["least_count"]
+MOST_COUNTED = _values["most_counted"]
+RESISTIVITY_RANGE = _values["least_resistivity"], _values["most_resistivity"]

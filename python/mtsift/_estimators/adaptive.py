@@ -13,7 +13,7 @@ from .. import _core
 from .._base.channels import ELECTRIC, FIELDS, HORIZONTAL
 from .._base.errors import MtsiftError, one_of
 from .._base.threads import thread_count
-from .._base.thresholds import ERRORS, LARGEST_BIAS, SHOWING_BANDS, TELLING_SHARE
+from .._base.thresholds import BEYOND_CHANCE, ERRORS, LARGEST_BIAS, SHOWING_BANDS, TELLING_SHARE
 from .._base.types import Array
 from .._base.weights import core_weights
 from .._results.separated import SeparatedTransferFunction, noise_arguments
@@ -25,7 +25,6 @@ from .._spectral.selection import Selection, excluded_times, is_by_time, less_re
 from .assembly import Fit, result_arguments
 from .base import Estimator, fit_quietly
 from .outcomes import responses_of, variances_of
-from .parts import BEYOND_CHANCE
 from .roles import (
     Roles,
     dead_remote,

@@ -18,7 +18,7 @@ from .._series.station import interpolated_share, jump_warnings, replaced_share,
 from .._spectral.array import ArraySpectra
 from .outcomes import band_warnings, has_status, has_value, responses_of
 from .roles import Roles
-from .verdicts import bias_with_no_remote, notes_against
+from .verdicts import notes_against
 from .windows import Windows, usage_of
 
 # Past this share of replaced samples, the allowance for them would grow without bound.
@@ -54,15 +54,6 @@ def result_arguments(
     warnings = band_warnings(fit.estimates, roles, spectra.labels[0])
     kept = has_value(fit.estimates, roles)
     estimates = list(itertools.compress(fit.estimates, kept))
-    response = responses_of(estimates)
-    outputs = {
-        name: [estimate.outputs[OUTPUTS.index(name)] for estimate in estimates]
-        for name in roles.outputs
-    }
-    coherence = {name: [output.coherence for output in row] for name, row in outputs.items()}
-    with_remotes = np.array([estimate.reference_coherence for estimate in estimates])
-    if with_remotes.any():
-        coherence |= dict(zip(HORIZONTAL, with_remotes.T, strict=True))
     for label, remote in zip(spectra.labels[1:], spectra.remotes, strict=True):
         if raw := uncalibrated(remote, FIELDS):
             warnings.append(
@@ -74,11 +65,9 @@ def result_arguments(
     notes = notes_against(estimates, roles, list(itertools.compress(fit.evidence, kept)))
     covariance = _covariance(estimates, local)
     if fit.evidence and not roles.references:
-        covariance = with_bias(covariance, response, bias_with_no_remote(estimates))
+        covariance = widened(covariance, list(map(_core.single_site_variances, estimates)))
     return {
-        "periods": [estimate.period for estimate in estimates],
-        "z": response[:, :2] if set(roles.outputs) & set(ELECTRIC) else None,
-        "tipper": response[:, 2] if np.isfinite(response[:, 2]).any() else None,
+        **estimated_arguments(estimates, roles, notes),
         "covariance": covariance,
         "name": local.name,
         "position": local.position,
@@ -95,12 +84,33 @@ def result_arguments(
             *warnings,
         ],
         "settings": {**settings, "window": spectra.window, "taper": spectra.taper},
+        "header": _header(spectra, roles),
+        "usage": usage_of(local, fit.windows, estimates, roles),
+    }
+
+
+def estimated_arguments(
+    estimates: Sequence[_core.Estimate], roles: Roles, notes: Array
+) -> dict[str, Any]:
+    """Those arguments of a `TransferFunction` that the estimates and their notes give."""
+    response = responses_of(estimates)
+    outputs = {
+        name: [estimate.outputs[OUTPUTS.index(name)] for estimate in estimates]
+        for name in roles.outputs
+    }
+    coherence = {name: [output.coherence for output in row] for name, row in outputs.items()}
+    with_remotes = np.array([estimate.reference_coherence for estimate in estimates])
+    if with_remotes.any():
+        coherence |= dict(zip(HORIZONTAL, with_remotes.T, strict=True))
+    return {
+        "periods": [estimate.period for estimate in estimates],
+        "z": response[:, :2] if set(roles.outputs) & set(ELECTRIC) else None,
+        "tipper": response[:, 2] if np.isfinite(response[:, 2]).any() else None,
+        "covariance": np.array([estimate.covariance for estimate in estimates]),
         "coherence": coherence,
         "counts": {name: [output.count for output in row] for name, row in outputs.items()},
         "converged": ~has_status(estimates, _core.Status.not_converged),
         "notes_for": dict(zip(OUTPUTS, notes.T, strict=True)),
-        "header": _header(spectra, roles),
-        "usage": usage_of(local, fit.windows, estimates, roles),
     }
 
 
@@ -122,11 +132,9 @@ def history_of(spectra: ArraySpectra) -> list[str]:
     ]
 
 
-def with_bias(covariance: Array, responses: Array, shares: Array) -> Array:
-    """Widen the errors by a bias of these shares (bands, 3) of each output's response."""
-    powers = np.abs(np.nan_to_num(responses)) ** 2
-    spread = (powers + powers.mean(axis=2, keepdims=True)) / 2
-    return covariance + np.eye(6) * (shares[..., None] ** 2 * spread).reshape(-1, 1, 6)
+def widened(covariance: Array, variances: Sequence[Array]) -> Array:
+    """Add these (bands, 6) to its diagonals."""
+    return covariance + np.eye(6) * np.array(variances)[:, None]
 
 
 def _covariance(estimates: Sequence[_core.Estimate], local: Recording) -> Array:

@@ -16,14 +16,13 @@ import numpy as np
 from .. import _core
 from .._base.channels import ELECTRIC, HORIZONTAL
 from .._base.threads import in_parallel
-from .._base.thresholds import ERRORS, LARGEST_BIAS, MOST
+from .._base.thresholds import BEYOND_CHANCE, ERRORS, LARGEST_BIAS, LEAST_GROUPS, MOST
 from .._base.time import merged
 from .._base.types import Array
 from .._results.findings import tidy
 from .._spectral.array import ArraySpectra
 from .._spectral.bands import Bands
 from .._spectral.sampled_powers import sampled_powers
-from .parts import BEYOND_CHANCE, LEAST_GROUPS
 from .roles import Roles, local_roles, reference_pair
 
 # A remote's number, and the channels of one of its fields.

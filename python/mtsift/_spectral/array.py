@@ -93,6 +93,22 @@ class ArraySpectra:
         self._segments = transform.layout
         self._core = transform.run(self.places, stations, shared)
 
+    @classmethod
+    def of_core(
+        cls,
+        core: _core.Spectra,
+        segment: _core.Segment,
+        stations: Sequence[Recording],
+        places: Sequence[tuple[int, str]],
+    ) -> ArraySpectra:
+        """Wrap coefficients that were not made here. The stations only describe them."""
+        array = cls.__new__(cls)
+        array.stations, array.labels = tuple(stations), station_labels(stations)
+        array.window, array.taper, array.threads = 128, "hann", None
+        array.places, array.span, array.warnings = list(places), (-np.inf, np.inf), []
+        array._upper_bins, array._segments, array._core = False, [segment], core
+        return array
+
     @property
     def local(self) -> Recording:
         return self.stations[0]

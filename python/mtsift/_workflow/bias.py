@@ -7,14 +7,15 @@ from contextlib import suppress
 
 import numpy as np
 
+from .. import _core
 from .._base.channels import ELECTRIC
 from .._base.errors import MtsiftError
-from .._base.thresholds import LARGEST_BIAS, NOISE_REACH
+from .._base.threads import thread_count
+from .._base.thresholds import BIAS_BANDS_PER_DECADE, LARGEST_BIAS
 from .._base.types import Array
-from .._estimators.assembly import with_bias
+from .._estimators.assembly import widened
 from .._estimators.base import Estimator
 from .._estimators.noisy_inputs import Admittance
-from .._estimators.parts import Disagreement, disagreement_of
 from .._estimators.roles import local_roles, referenced_roles
 from .._estimators.verdicts import (
     CLOCKS,
@@ -45,12 +46,12 @@ from .pairings import Pairing, links_of
 from .stations import Stations
 from .steps.channels import UNMENDED
 
-_BANDS = Bands(4)
+_BANDS = Bands(BIAS_BANDS_PER_DECADE)
 
 
 def compared_parts(
     result: TransferFunction, spectra: ArraySpectra, estimator: Estimator
-) -> Disagreement:
+) -> _core.Disagreement:
     """Compare them in the windows that the estimator selects, with the remotes if it used them."""
     spectra = spectra.trusted()
     roles = referenced_roles(spectra) if "bx" in result.coherence else local_roles(spectra)
@@ -59,28 +60,17 @@ def compared_parts(
     if not isinstance(estimator, Admittance):
         with suppress(MtsiftError):
             bands = choose_windows(spectra, roles, _BANDS, estimator.select).bands
-    return disagreement_of(spectra, roles, bands)
+    return _core.disagreement_of(bands, roles.core, thread_count(spectra.threads))
 
 
-def with_bias_noted(result: TransferFunction, found: Disagreement) -> TransferFunction:
+def with_bias_noted(result: TransferFunction, found: _core.Disagreement) -> TransferFunction:
     """Widen the errors by the bias that the parts show, and flag where that is large."""
-    if not len(found.periods):
-        return result
-    apart = np.abs(np.log10(result.periods[:, None] / found.periods))
-    in_kind = found.in_kind / 2
-    is_reached = np.zeros((len(result), 1), bool)
-    if "bx" in result.coherence:
-        # The remote shares noise, which is in both halves, in B and so in all outputs, and at
-        # other periods too. With no remote the errors hold such bias already.
-        in_kind = found.in_kind
-        is_noisy = in_kind[:, :2].max(axis=1) > LARGEST_BIAS
-        if is_noisy.sum() > 1:
-            is_reached = (apart[:, is_noisy] <= np.log10(NOISE_REACH)).any(axis=1, keepdims=True)
-    biases = np.maximum(found.in_time / 2, in_kind)[apart.argmin(axis=1)]
+    biases, is_biased = found.at(result.periods)
     responses = element_values(result).reshape(-1, 3, 2)
-    responses[:, 2] = np.sqrt(0.5)  # a tipper's difference is no share
-    widened = amended(result, covariance=with_bias(result.covariance, responses, biases))
-    return flagged(widened, {PARTS: (biases > LARGEST_BIAS) | is_reached})
+    variances = list(map(_core.disagreement_variances, responses, biases))
+    return flagged(
+        amended(result, covariance=widened(result.covariance, variances)), {PARTS: is_biased}
+    )
 
 
 def with_shared_noise_noted(
@@ -91,11 +81,10 @@ def with_shared_noise_noted(
     links = (
         links_of(context.spectra(stations).trusted(), context.remembered) if is_referenced else {}
     )
-    periods = [own.shared_noise for own in links.values() if len(own.shared_noise) > 1]
-    if not periods:
-        return result
-    apart = np.abs(np.log(result.periods[:, None] / np.concatenate(periods))).min(axis=1)
-    return flagged(result, {SHARED_NOISE: apart <= np.log(NOISE_REACH)})
+    near = np.zeros(len(result), bool)
+    for link in links.values():
+        near |= _core.near_shared_source(result.periods, link.shared_noise)
+    return flagged(result, {SHARED_NOISE: near})
 
 
 def with_clocks_noted(

@@ -8,9 +8,17 @@ from functools import partial
 
 import numpy as np
 
+from .. import _core
 from .._base.channels import ELECTRIC, HORIZONTAL
 from .._base.text import period_list
-from .._base.thresholds import BAND_REACH, COHERENT, MOST, SHOWING_BANDS, TELLING_ERROR
+from .._base.thresholds import (
+    BAND_REACH,
+    COHERENT,
+    MOST,
+    RESISTIVITY_RANGE,
+    SHOWING_BANDS,
+    TELLING_ERROR,
+)
 from .._base.types import Array
 from .._estimators.verdicts import (
     HALVES,
@@ -22,7 +30,7 @@ from .._estimators.verdicts import (
     SHARED_NOISE,
     row_errors,
 )
-from .._results.curves import RESISTIVITY_RANGE, mending_change, reflection
+from .._results.curves import reflection
 from .._results.findings import Finding, as_keywords, tidy
 from .._results.notes import flags_in, has_flag
 from .._results.scores import elements
@@ -195,7 +203,7 @@ def _polarity_faults(
     sensors = HORIZONTAL[::-1] if mirrored else ELECTRIC
     first, second = (reflection(channel_azimuth(final, name) - result.rotation) for name in sensors)
     changed = [known @ own if mirrored else own @ known for own in (first, second)]
-    found = mending_change(result.periods[bands], known, [*changed, -known])
+    found = _core.mending_change(result.periods[bands], known, [*changed, -known])
     faults = []
     for row in () if found is None else ([0], [1], [0, 1])[found]:
         culprit = sensors[row]

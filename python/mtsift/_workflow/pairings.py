@@ -10,10 +10,19 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._base.channels import HORIZONTAL, MAGNETIC
 from .._base.errors import MtsiftError
 from .._base.threads import in_parallel
-from .._base.thresholds import CLEAR_RATIO, COHERENT, MOST, SHOWING_BANDS, TELLING_SHARE
+from .._base.thresholds import (
+    CLEAR_RATIO,
+    COHERENT,
+    EQUAL_GAIN,
+    LEAST_COUNT,
+    MOST,
+    MOST_COUNTED,
+    SHOWING_BANDS,
+)
 from .._base.types import Array
 from .._results.findings import Finding, as_keywords, tidy
 from .._series.recording import Recording
@@ -26,12 +35,6 @@ from .memo import Memo
 
 # Two sensors never agree this closely in gain in every band; a copy does.
 _SAME_FIELD = 1e-5
-# Gains within this factor count as equal.
-_EQUAL_GAIN = 1.25
-# A coherence is known from this many independent coefficients.
-_LEAST_COUNT = 30
-# A robust crosspower takes only a spread of a band's windows.
-_MOST_COUNTED = 1500
 # On a shelf, or 1000 km away, B differs steadily by up to this factor.
 _NATURAL_GAIN = 1.7
 # The deep sea delays the field by up to about so many seconds.
@@ -96,7 +99,7 @@ class Link:
             return True
         return len(self.lowest) > 2 and bool(
             self.lowest[len(self.lowest) // 2 :].max() ** 2
-            > _EQUAL_GAIN * self.highest[:2].min() ** 2
+            > EQUAL_GAIN * self.highest[:2].min() ** 2
         )
 
     def delay_under(self, limit: float) -> float | None:
@@ -189,7 +192,7 @@ def _link(spectra: ArraySpectra, station: int) -> Link:
     bands = [
         band
         for band in spectra.supported(Bands(4), [[rows]], rows)
-        if band.independent_count() > _LEAST_COUNT
+        if band.independent_count() > LEAST_COUNT
     ]
     mix = spectra.mix(rows)
     found = in_parallel(lambda band: band.robust_crosspower(mix), bands, spectra.threads)
@@ -202,25 +205,9 @@ def _link(spectra: ArraySpectra, station: int) -> Link:
     tensors = powers[good, :2, 2:] @ np.linalg.pinv(powers[good, 2:, 2:])
     gains = np.sqrt(across[good] / other[good]), np.sqrt(own[good] / across[good])
     periods = np.array([1 / band.frequency for band in bands])
-    counts = np.array([min(band.independent_count(), _MOST_COUNTED) for band in bands])
-    return Link(periods[good], tensors, *gains, periods[_sees_local_source(powers, counts)])
-
-
-def _sees_local_source(powers: Array, counts: Array) -> Array:
-    """By band: B is noisy, and what it shares with the remote is stronger here in one direction.
-
-    Noise of the remote's own, and the sea, only weaken it. A wrong gain has no direction.
-    """
-    inverses = np.linalg.pinv(powers[:, 2:, 2:], hermitian=True)
-    tensors = powers[:, :2, 2:] @ inverses
-    residuals = powers[:, :2, :2] - tensors @ powers[:, 2:, :2]
-    unexplained = np.einsum("bij,bji->b", np.linalg.pinv(powers[:, :2, :2]), residuals).real
-    left, gains, right = np.linalg.svd(tensors)
-    noise = np.einsum("bi,bij,bj->b", left[..., 0].conj(), residuals, left[..., 0])
-    weakness = np.einsum("bi,bij,bj->b", right[:, 0], inverses, right[:, 0].conj())
-    larger = gains[:, 0] - 2 * np.sqrt(np.abs(noise * weakness) / counts)
-    least = np.maximum(_EQUAL_GAIN, CLEAR_RATIO * gains[:, 1])
-    return (unexplained > TELLING_SHARE) & (larger > least)
+    counts = (band.independent_count() for band in bands)
+    is_shared = np.array(list(map(_core.sees_local_source, powers, counts)), bool)
+    return Link(periods[good], tensors, *gains, periods[is_shared])
 
 
 def _gain_pairings(spectra: ArraySpectra, station: int, link: Link) -> list[Pairing]:
@@ -238,9 +225,9 @@ def _gain_pairings(spectra: ArraySpectra, station: int, link: Link) -> list[Pair
     gain = float(np.median(gains))
     pairing = partial(Pairing, "gain", local, remote, float(np.log(gain)))
     # Induction changes with period, and a wrong gain does not.
-    steady = np.quantile(gains, MOST) < _EQUAL_GAIN * np.quantile(gains, 1 - MOST)
-    certain = np.mean(np.maximum(link.lowest, 1 / link.highest) ** 2 > _EQUAL_GAIN) >= MOST
-    if 1 / _EQUAL_GAIN < gain < _EQUAL_GAIN:
+    steady = np.quantile(gains, MOST) < EQUAL_GAIN * np.quantile(gains, 1 - MOST)
+    certain = np.mean(np.maximum(link.lowest, 1 / link.highest) ** 2 > EQUAL_GAIN) >= MOST
+    if 1 / EQUAL_GAIN < gain < EQUAL_GAIN:
         return [pairing()]
     if not (steady and certain):
         return []
@@ -331,6 +318,6 @@ def _incoherent(spectra: ArraySpectra, station: int) -> bool:
             @ np.linalg.pinv(power[2:, 2:])
             @ power[2:, :2]
         ).real
-        if shared * min(band.independent_count(), _MOST_COUNTED) > _LEAST_COUNT:
+        if shared * min(band.independent_count(), MOST_COUNTED) > LEAST_COUNT:
             return False
     return True

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from .. import _core
 from .._base.channels import FIELDS
 from .._base.errors import MtsiftError, instance, warn_of
 from .._base.text import text_table
@@ -16,7 +17,6 @@ from .._estimators.base import Estimator
 from .._estimators.classic import RemoteReference, SingleSite
 from .._estimators.roles import reference_pair
 from .._estimators.sharing import sharing_remotes
-from .._results.curves import Sounding
 from .._results.scores import elements, sizes
 from .._results.transfer_function import TransferFunction
 from .._series.recording import Recording, require_recording
@@ -224,5 +224,7 @@ def looks_near_field(periods: Array, values: Array, variances: Array) -> bool:
     if values.shape[1] != 4:
         return False
     is_precise = variances.sum(axis=1) < (LARGEST_ERROR * np.linalg.norm(values, axis=1)) ** 2
-    curve = Sounding(periods, values.reshape(-1, 2, 2), variances.reshape(-1, 2, 2), is_precise)
+    curve = _core.Sounding(
+        periods, values.reshape(-1, 2, 2), variances.reshape(-1, 2, 2), is_precise
+    )
     return bool(curve.near_field().sum() >= 2 * SHOWING_BANDS)
