@@ -20,6 +20,7 @@ from ._base.version import __version__ as __version__
 from ._estimators.adaptive import Adaptive
 from ._estimators.base import Estimator
 from ._estimators.classic import RemoteReference, SingleSite
+from ._estimators.crosspowers import Crosspowers, from_crosspowers
 from ._estimators.noisy_inputs import Admittance, MultiStation
 from ._estimators.separation import SignalNoiseSeparation
 from ._io.results.formats import read_result
@@ -41,6 +42,7 @@ from ._series.run import Channel, Run
 from ._spectral.bands import Bands
 from ._spectral.selection import Selection
 from ._spectral.spectra import Coefficients, Spectra
+from ._spectral.stft import Stft
 from ._timedomain.repair import repair
 from ._timedomain.separate import Disturbance, Parts, separate
 from ._workflow.compare import Comparison, Score, compare
@@ -53,14 +55,23 @@ from ._workflow.recipe import Recipe
 from ._workflow.stations import Stations
 
 # The readers and surveys would be a third of the import's time, so they wait for their first use.
-_DEFERRED = {"read": "._io.series.reader", "run_survey": "._survey.run", "Outcome": "._survey.run"}
+_DEFERRED = {
+    "read_crosspowers": "._io.results.edi.spectra",
+    "read": "._io.series.reader",
+    "run_survey": "._survey.run",
+    "Outcome": "._survey.run",
+}
 
 if _typing.TYPE_CHECKING:
+    from . import aurora
+    from ._io.results.edi.spectra import read_crosspowers
     from ._io.series.reader import read
     from ._survey.run import Outcome, run_survey
 else:
 
     def __getattr__(name: str) -> object:
+        if name == "aurora":
+            return _importlib.import_module(".aurora", __name__)
         if name not in _DEFERRED:
             raise AttributeError(f"module 'mtsift' has no attribute {name!r}")
         module = _importlib.import_module(_DEFERRED[name], __name__)
@@ -69,7 +80,7 @@ else:
         return getattr(module, name)
 
     def __dir__() -> list[str]:
-        return sorted({*globals(), *_DEFERRED})
+        return sorted({*globals(), *__all__})
 
 
 __all__ = [
@@ -80,6 +91,7 @@ __all__ = [
     "Channel",
     "Coefficients",
     "Comparison",
+    "Crosspowers",
     "Dimensionality",
     "Disturbance",
     "Estimator",
@@ -105,14 +117,17 @@ __all__ = [
     "SingleSite",
     "Spectra",
     "Stations",
+    "Stft",
     "SupportsFit",
     "TransferFunction",
     "Usage",
+    "aurora",
     "clock",
     "compare",
     "dimensionality",
     "export",
     "filters",
+    "from_crosspowers",
     "in_hertz",
     "kernels",
     "magnetic_tensor",
@@ -122,6 +137,7 @@ __all__ = [
     "process",
     "rank_remotes",
     "read",
+    "read_crosspowers",
     "read_result",
     "repair",
     "rho_plus",
@@ -131,5 +147,5 @@ __all__ = [
 ]
 
 
-_publish(__name__, globals(), set(__all__) - set(_DEFERRED))
+_publish(__name__, globals(), set(__all__) - {*_DEFERRED, "aurora"})
 _keep_pickles_loading()

@@ -7,13 +7,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from .. import _core
 from .._base.channels import FIELDS, HORIZONTAL, TILTS
 from .._base.errors import MtsiftError, flag, listed, one_of, whole
 from .._base.time import duration_text
-from .._base.types import Array
+from .._base.types import Array, PathLike, TimeLike
+from .._series.position import Position
 from .._series.recording import Recording, require_recording
 from .array import ArraySpectra
 from .bands import Bands, BandsLike, as_bands
+from .stft import Stft, array_from
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +37,9 @@ class Coefficients:
         Shape (n,). The frequencies at a band's edges count only in part.
     independent_count
         How many independent values the columns are worth.
+    frequencies, windows, times
+        Shape (n,): each column's frequency in Hz, the number of its window, and that window's
+        centre in seconds from the first sample. The columns are by window, and then by frequency.
     """
 
     period: float
@@ -41,6 +47,9 @@ class Coefficients:
     values: Array = field(repr=False)
     weights: Array = field(repr=False)
     independent_count: float
+    frequencies: Array | None = field(default=None, repr=False)
+    windows: Array | None = field(default=None, repr=False)
+    times: Array | None = field(default=None, repr=False)
 
     def __getitem__(self, name: str) -> Array:
         return self.values[self.channels.index(one_of(name, self.channels, "the channel"))]
@@ -117,6 +126,77 @@ class Spectra:
             )
         )
 
+    @classmethod
+    def from_stft(
+        cls,
+        levels: Sequence[Stft],
+        *,
+        name: str = "",
+        start: TimeLike | None = None,
+        position: Position | Sequence[float] | None = None,
+    ) -> Spectra:
+        """Another code's Fourier coefficients, for any estimator, `Selection` and `compare`.
+
+        Parameters
+        ----------
+        levels
+            An `Stft` for each length of window. Each band comes from the shortest windows that
+            have it in their eighth bin or above.
+        name, start, position
+            The station's, for the result. The start is the time from which the windows count.
+
+        Returns
+        -------
+        Spectra
+            Its `local` and `remotes` have no samples.
+
+        Raises
+        ------
+        MtsiftError
+            If the shapes, frequencies or times do not fit each other.
+
+        Examples
+        --------
+        >>> from scipy import signal
+        >>> import mtsift
+        >>> site = mtsift.simulate.survey(samples=2**14).local
+        >>> found = {name: signal.stft(site[name], detrend="linear") for name in site.channels}
+        >>> frequencies, times, _ = found["ex"]
+        >>> level = mtsift.Stft({n: own[2].T for n, own in found.items()}, frequencies, times)
+        >>> tf = mtsift.SingleSite().fit(mtsift.Spectra.from_stft([level]))
+        """
+        return spectra_of(array_from(levels, [name], start, position))
+
+    @classmethod
+    def read(cls, path: PathLike, station: str, *remotes: str) -> Spectra:
+        """The Fourier coefficients that an MTH5 file stores, as aurora and mth5 write them.
+
+        Parameters
+        ----------
+        path
+            The file.
+        station, *remotes
+            The stations' names in it. A remote serves with its window that is nearest in time.
+
+        Returns
+        -------
+        Spectra
+            Turned to north and east by the azimuths of the stations' series.
+
+        Raises
+        ------
+        MtsiftError
+            If a station has no such coefficients.
+
+        Examples
+        --------
+        >>> import mtsift
+        >>> spectra = mtsift.Spectra.read("survey.h5", "site", "remote")  # doctest: +SKIP
+        """
+        from .._io.series.mth5_coefficients import read_coefficients
+
+        return read_coefficients(path, [station, *remotes])
+
     def _adopt(self, array: ArraySpectra) -> None:
         self._array = array
         self.local = array.local if np.isinf(array.span).all() else array.local.between(*array.span)
@@ -162,6 +242,7 @@ class Spectra:
                 names,
                 *band.sloped(electric, 0.5).coefficients(self._array.mix(rows)),
                 band.independent_count(),
+                *_origins(band),
             )
             for band in self._array.gather(as_bands(bands), [[rows]], equalise)
         ]
@@ -209,6 +290,18 @@ class Spectra:
         return (
             f"<Spectra of {' '.join(self.channels)}: {duration_text(self.local.duration)}{where}>"
         )
+
+
+def _origins(band: _core.BandData) -> tuple[Array, Array, Array]:
+    """Return each column's frequency, window and time."""
+    parts, before = [], 0
+    for index, piece in enumerate(band.pieces):
+        times, frequencies = piece.times[piece.keep > 0], band.bin_frequencies(index)
+        windows, bins = np.indices((len(times), len(frequencies))).reshape(2, -1)
+        parts.append((frequencies[bins], before + windows, times[windows]))
+        before += len(times)
+    frequencies, windows, times = map(np.concatenate, zip(*parts, strict=True))
+    return frequencies, windows, times
 
 
 def array_of(spectra: Spectra) -> ArraySpectra:

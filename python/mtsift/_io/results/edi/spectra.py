@@ -7,12 +7,14 @@ from collections.abc import Sequence
 import numpy as np
 
 from ...._base.channels import FIELDS, HORIZONTAL
-from ...._base.errors import MtsiftError
-from ...._base.types import Array
+from ...._base.errors import MtsiftError, warn
+from ...._base.types import Array, PathLike
+from ...._estimators.crosspowers import Crosspowers
+from ...files import read_text, reading
 from ...remarks import Remarks
 from ...sensors import numbered_channel
 from ..elements import unfactored
-from .blocks import Block
+from .blocks import EMPTY, Block, blocks_of
 
 _OUTPUTS = ("ex", "ey", "bz")
 
@@ -25,7 +27,7 @@ def from_spectra(
     if not set(HORIZONTAL) <= set(names):
         raise MtsiftError("its spectra have no HX and HY")
     inputs = [names.index(name) for name in HORIZONTAL]
-    others = [i for i, name in enumerate(names) if name not in FIELDS or names.index(name) < i]
+    others = _remote_places(names)
     references = others[:2] if len(others) >= 2 else inputs
     rows = [row for row, name in enumerate(_OUTPUTS) if name in names]
     outputs = [names.index(_OUTPUTS[row]) for row in rows]
@@ -54,6 +56,55 @@ def from_spectra(
         np.array([block.number(key) for block in spectra], float) for key in ("FREQ", "ROTSPEC")
     )
     return frequencies, values.reshape(-1, 6), unfactored(noise, inverse_signal), angles
+
+
+def read_crosspowers(path: PathLike) -> Crosspowers:
+    """Reads the >SPECTRA of an EDI, which `read_result` would reduce to Z.
+
+    Parameters
+    ----------
+    path
+        The file.
+
+    Returns
+    -------
+    Crosspowers
+        In the file's own axes, with a warning if those are not north and east. The channels beyond
+        the station's own are named as remotes' bx and by.
+
+    Raises
+    ------
+    MtsiftError
+        If the file has no such blocks, or they are damaged.
+
+    Examples
+    --------
+    >>> import mtsift
+    >>> tf = mtsift.from_crosspowers(*mtsift.read_crosspowers("site.edi"))  # doctest: +SKIP
+    """
+    with reading(path):
+        blocks = blocks_of(read_text(path))
+        if not (spectra := [block for block in blocks if block.name == "SPECTRA"]):
+            raise MtsiftError("it has no >SPECTRA: use read_result")
+        empty = next((b.number("EMPTY") for b in blocks if b.name == "HEAD"), None) or EMPTY
+        names = _channels(blocks)
+        powers = np.array([_crosspower(block, len(names), empty) for block in spectra])
+        frequencies, counts, angles = (
+            np.array([block.number(key) for block in spectra], float)
+            for key in ("FREQ", "AVGT", "ROTSPEC")
+        )
+        if not (frequencies > 0).all():
+            raise MtsiftError("each >SPECTRA needs a FREQ above zero")
+    for number, place in enumerate(_remote_places(names)):
+        names[place] = f"remote{1 + number // 2}.{HORIZONTAL[number % 2]}"
+    azimuth = next((b.number("AZM") for b in blocks if b.name == "HMEAS"), None) or 0
+    if turn := next((angle for angle in np.where(np.isnan(angles), azimuth, angles) if angle), 0):
+        warn(f"the x axis of the spectra in {path} lies at {turn:g} degrees, and so will that of Z")
+    return Crosspowers(1 / frequencies, powers, tuple(names), counts)
+
+
+def _remote_places(names: Sequence[str]) -> list[int]:
+    return [i for i, name in enumerate(names) if name not in FIELDS or names.index(name) < i]
 
 
 def _channels(blocks: Sequence[Block]) -> list[str]:
