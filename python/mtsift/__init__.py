@@ -53,6 +53,7 @@ from ._workflow.process import process
 from ._workflow.ranking import Ranking, rank_remotes
 from ._workflow.recipe import Recipe
 from ._workflow.stations import Stations
+from ._workflow.stream import Stream
 
 # The readers and surveys would be a third of the import's time, so they wait for their first use.
 _DEFERRED = {
@@ -118,6 +119,7 @@ __all__ = [
     "Spectra",
     "Stations",
     "Stft",
+    "Stream",
     "SupportsFit",
     "TransferFunction",
     "Usage",
