@@ -14,6 +14,7 @@ import typing as _typing
 
 from . import clock, filters, kernels, motion, simulate
 from ._base.errors import MtsiftError, MtsiftWarning
+from ._base.library import get_include, get_library
 from ._base.periods import in_hertz
 from ._base.public import publish as _publish
 from ._base.version import __version__ as __version__
@@ -130,6 +131,8 @@ __all__ = [
     "export",
     "filters",
     "from_crosspowers",
+    "get_include",
+    "get_library",
     "in_hertz",
     "kernels",
     "magnetic_tensor",
