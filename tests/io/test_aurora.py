@@ -2,6 +2,7 @@
 
 import shutil
 
+import h5py
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -81,6 +82,26 @@ def test_something_else_is_refused():
 
 def test_the_coefficients_that_aurora_stored_give_the_truth(aurora_run):
     tf = mtsift.SingleSite().fit(mtsift.Spectra.read(aurora_run[1], "local"))
+    assert misfit(tf.periods, tf.z) < 0.03
+
+
+def test_a_remotes_stored_coefficients_meet_the_local_ones_in_time(aurora_run, tmp_path):
+    path = shutil.copy(aurora_run[1], tmp_path)
+    with h5py.File(path, "r+") as file:
+        stations = file["Experiment/Surveys/survey/Stations"]
+        stations.copy("local", "twin")
+        stations["twin"].attrs["id"] = "twin"
+        # The twin's coefficients begin ten windows later.
+        for run in stations["twin/Fourier_Coefficients"].values():
+            for level in run.values():
+                for name in [name for name, own in level.items() if own.ndim == 2]:
+                    values, stated = level[name][10:], dict(level[name].attrs)
+                    late = np.timedelta64(round(10 * stated["sample_rate_window_step"]), "s")
+                    start = np.datetime64(stated["time_period.start"][:19]) + late
+                    del level[name]
+                    level[name] = values
+                    level[name].attrs.update(stated | {"time_period.start": str(start)})
+    tf = mtsift.RemoteReference().fit(mtsift.Spectra.read(path, "local", "twin"))
     assert misfit(tf.periods, tf.z) < 0.03
 
 

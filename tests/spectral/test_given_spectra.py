@@ -115,3 +115,15 @@ def test_the_spectra_of_a_makers_edi_give_the_z_that_mt_metadata_finds():
         powers = mtsift.read_crosspowers(metadata.TF_EDI_SPECTRA)
     ours = mtsift.from_crosspowers(*powers)
     assert_allclose(ours.z, theirs.impedance.values[np.argsort(theirs.period)], rtol=1e-4)
+
+
+def test_selection_and_compare_work_on_them():
+    case = mtsift.simulate.survey(samples=2**15, remotes=1)
+    level = stft_of(case, 256)
+    level.values["ex"][level.times < 20_000] *= 2
+    later = mtsift.Selection(exclude=[(0, 20_500)])
+    estimators = {"all": mtsift.RemoteReference(), "later": mtsift.RemoteReference(select=later)}
+    scores = mtsift.compare(
+        estimators, Spectra.from_stft([level]), truth=case.truth, periods=(4, 20)
+    ).scores
+    assert scores["later"].misfit < 0.03 < 0.1 < scores["all"].misfit
