@@ -1,5 +1,8 @@
 """How Sphinx builds the manual: sphinx-build docs build/site."""
 
+from pygments.lexers import TextLexer
+from sphinx.highlighting import lexers
+
 import mtsift
 
 project = "mtsift"
@@ -16,3 +19,5 @@ napoleon_use_ivar = True
 napoleon_use_param = False
 autodoc_typehints = "none"  # the docstrings give the types in words, with units and shapes
 autodoc_member_order = "bysource"
+
+lexers["csv"] = TextLexer()  # Pygments has none, and the tutorials are run by their languages
